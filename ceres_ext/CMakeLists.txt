@@ -1,0 +1,11 @@
+file(GLOB sources CONFIGURE_DEPENDS *.cc internal/*.cc)
+add_library(ceres_ext STATIC ${sources})
+add_library(CeresExt::ceres_ext ALIAS ceres_ext)
+target_compile_features(ceres_ext PUBLIC cxx_std_17)
+target_include_directories(ceres_ext PUBLIC
+  $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}>)
+target_link_libraries(ceres_ext
+  PUBLIC Ceres::ceres
+  PRIVATE OpenMP::OpenMP_CXX hwy::hwy)
+# Eigen's own threading would make results depend on the thread count.
+target_compile_definitions(ceres_ext PRIVATE EIGEN_DONT_PARALLELIZE)

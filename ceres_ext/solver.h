@@ -1,0 +1,92 @@
+// ceres_ext::Solve, with its options and summary.
+
+#ifndef CERES_EXT_SOLVER_H_
+#define CERES_EXT_SOLVER_H_
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "ceres/problem.h"
+#include "ceres/solver.h"
+#include "ceres_ext/options.h"
+#include "ceres_ext/types.h"
+
+namespace ceres_ext {
+
+// What SUBSAMPLED_NEWTON adds to a ceres::IterationSummary.
+struct SampledIterationSummary {
+  // The terms behind this row's cost and gradient. Unless that is all of them,
+  // both are estimates; only the cost of row 0 is always exact.
+  int64_t function_sample_size = 0;
+
+  // Of the step that led to this row; zero in row 0.
+  int64_t hessian_sample_size = 0;
+  double eta = 0.0;
+  int cg_iterations = 0;
+  double step_length = 0.0;
+  // The increase in cost that the line search tolerated.
+  double nu = 0.0;
+  // g's and s'Hs for the full step s, with H on the Hessian sample.
+  double directional_derivative = 0.0;
+  double step_curvature = 0.0;
+
+  // Work so far, in full evaluations: see Summary::fev.
+  double fev = 0.0;
+};
+
+class Solver {
+ public:
+  struct Options : ceres::Solver::Options {
+    // Checks the options that the chosen minimizer uses. The message names the
+    // option and the rule that it breaks.
+    bool IsValid(std::string* error) const;
+
+    // Takes the place of minimizer_type, which cannot be extended.
+    MinimizerType minimizer = SUBSAMPLED_NEWTON;
+    SubsampledNewtonOptions subsampled_newton;
+  };
+
+  struct Summary : ceres::Solver::Summary {
+    // Unlike those of the base class, these name the minimizer that ran.
+    std::string BriefReport() const;
+    std::string FullReport() const;
+
+    MinimizerType minimizer = SUBSAMPLED_NEWTON;
+
+    // The rest is filled by SUBSAMPLED_NEWTON alone.
+    Method method = AUTO;
+    // One for each row of `iterations`.
+    std::vector<SampledIterationSummary> sampled_iterations;
+    // Residual blocks, with a BatchedSum counted term by term.
+    int64_t num_terms = 0;
+    // Work in full evaluations, as the paper counts it: a value on all terms is
+    // 1 and its gradient is free; a Hessian-vector product on D of N terms is
+    // D / N. Forming a matrix is charged by its arithmetic.
+    double fev = 0.0;
+    // The Euclidean norm of the (projected) gradient at the solution.
+    double final_gradient_norm = 0.0;
+    // In words: whether the terms were sampled, and how steps were computed.
+    std::string sampling;
+    std::string step_solver;
+    // Collective operations, and the bytes that one rank put into them.
+    int64_t num_communication_rounds = 0;
+    int64_t num_communication_bytes = 0;
+  };
+};
+
+// Minimizes the problem's cost with options.minimizer or, given Ceres's own
+// options, with SUBSAMPLED_NEWTON at its defaults. After FAILURE or
+// USER_FAILURE the parameters are as they were.
+void Solve(const Solver::Options& options, ceres::Problem* problem,
+           Solver::Summary* summary);
+void Solve(const Solver::Options& options, ceres::Problem* problem,
+           ceres::Solver::Summary* summary);
+void Solve(const ceres::Solver::Options& options, ceres::Problem* problem,
+           Solver::Summary* summary);
+void Solve(const ceres::Solver::Options& options, ceres::Problem* problem,
+           ceres::Solver::Summary* summary);
+
+}  // namespace ceres_ext
+
+#endif  // CERES_EXT_SOLVER_H_
