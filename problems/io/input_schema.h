@@ -1,0 +1,61 @@
+#ifndef PROBLEMS_IO_INPUT_SCHEMA_H_
+#define PROBLEMS_IO_INPUT_SCHEMA_H_
+
+#include <string>
+#include <vector>
+
+namespace ceres_ext::problems {
+
+enum class InputFormat { LIBSVM, TABLE, IDX };
+
+// Names are in lower case: "libsvm", "table" and "idx".
+const char* ToString(InputFormat format);
+bool FromString(const std::string& name, InputFormat* format);
+
+// One column of a CSV or TSV file.
+struct TableColumn {
+  enum class Role {
+    // One feature.
+    NUMBER,
+    // One indicator feature per level.
+    TEXT,
+    LABEL,
+    WEIGHT,
+    OFFSET,
+    // The offset is its logarithm.
+    EXPOSURE,
+    IGNORED,
+  };
+
+  // The header's cell, or the 1-based position if the table has no header.
+  std::string name;
+  Role role = Role::NUMBER;
+  // NUMBER: what a missing cell counts as.
+  double fill = 0.0;
+  // TEXT: sorted. The empty string is the level of missing cells.
+  std::vector<std::string> levels;
+};
+
+// How a file became features: all it takes to read new data the same way.
+// problems/io/input_schema_json.h stores it.
+struct InputSchema {
+  // Such as "17" for an index, "age" for a column and "job=student" for a
+  // level. `feature` is zero-based.
+  std::string FeatureName(int feature) const;
+
+  InputFormat format = InputFormat::LIBSVM;
+  int num_features = 0;
+
+  // LIBSVM: the index of the first feature, 0 or 1.
+  int index_base = 1;
+
+  // TABLE: all columns, from left to right, which is the order of the features.
+  std::vector<TableColumn> columns;
+  bool has_header = false;
+  // TABLE: settles numbers such as 1,234 in new data that does not.
+  char decimal_mark = '.';
+};
+
+}  // namespace ceres_ext::problems
+
+#endif  // PROBLEMS_IO_INPUT_SCHEMA_H_

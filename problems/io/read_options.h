@@ -1,0 +1,92 @@
+#ifndef PROBLEMS_IO_READ_OPTIONS_H_
+#define PROBLEMS_IO_READ_OPTIONS_H_
+
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "ceres_ext/communicator.h"
+#include "problems/io/input_schema.h"
+
+namespace ceres_ext::problems {
+
+enum class TargetKind {
+  // Classes, unless the labels look like measurements: numbers with many
+  // distinct values. Dataset::labels is empty in that case.
+  AUTO,
+  CLASSES,
+  MEASUREMENTS,
+};
+
+struct ReadProgress {
+  // Of the files as they are stored. The total is zero if it is not known.
+  int64_t bytes_read = 0;
+  int64_t total_bytes = 0;
+};
+
+// Columns are given by name, or by 1-based position.
+struct TableOptions {
+  // Empty means the last column that has no other role.
+  std::string label_column;
+  std::string weight_column;
+  std::string offset_column;
+  // A positive column whose logarithm is added to the offset.
+  std::string exposure_column;
+  std::vector<std::string> ignored_columns;
+  // Read as levels even if they hold numbers, or a new value in every row.
+  std::vector<std::string> text_columns;
+
+  // Cells that count as missing, beside the usual ones such as "", NA and ?.
+  std::vector<std::string> missing_values;
+  // Makes a missing cell an error, rather than filling it in.
+  bool forbid_missing = false;
+
+  // These are told from the content unless they are set.
+  std::optional<bool> has_header;
+  std::optional<char> delimiter;
+  std::optional<char> decimal_mark;
+};
+
+struct ReadOptions {
+  // One file, or shards whose rows follow one another. "-" is standard input.
+  std::vector<std::string> paths;
+  // Each is empty, or has one file per path: the labels of IDX images, and text
+  // with one row weight per line.
+  std::vector<std::string> label_paths;
+  std::vector<std::string> weight_paths;
+
+  // Told from the content unless set.
+  std::optional<InputFormat> format;
+  // An iconv name, for text that is neither Unicode nor Windows-1252.
+  std::string encoding;
+  TableOptions table;
+
+  TargetKind targets = TargetKind::AUTO;
+
+  // Set these to read data as earlier data was read, such as a test set. The
+  // result then has the schema's features, and its labels start with `labels`;
+  // any other class follows them. With a schema, AUTO means classes if there
+  // are `labels`, and measurements otherwise.
+  std::optional<InputSchema> schema;
+  std::vector<std::string> labels;
+
+  // Whether a mapped binary file is marked FeatureMatrix::on_disk. Unless set,
+  // it is when it would not fit comfortably in the available memory.
+  std::optional<bool> on_disk;
+
+  // The result does not depend on it.
+  int num_threads = 1;
+
+  // If set, every rank must make the same call, and gets its share of the rows.
+  // All get the same schema, labels, notes and error. Not owned.
+  Communicator* communicator = nullptr;
+
+  // Called every few megabytes, on the calling thread.
+  std::function<void(const ReadProgress&)> progress;
+};
+
+}  // namespace ceres_ext::problems
+
+#endif  // PROBLEMS_IO_READ_OPTIONS_H_
