@@ -1,0 +1,28 @@
+# find_package(CeresExt) gives CeresExt::ceres_ext and, if libarchive is
+# installed, CeresExt::problems. Ask for the component `problems` to insist.
+
+include(CMakeFindDependencyMacro)
+find_dependency(Ceres 2.1)
+find_dependency(OpenMP COMPONENTS CXX)
+find_dependency(hwy)
+include(${CMAKE_CURRENT_LIST_DIR}/CeresExtTargets.cmake)
+set(CeresExt_ceres_ext_FOUND TRUE)
+
+find_package(LibArchive QUIET)
+if(LibArchive_FOUND)
+  include(${CMAKE_CURRENT_LIST_DIR}/CeresExtProblemsTargets.cmake OPTIONAL)
+endif()
+if(TARGET CeresExt::problems)
+  set(CeresExt_problems_FOUND TRUE)
+endif()
+
+foreach(_ceres_ext_component IN LISTS CeresExt_FIND_COMPONENTS)
+  if(CeresExt_FIND_REQUIRED_${_ceres_ext_component}
+     AND NOT CeresExt_${_ceres_ext_component}_FOUND)
+    set(CeresExt_FOUND FALSE)
+    string(CONCAT CeresExt_NOT_FOUND_MESSAGE
+      "The component ${_ceres_ext_component} is not available. There are "
+      "ceres_ext, and problems, which needs libarchive (libarchive-dev).")
+  endif()
+endforeach()
+unset(_ceres_ext_component)

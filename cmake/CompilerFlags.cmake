@@ -1,0 +1,24 @@
+# Flags for the targets of this project. None reaches a parent project.
+
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+
+add_compile_options(-Wall -Wextra)
+if(CERES_EXT_WERROR)
+  add_compile_options(-Werror)
+endif()
+
+# A parent that chooses neither a build type nor an -O flag still gets a fast
+# solver.
+if(NOT CMAKE_CXX_FLAGS MATCHES "(^| )-O")
+  add_compile_options("$<$<CONFIG:>:-O3;-DNDEBUG>")
+endif()
+
+# The build type of `scripts/test --sanitize`. Assertions stay on.
+set(CERES_EXT_SANITIZERS -fsanitize=address,undefined -fno-sanitize-recover=all)
+if(CMAKE_BUILD_TYPE STREQUAL Sanitize)
+  add_compile_options(-O1 -g1 -fno-omit-frame-pointer ${CERES_EXT_SANITIZERS})
+  add_link_options(${CERES_EXT_SANITIZERS})
+endif()
