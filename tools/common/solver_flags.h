@@ -1,0 +1,28 @@
+// The flags of the minimizer. The --help groups are {"Solver", "method"} and
+// {"Policies and their constants", "function_sample_schedule"}.
+
+#ifndef TOOLS_COMMON_SOLVER_FLAGS_H_
+#define TOOLS_COMMON_SOLVER_FLAGS_H_
+
+#include <string>
+
+#include "ceres_ext/solver.h"
+
+namespace ceres_ext::tools {
+
+// Checks the flags, so that a mistake is found before the data is read.
+bool CheckSolverFlags(std::string* error);
+
+// --num_threads, or else the cores that this process may use.
+int NumThreadsFromFlags();
+
+// The options for a cost that is `total_weight` times the objective. The flags
+// must have passed CheckSolverFlags.
+Solver::Options SolverOptionsFromFlags(double total_weight);
+
+// Whether LinearModelOptions::bound_curvature must be set for these options.
+bool NeedsCurvatureBound(const SubsampledNewtonOptions& options);
+
+}  // namespace ceres_ext::tools
+
+#endif  // TOOLS_COMMON_SOLVER_FLAGS_H_
