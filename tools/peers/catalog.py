@@ -1,0 +1,102 @@
+"""The benchmark's problems, by name, and the suites that they make up."""
+
+import dataclasses
+
+from .problem import Problem
+from .sources import Source
+from .synthetic import Recipe
+from .work import BenchmarkError
+
+_FASHION = Source(
+    "/usr/share/datasets/fashion-mnist/train-images-idx3-ubyte.gz",
+    label_file="/usr/share/datasets/fashion-mnist/train-labels-idx1-ubyte.gz")
+_FIRST_TEN = tuple(str(label) for label in range(1, 11))
+
+
+def _generated(name: str, recipe: Recipe) -> tuple[str, Problem]:
+    return name, Problem(f"synthetic {name}", Source(name, recipe=recipe))
+
+
+def _with_defaults(title: str, source: Source, loss: str) -> Problem:
+    """With an intercept and lambda = 1 / N, as ceres_ext_train has them."""
+    return Problem(title, source, loss, c=0.5, intercept=True)
+
+
+PROBLEMS = dict([
+    *((name, Problem(name, Source(name)))
+      for name in ("mushrooms", "a9a", "w8a", "cina0")),
+    ("madelon", Problem("madelon", Source("madelon.gz"))),
+    ("news20", Problem("news20", Source("news20.bz2"), positive=_FIRST_TEN)),
+    ("fashion", Problem("Fashion-MNIST", _FASHION, positive=("6",))),
+    _generated("tall", Recipe(1_000_000, 50)),
+
+    ("a9a-rare", Problem("a9a, 1% positives",
+                         Source("a9a", positive_share=0.01))),
+    _generated("rare", Recipe(200_000, 50, shift=-7.5)),
+    ("news20-few", Problem("news20, 1,000 rows",
+                           Source("news20.bz2", num_rows=1000),
+                           positive=_FIRST_TEN)),
+    _generated("wide", Recipe(200, 20_000, weight_deviation=0.02, spread=1.0)),
+    _generated("narrow", Recipe(1_000_000, 4)),
+    _generated("narrow-small", Recipe(5000, 4)),
+    _generated("sparse", Recipe(500_000, 60_000, entries_per_row=30,
+                                spread=1.0)),
+    _generated("ones", Recipe(1_000_000, 60_000, entries_per_row=20,
+                              all_ones=True)),
+
+    ("letter-softmax", _with_defaults(
+        "letter.scale, softmax", Source("letter.scale"), "softmax")),
+    ("news20-softmax", _with_defaults(
+        "news20, softmax", Source("news20.bz2"), "softmax")),
+    ("fashion-softmax", _with_defaults(
+        "Fashion-MNIST, softmax", _FASHION, "softmax")),
+    ("randhie-poisson", _with_defaults(
+        "randhie.csv, Poisson", Source("randhie.csv", label_column="mdvis"),
+        "poisson")),
+    ("a9a-hinge", Problem("a9a, squared hinge", Source("a9a"),
+                          "squared_hinge")),
+])
+
+_SMALL = ("mushrooms", "a9a", "w8a", "cina0", "madelon", "news20")
+_MAIN = (*_SMALL, "fashion", "tall")
+
+SUITES = {
+    "main": _MAIN,
+    "variations": (
+        *(f"{name}+{change}" for change in ("intercept", "c0.01", "c100")
+          for name in _SMALL),
+        "a9a-rare", "rare", "news20-few", "wide", "narrow", "narrow-small"),
+    "models": ("letter-softmax", "news20-softmax", "fashion-softmax",
+               "randhie-poisson", "a9a-hinge"),
+    "reading": ("a9a", "w8a", "tall", "sparse", "ones"),
+    "threads": ("mushrooms", "a9a", "news20", "fashion", "tall"),
+    "rows": (),
+    "ablation": _MAIN,
+}
+
+
+def shard(index: int) -> Source:
+    """One million of the rows of a dense problem without end."""
+    return Source(f"shard{index}", recipe=Recipe(1_000_000, 20, shard=index))
+
+
+def find(name: str) -> Problem:
+    """Takes a name with any changes, such as a9a+intercept+c100."""
+    base, *changes = name.split("+")
+    if base not in PROBLEMS:
+        raise BenchmarkError(
+            f"no problem is named {base}; there are {', '.join(PROBLEMS)}")
+    problem = PROBLEMS[base]
+    for change in changes:
+        number = change[1:].replace(".", "", 1)
+        if change == "intercept":
+            problem = dataclasses.replace(
+                problem, title=f"{problem.title}, intercept", intercept=True)
+        elif change[:1] == "c" and number.isdecimal() and int(number) > 0:
+            problem = dataclasses.replace(
+                problem, title=f"{problem.title}, C = {change[1:]}",
+                c=float(change[1:]))
+        else:
+            raise BenchmarkError(
+                f"in {name}, +{change} is neither +intercept nor like +c0.01")
+    return problem

@@ -1,0 +1,110 @@
+"""The peers, and the ways in which each can be given a problem."""
+
+import dataclasses
+import time
+from typing import Callable
+
+import numpy as np
+import scipy.sparse
+from sklearn.linear_model import LogisticRegression, PoissonRegressor
+
+from . import liblinear
+from .problem import Objective, Problem
+from .sources import Matrix, density
+from .work import Array
+
+# By loss, with the likeliest to be fastest first.
+PEERS = {
+    "logistic": ("newton-cholesky", "liblinear-newton", "lbfgs",
+                 "liblinear-dual"),
+    "squared_hinge": ("liblinear-newton", "liblinear-dual"),
+    "softmax": ("lbfgs", "newton-cg", "sag"),
+    "poisson": ("newton-cholesky", "lbfgs"),
+}
+# Those that minimize the same objective, but run only when asked for.
+OTHER_PEERS = {"logistic": ("newton-cg", "sag", "saga"), "softmax": ("saga",)}
+
+LIBLINEAR_SOLVERS = {
+    ("liblinear-newton", "logistic"): 0,
+    ("liblinear-dual", "logistic"): 7,
+    ("liblinear-newton", "squared_hinge"): 2,
+    ("liblinear-dual", "squared_hinge"): 1,
+}
+
+_MAX_CHOLESKY_FEATURES = 10_000
+_MAX_DENSE_ENTRIES = 200_000_000
+
+# From a tolerance to the seconds of the fit, and its weights.
+Fit = Callable[[float], tuple[float, Array]]
+
+
+@dataclasses.dataclass(frozen=True)
+class Variant:
+    peer: str
+    dense: bool = False
+    # LIBLINEAR penalises its intercept. A large constant feature makes that
+    # negligible, at a price in conditioning.
+    bias: float = 0.0
+
+    @property
+    def is_liblinear(self) -> bool:
+        return self.peer.startswith("liblinear")
+
+    @property
+    def uses_threads(self) -> bool:
+        return not self.is_liblinear and not self.peer.startswith("sag")
+
+    def __str__(self) -> str:
+        if self.is_liblinear:
+            return self.peer + (f" -B {self.bias:g}" if self.bias else "")
+        return f"{self.peer} ({'dense' if self.dense else 'sparse'})"
+
+
+def peers_for(loss: str, wanted: tuple[str, ...]) -> tuple[str, ...]:
+    able = PEERS[loss] + OTHER_PEERS.get(loss, ())
+    return tuple(p for p in able if p in wanted) if wanted else PEERS[loss]
+
+
+def variants(peer: str, objective: Objective) -> list[Variant]:
+    """Those that could be the peer's fastest. None if the data is too wide."""
+    rows, features = objective.features.shape
+    if peer.startswith("liblinear"):
+        biases = (10.0, 1.0, 100.0) if objective.problem.intercept else (0.0,)
+        return [Variant(peer, bias=bias) for bias in biases]
+    if peer == "newton-cholesky" and features > _MAX_CHOLESKY_FEATURES:
+        return []
+    filled = density(objective.features)
+    # Beyond these densities, one layout is far behind the other.
+    dense = filled > 0.02 and rows * features <= _MAX_DENSE_ENTRIES
+    sparse = filled < 0.4 or not dense
+    return [Variant(peer, dense=True)] * dense + [Variant(peer)] * sparse
+
+
+def prepare(variant: Variant, problem: Problem, features: Matrix,
+            targets: Array) -> Fit:
+    """Puts the data in the peer's own form, which is not timed."""
+    if variant.is_liblinear:
+        trainer = liblinear.Trainer(features, targets, variant.bias)
+        solver = LIBLINEAR_SOLVERS[variant.peer, problem.loss]
+        return lambda tolerance: trainer.fit(solver, problem.c, tolerance)
+
+    if not variant.dense:
+        features = scipy.sparse.csr_matrix(features)
+    elif scipy.sparse.issparse(features):
+        features = features.toarray()
+
+    def fit(tolerance: float) -> tuple[float, Array]:
+        common = dict(solver=variant.peer, tol=tolerance, max_iter=100_000,
+                      fit_intercept=problem.intercept)
+        if problem.loss == "poisson":
+            model = PoissonRegressor(alpha=1 / (problem.c * len(targets)),
+                                     **common)
+        else:
+            model = LogisticRegression(C=problem.c, random_state=0, **common)
+        start = time.perf_counter()
+        model.fit(features, targets)
+        seconds = time.perf_counter() - start
+        return seconds, np.vstack([np.atleast_2d(model.coef_).T,
+                                   np.atleast_1d(model.intercept_)])
+
+    return fit
