@@ -5,6 +5,7 @@
 #define CERES_EXT_CERES_EXT_H_
 
 #include "ceres/ceres.h"
+#include "ceres_ext/autodiff_scalar_term.h"
 #include "ceres_ext/batched_sum.h"
 #include "ceres_ext/communicator.h"
 #include "ceres_ext/options.h"
