@@ -1,0 +1,7 @@
+# The tests solve the same problems at a smaller size.
+add_library(ceres_ext_workloads STATIC workloads.cc)
+target_link_libraries(ceres_ext_workloads PUBLIC CeresExt::ceres_ext)
+
+add_executable(ceres_ext_block_benchmark main.cc measure.cc)
+target_link_libraries(ceres_ext_block_benchmark
+  PRIVATE ceres_ext_workloads gflags)
