@@ -3,7 +3,8 @@ project(CeresExt VERSION 0.1.0 LANGUAGES C CXX
   DESCRIPTION "Subsampled inexact Newton minimizer for Ceres Solver")
 
 option(CERES_EXT_BUILD_TOOLS "Build the tools" ${PROJECT_IS_TOP_LEVEL})
-option(CERES_EXT_BUILD_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
+option(CERES_EXT_BUILD_TESTS "With the tools, build the tests and examples"
+  ${PROJECT_IS_TOP_LEVEL})
 option(CERES_EXT_USE_MPI "Use MPI if it is installed" ${PROJECT_IS_TOP_LEVEL})
 option(CERES_EXT_INSTALL "Make install rules" ${PROJECT_IS_TOP_LEVEL})
 option(CERES_EXT_UNITY_BUILD "Compile each folder as one unit" OFF)
@@ -16,6 +17,7 @@ if(PROJECT_IS_TOP_LEVEL)
   set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
   set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
 endif()
+list(APPEND CMAKE_MODULE_PATH ${PROJECT_SOURCE_DIR}/cmake)
 include(GNUInstallDirs)
 include(cmake/CompilerFlags.cmake)
 
@@ -32,8 +34,9 @@ add_subdirectory(problems)
 if(CERES_EXT_BUILD_TOOLS)
   add_subdirectory(tools)
 endif()
-if(CERES_EXT_BUILD_TESTS)
+if(CERES_EXT_BUILD_TESTS AND CERES_EXT_BUILD_TOOLS)
   enable_testing()
+  add_subdirectory(examples)
   add_subdirectory(tests)
 endif()
 

@@ -1,4 +1,4 @@
-# find_package(CeresExt) gives CeresExt::ceres_ext and, if libarchive is
+# find_package(CeresExt) gives CeresExt::ceres_ext and, if its libraries are
 # installed, CeresExt::problems. Ask for the component `problems` to insist.
 
 include(CMakeFindDependencyMacro)
@@ -9,7 +9,11 @@ include(${CMAKE_CURRENT_LIST_DIR}/CeresExtTargets.cmake)
 set(CeresExt_ceres_ext_FOUND TRUE)
 
 find_package(LibArchive QUIET)
-if(LibArchive_FOUND)
+find_package(ZLIB QUIET)
+list(PREPEND CMAKE_MODULE_PATH ${CMAKE_CURRENT_LIST_DIR})
+find_package(Utf8proc QUIET)
+list(POP_FRONT CMAKE_MODULE_PATH)
+if(LibArchive_FOUND AND ZLIB_FOUND AND Utf8proc_FOUND)
   include(${CMAKE_CURRENT_LIST_DIR}/CeresExtProblemsTargets.cmake OPTIONAL)
 endif()
 if(TARGET CeresExt::problems)
@@ -22,7 +26,7 @@ foreach(_ceres_ext_component IN LISTS CeresExt_FIND_COMPONENTS)
     set(CeresExt_FOUND FALSE)
     string(CONCAT CeresExt_NOT_FOUND_MESSAGE
       "The component ${_ceres_ext_component} is not available. There are "
-      "ceres_ext, and problems, which needs libarchive (libarchive-dev).")
+      "ceres_ext, and problems, which needs libarchive, zlib and utf8proc.")
   endif()
 endforeach()
 unset(_ceres_ext_component)

@@ -24,6 +24,7 @@ write_basic_package_version_file(CeresExtConfigVersion.cmake
   COMPATIBILITY SameMinorVersion)
 install(FILES
   ${CMAKE_CURRENT_LIST_DIR}/CeresExtConfig.cmake
+  ${CMAKE_CURRENT_LIST_DIR}/FindUtf8proc.cmake
   ${PROJECT_BINARY_DIR}/CeresExtConfigVersion.cmake
   DESTINATION ${config_folder})
 install(FILES ${PROJECT_SOURCE_DIR}/LICENSE RENAME copyright
@@ -40,8 +41,8 @@ if(PROJECT_IS_TOP_LEVEL)
   set(CPACK_DEBIAN_PACKAGE_SECTION libdevel)
   # What programs need to link the static libraries. What the tools need to run
   # is read from the binaries.
-  set(CPACK_DEBIAN_PACKAGE_DEPENDS
-    "libceres-dev (>= 2.1), libhwy-dev, libarchive-dev")
+  string(JOIN ", " CPACK_DEBIAN_PACKAGE_DEPENDS "libceres-dev (>= 2.1)"
+    libhwy-dev libarchive-dev zlib1g-dev libutf8proc-dev)
   set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
   set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "gnuplot-nox | gnuplot")
   set(CPACK_DEBIAN_PACKAGE_SUGGESTS "libopenmpi-dev, openmpi-bin")

@@ -1,10 +1,10 @@
 # A parent project that wants only the plugin need not have these packages.
-if(PROJECT_IS_TOP_LEVEL OR CERES_EXT_BUILD_TOOLS OR CERES_EXT_BUILD_TESTS)
+if(PROJECT_IS_TOP_LEVEL OR CERES_EXT_BUILD_TOOLS)
   set(need REQUIRED)
 else()
   set(need QUIET)
 endif()
-foreach(package LibArchive nlohmann_json FastFloat)
+foreach(package LibArchive ZLIB Utf8proc nlohmann_json FastFloat)
   find_package(${package} ${need})
   if(NOT ${package}_FOUND)
     message(STATUS "CeresExt::problems is left out: ${package} was not found")
@@ -21,6 +21,7 @@ if(NOT PROJECT_IS_TOP_LEVEL AND NOT CERES_EXT_INSTALL)
 endif()
 target_link_libraries(ceres_ext_problems
   PUBLIC ceres_ext
-  PRIVATE OpenMP::OpenMP_CXX hwy::hwy LibArchive::LibArchive
+  PRIVATE OpenMP::OpenMP_CXX hwy::hwy LibArchive::LibArchive ZLIB::ZLIB
+          Utf8proc::Utf8proc
           $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>
           $<BUILD_INTERFACE:FastFloat::fast_float>)

@@ -6,8 +6,9 @@ cd "$(dirname "${BASH_SOURCE[0]}")/.." || exit
 # Installs what a build of the whole project needs, and the packages given.
 install_build_packages() {
   scripts/install_packages g++ cmake ninja-build libceres-dev libhwy-dev \
-    libarchive-dev nlohmann-json3-dev libfast-float-dev libgflags-dev \
-    libbenchmark-dev libgtest-dev libgmock-dev libopenmpi-dev openmpi-bin "$@"
+    libarchive-dev zlib1g-dev libutf8proc-dev nlohmann-json3-dev \
+    libfast-float-dev libgflags-dev libbenchmark-dev libgtest-dev libgmock-dev \
+    libopenmpi-dev openmpi-bin "$@"
 }
 
 # Usage: configure FOLDER [CMAKE_OPTION...]

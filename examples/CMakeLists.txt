@@ -1,0 +1,21 @@
+# Builds inside the checkout, or on its own against an installed CeresExt.
+cmake_minimum_required(VERSION 3.21)
+project(CeresExtExamples LANGUAGES C CXX)
+if(PROJECT_IS_TOP_LEVEL)
+  find_package(CeresExt REQUIRED COMPONENTS problems)
+  find_package(MPI COMPONENTS CXX)
+endif()
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+
+foreach(name one_word_change convex_term batched_sum stream)
+  add_executable(${name} ${name}.cc)
+  target_link_libraries(${name} PRIVATE CeresExt::ceres_ext)
+endforeach()
+
+add_executable(linear_model linear_model.cc)
+target_link_libraries(linear_model PRIVATE CeresExt::problems)
+
+if(MPI_CXX_FOUND)
+  add_executable(distributed distributed.cc)
+  target_link_libraries(distributed PRIVATE CeresExt::ceres_ext MPI::MPI_CXX)
+endif()
