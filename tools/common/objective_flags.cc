@@ -9,6 +9,7 @@
 #include <utility>
 #include <vector>
 
+#include "problems/io/read_dataset.h"
 #include "tools/common/statistics.h"
 #include "tools/common/text.h"
 #include "tools/common/tool.h"
@@ -36,11 +37,6 @@ using problems::Dataset;
 using problems::Loss;
 using NamedWeights = std::vector<std::pair<std::string, double>>;
 
-bool Refuse(const char* flag, const std::string& reason, std::string* error) {
-  *error = FlagText(flag) + ": " + reason;
-  return false;
-}
-
 bool ParseClassWeights(NamedWeights* weights, std::string* error) {
   if (FLAGS_class_weights == "balanced") return true;
   for (const std::string& item : SplitList(FLAGS_class_weights)) {
@@ -49,32 +45,24 @@ bool ParseClassWeights(NamedWeights* weights, std::string* error) {
                               ? 0.0
                               : ToNumber(item.substr(colon + 1)).value_or(0.0);
     if (weight <= 0.0) {
-      return Refuse("class_weights",
-                    "expected balanced, or LABEL:WEIGHT,... with positive "
-                    "weights",
-                    error);
+      return RefuseFlag("class_weights",
+                        "expected balanced, or LABEL:WEIGHT,... with positive "
+                        "weights",
+                        error);
     }
     weights->emplace_back(item.substr(0, colon), weight);
   }
   return true;
 }
 
-// Numbers match by value, so that "1" finds "+1" and "1.0".
-bool FindLabel(const Dataset& dataset, const char* flag,
-               const std::string& name, size_t* index, std::string* error) {
-  const std::vector<std::string>& labels = dataset.labels;
-  auto found = std::find(labels.begin(), labels.end(), name);
-  if (const auto number = ToNumber(name); number && found == labels.end()) {
-    found = std::find_if(labels.begin(), labels.end(), [&](const auto& label) {
-      return ToNumber(label) == number;
-    });
-  }
-  *index = found - labels.begin();
-  return found != labels.end() ||
-         Refuse(flag,
-                "no row has the label '" + name + "'; the labels are " +
-                    AbbreviateList(labels),
-                error);
+bool RequireLabel(const Dataset& dataset, const char* flag,
+                  const std::string& name, int* index, std::string* error) {
+  *index = problems::FindLabel(dataset.labels, name);
+  return *index >= 0 ||
+         RefuseFlag(flag,
+                    "no row has the label '" + name + "'; the labels are " +
+                        AbbreviateList(dataset.labels),
+                    error);
 }
 
 bool ResolvePositive(const Dataset& dataset, std::vector<bool>* positive,
@@ -86,8 +74,8 @@ bool ResolvePositive(const Dataset& dataset, std::vector<bool>* positive,
   positive->assign(labels.size(), false);
   for (const std::string& name :
        whole ? std::vector{FLAGS_positive} : SplitList(FLAGS_positive)) {
-    size_t index = 0;
-    if (!FindLabel(dataset, "positive", name, &index, error)) return false;
+    int index = 0;
+    if (!RequireLabel(dataset, "positive", name, &index, error)) return false;
     (*positive)[index] = true;
   }
   return true;
@@ -127,11 +115,11 @@ bool ChooseLoss(const Dataset& dataset, const std::vector<double>& totals,
     return false;
   }
   if (many && *loss != Loss::SOFTMAX) {
-    return Refuse("loss",
-                  Format("needs two classes, and the data has %zu; add "
-                         "--positive=LABEL, or use --loss=softmax",
-                         num_labels),
-                  error);
+    return RefuseFlag("loss",
+                      Format("needs two classes, and the data has %zu; add "
+                             "--positive=LABEL, or use --loss=softmax",
+                             num_labels),
+                      error);
   }
   return true;
 }
@@ -163,7 +151,7 @@ bool CheckTwoClasses(const Dataset& dataset, const std::vector<double>& totals,
   }
   return positive.empty() ||
          (num_positive > 0 && num_positive < present.size()) ||
-         Refuse("positive", "leaves only one class", error);
+         RefuseFlag("positive", "leaves only one class", error);
 }
 
 bool ResolveClassWeights(const Dataset& dataset,
@@ -189,8 +177,8 @@ bool ResolveClassWeights(const Dataset& dataset,
   NamedWeights named;
   if (!ParseClassWeights(&named, error)) return false;
   for (const auto& [name, weight] : named) {
-    size_t k = 0;
-    if (!FindLabel(dataset, "class_weights", name, &k, error)) return false;
+    int k = 0;
+    if (!RequireLabel(dataset, "class_weights", name, &k, error)) return false;
     weights[k] = weight;
   }
   objective->total_weight =
@@ -218,8 +206,8 @@ bool ResolveLambda(Objective* objective, std::string* error) {
   }
   return (std::isfinite(objective->model.ridge) &&
           std::isfinite(objective->lambda)) ||
-         Refuse(FlagIsSet("c") ? "c" : "lambda", "the penalty overflows",
-                error);
+         RefuseFlag(FlagIsSet("c") ? "c" : "lambda", "the penalty overflows",
+                    error);
 }
 
 }  // namespace
@@ -230,26 +218,37 @@ std::optional<Loss> LossFromFlags() {
   return loss;
 }
 
+problems::TargetKind TargetKindFromFlags() {
+  using problems::TargetKind;
+  if (const std::optional<Loss> loss = LossFromFlags()) {
+    return IsClassification(*loss) ? TargetKind::CLASSES
+                                   : TargetKind::MEASUREMENTS;
+  }
+  return FLAGS_positive.empty() ? TargetKind::AUTO : TargetKind::CLASSES;
+}
+
 bool CheckObjectiveFlags(std::string* error) {
   const std::optional<Loss> loss = LossFromFlags();
   if (!FLAGS_loss.empty() && !loss) {
-    return Refuse(
+    return RefuseFlag(
         "loss", "expected logistic, softmax, squared_hinge, squared or poisson",
         error);
   }
-  if (FLAGS_lambda < 0.0) return Refuse("lambda", "must be at least 0", error);
+  if (FLAGS_lambda < 0.0)
+    return RefuseFlag("lambda", "must be at least 0", error);
   if (FlagIsSet("c")) {
-    if (FLAGS_c <= 0.0) return Refuse("c", "must be positive", error);
+    if (FLAGS_c <= 0.0) return RefuseFlag("c", "must be positive", error);
     if (FlagIsSet("lambda")) {
-      return Refuse("c", "give --c or --lambda, not both", error);
+      return RefuseFlag("c", "give --c or --lambda, not both", error);
     }
   }
   const bool regression = loss && !IsClassification(*loss);
   if (!FLAGS_positive.empty() && (regression || loss == Loss::SOFTMAX)) {
-    return Refuse("positive", "needs --loss=logistic or squared_hinge", error);
+    return RefuseFlag("positive", "needs --loss=logistic or squared_hinge",
+                      error);
   }
   if (!FLAGS_class_weights.empty() && regression) {
-    return Refuse("class_weights", "a regression has no classes", error);
+    return RefuseFlag("class_weights", "a regression has no classes", error);
   }
   NamedWeights weights;
   return ParseClassWeights(&weights, error);

@@ -9,6 +9,7 @@
 
 #include "ceres_ext/communicator.h"
 #include "problems/dataset.h"
+#include "problems/io/read_options.h"
 #include "problems/linear_model.h"
 
 namespace ceres_ext::tools {
@@ -30,8 +31,11 @@ struct Objective {
 // Checks what can be checked before the data is read.
 bool CheckObjectiveFlags(std::string* error);
 
-// --loss, if given. Without it the targets are to be read as classes.
+// --loss, if given.
 std::optional<problems::Loss> LossFromFlags();
+
+// How the targets are to be read: see ReadOptions::targets.
+problems::TargetKind TargetKindFromFlags();
 
 // With a communicator (which may be null), `dataset` is this rank's share, all
 // ranks call together, and all get the same result or the same error.

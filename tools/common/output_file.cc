@@ -66,7 +66,8 @@ int NamedDescriptor(const std::string& path) {
   if (path == "/dev/stderr") return STDERR_FILENO;
   const fs::path folder = fs::path(path).parent_path();
   if (folder != "/dev/fd" && folder != "/proc/self/fd") return -1;
-  const double number = ToNumber(fs::path(path).filename()).value_or(-1);
+  const double number =
+      ToNumber(fs::path(path).filename().string()).value_or(-1);
   return number >= 0 && number < 1e9 ? static_cast<int>(number) : -1;
 }
 

@@ -29,8 +29,7 @@ constexpr int kMaxThreads = 4096;
 
 bool Require(bool holds, const char* flag, const std::string& rule,
              std::string* error) {
-  if (!holds) *error = FlagText(flag) + ": " + rule;
-  return holds;
+  return holds || RefuseFlag(flag, rule, error);
 }
 
 bool RequireChoice(bool holds, const char* flag, std::string* error) {
@@ -71,7 +70,7 @@ bool CheckPolicyFlags(std::string* error) {
   for (const internal::PolicyFlag& flag : internal::GivenPolicyFlags()) {
     std::string other;
     if (OptionsWithout(flag.name, 1.0).IsValid(&other) || other != complaint) {
-      return Require(false, flag.name, complaint, error);
+      return RefuseFlag(flag.name, complaint, error);
     }
   }
   *error = complaint;
@@ -105,8 +104,9 @@ bool CheckSolverFlags(std::string* error) {
          CheckPolicyFlags(error);
 }
 
-int NumThreadsFromFlags() {
-  return FLAGS_num_threads > 0 ? FLAGS_num_threads : NumUsableCores();
+int NumThreadsFromFlags(int num_cores) {
+  if (FLAGS_num_threads > 0) return FLAGS_num_threads;
+  return num_cores > 0 ? num_cores : NumUsableCores();
 }
 
 Solver::Options SolverOptionsFromFlags(double total_weight) {

@@ -13,8 +13,9 @@ namespace ceres_ext::tools {
 // Checks the flags, so that a mistake is found before the data is read.
 bool CheckSolverFlags(std::string* error);
 
-// --num_threads, or else the cores that this process may use.
-int NumThreadsFromFlags();
+// --num_threads if given; else `num_cores` if positive; else the cores that
+// this process may use.
+int NumThreadsFromFlags(int num_cores = 0);
 
 // The options for a cost that is `total_weight` times the objective. The flags
 // must have passed CheckSolverFlags.

@@ -1,10 +1,8 @@
 #include "tools/common/text.h"
 
 #include <algorithm>
-#include <cmath>
 #include <cstdarg>
 #include <cstdio>
-#include <cstdlib>
 
 namespace ceres_ext::tools {
 
@@ -58,16 +56,17 @@ std::string EscapeControls(const std::string& text) {
   return escaped;
 }
 
-std::optional<double> ToNumber(const std::string& text) {
-  // strtod alone would also take hexadecimal, "inf" and leading spaces.
-  if (text.empty() ||
-      text.find_first_not_of("0123456789+-.eE") != std::string::npos) {
-    return std::nullopt;
-  }
-  char* end = nullptr;
-  const double value = std::strtod(text.c_str(), &end);
-  if (*end != '\0' || !std::isfinite(value)) return std::nullopt;
-  return value;
+std::string CsvCell(const std::string& text) {
+  const size_t first = text.find_first_not_of(' ');
+  const bool formula = first != std::string::npos &&
+                       text.find_first_of("=+-@\t\r") == first &&
+                       !ToNumber(text);
+  std::string cell = formula ? "'" + text : text;
+  // Spreadsheets may split at semicolons and tabs too.
+  if (cell.find_first_of(",;\t\"\r\n") == std::string::npos) return cell;
+  std::string quoted = "\"";
+  for (const char c : cell) quoted.append(c == '"' ? 2 : 1, c);
+  return quoted + '"';
 }
 
 }  // namespace ceres_ext::tools

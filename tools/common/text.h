@@ -3,9 +3,10 @@
 #ifndef TOOLS_COMMON_TEXT_H_
 #define TOOLS_COMMON_TEXT_H_
 
-#include <optional>
 #include <string>
 #include <vector>
+
+#include "problems/model/number_text.h"
 
 namespace ceres_ext::tools {
 
@@ -23,8 +24,11 @@ std::string AbbreviateList(const std::vector<std::string>& items);
 // line nor drive the terminal.
 std::string EscapeControls(const std::string& text);
 
-// The finite number that all of `text` spells, if any.
-std::optional<double> ToNumber(const std::string& text);
+// The text as one CSV cell. An apostrophe goes before what a spreadsheet would
+// run as a formula; numbers such as -1 stay as they are.
+std::string CsvCell(const std::string& text);
+
+using problems::ToNumber;
 
 }  // namespace ceres_ext::tools
 

@@ -89,6 +89,12 @@ std::string FlagText(const char* name) {
   return "--" + flag.name + "=" + value;
 }
 
+bool RefuseFlag(const char* name, const std::string& reason,
+                std::string* error) {
+  *error = FlagText(name) + ": " + reason;
+  return false;
+}
+
 int Fail(const std::string& message) {
   Say(TheVoice().name + ": error: ", message);
   return kExitError;

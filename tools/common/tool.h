@@ -41,6 +41,10 @@ bool FlagIsSet(const char* name);
 // "--name=value", for messages.
 std::string FlagText(const char* name);
 
+// Sets *error to "--name=value: reason", and returns false.
+bool RefuseFlag(const char* name, const std::string& reason,
+                std::string* error);
+
 // Each writes one line to standard error, with control characters escaped.
 // Fail returns kExitError.
 int Fail(const std::string& message);

@@ -1,0 +1,90 @@
+#include "tools/train/train_flags.h"
+
+#include <gflags/gflags.h>
+
+#include <algorithm>
+#include <functional>
+
+#include "tools/common/text.h"
+#include "tools/common/tool.h"
+
+DEFINE_string(model, "", "Where the model goes.");
+DEFINE_string(model_format, "json",
+              "json, or liblinear for a two-class model that "
+              "liblinear-predict reads.");
+DEFINE_string(summary, "", "Where a JSON summary of the run goes.");
+DEFINE_string(initial_model, "", "A saved model to continue from.");
+DEFINE_string(checkpoint, "",
+              "A file that is saved as the solve goes. If it exists, the solve "
+              "resumes from it.");
+DEFINE_string(minimizer, "subsampled_newton",
+              "subsampled_newton, or Ceres's trust_region or line_search.");
+DEFINE_double(max_seconds, 0.0, "Stop short once solving has taken this long.");
+DEFINE_int32(cv, 0,
+             "Cross-validate with this many folds, search for the best lambda "
+             "unless one is given, and fit all rows with it.");
+DEFINE_string(lambdas, "",
+              "L1,L2,...: the candidates for --cv. By default a path that "
+              "suits the data.");
+DEFINE_bool(verbose, false, "Print every iteration, and the solver's report.");
+DEFINE_bool(quiet, false, "Print no progress.");
+
+namespace ceres_ext::tools {
+namespace {
+
+bool ParseLambdas(std::vector<double>* lambdas, std::string* error) {
+  for (const std::string& item : SplitList(FLAGS_lambdas)) {
+    lambdas->push_back(ToNumber(item).value_or(0.0));
+    if (lambdas->back() <= 0.0) {
+      return RefuseFlag("lambdas", "expected positive numbers", error);
+    }
+  }
+  std::sort(lambdas->begin(), lambdas->end(), std::greater<>());
+  lambdas->erase(std::unique(lambdas->begin(), lambdas->end()), lambdas->end());
+  return lambdas->empty() ||
+         (FLAGS_cv > 0 && !FlagIsSet("lambda") && !FlagIsSet("c")) ||
+         RefuseFlag("lambdas", "needs --cv, and neither --lambda nor --c",
+                    error);
+}
+
+}  // namespace
+
+bool TrainOptionsFromFlags(TrainOptions* options, std::string* error) {
+  for (const char* path : {"model", "summary", "initial_model", "checkpoint"}) {
+    // Most likely an unset shell variable; going on would lose the result.
+    if (FlagIsSet(path) &&
+        gflags::GetCommandLineFlagInfoOrDie(path).current_value.empty()) {
+      return RefuseFlag(path, "expected a file name", error);
+    }
+  }
+  options->model = FLAGS_model;
+  options->summary = FLAGS_summary;
+  options->initial_model = FLAGS_initial_model;
+  options->checkpoint = FLAGS_checkpoint;
+  options->liblinear_format = FLAGS_model_format == "liblinear";
+  options->max_seconds = FLAGS_max_seconds;
+  options->num_folds = FLAGS_cv;
+  options->verbose = FLAGS_verbose;
+  options->quiet = FLAGS_quiet;
+
+  if (!options->liblinear_format && FLAGS_model_format != "json") {
+    return RefuseFlag("model_format", "expected json or liblinear", error);
+  }
+  if (!FromString(FLAGS_minimizer, &options->minimizer)) {
+    return RefuseFlag("minimizer",
+                      "expected subsampled_newton, trust_region or line_search",
+                      error);
+  }
+  if (options->minimizer != SUBSAMPLED_NEWTON && FlagIsSet("method")) {
+    Warn(FlagText("method") + " has no effect with " + FlagText("minimizer"));
+  }
+  if (FLAGS_max_seconds < 0.0) {
+    return RefuseFlag("max_seconds", "must be at least 0", error);
+  }
+  if (FLAGS_cv != 0 && FLAGS_cv < 2) {
+    return RefuseFlag("cv", "needs at least 2 folds", error);
+  }
+  return ParseLambdas(&options->lambdas, error);
+}
+
+}  // namespace ceres_ext::tools
