@@ -13,10 +13,9 @@
 #include "ceres_ext/solver.h"
 #include "problems/dataset.h"
 #include "problems/linear_model.h"
+#include "tools/formulations/built_in_solver.h"
 
 namespace ceres_ext::tools {
-
-enum class BuiltInSolver { TRUST_REGION, LBFGS, NONLINEAR_CG };
 
 // The bytes that this process can still take, going by free memory, its control
 // group and its address space limit.

@@ -14,12 +14,12 @@ from .trainer import Command, Training, run_command, train
 from .work import BenchmarkError, Work, log
 
 _ABLATIONS = {
-    "Function sample": "--function_sample=full",
-    "Importance sampling": "--noimportance_sampling",
-    "Factorization": "--nofactorization",
-    "Factor reuse": "--noreuse_factorization",
-    "Single precision": "--nosingle_precision",
-    "Extrapolation": "--noextrapolation",
+    "Function sample": "--function_sample_schedule=full",
+    "Importance sampling": "--noauto_importance_sampling",
+    "Factorization": "--noauto_factorization",
+    "Factor reuse": "--noauto_reuse_factorization",
+    "Single precision": "--noauto_single_precision",
+    "Extrapolation": "--noauto_extrapolation",
 }
 
 
