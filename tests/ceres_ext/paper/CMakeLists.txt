@@ -1,0 +1,1 @@
+ceres_ext_add_tests(paper_test CeresExt::problems)
