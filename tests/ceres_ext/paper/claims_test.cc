@@ -238,7 +238,7 @@ double MeanSquareError(Method method, int64_t budget) {
 
 // No estimator does better than trace(H^-1) / N in the limit.
 TEST(Claims, OnAStreamTheMeanSquareErrorGoesToZero) {
-  constexpr double kTraceOfInverseHessian = 27.0;
+  constexpr double kTraceOfInverseHessian = 25.3;
   for (const Method method : {AUTO, SINA_FT, GINR_M}) {
     for (const int64_t budget : {400, 4000, 40000}) {
       SCOPED_TRACE(ToString(method) + (' ' + std::to_string(budget)));
