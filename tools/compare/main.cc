@@ -4,13 +4,14 @@
 
 #include <cstdio>
 #include <filesystem>
-#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
 
 #include "problems/io/read_dataset.h"
+#include "tools/common/output_checks.h"
 #include "tools/common/output_file.h"
+#include "tools/common/progress.h"
 #include "tools/common/solver_flags.h"
 #include "tools/common/text.h"
 #include "tools/common/tool.h"
@@ -62,8 +63,7 @@ std::string OutputPath(const std::string& name) {
 bool CheckCompareFlags(std::vector<Contender>* contenders, std::string* error) {
   const auto require = [&](bool holds, const char* flag,
                            const std::string& rule) {
-    if (!holds) *error = FlagText(flag) + ": " + rule;
-    return holds;
+    return holds || RefuseFlag(flag, rule, error);
   };
   std::string complaint;
   const bool parsed = ParseContenders(FLAGS_solvers, contenders, &complaint);
@@ -81,22 +81,18 @@ bool CheckCompareFlags(std::vector<Contender>* contenders, std::string* error) {
 }
 
 // Before the solvers run, so that their work is not lost to a bad folder.
-bool PrepareOutputFolder(std::string* error) {
+bool PrepareOutputFolder(const problems::ReadOptions& options,
+                         std::string* error) {
   std::error_code failure;
   std::filesystem::create_directories(FLAGS_output, failure);
-  if (failure) {
-    *error = FlagText("output") + ": " + failure.message();
-    return false;
+  if (failure) return RefuseFlag("output", failure.message(), error);
+  std::vector<std::string> inputs = InputPaths(options);
+  for (const std::string& list : {FLAGS_test, FLAGS_test_labels}) {
+    for (const std::string& path : ExpandFileList(list)) inputs.push_back(path);
   }
-  for (const char* name : {"report.html", "results.json", "traces.csv"}) {
-    const std::string path = OutputPath(name);
-    if (IsSameFile(path, FLAGS_data) || IsSameFile(path, FLAGS_test)) {
-      *error = FlagText("output") + ": would overwrite the input " + path;
-      return false;
-    }
-    if (!CheckWritable(path, error)) return false;
-  }
-  return true;
+  return CheckOutputs({OutputPath("report.html"), OutputPath("results.json"),
+                       OutputPath("traces.csv")},
+                      std::move(inputs), error);
 }
 
 bool ReadAndNote(const problems::ReadOptions& options,
@@ -106,15 +102,11 @@ bool ReadAndNote(const problems::ReadOptions& options,
   return true;
 }
 
-bool LoadExperiment(Experiment* experiment, std::string* error) {
-  problems::ReadOptions options;
-  if (!ReadOptionsFromFlags(&options, error)) return false;
+bool LoadExperiment(problems::ReadOptions options, Experiment* experiment,
+                    std::string* error) {
   options.num_threads = NumThreadsFromFlags();
-  if (const std::optional<problems::Loss> loss = LossFromFlags()) {
-    options.targets = IsClassification(*loss)
-                          ? problems::TargetKind::CLASSES
-                          : problems::TargetKind::MEASUREMENTS;
-  }
+  options.targets = TargetKindFromFlags();
+  options.progress = ReadProgressPrinter();
   problems::ReadResult training;
   if (!ReadAndNote(options, &training, error) ||
       !ObjectiveFromFlags(training.dataset, nullptr, &experiment->objective,
@@ -164,18 +156,15 @@ bool WantsAnotherRun(const ContenderRuns& entry) {
 
 // Takes turns, so that a change in the machine's load hits all solvers alike.
 void RunAll(const Experiment& experiment, Comparison* comparison) {
-  constexpr double kSecondsBetweenNotes = 2.0;
-  double quiet_seconds = 0.0;
+  ProgressPace pace;
   for (int repeat = 0; repeat < FLAGS_repeats; ++repeat) {
     for (ContenderRuns& entry : comparison->contenders) {
       if (!WantsAnotherRun(entry)) continue;
-      if (quiet_seconds > kSecondsBetweenNotes) {
+      if (pace.Due()) {
         Note(Format("round %d of %d: %s", repeat + 1, FLAGS_repeats,
                     entry.contender.title));
-        quiet_seconds = 0.0;
       }
       entry.runs.push_back(RunContender(experiment, entry.contender, repeat));
-      quiet_seconds += entry.runs.back().result.seconds;
     }
   }
 }
@@ -204,9 +193,12 @@ bool WriteOutputs(const Comparison& comparison, std::string* error) {
 int Compare(const std::string& command) {
   std::string error;
   std::vector<Contender> contenders;
+  problems::ReadOptions read_options;
   Experiment experiment;
   if (!CheckCompareFlags(&contenders, &error) ||
-      !LoadExperiment(&experiment, &error) || !PrepareOutputFolder(&error)) {
+      !ReadOptionsFromFlags(&read_options, &error) ||
+      !LoadExperiment(read_options, &experiment, &error) ||
+      !PrepareOutputFolder(read_options, &error)) {
     return Fail(error);
   }
   Comparison comparison = Describe(experiment, command);
