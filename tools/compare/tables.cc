@@ -11,9 +11,13 @@
 namespace ceres_ext::tools {
 namespace {
 
-std::string NumberCell(double value, const char* format = "%.3g") {
-  if (!std::isfinite(value)) return "-";
-  return Format(value >= 999.5 && value < 1e9 ? "%.0f" : format, value);
+std::string NumberCell(double value, const char* format) {
+  return std::isfinite(value) ? Format(format, value) : "-";
+}
+
+// Three digits, or all those before the point.
+std::string NumberCell(double value) {
+  return NumberCell(value, value >= 999.5 ? "%.0f" : "%.3g");
 }
 
 std::string SpreadCell(const Spread& spread) {
@@ -58,8 +62,8 @@ std::string Align(const TextTable& table) {
 
 TextTable OutcomeTable(const Comparison& comparison) {
   const bool has_test = !comparison.test_data.empty();
-  TextTable table = {
-      {"Solver", "Runs", "Outcome", "Iterations", "FEV", "Seconds", "Error"}};
+  TextTable table = {{"Solver", "Runs", "Outcome", "Iterations", "FEV",
+                      "Seconds", "Objective", "Error"}};
   if (has_test) table.back().emplace_back("Test loss");
   for (const auto& [contender, runs] : comparison.contenders) {
     const auto median = [&runs = runs](TraceField field) {
@@ -70,6 +74,7 @@ TextTable OutcomeTable(const Comparison& comparison) {
                      NumberCell(median(&TracePoint::iteration), "%g"),
                      SpreadCell(FinalSpread(runs, &TracePoint::fev)),
                      NumberCell(median(&TracePoint::seconds)),
+                     NumberCell(median(&TracePoint::objective), "%.9g"),
                      NumberCell(median(&TracePoint::training_error), "%.1e")});
     if (has_test) {
       table.back().push_back(

@@ -24,7 +24,9 @@ _LOOSEST, _FIRST, _TIGHTEST = -16, 8, 48
 def contention_limit(best: float, work: Work) -> float:
     """A peer that takes longer cannot be the fastest, even allowing for noise.
     `best` is the least processor time so far."""
-    return math.inf if work.all_peers else max(2 * best, 0.5)
+    if work.all_peers:
+        return math.inf
+    return max(0.5, min(2 * best, 1.2 * best + 2))
 
 
 def tolerance_at(notch: int) -> float:
@@ -106,14 +108,19 @@ def _find(variant: solvers.Variant, objective: Objective, give_up: float,
     cut_off = 1.25 * give_up + 0.1
     with Worker(variant, problem, work) as worker:
         def attempt(notch: int) -> tuple[float, float] | None:
-            run = worker.fit(tolerance_at(notch), processor_limit=cut_off)
-            if run is None:
-                return None
-            error = objective.value(run.weights) / least - 1
-            return run.processor_seconds, error
+            # Remembered one by one, so that an interrupted search resumes.
+            seconds, error = work.recall((key, notch)) or (0.0, None)
+            if error is None and seconds < cut_off:
+                run = worker.fit(tolerance_at(notch), processor_limit=cut_off)
+                seconds, error = (cut_off, None) if run is None else (
+                    run.processor_seconds,
+                    objective.value(run.weights) / least - 1)
+                work.remember((key, notch), (seconds, error))
+            return None if error is None else (seconds, error)
 
-        # A first fit pays for loading code, which is no reason to give up.
-        worker.fit(tolerance_at(_LOOSEST), processor_limit=cut_off)
+        if give_up < 5:
+            # A first fit pays for loading code, which is no reason to give up.
+            worker.fit(tolerance_at(_LOOSEST), processor_limit=cut_off)
         finding = search(attempt, give_up, cut_off)
     log(f"{problem.title}: {variant}: " + (
         f"tolerance {tolerance_at(finding.notch):.2g}, about "
