@@ -1,0 +1,1 @@
+"""Measurements for docs/cluster.md."""
