@@ -119,8 +119,8 @@ class Objective:
             p = scipy.special.expit(-y * z)
             return np.logaddexp(0, -y * z), -y * p, p * (1 - p)
         if self.problem.loss == "squared_hinge":
-            gap = np.maximum(0, 1 - y * z)
-            return gap ** 2, -2 * y * gap, 2.0 * (gap > 0)
+            gap: Array = np.maximum(0.0, 1 - y * z)
+            return gap * gap, -2 * y * gap, 2 * np.sign(gap)
         if self.problem.loss == "poisson":
             with np.errstate(over="ignore"):
                 mean = np.exp(z)

@@ -41,7 +41,7 @@ class Result:
     @property
     def fastest_peer(self) -> Timing | None:
         able = [t for t in self.peers.values() if math.isfinite(t.seconds)]
-        return min(able, key=lambda t: t.seconds, default=None)
+        return min(able, key=lambda t: t.seconds) if able else None
 
 
 @dataclasses.dataclass
