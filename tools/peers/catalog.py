@@ -65,7 +65,8 @@ SUITES = {
     "variations": (
         *(f"{name}+{change}" for change in ("intercept", "c0.01", "c100")
           for name in _SMALL),
-        "a9a-rare", "rare", "news20-few", "wide", "narrow", "narrow-small"),
+        "a9a-rare", "rare+intercept", "news20-few", "wide", "narrow",
+        "narrow-small"),
     "models": ("letter-softmax", "news20-softmax", "fashion-softmax",
                "randhie-poisson", "a9a-hinge"),
     "reading": ("a9a", "w8a", "tall", "sparse", "ones"),

@@ -120,7 +120,7 @@ class Objective:
             return np.logaddexp(0, -y * z), -y * p, p * (1 - p)
         if self.problem.loss == "squared_hinge":
             gap: Array = np.maximum(0.0, 1 - y * z)
-            return gap * gap, -2 * y * gap, 2 * np.sign(gap)
+            return gap * gap, -2 * y * gap, np.where(gap > 0, 2.0, 0.0)
         if self.problem.loss == "poisson":
             with np.errstate(over="ignore"):
                 mean = np.exp(z)
