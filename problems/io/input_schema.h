@@ -54,6 +54,8 @@ struct InputSchema {
   bool has_header = false;
   // TABLE: settles numbers such as 1,234 in new data that does not.
   char decimal_mark = '.';
+  // TABLE: cells that count as missing, beside the usual ones.
+  std::vector<std::string> missing_values;
 };
 
 }  // namespace ceres_ext::problems

@@ -1,0 +1,34 @@
+#include "problems/io/input_schema.h"
+
+#include "problems/io/internal/schema.h"
+
+namespace ceres_ext::problems {
+
+const char* ToString(InputFormat format) {
+  if (format == InputFormat::LIBSVM) return "libsvm";
+  return format == InputFormat::TABLE ? "table" : "idx";
+}
+
+bool FromString(const std::string& name, InputFormat* format) {
+  for (const InputFormat candidate :
+       {InputFormat::LIBSVM, InputFormat::TABLE, InputFormat::IDX}) {
+    if (name != ToString(candidate)) continue;
+    *format = candidate;
+    return true;
+  }
+  return false;
+}
+
+std::string InputSchema::FeatureName(int feature) const {
+  int64_t rest = feature;
+  for (const TableColumn& column : columns) {
+    if (rest < internal::NumFeatures(column)) {
+      return column.levels.empty() ? column.name
+                                   : column.name + "=" + column.levels[rest];
+    }
+    rest -= internal::NumFeatures(column);
+  }
+  return std::to_string(int64_t{feature} + index_base);
+}
+
+}  // namespace ceres_ext::problems

@@ -1,0 +1,156 @@
+#include "problems/io/input_schema_json.h"
+
+#include <algorithm>
+#include <array>
+#include <limits>
+#include <nlohmann/json.hpp>
+#include <utility>
+
+#include "problems/io/internal/schema.h"
+
+namespace ceres_ext::problems {
+namespace {
+
+using nlohmann::json;
+
+// In the order of TableColumn::Role.
+constexpr std::array<const char*, 7> kRoleNames = {
+    "number", "text", "label", "weight", "offset", "exposure", "ignored"};
+
+// Reads the members of one object, and names the first that is wrong.
+class SchemaFields {
+ public:
+  SchemaFields(const json& object, std::string* error)
+      : object_(object), error_(error) {}
+
+  const json* Find(const char* key, bool (json::*has_type)() const noexcept) {
+    const auto member = object_.find(key);
+    if (member != object_.end() && ((*member).*has_type)()) return &*member;
+    Reject(key);
+    return nullptr;
+  }
+
+  template <typename T>
+  bool Get(const char* key, bool (json::*has_type)() const noexcept, T* value) {
+    const json* member = Find(key, has_type);
+    if (member != nullptr) *value = member->get<T>();
+    return member != nullptr;
+  }
+
+  bool GetCount(const char* key, int* count) {
+    double value = 0;
+    if (!Get(key, &json::is_number_integer, &value)) return false;
+    if (value < 0 || value > std::numeric_limits<int>::max())
+      return Reject(key);
+    *count = static_cast<int>(value);
+    return true;
+  }
+
+  bool GetStrings(const char* key, std::vector<std::string>* strings) {
+    const json* list = Find(key, &json::is_array);
+    if (list == nullptr) return false;
+    for (const json& item : *list) {
+      if (!item.is_string()) return Reject(key);
+      strings->push_back(item.get<std::string>());
+    }
+    return true;
+  }
+
+  bool Has(const char* key) const { return object_.contains(key); }
+
+  bool Reject(const char* key) {
+    *error_ = std::string("\"") + key + "\" is missing or not valid";
+    return false;
+  }
+
+ private:
+  const json& object_;
+  std::string* error_;
+};
+
+bool ColumnFromJson(const json& object, TableColumn* column,
+                    std::string* error) {
+  SchemaFields fields(object, error);
+  std::string role;
+  if (!fields.Get("name", &json::is_string, &column->name) ||
+      !fields.Get("role", &json::is_string, &role)) {
+    return false;
+  }
+  const auto* name = std::find(kRoleNames.begin(), kRoleNames.end(), role);
+  if (name == kRoleNames.end()) return fields.Reject("role");
+  column->role = static_cast<TableColumn::Role>(name - kRoleNames.begin());
+  if (column->role == TableColumn::Role::NUMBER) {
+    return fields.Get("fill", &json::is_number, &column->fill);
+  }
+  if (column->role != TableColumn::Role::TEXT) return true;
+  return fields.GetStrings("levels", &column->levels);
+}
+
+bool TableFromJson(SchemaFields* fields, InputSchema* schema,
+                   std::string* error) {
+  std::string mark;
+  if (!fields->Get("header", &json::is_boolean, &schema->has_header) ||
+      !fields->Get("decimal_mark", &json::is_string, &mark)) {
+    return false;
+  }
+  if (mark.size() != 1) return fields->Reject("decimal_mark");
+  schema->decimal_mark = mark[0];
+  if (fields->Has("missing_values") &&
+      !fields->GetStrings("missing_values", &schema->missing_values)) {
+    return false;
+  }
+  const json* columns = fields->Find("columns", &json::is_array);
+  if (columns == nullptr) return false;
+  for (const json& column : *columns) {
+    if (!ColumnFromJson(column, &schema->columns.emplace_back(), error)) {
+      return false;
+    }
+  }
+  return true;
+}
+
+}  // namespace
+
+json SchemaToJson(const InputSchema& schema) {
+  json object;
+  object["format"] = ToString(schema.format);
+  object["num_features"] = schema.num_features;
+  if (schema.format == InputFormat::LIBSVM) {
+    object["index_base"] = schema.index_base;
+  }
+  if (schema.format != InputFormat::TABLE) return object;
+  object["header"] = schema.has_header;
+  object["decimal_mark"] = std::string(1, schema.decimal_mark);
+  if (!schema.missing_values.empty()) {
+    object["missing_values"] = schema.missing_values;
+  }
+  json& columns = object["columns"] = json::array();
+  for (const TableColumn& column : schema.columns) {
+    json& entry = columns.emplace_back();
+    entry["name"] = column.name;
+    entry["role"] = kRoleNames[static_cast<int>(column.role)];
+    if (column.role == TableColumn::Role::NUMBER) entry["fill"] = column.fill;
+    if (column.role == TableColumn::Role::TEXT) entry["levels"] = column.levels;
+  }
+  return object;
+}
+
+bool SchemaFromJson(const nlohmann::json& json, InputSchema* schema,
+                    std::string* error) {
+  SchemaFields fields(json, error);
+  InputSchema result;
+  std::string format;
+  const bool ok =
+      fields.Get("format", &nlohmann::json::is_string, &format) &&
+      (FromString(format, &result.format) || fields.Reject("format")) &&
+      fields.GetCount("num_features", &result.num_features) &&
+      (result.format != InputFormat::LIBSVM ||
+       fields.GetCount("index_base", &result.index_base)) &&
+      (result.format != InputFormat::TABLE ||
+       TableFromJson(&fields, &result, error)) &&
+      internal::ValidateSchema(result, error);
+  if (ok) *schema = std::move(result);
+  return ok;
+}
+
+}  // namespace ceres_ext::problems

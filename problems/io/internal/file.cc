@@ -1,0 +1,165 @@
+#include "problems/io/internal/file.h"
+
+#include <fcntl.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <cstdlib>
+#include <fstream>
+#include <limits>
+
+#include "problems/io/internal/messages.h"
+
+namespace ceres_ext::problems::internal {
+namespace {
+
+constexpr int64_t kUnlimitedMemory = std::numeric_limits<int64_t>::max();
+
+std::shared_ptr<char> OwnMapping(void* address, size_t size) {
+  return {static_cast<char*>(address),
+          [size](char* pages) { munmap(pages, size); }};
+}
+
+// The least limit of a control group and its ancestors.
+int64_t GroupLimit(const std::string& root, std::string group,
+                   const std::string& limit_file) {
+  int64_t least = kUnlimitedMemory;
+  while (true) {
+    std::string path = root;
+    path.append(group).append("/").append(limit_file);
+    int64_t limit = 0;
+    if (std::ifstream(path) >> limit) least = std::min(least, limit);
+    const size_t slash = group.rfind('/');
+    if (slash == std::string::npos) return least;
+    group.resize(slash);
+  }
+}
+
+}  // namespace
+
+std::shared_ptr<File> File::Open(const std::string& path, std::string* error) {
+  const int descriptor = path == "-" ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0)
+                                     : open(path.c_str(), O_RDONLY | O_CLOEXEC);
+  if (descriptor >= 0) return std::make_shared<File>(descriptor);
+  *error = "cannot open: " + SystemError();
+  return nullptr;
+}
+
+std::shared_ptr<File> File::Temporary(std::string directory,
+                                      std::string* error) {
+  if (directory.empty()) {
+    const char* setting = std::getenv("TMPDIR");
+    directory = setting != nullptr && *setting != '\0' ? setting : "/tmp";
+  }
+  std::string path = directory + "/.ceres_ext.XXXXXX";
+  const int descriptor = mkostemp(path.data(), O_CLOEXEC);
+  if (descriptor < 0) {
+    *error = "cannot create a file in " + DisplayName(directory) + ": " +
+             SystemError();
+    return nullptr;
+  }
+  unlink(path.c_str());
+  return std::make_shared<File>(descriptor);
+}
+
+File::~File() { close(descriptor_); }
+
+int64_t File::size() const {
+  struct stat status {};
+  return fstat(descriptor_, &status) == 0 && S_ISREG(status.st_mode)
+             ? status.st_size
+             : -1;
+}
+
+int64_t File::ReadSome(int64_t offset, char* data, size_t size,
+                       std::string* error) const {
+  ssize_t count = 0;
+  do {
+    count = offset < 0 ? read(descriptor_, data, size)
+                       : pread(descriptor_, data, size, offset);
+  } while (count < 0 && errno == EINTR);
+  if (count < 0) *error = "cannot read: " + SystemError();
+  return count;
+}
+
+bool File::ReadAt(int64_t offset, char* data, size_t size,
+                  std::string* error) const {
+  while (size > 0) {
+    const int64_t count = ReadSome(offset, data, size, error);
+    if (count == 0) *error = "the file is truncated";
+    if (count <= 0) return false;
+    offset += count;
+    data += count;
+    size -= count;
+  }
+  return true;
+}
+
+bool File::WriteAt(int64_t offset, const char* data, size_t size,
+                   std::string* error) const {
+  while (size > 0) {
+    const ssize_t count = pwrite(descriptor_, data, size, offset);
+    if (count < 0 && errno == EINTR) continue;
+    if (count < 0) {
+      *error = "cannot write: " + SystemError();
+      return false;
+    }
+    offset += count;
+    data += count;
+    size -= count;
+  }
+  return true;
+}
+
+std::shared_ptr<char> File::Map(size_t size, std::string* error) const {
+  void* address = mmap(nullptr, size, PROT_READ, MAP_SHARED, descriptor_, 0);
+  if (address != MAP_FAILED) return OwnMapping(address, size);
+  *error = "cannot map into memory: " + SystemError();
+  return nullptr;
+}
+
+std::shared_ptr<char> AllocatePages(size_t size, std::string* error) {
+  // Huge pages spare both the reader and the solver most page faults and TLB
+  // misses. Small arrays are faulted in by one call instead.
+  const bool huge = size >= (size_t{4} << 20);
+  void* address =
+      mmap(nullptr, size, PROT_READ | PROT_WRITE,
+           MAP_PRIVATE | MAP_ANONYMOUS | (huge ? 0 : MAP_POPULATE), -1, 0);
+  if (address == MAP_FAILED) {
+    *error =
+        "out of memory; ceres_ext_convert makes a file that need not fit in it";
+    return nullptr;
+  }
+  if (huge) madvise(address, size, MADV_HUGEPAGE);
+  return OwnMapping(address, size);
+}
+
+int64_t AvailableMemory() {
+  int64_t available = kUnlimitedMemory;
+  std::string line;
+  for (std::ifstream info("/proc/meminfo"); info >> line;) {
+    int64_t kilobytes = 0;
+    if (line == "MemAvailable:" && info >> kilobytes) {
+      available = kilobytes * 1024;
+    }
+  }
+  // Lines are "0::/group" in version 2, and "4:memory:/group" in version 1.
+  for (std::ifstream groups("/proc/self/cgroup"); std::getline(groups, line);) {
+    const std::string group =
+        line.substr(std::min(line.find('/'), line.size()));
+    if (line.rfind("0::", 0) == 0) {
+      available = std::min(
+          {available, GroupLimit("/sys/fs/cgroup", group, "memory.max"),
+           GroupLimit("/sys/fs/cgroup", group, "memory.high")});
+    } else if (line.find(":memory:") != std::string::npos) {
+      available = std::min(available, GroupLimit("/sys/fs/cgroup/memory", group,
+                                                 "memory.limit_in_bytes"));
+    }
+  }
+  return available;
+}
+
+}  // namespace ceres_ext::problems::internal

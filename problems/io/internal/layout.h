@@ -1,0 +1,74 @@
+// How rows are stored. A block of parsed rows, a whole data set in memory and
+// the body of a binary file are all one run of bytes with such a layout.
+
+#ifndef PROBLEMS_IO_INTERNAL_LAYOUT_H_
+#define PROBLEMS_IO_INTERNAL_LAYOUT_H_
+
+#include <array>
+#include <cstdint>
+#include <memory>
+
+#include "problems/dataset.h"
+#include "problems/io/internal/rows.h"
+#include "problems/io/internal/wire.h"
+
+namespace ceres_ext::problems::internal {
+
+// Each holds all values of those before it. Binary files store these numbers.
+enum class ValueType { ONES, UINT8, INT16, FLOAT, DOUBLE };
+
+// The arrays, in the order in which they are stored.
+enum Section { TARGETS, WEIGHTS, OFFSETS, ROW_STARTS, INDICES, VALUES };
+inline constexpr int kNumSections = VALUES + 1;
+template <typename T>
+using PerSection = std::array<T, kNumSections>;
+
+struct Layout {
+  // The least layout that holds `rows`, sparse and with no columns yet.
+  static Layout Of(const Rows& rows);
+
+  // Makes room for the rows of `other`, sparse or not.
+  void Extend(const Layout& other);
+  // Whether the rows are better stored dense: the one place that decides it.
+  bool PrefersDense() const;
+  void SetDense(bool is_dense);
+
+  // Where, in each section, the row `row` starts if `nonzeros` come before it.
+  // ROW_STARTS counts from the entry for that row.
+  PerSection<int64_t> Position(int64_t row, int64_t nonzeros) const;
+  // The same, from the start of the storage. Sections are aligned.
+  PerSection<int64_t> Offsets(int64_t row = 0, int64_t nonzeros = 0) const;
+  int64_t num_bytes() const;
+
+  void Transfer(Wire* wire) {
+    (*wire)(num_rows, num_columns, num_nonzeros, value_type, dense, has_targets,
+            has_weights, has_offsets, divisor);
+  }
+
+  int64_t num_rows = 0;
+  int64_t num_columns = 0;
+  int64_t num_nonzeros = 0;
+  ValueType value_type = ValueType::ONES;
+  bool dense = false;
+  bool has_targets = false;
+  bool has_weights = false;
+  bool has_offsets = false;
+  double divisor = 1.0;
+};
+
+// Stores `rows` in zeroed memory, less `first_column` from each index, as the
+// rows from `row` on, which have `nonzeros` before them.
+void Encode(const Rows& rows, int64_t first_column, const Layout& layout,
+            int64_t row, int64_t nonzeros, char* storage);
+
+// A data set, without labels, of the rows [begin, end) in `storage`.
+Dataset View(const Layout& layout, const std::shared_ptr<char>& storage,
+             int64_t begin, int64_t end);
+
+// The reverse of Encode, for the rows [begin, end). It ignores the divisor.
+void Decode(const Dataset& dataset, int64_t begin, int64_t end,
+            int64_t first_column, Rows* rows);
+
+}  // namespace ceres_ext::problems::internal
+
+#endif  // PROBLEMS_IO_INTERNAL_LAYOUT_H_

@@ -1,0 +1,71 @@
+#ifndef PROBLEMS_IO_INTERNAL_LOADER_H_
+#define PROBLEMS_IO_INTERNAL_LOADER_H_
+
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "problems/io/internal/binary_file.h"
+#include "problems/io/internal/block_store.h"
+#include "problems/io/internal/labels.h"
+#include "problems/io/internal/scan.h"
+#include "problems/io/internal/session.h"
+#include "problems/io/read_dataset.h"
+
+namespace ceres_ext::problems::internal {
+
+// Reads a whole data set: parses this rank's rows, agrees with the other ranks
+// on what they mean, and then puts them in their final form.
+class Loader final : private RowSink {
+ public:
+  // The rows wait in `spill` if it is set, and must then be written, not
+  // assembled.
+  Loader(const ReadOptions& options, Communicator* communicator,
+         std::shared_ptr<File> spill);
+
+  // Sets all of `result` but the rows.
+  bool Parse(ReadResult* result, Failure* failure);
+
+  bool Assemble(Dataset* dataset, Failure* failure);
+  bool Write(const File& file, std::string* error);
+
+ private:
+  bool EncodeLabel(std::string_view label, Place place, double* target,
+                   Failure* failure) override;
+  bool Add(Block block, Failure* failure) override;
+  void Offer(std::unique_ptr<BinaryFile>* file) override;
+
+  bool ParseShare(Report* report);
+  bool ScanMapped(Layout* layout, Findings* findings, Failure* failure);
+  bool Agree(const std::vector<Report>& reports, Failure* failure);
+  bool SettleFeatures(Findings* findings, Failure* failure);
+
+  bool AssembleShare(Dataset* dataset, std::string* error);
+  bool CanUseMapped() const;
+  void UseMapped(Dataset* dataset) const;
+  void EncodeMappedLabels(Rows* rows) const;
+  bool CopyMapped(std::string* error);
+  bool ReadWeights(Dataset* dataset, std::string* error) const;
+  BlockStore::Finisher MakeLabelFinisher() const;
+  Layout ShareLayout() const;
+
+  Session session_;
+  const bool spills_;
+  const TargetKind kind_;
+
+  // This rank's rows: blocks, or a binary file with a code for each class.
+  BlockStore store_;
+  std::unique_ptr<BinaryFile> mapped_;
+  std::vector<double> mapped_codes_;
+  LabelSet labels_;
+
+  // What all ranks have agreed on.
+  Layout total_;
+  int64_t rows_before_ = 0;
+  std::vector<std::string> classes_;
+};
+
+}  // namespace ceres_ext::problems::internal
+
+#endif  // PROBLEMS_IO_INTERNAL_LOADER_H_

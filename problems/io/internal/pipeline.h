@@ -1,0 +1,54 @@
+#ifndef PROBLEMS_IO_INTERNAL_PIPELINE_H_
+#define PROBLEMS_IO_INTERNAL_PIPELINE_H_
+
+#include <condition_variable>
+#include <cstdint>
+#include <mutex>
+#include <thread>
+
+namespace ceres_ext::problems::internal {
+
+// Each thread takes a Work through three steps, again and again:
+//
+//   bool read(Work*)   one at a time; false means that this one is the last
+//   void parse(Work*)  side by side
+//   bool merge(Work*, bool on_calling_thread)
+//                      one at a time, in the order of reading; false stops all
+//
+// So decompression overlaps with parsing, and the result does not depend on the
+// number of threads. Returns whether no merge failed.
+template <typename Work, typename Read, typename Parse, typename Merge>
+bool RunPipeline(int num_threads, Read read, Parse parse, Merge merge) {
+  const std::thread::id caller = std::this_thread::get_id();
+  std::mutex read_mutex;
+  int64_t num_read = 0;
+  bool exhausted = false;
+
+  std::mutex merge_mutex;
+  std::condition_variable turn_changed;
+  int64_t num_merged = 0;
+  bool ok = true;
+
+#pragma omp parallel num_threads(num_threads)
+  for (Work work;;) {
+    std::unique_lock reading(read_mutex);
+    if (exhausted) break;
+    const int64_t turn = num_read++;
+    exhausted = !read(&work);
+    reading.unlock();
+
+    parse(&work);
+
+    std::unique_lock merging(merge_mutex);
+    turn_changed.wait(merging, [&] { return num_merged == turn; });
+    ok = ok && merge(&work, std::this_thread::get_id() == caller);
+    ++num_merged;
+    turn_changed.notify_all();
+    if (!ok) break;
+  }
+  return ok;
+}
+
+}  // namespace ceres_ext::problems::internal
+
+#endif  // PROBLEMS_IO_INTERNAL_PIPELINE_H_

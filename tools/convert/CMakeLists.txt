@@ -1,0 +1,4 @@
+add_executable(ceres_ext_convert main.cc)
+target_link_libraries(ceres_ext_convert PRIVATE
+  ceres_ext_tools_common ceres_ext_data_flags)
+install(TARGETS ceres_ext_convert)
