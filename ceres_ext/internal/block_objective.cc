@@ -52,6 +52,7 @@ BlockObjective::BlockObjective(const ceres::Problem& problem,
   if (has_loss && options.expect_importance_sampling &&
       shape_.num_terms >= kNewtonBlocksPerParameter * space.size()) {
     negative_hessian_.setZero(hessian_.nonZeros());
+    shape_.has_negative_curvature = true;
   }
   sample_ = SampleBlocks(groups_, fraction_, options_.seed);
 }
@@ -276,10 +277,10 @@ void BlockObjective::PinHeavyBlocks(const BlockSample& all) {
   if (changed) sample_ = SampleBlocks(groups_, fraction_, options_.seed);
 }
 
-int64_t BlockObjective::SampleCurvature(const Vector& x,
-                                        const CurvatureRequest& request) {
+void BlockObjective::SampleCurvature(const Vector& x,
+                                     const CurvatureRequest& request) {
   const bool whole = request.by_importance || request.fraction >= 1.0;
-  int64_t size = sample_.size;
+  curvature_size_ = sample_.size;
   if (!whole || !hessian_is_whole_) {
     Evaluation unused;
     unused.gradient.setZero(x.size());
@@ -290,7 +291,7 @@ int64_t BlockObjective::SampleCurvature(const Vector& x,
       const BlockSample subsample =
           SubsampleBlocks(groups_, sample_, request.fraction, &random_);
       Accumulate(subsample, Order::kHessian, &unused);
-      size = subsample.size;
+      curvature_size_ = subsample.size;
     }
     hessian_is_whole_ = whole;
   }
@@ -299,7 +300,6 @@ int64_t BlockObjective::SampleCurvature(const Vector& x,
         (request.newton ? -1.0 : 1.0) * negative_hessian_.array();
     hessian_is_newton_ = request.newton;
   }
-  return size;
 }
 
 void BlockObjective::AddProduct(const Vector& v, Vector* product) {

@@ -26,8 +26,9 @@ class BlockObjective final : public Objective {
   const Shape& shape() const override { return shape_; }
   bool ResizeSample(const Vector& x, double fraction) override;
   bool Evaluate(const Vector& x, Want want, Evaluation* result) override;
-  int64_t SampleCurvature(const Vector& x,
-                          const CurvatureRequest& request) override;
+  void SampleCurvature(const Vector& x,
+                       const CurvatureRequest& request) override;
+  int64_t curvature_sample_size() const override { return curvature_size_; }
   void AddProduct(const Vector& v, Vector* product) override;
   void AddDiagonal(Vector* diagonal) override;
   void AddDenseHessian(int output, Matrix* hessian,
@@ -75,6 +76,7 @@ class BlockObjective final : public Objective {
   // Of each piece of the last kValue pass: see BatchOutput::cost.
   std::vector<std::array<double, 2>> piece_costs_;
 
+  int64_t curvature_size_ = 0;
   BlockPattern pattern_;
   SparseMatrix hessian_;
   // Values for hessian_'s pattern. Empty unless they are worth having.

@@ -6,7 +6,11 @@
 namespace ceres_ext::internal {
 
 void Shape::Add(const Shape& other) {
-  num_outputs = num_terms == 0 ? other.num_outputs : 1;
+  if (num_terms == 0) {
+    num_outputs = other.num_outputs;
+  } else if (other.num_terms > 0 && other.num_outputs != num_outputs) {
+    num_outputs = 1;
+  }
   num_terms += other.num_terms;
   total_weight += other.total_weight;
   useful_sample_size += other.useful_sample_size;
@@ -15,6 +19,7 @@ void Shape::Add(const Shape& other) {
   hessian_cost += other.hessian_cost;
   output_hessian_cost += other.output_hessian_cost;
   has_gauss_newton |= other.has_gauss_newton;
+  has_negative_curvature |= other.has_negative_curvature;
   has_implicit_curvature |= other.has_implicit_curvature;
   min_ridge_curvature += other.min_ridge_curvature;
   max_ridge_curvature += other.max_ridge_curvature;

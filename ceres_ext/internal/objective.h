@@ -31,12 +31,16 @@ struct Shape {
 
   // Some curvature is Gauss-Newton's, and the objective may not be convex.
   bool has_gauss_newton = false;
+  // CurvatureRequest::newton makes a difference.
+  bool has_negative_curvature = false;
   // Some curvature is not in Objective::SparseHessian.
   bool has_implicit_curvature = false;
   // Terms are drawn as the sample grows, so there is no cost on all of them.
   bool is_stream = false;
-  // Each call is a round of communication among this many ranks.
-  int num_ranks = 1;
+  // Each call is also a round of communication, at this cost, and this much
+  // more for each number that is sent.
+  double round_cost = 0.0;
+  double transfer_cost = 0.0;
 
   // Bounds on the eigenvalues of the Hessian of the ridge, and of one term's.
   // The last is infinite if it is unknown.
@@ -86,10 +90,12 @@ class Objective {
   // Returns false if a term is undefined or not finite at x.
   virtual bool Evaluate(const Vector& x, Want want, Evaluation* result) = 0;
 
-  // Draws a Hessian sample at x, which must be the point of the last gradient,
-  // and returns its size. The methods below are about that sample's Hessian H.
-  virtual int64_t SampleCurvature(const Vector& x,
-                                  const CurvatureRequest& request) = 0;
+  // Draws a Hessian sample at x, which must be the point of the last gradient.
+  // The methods below are about that sample's Hessian H.
+  virtual void SampleCurvature(const Vector& x,
+                               const CurvatureRequest& request) = 0;
+  // Known once H has been used: ranks do not spend a round on it.
+  virtual int64_t curvature_sample_size() const = 0;
 
   virtual void AddProduct(const Vector& v, Vector* product) = 0;
   virtual void AddDiagonal(Vector* diagonal) = 0;

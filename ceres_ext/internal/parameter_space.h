@@ -51,6 +51,9 @@ class ParameterSpace {
   const std::vector<Block>& blocks() const { return blocks_; }
   int size() const { return size_; }
   int tangent_size() const { return tangent_size_; }
+  // Empty if nothing is bounded.
+  const Vector& lower() const { return lower_; }
+  const Vector& upper() const { return upper_; }
   bool has_manifolds() const { return has_manifolds_; }
   bool has_bounds() const { return lower_.size() > 0; }
 
@@ -63,7 +66,6 @@ class ParameterSpace {
   int size_ = 0;
   int tangent_size_ = 0;
   bool has_manifolds_ = false;
-  // Empty if nothing is bounded.
   Vector lower_;
   Vector upper_;
 };

@@ -1,0 +1,294 @@
+#include "ceres_ext/internal/auto_step_solver.h"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <utility>
+
+#include "ceres_ext/internal/bounded_step.h"
+#include "ceres_ext/internal/tune.h"
+
+namespace ceres_ext::internal {
+namespace {
+
+// Hessian terms per parameter. A step from m terms leaves about n / m of the
+// distance in cost to the minimum. A preconditioner can be rougher.
+const double kMinDirectTerms = Tune("DMIN", 20);
+const double kMaxDirectTerms = Tune("DMAX", 500);
+const double kDirectPasses = Tune("DPASS", 1);
+const double kProductTerms = Tune("PROD", 30);
+const double kPreconditionerTerms = Tune("PRE", 5);
+// Beyond this many times the function sample, only terms that have next to no
+// curvature would be added.
+const double kMaxFraction = Tune("MAXF", 10);
+constexpr double kMaxSampleBoost = 1e6;
+
+// What CG takes even with a fresh factor.
+const double kFreshCgIterations = Tune("FRESH", 3);
+const double kDirectBias = Tune("DBIAS", 5);
+// A factor is bought when the rent reaches this share of its price; the first,
+// at once if it costs no more than this many passes over all terms.
+const double kRentShare = Tune("RENT", 0.5);
+const double kCheapFactorPasses = Tune("CHEAP", 20);
+constexpr int kMaxAutoCgIterations = 500;
+
+// After a relative decrease below this, the Hessian has hardly changed.
+constexpr double kSettledDecrease = 1e-3;
+// Below this relative decrease, the minimum is near enough for Newton's method.
+const double kNewtonDecrease = Tune("NEWTON", 0.05);
+constexpr int kNewtonPause = 3;
+
+}  // namespace
+
+AutoStepSolver::AutoStepSolver(const Settings& settings, QuadraticModel* model,
+                               bool may_damp)
+    : settings_(settings),
+      model_(model),
+      costs_(*model),
+      damping_(may_damp ? settings.initial_damping : 0.0) {}
+
+double AutoStepSolver::function_sample_size() const {
+  return static_cast<double>(std::max<int64_t>(model_->point().sample_size, 1));
+}
+
+Step AutoStepSolver::Compute(const StepRequest& request) {
+  spent_ = 0.0;
+  newton_ = false;
+  if (std::optional<LinearSolution> last = ConfirmConvergence(request)) {
+    return MakeStep(std::move(*last));
+  }
+  const double available =
+      request.hessian_fraction.value_or(1.0) * function_sample_size();
+  const double n = sample_boost_ * model_->size();
+  const double affordable = costs_.TermsFormedFor(
+      kDirectPasses * costs_.Pass(function_sample_size()));
+  const double direct_terms =
+      std::clamp(affordable, kMinDirectTerms * n, kMaxDirectTerms * n);
+  const double product_terms = std::max(kProductTerms * n, 0.1 * available);
+  const FactorKind kind = costs_.strong_kind();
+  const bool direct =
+      !model_->shape().has_implicit_curvature ||
+      (kind == FactorKind::kDense &&
+       settings_.options.automatic.factorization &&
+       costs_.Build(kind, std::min(kMinDirectTerms * n, available)) <=
+           kDirectBias * (costs_.Pass(std::min(product_terms, available)) +
+                          costs_.Solve(kind)) +
+               costs_.Pass(available));
+  Step step = MakeStep(direct ? SolveDirectly(request, direct_terms)
+                              : SolveIteratively(request, product_terms));
+  if (request.hessian_fraction.value_or(1.0) < 1.0) {
+    step.possible_decrease = step.possible_length =
+        std::numeric_limits<double>::infinity();
+  }
+  return step;
+}
+
+std::optional<LinearSolution> AutoStepSolver::ConfirmConvergence(
+    const StepRequest& request) {
+  const Point& point = model_->point();
+  if (!last_step_was_good_ || last_sample_size_ != point.sample_size ||
+      last_decrease_ > kSettledDecrease * std::abs(point.value) ||
+      damping_.is_on() || point.lower.size() > 0 ||
+      system_->kind() == FactorKind::kDiagonal ||
+      !settings_.options.automatic.reuse_factorization) {
+    return std::nullopt;
+  }
+  LinearSolution solution;
+  system_->Solve(-point.gradient, &solution.x);
+  solution.curvature = -solution.x.dot(point.gradient);
+  const double possible = 0.5 * solution.curvature / min_eigenvalue_;
+  if (!(possible <= request.final_decrease)) return std::nullopt;
+  solution.remaining_decrease = possible - 0.5 * solution.curvature;
+  return solution;
+}
+
+void AutoStepSolver::Sample(const StepRequest& request, double terms) {
+  CurvatureRequest sample;
+  sample.newton = newton_;
+  if (request.hessian_fraction) {
+    sample.fraction = *request.hessian_fraction;
+  } else if (model_->shape().num_batched_terms > 0) {
+    sample.by_importance = settings_.options.automatic.importance_sampling;
+    sample.fraction =
+        std::min(terms / function_sample_size(), kMaxFraction * sample_boost_);
+  }
+  model_->Sample(sample);
+}
+
+void AutoStepSolver::Form(FactorKind kind) {
+  if (!system_ || system_->kind() != kind) {
+    system_.emplace(kind, settings_, model_);
+    min_eigenvalue_ = 1.0;
+  }
+  system_->Form();
+  spent_ += costs_.Build(kind, static_cast<double>(model_->sample_size()));
+  shift_ = damping_.Shift(system_->diagonal());
+  // The cost is not negative, so no parameter is to promise more than all of
+  // it. That tames those along which the model is flat.
+  const Point& point = model_->point();
+  if (kind != FactorKind::kDiagonal && point.value > 0.0) {
+    shift_ = shift_.cwiseMax(point.gradient.cwiseAbs2() / (4.0 * point.value) -
+                             system_->diagonal());
+  }
+}
+
+LinearSolution AutoStepSolver::SolveDirectly(const StepRequest& request,
+                                             double terms) {
+  const Point& point = model_->point();
+  newton_ = damping_.is_on() && newton_pause_ == 0 && last_step_was_good_ &&
+            last_decrease_ < kNewtonDecrease * point.value &&
+            model_->shape().has_negative_curvature;
+  Sample(request, terms);
+  Form(costs_.strong_kind());
+  if (newton_ &&
+      !(system_->is_exact() && system_->TryFactorize(shift_, Vector()))) {
+    newton_ = false;
+    Sample(request, terms);
+    Form(costs_.strong_kind());
+  }
+  min_eigenvalue_ = 1.0;
+  if (!system_->is_exact()) {
+    return RunCg(request, kMaxAutoCgIterations, /*refactorize=*/true);
+  }
+  return MinimizeWithinBounds(
+      point, [&](const Vector& v, Vector* product) { Multiply(v, product); },
+      [&](const Vector& b, const Vector& free) {
+        system_->Factorize(shift_, free);
+        LinearSolution solution;
+        system_->Solve(b, &solution.x);
+        solution.curvature = solution.x.dot(b);
+        if (!system_->is_exact()) {
+          solution.remaining_decrease = std::numeric_limits<double>::infinity();
+        }
+        return solution;
+      });
+}
+
+LinearSolution AutoStepSolver::SolveIteratively(const StepRequest& request,
+                                                double terms) {
+  const AutoOptions& options = settings_.options.automatic;
+  const FactorKind weak = costs_.weak_kind();
+  const FactorKind strong = options.factorization ? costs_.strong_kind() : weak;
+  const double factor_terms = kPreconditionerTerms * std::sqrt(sample_boost_) *
+                              costs_.Dimension(strong);
+  const double price =
+      costs_.Build(strong, std::min(factor_terms, function_sample_size()));
+  const double all_terms = static_cast<double>(model_->shape().num_terms);
+  bool has_strong = system_ && system_->kind() != weak;
+  if (strong != weak &&
+      (rent_ >= kRentShare * price ||
+       (has_strong ? !options.reuse_factorization
+                   : price <= kCheapFactorPasses * costs_.Pass(all_terms)))) {
+    Sample(request, factor_terms);
+    Form(strong);
+    system_->Factorize(shift_, Vector());
+    has_strong = true;
+    rent_ = 0.0;
+    min_eigenvalue_ = 1.0;
+  }
+  Sample(request, terms);
+  if (has_strong) {
+    shift_ = damping_.Shift(system_->diagonal());
+  } else {
+    Form(weak);
+  }
+
+  const double iteration_cost =
+      costs_.Pass(std::min(terms, function_sample_size())) +
+      costs_.Solve(system_->kind());
+  // CG gives up where a new factor would have been the better buy.
+  const double affordable =
+      strong == weak ? kMaxAutoCgIterations
+                     : 3.0 * kFreshCgIterations + price / iteration_cost;
+  LinearSolution solution = RunCg(
+      request,
+      static_cast<int>(std::min<double>(affordable, kMaxAutoCgIterations)),
+      /*refactorize=*/!has_strong);
+  rent_ +=
+      iteration_cost * std::max(solution.iterations - kFreshCgIterations, 0.0);
+  return solution;
+}
+
+LinearSolution AutoStepSolver::RunCg(const StepRequest& request,
+                                     int max_iterations, bool refactorize) {
+  CgOptions options;
+  options.eta = request.eta;
+  options.max_iterations =
+      std::min(max_iterations, settings_.max_cg_iterations);
+  options.negligible_decrease = 0.25 * request.final_decrease;
+  options.min_eigenvalue = min_eigenvalue_;
+  options.num_threads = settings_.num_threads;
+  const LinearMap multiply = [&](const Vector& v, Vector* product) {
+    Multiply(v, product);
+  };
+  const LinearMap precondition = [&](const Vector& b, Vector* x) {
+    system_->Solve(b, x);
+  };
+  LinearSolution solution = MinimizeWithinBounds(
+      model_->point(), multiply, [&](const Vector& b, const Vector& free) {
+        if (refactorize) system_->Factorize(shift_, free);
+        return ConjugateGradient(Restrict(multiply, free),
+                                 Restrict(precondition, free), b, options);
+      });
+  min_eigenvalue_ = solution.min_eigenvalue;
+  used_cg_ = true;
+  spent_ += solution.iterations *
+            (costs_.Pass(static_cast<double>(model_->sample_size())) +
+             costs_.Solve(system_->kind()));
+  return solution;
+}
+
+void AutoStepSolver::Multiply(const Vector& v, Vector* product) {
+  model_->Multiply(v, product);
+  if (damping_.is_on() || system_->kind() != FactorKind::kDiagonal) {
+    *product += shift_.cwiseProduct(v);
+  }
+}
+
+Step AutoStepSolver::MakeStep(LinearSolution solution) const {
+  Step step;
+  step.direction = std::move(solution.x);
+  step.slope = step.direction.dot(model_->point().gradient);
+  const double damped = step.direction.dot(shift_.cwiseProduct(step.direction));
+  step.curvature = solution.curvature - damped;
+  step.cg_iterations = solution.iterations;
+  step.hessian_sample_size = model_->sample_size();
+  step.possible_decrease =
+      step.predicted_decrease() + solution.remaining_decrease;
+  if (solution.remaining_decrease <= step.predicted_decrease()) {
+    step.possible_length = step.direction.norm();
+  }
+  step.is_held_back = damping_.can_fall() && damped > 0.1 * solution.curvature;
+  step.cost = model_->shape().num_batched_terms == 0
+                  ? 0.0
+                  : spent_ / costs_.Pass(function_sample_size());
+  return step;
+}
+
+void AutoStepSolver::Observe(const Step& step, const StepOutcome& outcome) {
+  const bool good = outcome.step_length >= 1.0 && outcome.agreement > 0.5;
+  newton_pause_ =
+      newton_ && !good ? kNewtonPause : std::max(newton_pause_ - 1, 0);
+  if (!newton_ || good) damping_.Observe(outcome);
+
+  // A sampled Hessian is too soft on average, so its steps overshoot.
+  if (step.hessian_sample_size < model_->point().sample_size) {
+    if (outcome.step_length < 1.0) {
+      sample_boost_ *= Tune("B1", 3);
+    } else if (outcome.agreement < Tune("AGREE", 0.85)) {
+      sample_boost_ *= Tune("B2", 2);
+    }
+    sample_boost_ = std::min(sample_boost_, kMaxSampleBoost);
+  }
+  last_sample_size_ = model_->point().sample_size;
+  last_decrease_ = outcome.decrease;
+  last_step_was_good_ = good;
+}
+
+std::string AutoStepSolver::Describe() const {
+  if (!system_) return "none needed";
+  return std::string(damping_.is_on() ? "Levenberg-Marquardt damping, " : "") +
+         (used_cg_ ? "conjugate gradients with " : "") + system_->name();
+}
+
+}  // namespace ceres_ext::internal

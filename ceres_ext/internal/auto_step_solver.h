@@ -1,0 +1,75 @@
+#ifndef CERES_EXT_INTERNAL_AUTO_STEP_SOLVER_H_
+#define CERES_EXT_INTERNAL_AUTO_STEP_SOLVER_H_
+
+#include <optional>
+#include <string>
+
+#include "ceres_ext/internal/conjugate_gradient.h"
+#include "ceres_ext/internal/cost_model.h"
+#include "ceres_ext/internal/damping.h"
+#include "ceres_ext/internal/factored_system.h"
+#include "ceres_ext/internal/step_solver.h"
+
+namespace ceres_ext::internal {
+
+// The step solver of AUTO.
+//
+// Where a Hessian is cheap, each step factors a new one. Otherwise steps come
+// from CG, preconditioned by an older factor or by the diagonal. The iterations
+// that a new factor would have saved count as rent, and one is bought when the
+// rent nears its price. Hessian samples grow when steps disappoint.
+class AutoStepSolver final : public StepSolver {
+ public:
+  AutoStepSolver(const Settings& settings, QuadraticModel* model,
+                 bool may_damp);
+
+  Step Compute(const StepRequest& request) override;
+  void Observe(const Step& step, const StepOutcome& outcome) override;
+  std::string Describe() const override;
+
+ private:
+  // The old factor's step, if it shows that the solve is over.
+  std::optional<LinearSolution> ConfirmConvergence(const StepRequest& request);
+  LinearSolution SolveDirectly(const StepRequest& request, double terms);
+  LinearSolution SolveIteratively(const StepRequest& request, double terms);
+  LinearSolution RunCg(const StepRequest& request, int max_iterations,
+                       bool refactorize);
+
+  // Draws a Hessian sample of about that many terms.
+  void Sample(const StepRequest& request, double terms);
+  // Forms a factor of that kind from the current sample, and sets the shift.
+  void Form(FactorKind kind);
+  void Multiply(const Vector& v, Vector* product);
+  Step MakeStep(LinearSolution solution) const;
+  double function_sample_size() const;
+
+  const Settings& settings_;
+  QuadraticModel* model_;
+  const CostModel costs_;
+  Damping damping_;
+  std::optional<FactoredSystem> system_;
+  // What is added to the diagonal of H in this step.
+  Vector shift_;
+
+  // Multiplies the size of Hessian samples.
+  double sample_boost_ = 1.0;
+  // In cycles: spent on this step, and on CG since the last strong factor.
+  double spent_ = 0.0;
+  double rent_ = 0.0;
+  // See LinearSolution::min_eigenvalue.
+  double min_eigenvalue_ = 1.0;
+  bool used_cg_ = false;
+
+  // Of the last step, which was on a function sample of this size.
+  int64_t last_sample_size_ = 0;
+  double last_decrease_ = 0.0;
+  bool last_step_was_good_ = false;
+  // Whether this step uses the negative curvature of robust losses, and for how
+  // many steps that is barred after it did harm.
+  bool newton_ = false;
+  int newton_pause_ = 0;
+};
+
+}  // namespace ceres_ext::internal
+
+#endif  // CERES_EXT_INTERNAL_AUTO_STEP_SOLVER_H_

@@ -1,0 +1,40 @@
+#include "ceres_ext/internal/check_gradients.h"
+
+#include <vector>
+
+#include "ceres/gradient_checker.h"
+#include "ceres_ext/internal/problem_index.h"
+
+namespace ceres_ext::internal {
+
+std::string FindGradientError(const ceres::Solver::Options& options,
+                              const ceres::Problem& problem) {
+  ceres::NumericDiffOptions differences;
+  differences.relative_step_size =
+      options.gradient_check_numeric_derivative_relative_step_size;
+  std::vector<ceres::ResidualBlockId> blocks;
+  problem.GetResidualBlocks(&blocks);
+  std::vector<double*> parameters;
+  std::vector<const ceres::Manifold*> manifolds;
+  for (const ceres::ResidualBlockId& block : blocks) {
+    problem.GetParameterBlocksForResidualBlock(block, &parameters);
+    manifolds.clear();
+    for (const double* values : parameters) {
+      manifolds.push_back(problem.GetManifold(values));
+    }
+    const ceres::GradientChecker checker(
+        problem.GetCostFunctionForResidualBlock(block), &manifolds,
+        differences);
+    ceres::GradientChecker::ProbeResults results;
+    // A block that cannot be evaluated is the minimizer's to report.
+    if (!checker.Probe(parameters.data(),
+                       options.gradient_check_relative_precision, &results) &&
+        results.return_value) {
+      return "Gradient error detected in " + DescribeBlock(problem, block) +
+             ".\n" + results.error_log;
+    }
+  }
+  return "";
+}
+
+}  // namespace ceres_ext::internal

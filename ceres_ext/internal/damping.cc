@@ -1,0 +1,47 @@
+#include "ceres_ext/internal/damping.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "ceres_ext/internal/tune.h"
+
+namespace ceres_ext::internal {
+namespace {
+
+constexpr double kMinMu = 1e-16;
+constexpr double kMaxMu = 1e32;
+// Ceres's min_lm_diagonal, which is likewise in Jacobi-scaled units.
+constexpr double kMinScaledDiagonal = 1e-6;
+const double kFastestFall = Tune("FALL", 0.1);
+
+}  // namespace
+
+Vector Damping::Shift(const Vector& diagonal) {
+  if (!is_on()) return Vector::Zero(diagonal.size());
+  if (floor_.size() == 0) {
+    floor_ =
+        kMinScaledDiagonal * (1.0 + diagonal.array().abs().sqrt()).square();
+  }
+  return mu_ * diagonal.cwiseMax(floor_);
+}
+
+void Damping::Observe(const StepOutcome& outcome) {
+  if (!is_on()) return;
+  if (!outcome.accepted()) {
+    mu_ *= std::ldexp(rise_, outcome.num_trials);
+    rise_ *= 2.0;
+  } else if (outcome.step_length < 1.0) {
+    mu_ /= outcome.step_length;
+    rise_ = 1.0;
+  } else {
+    // Nielsen's rule.
+    const double quality = 2.0 * std::clamp(outcome.agreement, 0.0, 1.0) - 1.0;
+    mu_ *= std::max(kFastestFall, 1.0 - quality * quality * quality);
+    rise_ = 1.0;
+  }
+  mu_ = std::clamp(mu_, kMinMu, kMaxMu);
+}
+
+bool Damping::can_fall() const { return mu_ > kMinMu; }
+
+}  // namespace ceres_ext::internal

@@ -1,0 +1,137 @@
+#include <algorithm>
+#include <memory>
+#include <vector>
+
+#include "ceres_ext/internal/dense_kernels.h"
+#include "ceres_ext/internal/factor.h"
+#include "ceres_ext/internal/parallel.h"
+
+namespace ceres_ext::internal {
+namespace {
+
+// A pivot must exceed the rounding error of its row by this factor.
+constexpr double kPivotSafety = 10;
+
+// The matrix H for one output, or for all if that is negative.
+class DenseFactor final : public Factor {
+ public:
+  DenseFactor(int output, int num_threads)
+      : output_(output), num_threads_(num_threads) {}
+
+  void Form(QuadraticModel* model, bool single_precision) override {
+    rounding_error_.resize(0);
+    model->Dense(output_, &hessian_,
+                 single_precision ? &rounding_error_ : nullptr);
+    if (output_ < 0 && model->num_outputs() > 1) Stiffen(model->num_outputs());
+  }
+
+  Vector Diagonal() const override { return hessian_.diagonal(); }
+
+  bool Factorize(const Vector& shift, const Vector& free) override {
+    const int size = static_cast<int>(hessian_.rows());
+    factor_ = hessian_;
+    factor_.diagonal() += shift;
+    for (int i = 0; i < free.size(); ++i) {
+      if (free[i] != 0.0) continue;
+      factor_.row(i).setZero();
+      factor_.col(i).setZero();
+      factor_(i, i) = 1.0 + hessian_(i, i);
+    }
+    return CholeskyFactor(size, factor_.data(), num_threads_) &&
+           (rounding_error_.size() == 0 ||
+            (factor_.diagonal().array().square() >=
+             kPivotSafety * rounding_error_.array())
+                .all());
+  }
+
+  void Solve(const Vector& b, Vector* x) const override {
+    *x = b;
+    CholeskySolve(static_cast<int>(b.size()), factor_.data(), x->data());
+  }
+
+  bool is_exact() const override { return output_ < 0; }
+  const char* name() const override { return "dense Cholesky"; }
+
+ private:
+  // Gives curvature to the directions that a multinomial model is flat along.
+  // They are solved apart (MakeCentredFactor), so no step changes.
+  void Stiffen(int num_outputs) {
+    for (int i = 0; i < hessian_.rows(); i += num_outputs) {
+      auto block = hessian_.block(i, i, num_outputs, num_outputs);
+      block.array() += block.diagonal().minCoeff() / num_outputs;
+    }
+  }
+
+  const int output_;
+  const int num_threads_;
+  Matrix hessian_;
+  Vector rounding_error_;
+  Matrix factor_;
+};
+
+class OutputFactors final : public Factor {
+ public:
+  explicit OutputFactors(int num_threads) : num_threads_(num_threads) {}
+
+  void Form(QuadraticModel* model, bool single_precision) override {
+    size_ = model->size();
+    while (num_outputs() < model->num_outputs()) {
+      factors_.emplace_back(num_outputs(), /*num_threads=*/1);
+    }
+    for (DenseFactor& factor : factors_) factor.Form(model, single_precision);
+  }
+
+  Vector Diagonal() const override {
+    Vector diagonal(size_);
+    for (int k = 0; k < num_outputs(); ++k) {
+      diagonal(Column(k)) = factors_[k].Diagonal();
+    }
+    return diagonal;
+  }
+
+  bool Factorize(const Vector& shift, const Vector& free) override {
+    std::vector<char> succeeded(num_outputs());
+    ParallelFor(num_threads_, num_outputs(), [&](int64_t k, int /*thread*/) {
+      succeeded[k] = factors_[k].Factorize(shift(Column(k)), free) ? 1 : 0;
+    });
+    return std::count(succeeded.begin(), succeeded.end(), 0) == 0;
+  }
+
+  void Solve(const Vector& b, Vector* x) const override {
+    x->resize(size_);
+    const bool is_large = NumChunks(0.5 * size_ * size_ / num_outputs()) > 1;
+    ParallelFor(is_large ? num_threads_ : 1, num_outputs(),
+                [&](int64_t k, int /*thread*/) {
+                  Vector column;
+                  factors_[k].Solve(b(Column(k)), &column);
+                  (*x)(Column(k)) = column;
+                });
+  }
+
+  bool is_exact() const override { return false; }
+  const char* name() const override { return "dense Cholesky for each output"; }
+
+ private:
+  using Indices = decltype(Eigen::seqN(int64_t{}, int{}, int{}));
+
+  int num_outputs() const { return static_cast<int>(factors_.size()); }
+  Indices Column(int64_t output) const {
+    return Eigen::seqN(output, size_ / num_outputs(), num_outputs());
+  }
+
+  const int num_threads_;
+  int size_ = 0;
+  std::vector<DenseFactor> factors_;
+};
+
+}  // namespace
+
+std::unique_ptr<Factor> MakeDenseFactor(int num_threads) {
+  return std::make_unique<DenseFactor>(/*output=*/-1, num_threads);
+}
+
+std::unique_ptr<Factor> MakeOutputFactors(int num_threads) {
+  return std::make_unique<OutputFactors>(num_threads);
+}
+
+}  // namespace ceres_ext::internal

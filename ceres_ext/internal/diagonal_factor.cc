@@ -1,0 +1,60 @@
+#include <memory>
+
+#include "ceres_ext/internal/factor.h"
+#include "ceres_ext/internal/parallel.h"
+#include "ceres_ext/internal/tune.h"
+
+namespace ceres_ext::internal {
+namespace {
+
+// With more parameters than terms, most eigenvalues are the ridge's, and CG
+// thrives on such a cluster. The whole diagonal would scatter it; this share
+// leaves it, and still evens out features of very different sizes.
+const double kDataShare = Tune("SHARE", 0.01);
+
+class DiagonalFactor final : public Factor {
+ public:
+  explicit DiagonalFactor(int num_threads) : num_threads_(num_threads) {}
+
+  void Form(QuadraticModel* model, bool /*single_precision*/) override {
+    diagonal_ = model->Diagonal();
+    ridge_ = model->Ridge();
+    // A BatchedSum need not supply its diagonal.
+    const double typical = diagonal_.mean();
+    diagonal_ = (diagonal_.array() > 0.0)
+                    .select(diagonal_, typical > 0.0 ? typical : 1.0);
+  }
+
+  Vector Diagonal() const override { return diagonal_; }
+
+  bool Factorize(const Vector& shift, const Vector& /*free*/) override {
+    inverse_ =
+        (ridge_ + kDataShare * (diagonal_ - ridge_ + shift)).cwiseInverse();
+    return inverse_.allFinite();
+  }
+
+  void Solve(const Vector& b, Vector* x) const override {
+    x->resize(b.size());
+    ForEachSlice(num_threads_, b.size(), [&](auto at, auto n) {
+      x->segment(at, n) =
+          inverse_.segment(at, n).cwiseProduct(b.segment(at, n));
+    });
+  }
+
+  bool is_exact() const override { return false; }
+  const char* name() const override { return "damped diagonal"; }
+
+ private:
+  const int num_threads_;
+  Vector diagonal_;
+  Vector ridge_;
+  Vector inverse_;
+};
+
+}  // namespace
+
+std::unique_ptr<Factor> MakeDiagonalFactor(int num_threads) {
+  return std::make_unique<DiagonalFactor>(num_threads);
+}
+
+}  // namespace ceres_ext::internal

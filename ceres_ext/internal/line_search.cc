@@ -1,0 +1,123 @@
+#include "ceres_ext/internal/line_search.h"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <utility>
+
+#include "ceres_ext/internal/tune.h"
+
+namespace ceres_ext::internal {
+namespace {
+
+constexpr double kFailed = std::numeric_limits<double>::infinity();
+
+// More damping turns the step as well as shortening it, so it soon takes over.
+const int kMaxDampedTrials = Tune("TRIALS", 3);
+constexpr int kMaxTrials = 200;
+
+// A second trial is worth making if the step cost this many evaluations, and
+// this share of the slope is left at its end.
+const double kMinCostToExtrapolate = Tune("XCOST", 1.5);
+const double kMinSlopeToExtrapolate = Tune("XSLOPE", 0.15);
+constexpr double kMaxStepLength = 4;
+
+}  // namespace
+
+double RoundingOf(double cost) {
+  return 32 * std::numeric_limits<double>::epsilon() * std::abs(cost);
+}
+
+StepOutcome LineSearch::Run(const Step& step, double nu, Point* point) {
+  StepOutcome outcome;
+  if (!(step.slope < 0.0)) return outcome;
+  const double value = point->value;
+  // The cost cannot judge a step this small, but the gradient may still gain.
+  const double rounding = RoundingOf(value);
+  const bool is_lost_in_rounding = -step.slope <= 2.0 * rounding;
+  if (is_lost_in_rounding) nu += rounding;
+
+  // The cost is not negative, so it cannot keep its slope for long.
+  double t = settings_.is_auto && value > 0.0
+                 ? std::min(1.0, 8.0 * value / -step.slope)
+                 : 1.0;
+  const double c = settings_.options.line_search.sufficient_decrease;
+  bool gradient_moved = false;
+  for (;;) {
+    const double limit = value + c * t * step.slope + nu;
+    const bool first = outcome.num_trials++ == 0;
+    // With ordinary blocks, a gradient costs several values.
+    const bool value_first = settings_.damped && !(first && optimistic_);
+    double result = value_first ? Try(point->x, step, t, Want::kValue) : limit;
+    if (result <= limit) {
+      result = Try(point->x, step, t, Want::kGradient);
+      gradient_moved = true;
+    }
+    if (result <= limit) break;
+    t = Shorten(step, t, result - value);
+    if (outcome.num_trials ==
+            (settings_.damped ? kMaxDampedTrials : kMaxTrials) ||
+        -t * step.slope <= rounding) {
+      if (gradient_moved) RestoreGradient(*point);
+      optimistic_ = false;
+      return outcome;
+    }
+  }
+  optimistic_ = outcome.num_trials == 1;
+  std::swap(*point, trial_);
+  outcome.step_length = t;
+  outcome.agreement = is_lost_in_rounding
+                          ? 1.0
+                          : (point->value - value) /
+                                (t * (step.slope + 0.5 * t * step.curvature));
+  const Vector from = std::move(trial_.x);
+  if (t == 1.0 && !is_lost_in_rounding)
+    Extrapolate(from, step, point, &outcome);
+  outcome.decrease = value - point->value;
+  outcome.distance = (point->x - from).norm();
+  return outcome;
+}
+
+double LineSearch::Try(const Vector& from, const Step& step, double t,
+                       Want want) {
+  return space_.Plus(from, t * step.direction, &trial_.x) &&
+                 evaluator_->Evaluate(want, &trial_)
+             ? trial_.value
+             : kFailed;
+}
+
+double LineSearch::Shorten(const Step& step, double t, double increase) const {
+  if (!settings_.is_auto) return 0.5 * t;
+  // The minimum of the parabola through both ends.
+  const double share = 0.5 * t * step.slope / (t * step.slope - increase);
+  return t * std::clamp(share, Tune("SHORT", 0.1), 0.5);
+}
+
+void LineSearch::Extrapolate(const Vector& from, const Step& step, Point* point,
+                             StepOutcome* outcome) {
+  if (!settings_.is_auto || !settings_.options.automatic.extrapolation ||
+      settings_.damped || space_.has_bounds() ||
+      step.cost < kMinCostToExtrapolate) {
+    return;
+  }
+  const double slope_left = point->gradient.dot(step.direction) / step.slope;
+  if (!(slope_left > kMinSlopeToExtrapolate)) return;
+  // Where the slope would vanish if it kept falling in a straight line, and a
+  // little further, since the curvature fades along such a step.
+  const double t = 1.0 + Tune("XC", 1.5) * slope_left /
+                             std::max(1.0 - slope_left, 1.0 / kMaxStepLength);
+  ++outcome->num_trials;
+  if (Try(from, step, t, Want::kGradient) < point->value) {
+    std::swap(*point, trial_);
+    outcome->step_length = t;
+  } else {
+    RestoreGradient(*point);
+  }
+}
+
+void LineSearch::RestoreGradient(const Point& point) {
+  trial_.x = point.x;
+  evaluator_->Evaluate(Want::kGradient, &trial_);
+}
+
+}  // namespace ceres_ext::internal

@@ -1,0 +1,48 @@
+#ifndef CERES_EXT_INTERNAL_LINE_SEARCH_H_
+#define CERES_EXT_INTERNAL_LINE_SEARCH_H_
+
+#include "ceres_ext/internal/evaluator.h"
+#include "ceres_ext/internal/parameter_space.h"
+#include "ceres_ext/internal/settings.h"
+#include "ceres_ext/internal/step_solver.h"
+
+namespace ceres_ext::internal {
+
+// How much of a cost may be rounding error.
+double RoundingOf(double cost);
+
+// The search of Li and Fukushima: the first t, from 1 downwards, with
+//
+//   f(x + t s) <= f(x) + c t g's + nu.
+//
+// The paper's methods halve t. AUTO interpolates, and may also go beyond 1.
+class LineSearch {
+ public:
+  LineSearch(const Settings& settings, const ParameterSpace& space,
+             Evaluator* evaluator)
+      : settings_(settings), space_(space), evaluator_(evaluator) {}
+
+  // Moves the point, unless no trial passes. Either way, the objective's last
+  // gradient is then that of the point.
+  StepOutcome Run(const Step& step, double nu, Point* point);
+
+ private:
+  // Evaluates trial_ at t. Returns infinity where that fails.
+  double Try(const Vector& from, const Step& step, double t, Want want);
+  double Shorten(const Step& step, double t, double increase) const;
+  // Given the point at t = 1, moves it nearer to the minimum along the line.
+  void Extrapolate(const Vector& from, const Step& step, Point* point,
+                   StepOutcome* outcome);
+  void RestoreGradient(const Point& point);
+
+  const Settings& settings_;
+  const ParameterSpace& space_;
+  Evaluator* evaluator_;
+  Point trial_;
+  // The last search ended at its first trial, and so may this one.
+  bool optimistic_ = true;
+};
+
+}  // namespace ceres_ext::internal
+
+#endif  // CERES_EXT_INTERNAL_LINE_SEARCH_H_

@@ -1,0 +1,267 @@
+#include "ceres_ext/internal/minimizer.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "ceres_ext/internal/format.h"
+#include "ceres_ext/internal/policies.h"
+
+namespace ceres_ext::internal {
+namespace {
+
+// A minimum whose cost is this share above that of an earlier point is another,
+// and worse, basin.
+constexpr double kWorseBasin = 1e-3;
+// With fewer terms than this, one more evaluation costs next to nothing.
+constexpr int64_t kFewTerms = 20000;
+
+std::optional<Termination> TerminationOf(StopVote vote) {
+  switch (vote) {
+    case StopVote::kTimeLimit:
+      return Termination{ceres::NO_CONVERGENCE, "Maximum solver time reached."};
+    case StopVote::kUserSuccess:
+      return Termination{
+          ceres::USER_SUCCESS,
+          "User callback returned SOLVER_TERMINATE_SUCCESSFULLY."};
+    case StopVote::kUserAbort:
+      return Termination{ceres::USER_FAILURE,
+                         "User callback returned SOLVER_ABORT."};
+    case StopVote::kNone:
+      break;
+  }
+  return std::nullopt;
+}
+
+}  // namespace
+
+Minimizer::Minimizer(const Settings& settings, const ParameterSpace& space,
+                     Objective* objective, Ranks* ranks,
+                     const Stopwatch& stopwatch, Solver::Summary* summary)
+    : settings_(settings),
+      objective_(objective),
+      shape_(objective->shape()),
+      ranks_(ranks),
+      summary_(summary),
+      evaluator_(objective, space, &work_),
+      model_(objective, space, point_, &work_),
+      schedule_(settings, shape_),
+      step_solver_(MakeStepSolver(settings, &model_)),
+      line_search_(settings, space, &evaluator_),
+      stopping_(settings, shape_.num_batched_terms == 0 &&
+                              (shape_.num_terms < kFewTerms ||
+                               shape_.useful_sample_size == shape_.num_terms)),
+      recorder_(settings, space, stopwatch, work_, ranks, summary) {
+  state_.num_terms = shape_.num_terms;
+  state_.num_parameters = space.tangent_size();
+}
+
+Vector Minimizer::Minimize(const Vector& start) {
+  End end = Start(start);
+  while (!end) {
+    end = CheckLimits();
+    if (!end) end = Iterate();
+  }
+  Finish(std::move(*end));
+  return best_.x;
+}
+
+Minimizer::End Minimizer::Iterate() {
+  // Choose eta and the Hessian sample, and solve H s = -g that accurately.
+  IterationRecord record;
+  ComputeStep(&record);
+  const Step& step = record.step;
+  End end = stopping_.BeforeSearch(point_, step);
+  if (end && on_all_terms()) return Accept(*end);
+
+  // Search along s, tolerating an increase of nu.
+  record.nu = is_monotone_
+                  ? 0.0
+                  : ToleratedIncrease(settings_, state_.iteration + 1,
+                                      initial_cost_, point_.value, step.slope);
+  const double gradient_norm = point_.gradient_norm;
+  record.outcome = line_search_.Run(step, record.nu, &point_);
+  // Other ranks' votes have come in with this iteration's rounds.
+  if (End voted = TerminationOf(ranks_->verdict())) return voted;
+  step_solver_->Observe(step, record.outcome);
+  UpdateState(record, gradient_norm);
+  if (!end)
+    end = stopping_.AfterSearch(point_, step, record.outcome, initial_cost_);
+
+  // Choose the next function sample. Only on all terms does a tolerance count.
+  if (!on_all_terms()) {
+    if (End failure = UpdateSample(record, end.has_value())) return failure;
+    end = on_all_terms() ? stopping_.AtPoint(point_) : std::nullopt;
+  }
+  Record(record, point_.value);
+  return end ? Accept(*end) : std::nullopt;
+}
+
+Minimizer::End Minimizer::Start(const Vector& start) {
+  constexpr const char* kFailed = "Initial evaluation failed.";
+  start_ = start;
+  const double fraction =
+      schedule_.InitialSize() / static_cast<double>(shape_.num_terms);
+  const bool needs_value = fraction < 1.0 && !shape_.is_stream;
+  if (needs_value) {
+    point_.x = start;
+    if (!evaluator_.Evaluate(Want::kValueOfAllTerms, &point_)) {
+      return Failure(kFailed);
+    }
+    initial_cost_ = point_.value;
+  }
+  if (!Resample(start, fraction < 1.0 ? fraction : 1.0))
+    return Failure(kFailed);
+  if (!needs_value) initial_cost_ = point_.value;
+  summary_->initial_cost = initial_cost_ + summary_->fixed_cost;
+  Record(IterationRecord(), initial_cost_);
+  return on_all_terms() ? stopping_.AtPoint(point_) : std::nullopt;
+}
+
+void Minimizer::ComputeStep(IterationRecord* record) {
+  const Stopwatch stopwatch;
+  StepRequest request;
+  request.eta = ForcingTerm(settings_, state_, last_outcome_);
+  record->eta = state_.eta = request.eta;
+  request.hessian_fraction = HessianFraction(settings_, state_);
+  stopping_.Aim(point_, &request);
+  record->step = step_solver_->Compute(request);
+  record->step_seconds = stopwatch.Seconds();
+  summary_->linear_solver_time_in_seconds += record->step_seconds;
+  ++summary_->num_linear_solves;
+}
+
+void Minimizer::UpdateState(const IterationRecord& record,
+                            double gradient_norm) {
+  const double to_mean = 1.0 / settings_.total_weight;
+  last_outcome_ = record.outcome;
+  ++state_.iteration;
+  state_.value = to_mean * point_.value;
+  state_.gradient_norm = to_mean * point_.gradient_norm;
+  state_.hessian_sample_size = record.step.hessian_sample_size;
+  state_.cg_iterations = record.step.cg_iterations;
+  state_.step_length = record.outcome.step_length;
+  state_.previous_gradient_norm = to_mean * gradient_norm;
+  state_.predicted_decrease = to_mean * record.step.predicted_decrease();
+  state_.actual_decrease = to_mean * record.outcome.decrease;
+
+  // Among costs that only rounding tells apart, the gradient decides.
+  if (point_.value < best_.value - RoundingOf(best_.value) ||
+      (point_.value <= best_.value + RoundingOf(best_.value) &&
+       point_.gradient_norm < best_.gradient_norm)) {
+    best_ = {point_.x, point_.value, point_.gradient_norm};
+  }
+}
+
+Minimizer::End Minimizer::UpdateSample(const IterationRecord& record,
+                                       bool is_solved) {
+  const auto num_terms = static_cast<double>(shape_.num_terms);
+  const double size =
+      schedule_.NextSize({state_, record.step, record.outcome, is_solved,
+                          [this] { return EstimateGradientNoise(); }});
+  if (size <= static_cast<double>(point_.sample_size) && size < num_terms) {
+    return std::nullopt;
+  }
+  const bool grown = Resample(point_.x, std::min(size / num_terms, 1.0));
+  if (shape_.is_stream) {
+    return grown ? End() : Failure("Drawing from the stream failed.");
+  }
+  // The samples have led where some term is undefined, or have misled.
+  if (!grown || (on_all_terms() && point_.value > initial_cost_)) {
+    return ReturnToStart();
+  }
+  return std::nullopt;
+}
+
+// Half of the sample is as far from all of it as that is from all terms.
+double Minimizer::EstimateGradientNoise() {
+  Point half;
+  half.x = point_.x;
+  const bool valid = objective_->ResizeSample(point_.x, 0.5 * fraction_) &&
+                     evaluator_.Evaluate(Want::kGradient, &half);
+  objective_->ResizeSample(point_.x, fraction_);
+  evaluator_.Evaluate(Want::kGradient, &point_);
+  return valid ? (half.gradient - point_.gradient).norm() / point_.gradient_norm
+               : 0.0;
+}
+
+bool Minimizer::Resample(const Vector& x, double fraction) {
+  fraction_ = fraction;
+  point_.x = x;
+  if (!objective_->ResizeSample(point_.x, fraction) ||
+      !evaluator_.Evaluate(Want::kGradient, &point_)) {
+    return false;
+  }
+  best_ = {point_.x, point_.value, point_.gradient_norm};
+  state_.function_sample_size = point_.sample_size;
+  state_.value = point_.value / settings_.total_weight;
+  state_.gradient_norm = point_.gradient_norm / settings_.total_weight;
+  stopping_.Reset();
+  return true;
+}
+
+Minimizer::End Minimizer::ReturnToStart() {
+  return Resample(start_, 1.0) ? End() : Failure("Initial evaluation failed.");
+}
+
+Minimizer::End Minimizer::Accept(const Termination& end) {
+  if (is_monotone_ ||
+      point_.value - best_.value <= kWorseBasin * std::abs(best_.value)) {
+    return end;
+  }
+  is_monotone_ = true;
+  return Resample(best_.x, 1.0) ? End() : Failure("Evaluation failed.");
+}
+
+Minimizer::End Minimizer::CheckLimits() const {
+  if (End voted = TerminationOf(ranks_->verdict())) return voted;
+  if (state_.iteration < settings_.solver.max_num_iterations)
+    return std::nullopt;
+  return Termination{
+      ceres::NO_CONVERGENCE,
+      Format("Maximum number of iterations reached. Number of iterations: %d.",
+             state_.iteration)};
+}
+
+void Minimizer::Finish(Termination end) {
+  // Collects the votes on the last row.
+  ranks_->Sum({});
+  if (end.type != ceres::FAILURE && ranks_->verdict() > StopVote::kTimeLimit) {
+    end = *TerminationOf(ranks_->verdict());
+  }
+  const bool usable =
+      end.type != ceres::FAILURE && end.type != ceres::USER_FAILURE;
+  if (end.needs_latest_iterate) {
+    best_ = {point_.x, point_.value, point_.gradient_norm};
+  } else if (usable && !shape_.is_stream) {
+    // The final cost is that of all terms, and no more than the first.
+    if (!(on_all_terms() || Resample(best_.x, 1.0)) ||
+        best_.value > initial_cost_) {
+      end = ReturnToStart().value_or(end);
+    }
+  }
+  summary_->termination_type = end.type;
+  summary_->message = std::move(end.message);
+  summary_->final_cost = summary_->IsSolutionUsable()
+                             ? best_.value + summary_->fixed_cost
+                             : summary_->initial_cost;
+  summary_->final_gradient_norm = best_.gradient_norm;
+  summary_->step_solver = step_solver_->Describe();
+  summary_->fev = work_.fev;
+  summary_->num_residual_evaluations = work_.num_values;
+  summary_->num_jacobian_evaluations = work_.num_gradients;
+  summary_->residual_evaluation_time_in_seconds = work_.value_seconds;
+  summary_->jacobian_evaluation_time_in_seconds = work_.gradient_seconds;
+}
+
+void Minimizer::Record(const IterationRecord& record, double cost) {
+  recorder_.AddRow(
+      record, point_, cost,
+      settings_.options.expose_latest_iterate ? point_.x : best_.x);
+}
+
+Termination Minimizer::Failure(const char* what) const {
+  return {ceres::FAILURE, what + (" " + evaluator_.Error())};
+}
+
+}  // namespace ceres_ext::internal

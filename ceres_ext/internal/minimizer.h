@@ -1,0 +1,91 @@
+#ifndef CERES_EXT_INTERNAL_MINIMIZER_H_
+#define CERES_EXT_INTERNAL_MINIMIZER_H_
+
+#include <memory>
+#include <optional>
+
+#include "ceres_ext/internal/evaluator.h"
+#include "ceres_ext/internal/line_search.h"
+#include "ceres_ext/internal/objective.h"
+#include "ceres_ext/internal/parameter_space.h"
+#include "ceres_ext/internal/quadratic_model.h"
+#include "ceres_ext/internal/ranks.h"
+#include "ceres_ext/internal/recorder.h"
+#include "ceres_ext/internal/sample_schedule.h"
+#include "ceres_ext/internal/settings.h"
+#include "ceres_ext/internal/step_solver.h"
+#include "ceres_ext/internal/stopping_rule.h"
+#include "ceres_ext/internal/stopwatch.h"
+#include "ceres_ext/solver.h"
+
+namespace ceres_ext::internal {
+
+// Algorithm GIN of Bellavia, Krejic and Krklec Jerinkic: the one loop of every
+// method, on every kind of objective.
+class Minimizer {
+ public:
+  // The summary is to have its fixed cost, and counters at zero.
+  Minimizer(const Settings& settings, const ParameterSpace& space,
+            Objective* objective, Ranks* ranks, const Stopwatch& stopwatch,
+            Solver::Summary* summary);
+
+  // Starts from a point within the bounds. Returns the solution, which is
+  // meaningless unless the summary says that it is usable.
+  Vector Minimize(const Vector& start);
+
+ private:
+  using End = std::optional<Termination>;
+
+  End Start(const Vector& start);
+  End Iterate();
+  void ComputeStep(IterationRecord* record);
+  void UpdateState(const IterationRecord& record, double gradient_norm);
+  End UpdateSample(const IterationRecord& record, bool is_solved);
+  double EstimateGradientNoise();
+  // Moves to x on that share of the terms, and makes it the best point.
+  bool Resample(const Vector& x, double fraction);
+  End ReturnToStart();
+  End Accept(const Termination& end);
+  End CheckLimits() const;
+  void Finish(Termination end);
+  void Record(const IterationRecord& record, double cost);
+  Termination Failure(const char* what) const;
+
+  bool on_all_terms() const { return fraction_ >= 1.0; }
+
+  const Settings& settings_;
+  Objective* objective_;
+  const Shape& shape_;
+  Ranks* ranks_;
+  Solver::Summary* summary_;
+
+  Work work_;
+  Point point_;
+  Evaluator evaluator_;
+  QuadraticModel model_;
+  const SampleSchedule schedule_;
+  const std::unique_ptr<StepSolver> step_solver_;
+  LineSearch line_search_;
+  StoppingRule stopping_;
+  Recorder recorder_;
+
+  Vector start_;
+  double initial_cost_ = 0.0;
+  // N_k / N.
+  double fraction_ = 1.0;
+  IterationState state_;
+  StepOutcome last_outcome_;
+  // Set once the nonmonotone search has strayed from the best point for good.
+  bool is_monotone_ = false;
+
+  // On the current sample, as costs on different ones cannot be compared.
+  struct {
+    Vector x;
+    double value = 0.0;
+    double gradient_norm = 0.0;
+  } best_;
+};
+
+}  // namespace ceres_ext::internal
+
+#endif  // CERES_EXT_INTERNAL_MINIMIZER_H_

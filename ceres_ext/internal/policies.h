@@ -1,0 +1,29 @@
+#ifndef CERES_EXT_INTERNAL_POLICIES_H_
+#define CERES_EXT_INTERNAL_POLICIES_H_
+
+// The policies that are plain formulas. Their constants refer to the mean of
+// the terms, as in the paper.
+
+#include <optional>
+
+#include "ceres_ext/internal/settings.h"
+#include "ceres_ext/internal/step_solver.h"
+#include "ceres_ext/options.h"
+
+namespace ceres_ext::internal {
+
+// eta for the step to come.
+double ForcingTerm(const Settings& settings, const IterationState& state,
+                   const StepOutcome& last);
+
+// D_k / N_k, given that eta. Empty if the step solver is to choose.
+std::optional<double> HessianFraction(const Settings& settings,
+                                      const IterationState& state);
+
+// nu for the k-th step, from 1. Arguments and result are in units of the cost.
+double ToleratedIncrease(const Settings& settings, int k, double initial_cost,
+                         double cost, double slope);
+
+}  // namespace ceres_ext::internal
+
+#endif  // CERES_EXT_INTERNAL_POLICIES_H_

@@ -1,0 +1,188 @@
+#include "ceres_ext/internal/preprocessor.h"
+
+#include <algorithm>
+#include <cstring>
+#include <unordered_set>
+#include <utility>
+
+#include "ceres_ext/internal/check_gradients.h"
+#include "ceres_ext/internal/distributed_objective.h"
+#include "ceres_ext/internal/random.h"
+#include "ceres_ext/internal/stream_objective.h"
+#include "ceres_ext/internal/validate_options.h"
+
+namespace ceres_ext::internal {
+namespace {
+
+constexpr int64_t kFirstStreamTermsPerParameter = 24;
+
+// What each rank tells the others before the solve.
+struct RankRecord {
+  bool succeeded = false;
+  uint64_t fingerprint = 0;
+  Shape shape;
+  Reduction reduction;
+};
+
+}  // namespace
+
+bool Preprocessor::Run(std::string* error) {
+  const bool prepared = PrepareOwnProblem(error);
+  if (!(ranks_->alone() ? prepared : JoinRanks(prepared, error))) return false;
+  if (settings_->options.stream.source != nullptr && space_.size() > 0 &&
+      !OpenStream(error)) {
+    return false;
+  }
+  return settings_->Complete(objective()->shape(), space_.tangent_size(),
+                             space_.has_manifolds(), error);
+}
+
+void Preprocessor::RestoreUserState() const {
+  if (user_state_.size() > 0) space_.WriteUserState(user_state_);
+}
+
+bool Preprocessor::PrepareOwnProblem(std::string* error) {
+  *error = problem_ == nullptr ? "The problem is null."
+                               : FindInvalidOption(options_);
+  if (!error->empty()) return false;
+  settings_.emplace(options_);
+  const SubsampledNewtonOptions& newton = settings_->options;
+
+  // The first rank holds the replicated blocks, and keeps them in every sample.
+  std::vector<ceres::ResidualBlockId> pinned = newton.pinned_residual_blocks;
+  std::vector<ceres::ResidualBlockId> excluded;
+  const auto& replicated = newton.distributed.replicated_residual_blocks;
+  auto& list = ranks_->rank() == 0 ? pinned : excluded;
+  list.insert(list.end(), replicated.begin(), replicated.end());
+  ProblemIndex index;
+  if (!index.Init(*problem_, pinned, excluded, settings_->num_threads)) {
+    *error =
+        "A block in pinned_residual_blocks or replicated_residual_blocks is "
+        "not "
+        "in the problem.";
+    return false;
+  }
+
+  std::vector<double*> blocks;
+  if (!ListParameterBlocks(index, &blocks, error) ||
+      !space_.Init(*problem_, blocks, error)) {
+    return false;
+  }
+  start_ = user_state_ = space_.ReadUserState();
+  space_.Clamp(&start_);
+  space_.WriteUserState(start_);
+  if (options_.check_gradients) {
+    EvaluationNotifier(*problem_, index).Notify(/*jacobians=*/true);
+    *error = FindGradientError(options_, *problem_);
+    if (!error->empty()) return false;
+  }
+  own_ =
+      ProblemObjective::Create(*problem_, std::move(index), space_,
+                               settings_->ForObjective(ranks_->rank()), error);
+  if (own_ == nullptr) return false;
+  reduction_ = own_->reduction();
+  return true;
+}
+
+bool Preprocessor::ListParameterBlocks(const ProblemIndex& index,
+                                       std::vector<double*>* blocks,
+                                       std::string* error) const {
+  const SubsampledNewtonOptions& newton = settings_->options;
+  *blocks = index.DistinctParameters();
+  if (ranks_->alone() && newton.stream.source == nullptr) return true;
+
+  std::vector<double*> all;
+  problem_->GetParameterBlocks(&all);
+  if (ranks_->alone()) {
+    blocks->insert(blocks->end(), all.begin(), all.end());
+    return true;
+  }
+  const std::vector<double*>& given = newton.distributed.parameter_blocks;
+  const std::vector<double*>& listed =
+      given.empty() && all.size() == 1 ? all : given;
+  const std::unordered_set<double*> set(listed.begin(), listed.end());
+  if (listed.empty() ||
+      !std::all_of(blocks->begin(), blocks->end(),
+                   [&](double* block) { return set.count(block) > 0; })) {
+    *error = "distributed.parameter_blocks must list every parameter block.";
+    return false;
+  }
+  if (!std::all_of(listed.begin(), listed.end(), [&](const double* block) {
+        return problem_->HasParameterBlock(block);
+      })) {
+    *error =
+        "A block in distributed.parameter_blocks is not in the problem. See "
+        "Problem::AddParameterBlock.";
+    return false;
+  }
+  *blocks = listed;
+  return true;
+}
+
+// Of what steers the minimizer. Ranks that differed in it would part ways, and
+// wait for each other for ever.
+uint64_t Preprocessor::Fingerprint() const {
+  uint64_t hash = 0;
+  const auto add = [&](auto... values) {
+    for (const double value : {static_cast<double>(values)...}) {
+      uint64_t bits = 0;
+      std::memcpy(&bits, &value, sizeof(bits));
+      hash = Random::Mix(hash + bits + 1);
+    }
+  };
+  for (const ParameterSpace::Block& block : space_.blocks()) {
+    add(block.size, block.tangent_size);
+  }
+  for (const Vector* values : {&start_, &space_.lower(), &space_.upper()}) {
+    for (const double value : *values) add(value);
+  }
+  const Settings& s = *settings_;
+  add(options_.max_num_iterations, options_.function_tolerance,
+      options_.gradient_tolerance, options_.parameter_tolerance,
+      s.options.gradient_norm_tolerance, s.options.method, s.schedule,
+      s.hessian_rule, s.hessian_fraction, s.forcing_rule, s.initial_eta,
+      s.min_eta, s.max_eta, s.error_sequence, s.initial_damping);
+  return hash;
+}
+
+bool Preprocessor::JoinRanks(bool succeeded, std::string* error) {
+  const std::vector<RankRecord> records = ranks_->Gather(
+      succeeded ? RankRecord{true, Fingerprint(), own_->shape(), reduction_}
+                : RankRecord());
+  std::vector<Shape> shapes;
+  reduction_ = Reduction();
+  for (const RankRecord& record : records) {
+    if (!record.succeeded) {
+      *error = ranks_->FirstMessage(*error);
+      return false;
+    }
+    shapes.push_back(record.shape);
+    reduction_.Add(record.reduction);
+  }
+  for (size_t rank = 1; rank < records.size(); ++rank) {
+    if (records[rank].fingerprint != records[0].fingerprint) {
+      *error = "Ranks 0 and " + std::to_string(rank) +
+               " differ in their parameter blocks, bounds, starting point or "
+               "options.";
+      return false;
+    }
+  }
+  outer_ = std::make_unique<DistributedObjective>(own_.get(), shapes, ranks_);
+  return true;
+}
+
+bool Preprocessor::OpenStream(std::string* error) {
+  const SubsampledNewtonOptions& newton = settings_->options;
+  auto stream = std::make_unique<StreamObjective>(
+      *problem_, own_.get(), space_, newton.stream, settings_->ForObjective(0));
+  if (!stream->Init(start_,
+                    newton.function_sample.initial_size.value_or(
+                        kFirstStreamTermsPerParameter * space_.size()))) {
+    *error = stream->Error();
+    return false;
+  }
+  outer_ = std::move(stream);
+  return true;
+}
+
+}  // namespace ceres_ext::internal

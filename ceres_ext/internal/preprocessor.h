@@ -1,0 +1,65 @@
+#ifndef CERES_EXT_INTERNAL_PREPROCESSOR_H_
+#define CERES_EXT_INTERNAL_PREPROCESSOR_H_
+
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "ceres/problem.h"
+#include "ceres_ext/internal/objective.h"
+#include "ceres_ext/internal/parameter_space.h"
+#include "ceres_ext/internal/problem_objective.h"
+#include "ceres_ext/internal/ranks.h"
+#include "ceres_ext/internal/settings.h"
+#include "ceres_ext/solver.h"
+
+namespace ceres_ext::internal {
+
+// Turns a problem and its options into what the minimizer works on.
+class Preprocessor {
+ public:
+  Preprocessor(const Solver::Options& options, const ceres::Problem* problem,
+               Ranks* ranks)
+      : options_(options), problem_(problem), ranks_(ranks) {}
+
+  // Succeeds on all ranks or on none. May write to the user's parameters.
+  bool Run(std::string* error);
+  // Puts back the parameters that Run found.
+  void RestoreUserState() const;
+
+  // These are for after Run has succeeded.
+  const Settings& settings() const { return *settings_; }
+  const ParameterSpace& space() const { return space_; }
+  // The user's parameters, clamped to their bounds.
+  const Vector& start() const { return start_; }
+  Objective* objective() const { return outer_ ? outer_.get() : own_.get(); }
+  // Summed over the ranks.
+  const Reduction& reduction() const { return reduction_; }
+
+ private:
+  bool PrepareOwnProblem(std::string* error);
+  bool ListParameterBlocks(const ProblemIndex& index,
+                           std::vector<double*>* blocks,
+                           std::string* error) const;
+  bool JoinRanks(bool succeeded, std::string* error);
+  uint64_t Fingerprint() const;
+  bool OpenStream(std::string* error);
+
+  const Solver::Options& options_;
+  const ceres::Problem* problem_;
+  Ranks* ranks_;
+
+  std::optional<Settings> settings_;
+  ParameterSpace space_;
+  Vector user_state_;
+  Vector start_;
+  std::unique_ptr<ProblemObjective> own_;
+  // What wraps it: the other ranks, or a stream.
+  std::unique_ptr<Objective> outer_;
+  Reduction reduction_;
+};
+
+}  // namespace ceres_ext::internal
+
+#endif  // CERES_EXT_INTERNAL_PREPROCESSOR_H_

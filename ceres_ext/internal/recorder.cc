@@ -1,0 +1,103 @@
+#include "ceres_ext/internal/recorder.h"
+
+#include <cinttypes>
+#include <iostream>
+
+#include "ceres/iteration_callback.h"
+#include "ceres_ext/internal/format.h"
+
+namespace ceres_ext::internal {
+
+Recorder::Recorder(const Settings& settings, const ParameterSpace& space,
+                   const Stopwatch& stopwatch, const Work& work, Ranks* ranks,
+                   Solver::Summary* summary)
+    : settings_(settings),
+      space_(space),
+      stopwatch_(stopwatch),
+      work_(work),
+      ranks_(ranks),
+      summary_(summary),
+      start_(space.ReadUserState()),
+      last_row_seconds_(stopwatch.Seconds()) {}
+
+void Recorder::AddRow(const IterationRecord& record, const Point& point,
+                      double cost, const Vector& shown) {
+  const Step& step = record.step;
+  const StepOutcome& outcome = record.outcome;
+  ceres::IterationSummary row;
+  row.iteration = static_cast<int>(summary_->iterations.size());
+  row.step_is_valid = true;
+  row.step_is_successful = row.iteration == 0 || outcome.accepted();
+  row.step_is_nonmonotonic = outcome.decrease < 0.0;
+  row.cost = cost + summary_->fixed_cost;
+  row.cost_change = outcome.decrease;
+  row.gradient_max_norm = point.gradient_max_norm;
+  row.gradient_norm = point.gradient_norm;
+  row.step_norm = outcome.distance;
+  row.relative_decrease = outcome.agreement;
+  row.eta = record.eta;
+  row.step_size = outcome.step_length;
+  row.line_search_function_evaluations = outcome.num_trials;
+  row.line_search_iterations = outcome.num_trials;
+  row.linear_solver_iterations = step.cg_iterations;
+  row.step_solver_time_in_seconds = record.step_seconds;
+  row.cumulative_time_in_seconds = stopwatch_.Seconds();
+  row.iteration_time_in_seconds =
+      row.cumulative_time_in_seconds - last_row_seconds_;
+  last_row_seconds_ = row.cumulative_time_in_seconds;
+
+  summary_->iterations.push_back(row);
+  summary_->sampled_iterations.push_back(
+      {point.sample_size, step.hessian_sample_size, record.eta,
+       step.cg_iterations, outcome.step_length, record.nu, step.slope,
+       step.curvature, work_.fev});
+  ++(row.step_is_successful ? summary_->num_successful_steps
+                            : summary_->num_unsuccessful_steps);
+  summary_->num_line_search_steps += outcome.num_trials;
+
+  const Solver::Options& options = settings_.solver;
+  if (!options.callbacks.empty()) {
+    space_.WriteUserState(options.update_state_every_iteration ? shown
+                                                               : start_);
+  }
+  if (options.minimizer_progress_to_stdout &&
+      options.logging_type != ceres::SILENT && ranks_->rank() == 0) {
+    Log();
+  }
+  RunCallbacks();
+  if (stopwatch_.Seconds() >= options.max_solver_time_in_seconds) {
+    ranks_->Vote(StopVote::kTimeLimit);
+  }
+}
+
+void Recorder::Log() const {
+  const ceres::IterationSummary& row = summary_->iterations.back();
+  const SampledIterationSummary& more = summary_->sampled_iterations.back();
+  if (row.iteration == 0) {
+    std::cout
+        << "iter      cost      cost_change  |gradient|   |step|     terms "
+           "  h_terms     eta  cg_iter  length      fev  iter_time  "
+           "total_time\n";
+  }
+  std::cout << Format("%4d % 8e   % 3.2e   % 3.2e  % 3.2e %9" PRId64
+                      " %9" PRId64 " %7.2g %8d %7.3g %8.2f  % 3.2e   % 3.2e",
+                      row.iteration, row.cost, row.cost_change,
+                      row.gradient_max_norm, row.step_norm,
+                      more.function_sample_size, more.hessian_sample_size,
+                      more.eta, more.cg_iterations, more.step_length, more.fev,
+                      row.iteration_time_in_seconds,
+                      row.cumulative_time_in_seconds)
+            << std::endl;
+}
+
+void Recorder::RunCallbacks() {
+  for (ceres::IterationCallback* callback : settings_.solver.callbacks) {
+    const ceres::CallbackReturnType wish =
+        (*callback)(summary_->iterations.back());
+    if (wish == ceres::SOLVER_CONTINUE) continue;
+    return ranks_->Vote(wish == ceres::SOLVER_ABORT ? StopVote::kUserAbort
+                                                    : StopVote::kUserSuccess);
+  }
+}
+
+}  // namespace ceres_ext::internal

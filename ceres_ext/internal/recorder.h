@@ -1,0 +1,55 @@
+#ifndef CERES_EXT_INTERNAL_RECORDER_H_
+#define CERES_EXT_INTERNAL_RECORDER_H_
+
+#include "ceres_ext/internal/evaluator.h"
+#include "ceres_ext/internal/parameter_space.h"
+#include "ceres_ext/internal/ranks.h"
+#include "ceres_ext/internal/settings.h"
+#include "ceres_ext/internal/step_solver.h"
+#include "ceres_ext/internal/stopwatch.h"
+#include "ceres_ext/solver.h"
+
+namespace ceres_ext::internal {
+
+// An iteration, as it is reported. Row 0 has no step.
+struct IterationRecord {
+  double eta = 0.0;
+  double nu = 0.0;
+  Step step;
+  double step_seconds = 0.0;
+  StepOutcome outcome;
+};
+
+// Adds rows to the summary, and shows them as Ceres does: first the state, then
+// the log, then the user's callbacks. What those ask for becomes a vote to
+// stop, as does the time limit.
+class Recorder {
+ public:
+  // `stopwatch` has run since Solve began. The user's parameters are to hold
+  // their starting values.
+  Recorder(const Settings& settings, const ParameterSpace& space,
+           const Stopwatch& stopwatch, const Work& work, Ranks* ranks,
+           Solver::Summary* summary);
+
+  // `cost` leaves out the fixed cost. `shown` is for
+  // update_state_every_iteration.
+  void AddRow(const IterationRecord& record, const Point& point, double cost,
+              const Vector& shown);
+
+ private:
+  void Log() const;
+  void RunCallbacks();
+
+  const Settings& settings_;
+  const ParameterSpace& space_;
+  const Stopwatch& stopwatch_;
+  const Work& work_;
+  Ranks* ranks_;
+  Solver::Summary* summary_;
+  const Vector start_;
+  double last_row_seconds_;
+};
+
+}  // namespace ceres_ext::internal
+
+#endif  // CERES_EXT_INTERNAL_RECORDER_H_

@@ -1,0 +1,122 @@
+#include "ceres_ext/internal/sample_schedule.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "ceres_ext/internal/tune.h"
+
+namespace ceres_ext::internal {
+namespace {
+
+constexpr double kDefaultGrowth = 2;
+
+// A sample of the useful size has its minimum about this share of the cost
+// above the true one. The excess falls in proportion to the size.
+const double kUsefulSampleExcess = Tune("EXCESS", 0.1);
+// The larger a sample, the nearer its minimizer, and the longer the leap that
+// one Newton step can follow. Batched sums take less exact steps.
+const double kMinGrowth = Tune("GMIN", 3);
+const double kMaxBatchedGrowth = Tune("GMAX", 8);
+const double kMaxBlockGrowth = Tune("GBLOCK", 24);
+// A sample of more than this share of the terms saves too little.
+const double kMaxSampledShare = Tune("MAXSHARE", 0.4);
+
+}  // namespace
+
+SampleSchedule::SampleSchedule(const Settings& settings, const Shape& shape)
+    : settings_(settings),
+      options_(settings.options.function_sample),
+      shape_(shape),
+      num_terms_(static_cast<double>(shape.num_terms)),
+      useful_size_(static_cast<double>(shape.useful_sample_size)) {}
+
+double SampleSchedule::InitialSize() const {
+  if (settings_.schedule == FunctionSampleSchedule::FULL) return num_terms_;
+  if (shape_.is_stream) return useful_size_;
+  if (options_.initial_size) return static_cast<double>(*options_.initial_size);
+  if (settings_.schedule != FunctionSampleSchedule::AUTOMATIC) {
+    return useful_size_;
+  }
+  double size = Tune("START", 1) * useful_size_;
+  // A round of communication is to carry work of its own cost.
+  if (shape_.evaluation_cost > 0.0) {
+    size =
+        std::max(size, num_terms_ * shape_.round_cost / shape_.evaluation_cost);
+  }
+  return size > kMaxSampledShare * num_terms_ ? num_terms_ : size;
+}
+
+// Whether what is left to gain on the sample is less than its sampling error.
+bool SampleSchedule::IsRoughlySolved(const Progress& progress) const {
+  const StepOutcome& outcome = progress.outcome;
+  if (progress.is_solved) return true;
+  if (outcome.step_length < 1.0 || progress.step.is_held_back) return false;
+  const auto size = static_cast<double>(progress.state.function_sample_size);
+  const double left =
+      std::abs(progress.state.actual_decrease) *
+      std::clamp(Tune("LEFT", 2) * std::abs(1.0 - outcome.agreement),
+                 Tune("LEFTMIN", 0.05), 1.0);
+  // Slow progress may be that of a curved valley, which is best followed while
+  // the sample is small.
+  const double patience =
+      settings_.damped ? std::clamp(10.0 * size / num_terms_, 0.01, 1.0) : 1.0;
+  return left <= patience * kUsefulSampleExcess * useful_size_ / size *
+                     std::abs(progress.state.value);
+}
+
+double SampleSchedule::AutomaticSize(double size) const {
+  if (options_.growth_factor) return size * *options_.growth_factor;
+  const double max_growth =
+      shape_.num_batched_terms > 0 ? kMaxBatchedGrowth : kMaxBlockGrowth;
+  const double next = size * std::clamp(kMinGrowth * size / useful_size_,
+                                        kMinGrowth, max_growth);
+  if (next > kMaxSampledShare * num_terms_) return num_terms_;
+  // The last sample costs the most, so the last leap is to be the longest.
+  return std::min(next, std::max(num_terms_ / max_growth, kMinGrowth * size));
+}
+
+double SampleSchedule::RuleSize(const Progress& progress) const {
+  const auto size = static_cast<double>(progress.state.function_sample_size);
+  const double growth = options_.growth_factor.value_or(kDefaultGrowth);
+  double next = growth * size;
+  if (options_.custom_rule) {
+    next = static_cast<double>(options_.custom_rule(progress.state));
+  } else if (settings_.schedule == FunctionSampleSchedule::AUTOMATIC) {
+    next = IsRoughlySolved(progress) ? AutomaticSize(size) : size;
+  } else if (settings_.schedule == FunctionSampleSchedule::VARIANCE_TEST) {
+    // The variance falls in proportion to the size.
+    const double excess =
+        progress.gradient_noise() / options_.variance_tolerance;
+    next = excess <= 1.0
+               ? size
+               : size * std::clamp(excess * excess, growth, 4 * growth);
+  }
+  return progress.is_solved && next <= size ? growth * size : next;
+}
+
+double SampleSchedule::NextSize(const Progress& progress) const {
+  const auto size = static_cast<double>(progress.state.function_sample_size);
+  double next = RuleSize(progress);
+  // Terms that leave memory are expanded at the iterate, so that must be good.
+  const auto cap =
+      static_cast<double>(settings_.options.stream.max_resident_terms);
+  if (shape_.is_stream && next > cap && !IsRoughlySolved(progress)) next = cap;
+
+  // A third of the iterations is kept for all terms.
+  const double iterations_left =
+      2.0 / 3.0 * settings_.solver.max_num_iterations -
+      progress.state.iteration;
+  if (shape_.is_stream && !options_.growth_factor && !options_.custom_rule) {
+    const double leaps = std::log(num_terms_ / size) / std::log(kDefaultGrowth);
+    if (leaps > iterations_left) {
+      next = size *
+             std::pow(num_terms_ / size, 1.0 / std::max(iterations_left, 1.0));
+    }
+  } else if (settings_.schedule == FunctionSampleSchedule::AUTOMATIC &&
+             !options_.custom_rule && iterations_left <= 0.0) {
+    next = num_terms_;
+  }
+  return next;
+}
+
+}  // namespace ceres_ext::internal

@@ -1,0 +1,97 @@
+#include "ceres_ext/solver.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "ceres_ext/batched_sum.h"
+#include "ceres_ext/internal/subsampled_newton.h"
+#include "ceres_ext/internal/validate_options.h"
+
+namespace ceres_ext {
+namespace {
+
+ceres::Solver::Options ToBuiltIn(const Solver::Options& options) {
+  ceres::Solver::Options built_in = options;
+  built_in.minimizer_type = options.minimizer == LINE_SEARCH
+                                ? ceres::LINE_SEARCH
+                                : ceres::TRUST_REGION;
+  return built_in;
+}
+
+// A BatchedSum's Jacobian is one row, its gradient. Scaling the trust region by
+// that sends the flattest parameters furthest, and Levenberg-Marquardt stalls.
+// Settings that the user has changed are left alone.
+void UnscaleForBatchedSums(const ceres::Problem& problem,
+                           ceres::Solver::Options* options) {
+  const ceres::Solver::Options defaults;
+  if (options->minimizer_type != ceres::TRUST_REGION ||
+      !options->jacobi_scaling ||
+      options->min_lm_diagonal != defaults.min_lm_diagonal ||
+      options->max_lm_diagonal != defaults.max_lm_diagonal) {
+    return;
+  }
+  std::vector<ceres::ResidualBlockId> blocks;
+  problem.GetResidualBlocks(&blocks);
+  if (std::any_of(blocks.begin(), blocks.end(), [&](auto block) {
+        return dynamic_cast<const BatchedSum*>(
+            problem.GetCostFunctionForResidualBlock(block));
+      })) {
+    options->jacobi_scaling = false;
+    options->min_lm_diagonal = options->max_lm_diagonal = 1.0;
+  }
+}
+
+Solver::Options WithDefaults(const ceres::Solver::Options& options) {
+  Solver::Options extended;
+  static_cast<ceres::Solver::Options&>(extended) = options;
+  return extended;
+}
+
+}  // namespace
+
+bool Solver::Options::IsValid(std::string* error) const {
+  std::string complaint = internal::FindInvalidOption(*this);
+  if (complaint.empty() && (minimizer == SUBSAMPLED_NEWTON ||
+                            ToBuiltIn(*this).IsValid(&complaint))) {
+    return true;
+  }
+  if (error != nullptr) *error = std::move(complaint);
+  return false;
+}
+
+void Solve(const Solver::Options& options, ceres::Problem* problem,
+           Solver::Summary* summary) {
+  *summary = Solver::Summary();
+  summary->minimizer = options.minimizer;
+  if (options.minimizer == SUBSAMPLED_NEWTON) {
+    return internal::SolveBySubsampledNewton(options, problem, summary);
+  }
+  summary->message = internal::FindInvalidOption(options);
+  if (!summary->message.empty()) return;
+  ceres::Solver::Options built_in = ToBuiltIn(options);
+  UnscaleForBatchedSums(*problem, &built_in);
+  ceres::Solve(built_in, problem, summary);
+}
+
+void Solve(const Solver::Options& options, ceres::Problem* problem,
+           ceres::Solver::Summary* summary) {
+  Solver::Summary extended;
+  Solve(options, problem, &extended);
+  // The message is the only place where Ceres's reports can name the minimizer.
+  if (options.minimizer == SUBSAMPLED_NEWTON) {
+    extended.message += " [minimizer: SUBSAMPLED_NEWTON]";
+  }
+  *summary = std::move(extended);
+}
+
+void Solve(const ceres::Solver::Options& options, ceres::Problem* problem,
+           Solver::Summary* summary) {
+  Solve(WithDefaults(options), problem, summary);
+}
+
+void Solve(const ceres::Solver::Options& options, ceres::Problem* problem,
+           ceres::Solver::Summary* summary) {
+  Solve(WithDefaults(options), problem, summary);
+}
+
+}  // namespace ceres_ext
