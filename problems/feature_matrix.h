@@ -49,7 +49,8 @@ struct FeatureMatrix {
   int64_t num_rows = 0;
   int num_columns = 0;
 
-  // An entry is its stored value over `divisor`, which is 255 for pixels.
+  // An entry is its stored value over `divisor`: 255 for pixels, and a power of
+  // ten for short decimals.
   std::variant<SharedArray<double>, SharedArray<float>, SharedArray<int16_t>,
                SharedArray<uint8_t>, Ones>
       values;

@@ -38,7 +38,7 @@ class BatchSink final : public RowSink {
     num_rows_ += layout.num_rows;
     layout.num_columns = session_.schema.num_features;
     layout.divisor = session_.divisor;
-    layout.SetDense(layout.PrefersDense());
+    layout.Choose();
     Dataset batch;
     if (!store.Assemble(layout, FirstIndex(session_.schema), nullptr, 1, &batch,
                         &failure->message)) {

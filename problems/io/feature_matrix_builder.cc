@@ -107,9 +107,11 @@ bool FeatureMatrixBuilder::Build(FeatureMatrix* matrix, std::string* error) {
   }
   internal::Layout layout = store.layout();
   layout.num_columns = state_->num_columns;
-  layout.SetDense(state_->layout == Layout::AUTO
-                      ? layout.PrefersDense()
-                      : state_->layout == Layout::DENSE);
+  if (state_->layout == Layout::AUTO) {
+    layout.Choose();
+  } else {
+    layout.Choose(state_->layout == Layout::DENSE);
+  }
   Dataset dataset;
   if (!store.Assemble(layout, 0, nullptr, 1, &dataset, error)) return false;
   *matrix = std::move(dataset.features);

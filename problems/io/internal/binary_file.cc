@@ -50,9 +50,12 @@ bool IsPlausible(const BinaryHeader& header) {
              kMaxCount / (layout.dense ? layout.num_columns : 1) &&
          layout.num_nonzeros >= 0 && layout.num_nonzeros <= kMaxCount &&
          layout.num_nonzeros / layout.num_columns <= layout.num_rows &&
-         layout.value_type >=
+         layout.coding.type >=
              (layout.dense ? ValueType::UINT8 : ValueType::ONES) &&
-         layout.value_type <= ValueType::DOUBLE && layout.has_targets &&
+         layout.coding.type <= ValueType::DOUBLE && layout.has_targets &&
+         layout.coding.scale >= 1 && std::isfinite(layout.coding.scale) &&
+         (layout.coding.type != ValueType::ONES ||
+          layout.divisor * layout.coding.scale == 1) &&
          (layout.divisor == 1 || layout.divisor == 255) &&
          header.labels.size() <= kMaxClasses &&
          std::all_of(header.labels.begin(), header.labels.end(),
@@ -227,7 +230,8 @@ bool BinaryParser::Parse(Chunk* chunk) const {
   Rows& rows = chunk->rows;
   const BinaryHeader& header = file_.header();
   const int64_t first = FirstIndex(header.schema);
-  Decode(file_.rows(), chunk->first_row, end, first, &rows);
+  Decode(file_.rows(), header.layout.coding, chunk->first_row, end, first,
+         &rows);
   if (!std::all_of(rows.values.begin(), rows.values.end(),
                    [](double value) { return std::isfinite(value); })) {
     return RejectBody(error);

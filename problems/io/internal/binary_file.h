@@ -50,8 +50,8 @@ class BinaryFile {
   int64_t RunEnd(int64_t begin) const;
 
   void AdviseSequential() const;
-  // Lets go of the pages that have been read.
-  void ReleasePages() const;
+  // Lets go of the pages of valid rows that have been read.
+  void ReleaseRows(int64_t begin, int64_t end) const;
 
  private:
   bool ValidateIndices(int64_t begin, int64_t end) const;
@@ -59,6 +59,8 @@ class BinaryFile {
   BinaryHeader header_;
   std::shared_ptr<char> mapping_;
   int64_t size_ = 0;
+  int64_t body_offset_ = 0;
+  int64_t first_row_ = 0;
   Dataset rows_;
 };
 

@@ -66,22 +66,19 @@ bool Block::Pack(const Rows& rows, std::string* error) {
   first_column = std::min(lowest, highest);
   layout = Layout::Of(rows);
   layout.num_columns = highest - first_column + 1;
-  needed_type = layout.value_type;
-  layout.SetDense(layout.PrefersDense());
+  layout.Choose();
   storage = AllocatePages(layout.num_bytes(), error);
   if (storage) Encode(rows, first_column, layout, 0, 0, storage.get());
   return storage != nullptr;
 }
 
 void Block::Unpack(Rows* rows) const {
-  Decode(View(layout, storage, 0, layout.num_rows), 0, layout.num_rows,
-         first_column, rows);
+  Decode(View(layout, storage, 0, layout.num_rows), layout.coding, 0,
+         layout.num_rows, first_column, rows);
 }
 
 bool BlockStore::Add(Block block, std::string* error) {
-  Layout needed = block.layout;
-  needed.value_type = block.needed_type;
-  layout_.Extend(needed);
+  layout_.Extend(block.layout);
   if (!spill_) {
     blocks_.push_back(std::move(block));
     return true;

@@ -31,8 +31,6 @@ struct Block {
 
   Layout layout;
   int64_t first_column = 0;
-  // The type that the values need, which may be less than a dense layout has.
-  ValueType needed_type = ValueType::ONES;
   std::shared_ptr<char> storage;
 };
 
@@ -45,7 +43,7 @@ class BlockStore {
   bool Add(Block block, std::string* error);
   void Clear() { *this = BlockStore(spill_); }
 
-  // What the rows need: sparse, and with no columns yet.
+  // What the rows need, with no columns yet.
   const Layout& layout() const { return layout_; }
 
   // Applied to the rows on their way out, on any thread.

@@ -36,6 +36,12 @@ bool IsNumberCell(std::string_view cell) {
 }
 
 bool IsAmountCell(std::string_view cell) {
+  constexpr size_t kMaxUnitBytes = 5;
+  const size_t space = cell.rfind(' ');
+  if (space != std::string_view::npos && !IsDigit(cell.back()) &&
+      cell.size() - space <= kMaxUnitBytes + 1) {
+    cell = cell.substr(0, space);
+  }
   if (!cell.empty() && cell[0] == '-') cell.remove_prefix(1);
   for (const std::string_view sign : {"%", "$", "€", "£", "¥"}) {
     if (cell.size() <= sign.size()) continue;

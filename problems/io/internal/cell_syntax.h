@@ -24,7 +24,7 @@ struct CellSyntax {
 bool ParseCell(std::string_view cell, char decimal_mark, double* value);
 // The same for either mark.
 bool IsNumberCell(std::string_view cell);
-// Also true of amounts such as "$5" and "12 %".
+// Also true of amounts such as "$5", "12%" and "3 kg".
 bool IsAmountCell(std::string_view cell);
 
 }  // namespace ceres_ext::problems::internal

@@ -1,8 +1,6 @@
 #include "problems/io/internal/layout.h"
 
 #include <algorithm>
-#include <cmath>
-#include <limits>
 #include <type_traits>
 #include <variant>
 
@@ -11,11 +9,6 @@ namespace {
 
 // A cache line. As much follows the last section, for vector loads to overrun.
 constexpr int64_t kSectionAlignment = 64;
-
-int64_t ValueBytes(ValueType type) {
-  constexpr std::array<int64_t, 5> kBytes = {0, 1, 2, 4, 8};
-  return kBytes[static_cast<int>(type)];
-}
 
 int64_t IndexBytes(const Layout& layout) {
   return layout.num_columns <= (1 << 16) ? 2 : 4;
@@ -30,27 +23,21 @@ void VisitValueType(ValueType type, Visitor visit) {
   if (type == ValueType::DOUBLE) visit(double{});
 }
 
-template <typename T>
-bool HoldsExactly(double value) {
-  return value >= std::numeric_limits<T>::lowest() &&
-         value <= std::numeric_limits<T>::max() &&
-         static_cast<T>(value) == value;
-}
-
-ValueType NarrowestType(const std::vector<double>& values) {
-  const auto end = values.end();
-  auto next =
-      std::find_if(values.begin(), end, [](double v) { return v != 1; });
-  if (next == end) return ValueType::ONES;
-  next = std::find_if_not(next, end,
-                          [](double v) { return HoldsExactly<uint8_t>(v); });
-  if (next == end) return ValueType::UINT8;
-  next = std::find_if_not(next, end,
-                          [](double v) { return HoldsExactly<int16_t>(v); });
-  if (next == end) return ValueType::INT16;
-  next = std::find_if_not(next, end,
-                          [](double v) { return HoldsExactly<float>(v); });
-  return next == end ? ValueType::FLOAT : ValueType::DOUBLE;
+// Dense kernels do several times as much per second as sparse ones, which is
+// worth some memory, but never more than about half of the 16 bytes per nonzero
+// that an array of (index, value) pairs takes.
+bool PrefersDense(const Layout& layout) {
+  const auto nonzeros = static_cast<double>(layout.num_nonzeros);
+  const auto rows = static_cast<double>(layout.num_rows);
+  const double cells = rows * static_cast<double>(layout.num_columns);
+  if (layout.coding.type == ValueType::ONES) return nonzeros > cells / 2;
+  const auto value_bytes = static_cast<double>(layout.coding.num_bytes());
+  const double dense_bytes = cells * value_bytes;
+  const double sparse_bytes =
+      nonzeros * (value_bytes + static_cast<double>(IndexBytes(layout))) +
+      rows * sizeof(int64_t);
+  return dense_bytes <= sparse_bytes ||
+         (nonzeros > cells / 3 && dense_bytes <= 8.4 * nonzeros);
 }
 
 // The offsets of the sections, and then the total size.
@@ -68,14 +55,15 @@ std::array<int64_t, kNumSections + 1> SectionBounds(const Layout& layout) {
 }
 
 template <typename T>
-void EncodeDense(const Rows& rows, int64_t first_column, int64_t num_columns,
+void EncodeDense(const Rows& rows, int64_t first_column, const Layout& layout,
                  T* out) {
+  const ValueCoding coding = layout.coding;
   for (int64_t i = 0; i < rows.size(); ++i) {
-    const int64_t base = i * num_columns - first_column;
+    const int64_t base = i * layout.num_columns - first_column;
     const uint32_t* indices = rows.indices.data();
     const double* values = rows.values.data();
     for (int64_t k = rows.starts[i], end = rows.starts[i + 1]; k < end; ++k) {
-      out[base + indices[k]] = static_cast<T>(values[k]);
+      out[base + indices[k]] = static_cast<T>(coding.Encode(values[k]));
     }
   }
 }
@@ -104,6 +92,20 @@ SharedArray<T> ViewArray(const std::shared_ptr<char>& storage, int64_t offset,
 void DecodeColumn(const SharedArray<double>& column, int64_t begin, int64_t end,
                   std::vector<double>* out) {
   if (!column.empty()) out->assign(column.data() + begin, column.data() + end);
+}
+
+void DecodeDense(const FeatureMatrix& matrix, int64_t begin, int64_t end,
+                 uint32_t first_column, Rows* rows) {
+  std::visit(
+      [&](const auto& values) {
+        if constexpr (!std::is_empty_v<std::decay_t<decltype(values)>>) {
+          for (int64_t i = begin; i < end; ++i) {
+            rows->AddDenseRow(values.data() + i * matrix.num_columns,
+                              matrix.num_columns, first_column);
+          }
+        }
+      },
+      matrix.values);
 }
 
 void DecodeSparse(const FeatureMatrix& matrix, int64_t begin, int64_t end,
@@ -138,7 +140,7 @@ Layout Layout::Of(const Rows& rows) {
   Layout layout;
   layout.num_rows = rows.size();
   layout.num_nonzeros = rows.starts.back();
-  layout.value_type = NarrowestType(rows.values);
+  layout.needs = ValueNeeds::Of(rows.values);
   layout.has_targets = !rows.targets.empty();
   layout.has_weights = !rows.weights.empty();
   layout.has_offsets = !rows.offsets.empty();
@@ -148,34 +150,18 @@ Layout Layout::Of(const Rows& rows) {
 void Layout::Extend(const Layout& other) {
   num_rows += other.num_rows;
   num_nonzeros += other.num_nonzeros;
-  value_type = std::max(value_type, other.value_type);
+  needs.Extend(other.needs);
   has_targets |= other.has_targets;
   has_weights |= other.has_weights;
   has_offsets |= other.has_offsets;
   divisor = std::max(divisor, other.divisor);
 }
 
-// Dense kernels do several times as much per second as sparse ones, which is
-// worth some memory, but never more than about half of the 16 bytes per nonzero
-// that an array of (index, value) pairs takes.
-bool Layout::PrefersDense() const {
-  const auto nonzeros = static_cast<double>(num_nonzeros);
-  const auto rows = static_cast<double>(num_rows);
-  const double cells = rows * static_cast<double>(num_columns);
-  if (value_type == ValueType::ONES) return nonzeros > cells / 2;
-  const auto value_bytes = static_cast<double>(ValueBytes(value_type));
-  const double dense_bytes = cells * value_bytes;
-  const double sparse_bytes =
-      nonzeros * (value_bytes + static_cast<double>(IndexBytes(*this))) +
-      rows * sizeof(int64_t);
-  return dense_bytes <= sparse_bytes ||
-         (nonzeros > cells / 3 && dense_bytes <= 8.4 * nonzeros);
-}
-
-void Layout::SetDense(bool is_dense) {
-  dense = is_dense;
+void Layout::Choose(std::optional<bool> is_dense) {
+  coding = needs.Narrowest();
+  dense = is_dense.value_or(PrefersDense(*this));
   if (dense || divisor != 1.0) {
-    value_type = std::max(value_type, ValueType::UINT8);
+    coding.type = std::max(coding.type, ValueType::UINT8);
   }
 }
 
@@ -186,7 +172,7 @@ PerSection<int64_t> Layout::Position(int64_t row, int64_t nonzeros) const {
           has_offsets ? row_bytes : 0,
           dense ? 0 : row_bytes,
           dense ? 0 : nonzeros * IndexBytes(*this),
-          (dense ? row * num_columns : nonzeros) * ValueBytes(value_type)};
+          (dense ? row * num_columns : nonzeros) * coding.num_bytes()};
 }
 
 PerSection<int64_t> Layout::Offsets(int64_t row, int64_t nonzeros) const {
@@ -208,14 +194,16 @@ void Encode(const Rows& rows, int64_t first_column, const Layout& layout,
     EncodeColumn(rows.weights, size, 1, storage + at[WEIGHTS]);
   if (layout.has_offsets)
     EncodeColumn(rows.offsets, size, 0, storage + at[OFFSETS]);
-  VisitValueType(layout.value_type, [&](auto zero) {
+  VisitValueType(layout.coding.type, [&](auto zero) {
     using T = decltype(zero);
     T* out = reinterpret_cast<T*>(storage + at[VALUES]);
     if (layout.dense) {
-      EncodeDense(rows, first_column, layout.num_columns, out);
+      EncodeDense(rows, first_column, layout, out);
     } else {
       std::transform(rows.values.begin(), rows.values.end(), out,
-                     [](double value) { return static_cast<T>(value); });
+                     [coding = layout.coding](double value) {
+                       return static_cast<T>(coding.Encode(value));
+                     });
     }
   });
   if (layout.dense) return;
@@ -245,11 +233,11 @@ Dataset View(const Layout& layout, const std::shared_ptr<char>& storage,
   FeatureMatrix& matrix = dataset.features;
   matrix.num_rows = size;
   matrix.num_columns = static_cast<int>(layout.num_columns);
-  matrix.divisor = layout.divisor;
+  matrix.divisor = layout.divisor * layout.coding.scale;
   const int64_t entries =
       layout.dense ? size * layout.num_columns : layout.num_nonzeros;
   matrix.values = FeatureMatrix::Ones();
-  VisitValueType(layout.value_type, [&](auto zero) {
+  VisitValueType(layout.coding.type, [&](auto zero) {
     matrix.values = ViewArray<decltype(zero)>(storage, at[VALUES], entries);
   });
   if (layout.dense) return dataset;
@@ -262,28 +250,22 @@ Dataset View(const Layout& layout, const std::shared_ptr<char>& storage,
   return dataset;
 }
 
-void Decode(const Dataset& dataset, int64_t begin, int64_t end,
-            int64_t first_column, Rows* rows) {
+void Decode(const Dataset& dataset, const ValueCoding& coding, int64_t begin,
+            int64_t end, int64_t first_column, Rows* rows) {
   rows->Clear();
   DecodeColumn(dataset.targets, begin, end, &rows->targets);
   DecodeColumn(dataset.weights, begin, end, &rows->weights);
   DecodeColumn(dataset.offsets, begin, end, &rows->offsets);
   const FeatureMatrix& matrix = dataset.features;
   const auto first = static_cast<uint32_t>(first_column);
-  if (!matrix.is_dense()) {
+  if (matrix.is_dense()) {
+    DecodeDense(matrix, begin, end, first, rows);
+  } else {
     DecodeSparse(matrix, begin, end, first, rows);
-    return;
   }
-  std::visit(
-      [&](const auto& values) {
-        if constexpr (!std::is_empty_v<std::decay_t<decltype(values)>>) {
-          for (int64_t i = begin; i < end; ++i) {
-            rows->AddDenseRow(values.data() + i * matrix.num_columns,
-                              matrix.num_columns, first);
-          }
-        }
-      },
-      matrix.values);
+  if (const double scale = coding.scale; scale != 1) {
+    for (double& value : rows->values) value /= scale;
+  }
 }
 
 }  // namespace ceres_ext::problems::internal

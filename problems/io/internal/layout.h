@@ -7,15 +7,14 @@
 #include <array>
 #include <cstdint>
 #include <memory>
+#include <optional>
 
 #include "problems/dataset.h"
 #include "problems/io/internal/rows.h"
+#include "problems/io/internal/value_coding.h"
 #include "problems/io/internal/wire.h"
 
 namespace ceres_ext::problems::internal {
-
-// Each holds all values of those before it. Binary files store these numbers.
-enum class ValueType { ONES, UINT8, INT16, FLOAT, DOUBLE };
 
 // The arrays, in the order in which they are stored.
 enum Section { TARGETS, WEIGHTS, OFFSETS, ROW_STARTS, INDICES, VALUES };
@@ -24,14 +23,13 @@ template <typename T>
 using PerSection = std::array<T, kNumSections>;
 
 struct Layout {
-  // The least layout that holds `rows`, sparse and with no columns yet.
+  // The counts and needs of `rows`, with no columns yet.
   static Layout Of(const Rows& rows);
 
-  // Makes room for the rows of `other`, sparse or not.
+  // Makes room for the rows of `other`.
   void Extend(const Layout& other);
-  // Whether the rows are better stored dense: the one place that decides it.
-  bool PrefersDense() const;
-  void SetDense(bool is_dense);
+  // Sets `coding` and `dense`, the latter to what pays unless it is given.
+  void Choose(std::optional<bool> is_dense = std::nullopt);
 
   // Where, in each section, the row `row` starts if `nonzeros` come before it.
   // ROW_STARTS counts from the entry for that row.
@@ -40,19 +38,22 @@ struct Layout {
   PerSection<int64_t> Offsets(int64_t row = 0, int64_t nonzeros = 0) const;
   int64_t num_bytes() const;
 
+  // All but `needs`.
   void Transfer(Wire* wire) {
-    (*wire)(num_rows, num_columns, num_nonzeros, value_type, dense, has_targets,
+    (*wire)(num_rows, num_columns, num_nonzeros, coding, dense, has_targets,
             has_weights, has_offsets, divisor);
   }
 
   int64_t num_rows = 0;
   int64_t num_columns = 0;
   int64_t num_nonzeros = 0;
-  ValueType value_type = ValueType::ONES;
+  ValueNeeds needs;
+  ValueCoding coding;
   bool dense = false;
   bool has_targets = false;
   bool has_weights = false;
   bool has_offsets = false;
+  // Applies on top of the coding.
   double divisor = 1.0;
 };
 
@@ -65,9 +66,10 @@ void Encode(const Rows& rows, int64_t first_column, const Layout& layout,
 Dataset View(const Layout& layout, const std::shared_ptr<char>& storage,
              int64_t begin, int64_t end);
 
-// The reverse of Encode, for the rows [begin, end). It ignores the divisor.
-void Decode(const Dataset& dataset, int64_t begin, int64_t end,
-            int64_t first_column, Rows* rows);
+// The reverse of Encode, for the rows [begin, end). It ignores
+// Layout::divisor.
+void Decode(const Dataset& dataset, const ValueCoding& coding, int64_t begin,
+            int64_t end, int64_t first_column, Rows* rows);
 
 }  // namespace ceres_ext::problems::internal
 

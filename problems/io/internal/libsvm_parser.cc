@@ -60,6 +60,7 @@ class LibsvmLineParser {
                     " has a comma, but a row can have only one label");
       }
       if (labels_optional_ && label == "?") label = {};
+      if (!IsUtf8(label)) chunk_.notes.Add(kLegacyTextNote);
       if (!IsAscii(label)) label = chunk_.Keep(NormalizeText(label));
     }
     chunk_.labels.push_back({label, chunk_.num_lines});
@@ -182,6 +183,8 @@ int VoteOnLine(std::string_view line) {
   }
   if (has_delimiters)
     return pairs > 0 && others == 0 && has_numeric_start ? 1 : -1;
+  // One sound line outweighs several damaged ones.
+  if (pairs > 0 && others == 0 && has_numeric_start && !has_tabs) return 5;
   if (pairs > 0) return has_tabs && others >= pairs ? -1 : 1;
   return others > 0 ? -1 : 0;
 }

@@ -67,7 +67,7 @@ bool Loader::ParseShare(Report* report) {
   Layout layout = store_.layout();
   if (mapped_ && !ScanMapped(&layout, &findings, &report->failure))
     return false;
-  report->payload = Wire::Write(&layout, &findings, &labels_);
+  report->payload = Wire::Write(&layout, &layout.needs, &findings, &labels_);
   return true;
 }
 
@@ -79,6 +79,7 @@ bool Loader::ScanMapped(Layout* layout, Findings* findings, Failure* failure) {
     return false;
   }
   *layout = header.layout;
+  layout->needs = ValueNeeds::Of(header.layout.coding);
   layout->num_rows = rows.features.num_rows;
   layout->num_nonzeros = rows.features.num_entries();
   const int64_t first = FirstIndex(header.schema);
@@ -114,7 +115,8 @@ bool Loader::Agree(const std::vector<Report>& reports, Failure* failure) {
     Layout its_layout;
     Findings its_findings;
     LabelSet its_labels;
-    Wire::Read(reports[r].payload, &its_layout, &its_findings, &its_labels);
+    Wire::Read(reports[r].payload, &its_layout, &its_layout.needs,
+               &its_findings, &its_labels);
     if (static_cast<int>(r) == session_.team.rank())
       rows_before_ = total_.num_rows;
     total_.Extend(its_layout);
@@ -130,7 +132,7 @@ bool Loader::Agree(const std::vector<Report>& reports, Failure* failure) {
   session_.notes.Merge(findings.notes);
   total_.num_columns = session_.schema.num_features;
   total_.divisor = session_.divisor;
-  total_.SetDense(total_.PrefersDense());
+  total_.Choose();
   classes_ = session_.options.labels;
   return labels.Resolve(session_.schema.format == InputFormat::TABLE, &classes_,
                         &session_.notes, failure);
@@ -238,8 +240,8 @@ bool Loader::CopyMapped(std::string* error) {
   const int64_t first = FirstIndex(session_.schema);
   Rows rows;
   for (int64_t i = 0; i < source.features.num_rows; i = mapped_->RunEnd(i)) {
-    Decode(source, i, mapped_->RunEnd(i), FirstIndex(mapped_->header().schema),
-           &rows);
+    Decode(source, mapped_->header().layout.coding, i, mapped_->RunEnd(i),
+           FirstIndex(mapped_->header().schema), &rows);
     mapped_->ReleasePages();
     rows.Restrict(first, first + total_.num_columns);
     EncodeMappedLabels(&rows);

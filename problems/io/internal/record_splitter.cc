@@ -104,6 +104,7 @@ bool RecordSplitter::TakeQuoted(std::string_view* cell, Failure* failure) {
 
 std::string_view RecordSplitter::Clean(std::string_view cell) {
   if (is_ascii_ || IsAscii(cell)) return TrimBlanks(cell);
+  met_legacy_text_ |= !IsUtf8(cell);
   return TrimInvisible(strings_->emplace_back(NormalizeText(cell)));
 }
 

@@ -30,6 +30,7 @@ class RecordSplitter {
   // What has been consumed.
   int64_t num_lines() const { return num_lines_; }
   int64_t num_bytes() const { return next_ - begin_; }
+  bool met_legacy_text() const { return met_legacy_text_; }
 
  private:
   bool EndsCell(char c) const;
@@ -43,6 +44,7 @@ class RecordSplitter {
   const char* end_;
   char delimiter_;
   bool is_ascii_;
+  bool met_legacy_text_ = false;
   std::deque<std::string>* strings_;
   int64_t line_ = 0;
   int64_t num_lines_ = 0;

@@ -74,13 +74,21 @@ bool SurveyShare(Session* session, Report* report) {
   return true;
 }
 
-bool CheckFileLists(const ReadOptions& options, Failure* failure) {
+bool CheckOptions(const ReadOptions& options, Failure* failure) {
   if (options.paths.empty()) return failure->Set("no data file is given");
   for (const auto& [flag, list] : {std::pair("--labels", &options.label_paths),
                                    {"--row_weights", &options.weight_paths}}) {
     if (list->empty() || list->size() == options.paths.size()) continue;
     return failure->Set(std::string(flag) +
                         " must name one file per data file");
+  }
+  const char delimiter = options.table.delimiter.value_or(',');
+  if (delimiter == '"' || delimiter <= 0 || IsLineEnd(delimiter)) {
+    return failure->Set("--delimiter must be ASCII, and no quote or line end");
+  }
+  const char mark = options.table.decimal_mark.value_or('.');
+  if (mark != '.' && mark != ',') {
+    return failure->Set("--decimal must be a point or a comma");
   }
   std::string error;
   return !options.schema || ValidateSchema(*options.schema, &error) ||
@@ -138,7 +146,7 @@ Session::Session(const ReadOptions& read_options, Communicator* communicator,
 
 bool Session::Start(Failure* failure) {
   std::vector<Report> reports;
-  if (!CheckFileLists(options, failure) ||
+  if (!CheckOptions(options, failure) ||
       !team.Run([this](Report* report) { return SurveyShare(this, report); },
                 &reports, failure)) {
     return false;

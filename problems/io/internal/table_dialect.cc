@@ -23,6 +23,20 @@ size_t FilledWidth(const TableSample& sample) {
   return width;
 }
 
+// The cells of a lone column may hold spaces and commas, so it is told by its
+// name.
+bool HasSingleColumn(const TableSample& sample, const InputSchema* schema) {
+  if (schema == nullptr || CountFeatureColumns(*schema) != 1) return false;
+  std::string line;
+  for (const std::string_view cell : sample.records[0].cells) {
+    if (!line.empty()) line += sample.delimiter;
+    line += cell;
+  }
+  const auto& columns = schema->columns;
+  return schema->has_header &&
+         line == std::find_if(columns.begin(), columns.end(), IsFeature)->name;
+}
+
 bool IsCommentRecord(const Cells& cells) {
   return cells[0].substr(0, 1) == "#";
 }
@@ -53,12 +67,16 @@ size_t FindTableStart(const TableSample& sample, size_t width,
       IsHeader(sample, full, options, schema)) {
     return full;
   }
+  const auto is_title = [&](size_t r) {
+    const Cells& cells = records[r].cells;
+    // In new data, a row may well have nothing but its first cell.
+    return CountFilled(cells) == 1 && !cells[0].empty() && !has_numbers(r) &&
+           (cells.size() < width || (schema == nullptr && width > 2) ||
+            IsNumberCell(records[full].cells[0]));
+  };
   size_t start = 0;
   while (start < full &&
-         (IsCommentRecord(records[start].cells) ||
-          (CountFilled(records[start].cells) == 1 &&
-           !records[start].cells[0].empty() && !has_numbers(start) &&
-           records[start].cells.size() < width))) {
+         (IsCommentRecord(records[start].cells) || is_title(start))) {
     ++start;
   }
   return start;
@@ -107,6 +125,23 @@ struct MarkVotes {
   int64_t unclear_line = 0;
 };
 
+// Whether a column has both 88 and 1.234, as whole numbers in groups would.
+bool MixesWholeAndMarked(const TableSample& sample, size_t first_row) {
+  std::vector<bool> has_whole(sample.width);
+  std::vector<bool> has_marked(sample.width);
+  for (size_t r = first_row; r < sample.records.size(); ++r) {
+    const Cells& cells = sample.records[r].cells;
+    for (size_t c = 0; c < std::min(cells.size(), sample.width); ++c) {
+      if (cells[c] == "0" || !IsNumberCell(cells[c])) continue;
+      const bool is_whole =
+          cells[c].find_first_of(".,") == std::string_view::npos;
+      (is_whole ? has_whole : has_marked)[c] = true;
+      if (has_whole[c] && has_marked[c]) return true;
+    }
+  }
+  return false;
+}
+
 bool FindDecimalMark(const TableSample& sample, size_t first_row,
                      const InputSchema* schema, TableDialect* dialect,
                      Failure* failure) {
@@ -124,10 +159,12 @@ bool FindDecimalMark(const TableSample& sample, size_t first_row,
   } else if (schema != nullptr) {
     // Between commas, 1.234 is not a thousand and more.
     mark = sample.delimiter == ',' && !has_comma ? '.' : schema->decimal_mark;
-  } else if (has_comma && !has_semicolons) {
+  } else if (has_semicolons ? !votes.unclear.empty() &&
+                                  MixesWholeAndMarked(sample, first_row)
+                            : has_comma) {
     return failure->Set({-1, votes.unclear_line},
-                        "the comma in " + Quote(votes.unclear) +
-                            " may mark decimals or thousands; give "
+                        "the mark in " + Quote(votes.unclear) +
+                            " may set off decimals or thousands; give "
                             "--decimal=comma or --decimal=point");
   } else if (has_semicolons && !votes.unclear.empty()) {
     mark = has_comma ? ',' : '.';
@@ -143,13 +180,9 @@ bool FindDecimalMark(const TableSample& sample, size_t first_row,
 bool TableDialect::Detect(Stream* stream, const TableOptions& options,
                           const InputSchema* schema, Failure* failure) {
   TableSample sample;
-  std::optional<char> given = options.delimiter;
-  // The cells of a single column may hold spaces.
-  if (!sample.Take(stream, given, failure) ||
-      (!given && sample.delimiter == ' ' && schema != nullptr &&
-       CountFeatureColumns(*schema) == 1 &&
-       !IsNumberCell(sample.records.back().cells.back()) &&
-       !sample.Take(stream, ',', failure))) {
+  if (!sample.Take(stream, options.delimiter, failure) ||
+      (!options.delimiter && HasSingleColumn(sample, schema) &&
+       !sample.Take(stream, '\t', failure))) {
     return false;
   }
   delimiter = sample.delimiter;
@@ -165,6 +198,8 @@ bool TableDialect::Detect(Stream* stream, const TableOptions& options,
     header.assign(record.cells.begin(), record.cells.end());
     while (header.size() > width && header.back().empty()) header.pop_back();
     width = header.size();
+  } else if (schema == nullptr && width < padded_width) {
+    notes.Add("the empty cells that end each row are not counted as a column");
   }
   names = NameColumns(header, width);
   if (first_row > 0) {

@@ -5,6 +5,7 @@
 
 #include "problems/io/internal/numbers.h"
 #include "problems/io/internal/table_sample.h"
+#include "problems/io/internal/unicode.h"
 
 namespace ceres_ext::problems::internal {
 
@@ -55,6 +56,7 @@ bool TableFile::ForEachRow(
     Chunk* chunk, const std::function<bool(const TableRow&)>& visit) const {
   RecordSplitter splitter(chunk->bytes, dialect_.delimiter, &chunk->strings);
   TableRow row;
+  std::string_view first_cell;
   while (!splitter.done()) {
     if (!splitter.Next(&row.cells, &chunk->failure)) return false;
     row.line = splitter.line();
@@ -74,11 +76,17 @@ bool TableFile::ForEachRow(
       continue;
     }
     if (!ReadLabel(&row, chunk)) return false;
+    first_cell = row.label.empty() ? "" : row.cells[0];
     if (row.label.empty() && !session_->predicting) {
       chunk->notes.Count("rows without a label that were skipped", 1);
     } else if (!ReadWeightAndOffset(&row, chunk) || !visit(row)) {
       return false;
     }
+  }
+  if (splitter.met_legacy_text()) chunk->notes.Add(kLegacyTextNote);
+  if (chunk->is_last && LooseKey(first_cell) == "total") {
+    chunk->notes.Add("the last row starts with " + Quote(first_cell) +
+                     ", but is read as data; remove it if it holds sums");
   }
   chunk->num_lines = splitter.num_lines();
   return true;

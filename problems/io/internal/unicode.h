@@ -13,6 +13,9 @@ bool IsUtf8(std::string_view text);
 // is the same. Bytes that are not UTF-8 are read as Windows-1252.
 std::string NormalizeText(std::string_view text);
 
+inline constexpr const char* kLegacyTextNote =
+    "text that is not UTF-8 is read as Windows-1252; --encoding changes that";
+
 // Without the blanks at its ends, no-break and zero-width ones included.
 std::string_view TrimInvisible(std::string_view text);
 

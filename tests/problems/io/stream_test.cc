@@ -1,0 +1,101 @@
+#include <unistd.h>
+
+#include <cstdlib>
+#include <string>
+#include <thread>
+
+#include "tests/problems/io/reader_test.h"
+
+namespace ceres_ext::problems {
+namespace {
+
+using StreamTest = ReaderTest;
+
+TEST_F(StreamTest, CompressedFilesAreToldByContent) {
+  std::mt19937 random(3);
+  for (const Sample& sample :
+       {RandomLibsvm(300, &random), RandomTable(900, &random)}) {
+    for (const auto& [filter, format] :
+         std::vector<std::pair<const char*, const char*>>{{"gzip", "raw"},
+                                                          {"bzip2", "raw"},
+                                                          {"xz", "raw"},
+                                                          {"zstd", "raw"},
+                                                          {"lz4", "raw"},
+                                                          {nullptr, "zip"},
+                                                          {"gzip", "ustar"}}) {
+      SCOPED_TRACE(filter == nullptr ? format : filter);
+      const std::string packed = Pack(filter, format, {sample.text});
+      ExpectLines(Read(packed), sample.rows);
+      ExpectHas(Error(packed.substr(0, packed.size() / 2)), "truncated");
+      if (filter == nullptr) continue;
+      ExpectHas(Error(packed.substr(0, packed.size() - 5)), "truncated");
+    }
+  }
+}
+
+TEST_F(StreamTest, GzipMembersJoinAndAreChecked) {
+  std::string packed = Pack("gzip", "raw", {"1 1:1\n"});
+  ExpectLines(Read(packed + packed), {"1 0:1", "1 0:1"});
+  packed[packed.size() - 6] ^= 1;
+  ExpectHas(Error(packed), "damaged");
+}
+
+TEST_F(StreamTest, ArchiveMustHoldOneFile) {
+  ExpectHas(Error(Pack(nullptr, "zip", {"1 1:1\n", "2 1:1\n"})),
+            "more than one file");
+}
+
+TEST_F(StreamTest, UnreadableFilesAreNamed) {
+  ExpectHas(Error(std::string(100, '\1')), "data: this is neither text");
+  options_.paths[0] += "\n2";
+  EXPECT_FALSE(ReadDataset(options_, &result_, &error_));
+  ExpectHas(error_, "data\\x0a2: cannot open");
+}
+
+TEST_F(StreamTest, StandardInputMayBeAPipe) {
+  std::mt19937 random(4);
+  const Sample libsvm = RandomLibsvm(2000, &random);
+  const Sample table = RandomTable(9000, &random);
+  for (const Sample& sample :
+       {libsvm, table, Sample{Pack("gzip", "raw", {table.text}), table.rows},
+        Sample{Convert(libsvm.text), libsvm.rows}}) {
+    int ends[2];
+    ASSERT_EQ(pipe(ends), 0);
+    const int saved = dup(STDIN_FILENO);
+    dup2(ends[0], STDIN_FILENO);
+    close(ends[0]);
+    std::thread writer([&] {
+      EXPECT_EQ(write(ends[1], sample.text.data(), sample.text.size()),
+                static_cast<ssize_t>(sample.text.size()));
+      close(ends[1]);
+    });
+    options_.paths = {"-"};
+    EXPECT_TRUE(ReadDataset(options_, &result_, &error_)) << error_;
+    dup2(saved, STDIN_FILENO);
+    close(saved);
+    writer.join();
+    ExpectLines(Spell(result_.dataset), sample.rows);
+  }
+}
+
+// The sizes are those that the data sets' sources publish.
+TEST_F(StreamTest, RealFiles) {
+  const char* folder = std::getenv("CERES_EXT_DATA_DIR");
+  if (folder == nullptr) GTEST_SKIP() << "CERES_EXT_DATA_DIR is not set";
+  for (const auto& [name, rows, features, classes] :
+       std::vector<std::tuple<std::string, int, int, size_t>>{
+           {"a9a", 32561, 123, 2},
+           {"madelon.gz", 2000, 500, 2},
+           {"news20.bz2", 15935, 62061, 20},
+           {"bank.csv", 4521, 51, 2},
+           {"winequality-red.csv", 1599, 11, 6}}) {
+    options_.paths = {folder + ("/" + name)};
+    ASSERT_TRUE(ReadDataset(options_, &result_, &error_)) << error_;
+    EXPECT_EQ(result_.total_rows, rows);
+    EXPECT_EQ(result_.schema.num_features, features);
+    EXPECT_EQ(result_.dataset.labels.size(), classes);
+  }
+}
+
+}  // namespace
+}  // namespace ceres_ext::problems

@@ -1,0 +1,139 @@
+#include <string>
+
+#include "tests/problems/io/reader_test.h"
+
+namespace ceres_ext::problems {
+namespace {
+
+using TableDialectTest = ReaderTest;
+
+TEST_F(TableDialectTest, SpellingsOfOneTableAgree) {
+  const std::string header = "size,kind,count,label\n";
+  const std::string body = "1.5,a,1200,no\n-2.25,b,7,yes\n3,a,0,no\n";
+  const std::string clean = header + body;
+  for (const std::string& text :
+       Lines{clean,
+             body,
+             "size;kind;count;label\n1.5;a;1200;no\n-2.25;b;7;yes\n3;a;0;no",
+             "size;kind;count;label\n1,5;a;1.200;no\n-2,25;b;7;yes\n3;a;0;no\n",
+             "1,5;a;1200;no\n-2,25;b;7;yes\n3,0;a;0;no\n",
+             "sep=;\n1,5;a;1 200;no\n-2,25;b;7;yes\n3;a;0;no\n",
+             "1,5\ta\t1200\tno\r\n-2,25\tb\t7\tyes\r\n3\ta\t0\tno\r\n",
+             "1.5|a|1200|no\r-2.25|b|7|yes\r3|a|0|no\r",
+             "  1.5  a 1200 no\n-2.25  b    7\tyes \n 3 a 0 no\n",
+             header + "\"1,5\",a,1200,no\n\"-2,25\",b,7,yes\n3,a,0,no\n",
+             header + "1.5,a,\"1,200\",no\n\u22122.25,b,7,yes\n3,a,0,no\n",
+             header +
+                 "\"1.5\", \"a\" ,1200 , no\n-2.25,b\u00a0,7,\"yes\"\n3,a,0,no",
+             "size,kind,count,label,\n1.5,a,1200,no,\n-2.25,b,7,yes,\n3,a,0,no,"
+             "\n",
+             header + "1.5,a,1200,no,\n-2.25,b,7,yes,\n3,a,0,no,\n",
+             ",size,kind,count,label\n0,1.5,a,1200,no\n1,-2.25,b,7,yes\n2,3,a,"
+             "0,no",
+             "Sales report\n\n" + clean,
+             "Sales, by kind\nYear:,2024\n" + clean,
+             "Sales report,,,\n,,,\n" + clean,
+             "Sales report,,,\n" + body,
+             "# one\n# two, three\n# four\n# five\n# six\n" + clean,
+             "# " + clean,
+             header +
+                 "\n1.5,a,1200,no\n,,,\n# note\n-2.25,b,7,yes\n \n3,a,0,no\n\n",
+             header + "1.5,a,1200,no\n" + header + "-2.25,b,7,yes\n3,a,0,no\n",
+             "\xef\xbb\xbf" + clean,
+             ToUtf16(clean, false),
+             ToUtf16(clean, true)}) {
+    SCOPED_TRACE(text);
+    ExpectLines(Read(text),
+                {"no 0:1.5 1:1 3:1200", "yes 0:-2.25 2:1 3:7", "no 0:3 1:1"});
+    EXPECT_EQ(result_.schema.num_features, 4);
+    EXPECT_EQ(result_.schema.FeatureName(2),
+              result_.schema.has_header ? "kind=b" : "2=b");
+  }
+}
+
+TEST_F(TableDialectTest, EncodingsAgree) {
+  for (const std::string text :
+       {"x,y\n1,caf\u00e9\n", "x,y\n1,cafe\u0301\n", "x,y\n1,caf\xe9\n"}) {
+    ExpectLines(Read(text), {"caf\u00e9 0:1"});
+  }
+  ExpectHas(Notes(), "read as Windows-1252");
+  options_.encoding = "CP1251";
+  ExpectLines(Read("x,y\n1,\xe4\xe0\n"), {"\u0434\u0430 0:1"});
+  options_.encoding = "nonsense";
+  ExpectHas(Error("x,y\n1,a\n"), "unknown encoding");
+}
+
+TEST_F(TableDialectTest, Quotes) {
+  ExpectLines(Read("x,y\n1,\"a,\"\"b\"\"\r\nc\"\n2,5\" disk\n3,\"Hi\" there\n"),
+              {"a,\"b\"\nc 0:1", "5\" disk 0:2", "\"Hi\" there 0:3"});
+  EXPECT_EQ(Error("x,y\n1,a\n2,\"b\n3,c\n"),
+            "data: line 3: a quote is not closed");
+  ExpectHas(Error("x,y\n1,a\n2,\"b\n3,\"c\"\n"),
+            "line 3: text follows the closing quote");
+}
+
+TEST_F(TableDialectTest, RowsOfAnotherLengthAreErrors) {
+  EXPECT_EQ(Error("Title\na,b,c\n1,2,\"x\ny\"\n3,4\n5,6,x\n"),
+            "data: line 5: the row has 2 cells instead of 3");
+  ExpectHas(Error("a,b,c\n1,2,x\n3,4,5,x\n5,6,x\n"),
+            "line 3: the row has 4 cells");
+  ExpectHas(Error("1,2\n3,4,5\n5,6,7\n"), "line 1: the row has 2 cells");
+  ExpectHas(Error("a,b,c\n1,2,3,4\n5,6,7,8\n"), "line 2: the row has 4 cells");
+}
+
+TEST_F(TableDialectTest, HeaderIsToldFromARow) {
+  for (const auto& [text, has_header] :
+       std::vector<std::pair<std::string, bool>>{
+           {"x,y\n1,2\n", true},
+           {"1,2\n3,4\n", false},
+           {"NA,2,1\n3,4,0\n5,6,1\n", false},
+           {"0,1,2,target\n5,3,1,0\n2,2,4,1\n", true},
+           {"0,1,2,3\n5,3,1,0\n2,2,4,1\n", true},
+           {"0,1,2,cat\n5,3,1,dog\n2,2,4,cat\n", false},
+           {"colour,shape\nred,round\nblue,flat\nred,flat\n", true},
+           {"red,round\nblue,flat\nred,flat\nblue,round\n", false},
+           {"at,x,y\n12:30,1,a\n12:45,2,b\n", true}}) {
+    ASSERT_TRUE(TryRead(text)) << error_;
+    EXPECT_EQ(result_.schema.has_header, has_header) << text;
+  }
+  options_.table.has_header = true;
+  ExpectLines(Read("400,410,9\n1,2,3\n"), {"3 0:1 1:2"});
+}
+
+TEST_F(TableDialectTest, WordInTheFirstRowDoesNotMakeItAHeader) {
+  ExpectHas(Error("1,oops,5,0\n2,3,4,1\n4,5,6,0\n"),
+            "line 1: \"oops\" in column \"2\"");
+}
+
+TEST_F(TableDialectTest, UnclearDecimalMarkIsNotGuessedSilently) {
+  ExpectHas(Error("x\ty\n1,234\ta\n"), "line 2: the mark in \"1,234\"");
+  ExpectHas(Error("x;y\n88;a\n1.234;b\n"), "--decimal=");
+  ExpectLines(Read("x;y\n1,234;a\n"), {"a 0:1.234"});
+  ExpectHas(Notes(), "read as decimals");
+  options_.table.decimal_mark = '.';
+  ExpectLines(Read("x\ty\n1,234\ta\n"), {"a 0:1234"});
+}
+
+TEST_F(TableDialectTest, RowOfTotalsIsPointedOut) {
+  ASSERT_TRUE(TryRead("kind,x,y\na,1,2\nb,3,4\nTotal,4,6\n"));
+  ExpectHas(Notes(), "the last row starts with \"Total\"");
+}
+
+TEST_F(TableDialectTest, TooManyColumnsAreRefused) {
+  options_.table.delimiter = ',';
+  ExpectHas(Error("a" + std::string(2000000, ',')), "limit of 1000000");
+}
+
+TEST_F(TableDialectTest, LongTableMatchesStrtodAtAnyThreadCount) {
+  std::mt19937 random(2);
+  const Sample sample = RandomTable(30000, &random);
+  for (const int num_threads : {1, 3}) {
+    options_.num_threads = num_threads;
+    ExpectLines(Read(sample.text), sample.rows);
+  }
+  AdoptSchema();
+  ExpectLines(Predict(sample.text), sample.rows);
+}
+
+}  // namespace
+}  // namespace ceres_ext::problems

@@ -1,0 +1,3 @@
+ceres_ext_add_tests(convert_test ceres_ext_tool_testing)
+add_dependencies(convert_test
+  ceres_ext_convert ceres_ext_predict ceres_ext_train)
