@@ -13,8 +13,16 @@ namespace {
 // A minimum whose cost is this share above that of an earlier point is another,
 // and worse, basin.
 constexpr double kWorseBasin = 1e-3;
-// With fewer terms than this, one more evaluation costs next to nothing.
-constexpr int64_t kFewTerms = 20000;
+
+// Yes where one more evaluation costs next to nothing, and where there is
+// nothing to sample and so no time to be won.
+bool TakesFinalStep(const Shape& shape) {
+  constexpr int64_t kFewBlocks = 20000;
+  constexpr double kFewCycles = 1e5;
+  return shape.evaluation_cost < kFewCycles &&
+         (shape.num_terms - shape.num_batched_terms < kFewBlocks ||
+          shape.useful_sample_size == shape.num_terms);
+}
 
 std::optional<Termination> TerminationOf(StopVote vote) {
   switch (vote) {
@@ -48,9 +56,7 @@ Minimizer::Minimizer(const Settings& settings, const ParameterSpace& space,
       schedule_(settings, shape_),
       step_solver_(MakeStepSolver(settings, &model_)),
       line_search_(settings, space, &evaluator_),
-      stopping_(settings, shape_.num_batched_terms == 0 &&
-                              (shape_.num_terms < kFewTerms ||
-                               shape_.useful_sample_size == shape_.num_terms)),
+      stopping_(settings, TakesFinalStep(shape_)),
       recorder_(settings, space, stopwatch, work_, ranks, summary) {
   state_.num_terms = shape_.num_terms;
   state_.num_parameters = space.tangent_size();
