@@ -153,9 +153,10 @@ std::unique_ptr<BinaryFile> BinaryFile::Open(const File& file,
   if (!binary->mapping_) return nullptr;
   const std::shared_ptr<char> body(binary->mapping_,
                                    binary->mapping_.get() + body_offset);
-  binary->rows_ =
-      View(layout, body, share.Boundary(layout.num_rows, share.index),
-           share.Boundary(layout.num_rows, share.index + 1));
+  binary->body_offset_ = body_offset;
+  binary->first_row_ = share.Boundary(layout.num_rows, share.index);
+  binary->rows_ = View(layout, body, binary->first_row_,
+                       share.Boundary(layout.num_rows, share.index + 1));
   return binary;
 }
 
@@ -211,12 +212,27 @@ void BinaryFile::AdviseSequential() const {
   madvise(mapping_.get(), size_, MADV_SEQUENTIAL);
 }
 
-void BinaryFile::ReleasePages() const {
-  madvise(mapping_.get(), size_, MADV_DONTNEED);
+void BinaryFile::ReleaseRows(int64_t begin, int64_t end) const {
+  // A page fault may also map the pages around it, up to a huge page.
+  constexpr int64_t kHugePage = int64_t{2} << 20;
+  const Layout& layout = header_.layout;
+  const auto offsets = [&](int64_t row) {
+    return layout.Offsets(first_row_ + row,
+                          layout.dense ? 0 : rows_.features.row_starts[row]);
+  };
+  const PerSection<int64_t> from = offsets(begin);
+  const PerSection<int64_t> to = offsets(end);
+  for (int s = 0; s < kNumSections; ++s) {
+    if (from[s] == to[s]) continue;
+    const int64_t start =
+        std::max<int64_t>((body_offset_ + from[s]) / kHugePage - 1, 0) *
+        kHugePage;
+    madvise(mapping_.get() + start, body_offset_ + to[s] - start,
+            MADV_DONTNEED);
+  }
 }
 
 bool BinaryParser::Read(Chunk* chunk) {
-  file_.ReleasePages();
   chunk->first_row = next_row_;
   next_row_ = file_.RunEnd(next_row_);
   chunk->num_rows = next_row_ - chunk->first_row;
@@ -232,6 +248,7 @@ bool BinaryParser::Parse(Chunk* chunk) const {
   const int64_t first = FirstIndex(header.schema);
   Decode(file_.rows(), header.layout.coding, chunk->first_row, end, first,
          &rows);
+  file_.ReleaseRows(chunk->first_row, end);
   if (!std::all_of(rows.values.begin(), rows.values.end(),
                    [](double value) { return std::isfinite(value); })) {
     return RejectBody(error);

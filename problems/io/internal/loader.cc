@@ -242,7 +242,7 @@ bool Loader::CopyMapped(std::string* error) {
   for (int64_t i = 0; i < source.features.num_rows; i = mapped_->RunEnd(i)) {
     Decode(source, mapped_->header().layout.coding, i, mapped_->RunEnd(i),
            FirstIndex(mapped_->header().schema), &rows);
-    mapped_->ReleasePages();
+    mapped_->ReleaseRows(i, mapped_->RunEnd(i));
     rows.Restrict(first, first + total_.num_columns);
     EncodeMappedLabels(&rows);
     Block block;
