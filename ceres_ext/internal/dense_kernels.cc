@@ -2,8 +2,10 @@
 
 #include <algorithm>
 #include <cmath>
+#include <type_traits>
 
 #include "ceres_ext/internal/parallel.h"
+#include "ceres_ext/internal/simd_targets.h"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "ceres_ext/internal/dense_kernels.cc"
@@ -19,73 +21,100 @@ namespace hn = hwy::HWY_NAMESPACE;
 template <typename T>
 using Tag = hn::CappedTag<T, 64 / sizeof(T)>;
 
-// Adds scale times the 4 x (2 vectors) tile of P'P at (i, j).
-template <typename T>
-HWY_INLINE void AddGramTile(const Panel<T>& panel, int i, int j, double scale,
-                            double* matrix, size_t stride) {
-  const Tag<T> d;
-  const int lanes = static_cast<int>(hn::Lanes(d));
-  auto s00 = hn::Zero(d), s01 = s00, s10 = s00, s11 = s00;
-  auto s20 = s00, s21 = s00, s30 = s00, s31 = s00;
-  const T* row = panel.row(0);
-  for (int k = panel.num_rows(); k > 0; --k, row += panel.stride()) {
-    const auto b0 = hn::LoadU(d, row + j);
-    const auto b1 = hn::LoadU(d, row + j + lanes);
-    auto a = hn::Set(d, row[i]);
-    s00 = hn::MulAdd(a, b0, s00);
-    s01 = hn::MulAdd(a, b1, s01);
-    a = hn::Set(d, row[i + 1]);
-    s10 = hn::MulAdd(a, b0, s10);
-    s11 = hn::MulAdd(a, b1, s11);
-    a = hn::Set(d, row[i + 2]);
-    s20 = hn::MulAdd(a, b0, s20);
-    s21 = hn::MulAdd(a, b1, s21);
-    a = hn::Set(d, row[i + 3]);
-    s30 = hn::MulAdd(a, b0, s30);
-    s31 = hn::MulAdd(a, b1, s31);
-  }
-  alignas(64) T tile[4][128 / sizeof(T)];
-  hn::Store(s00, d, tile[0]);
-  hn::Store(s01, d, tile[0] + lanes);
-  hn::Store(s10, d, tile[1]);
-  hn::Store(s11, d, tile[1] + lanes);
-  hn::Store(s20, d, tile[2]);
-  hn::Store(s21, d, tile[2] + lanes);
-  hn::Store(s30, d, tile[3]);
-  hn::Store(s31, d, tile[3] + lanes);
+// A tile of the product and its operands fill the vector registers.
+constexpr int kTileRows = HWY_TARGET <= HWY_AVX3 || HWY_ARCH_ARM_A64 ? 8 : 4;
+constexpr int kTileVectors = 3;
 
-  const int rows = std::min(4, panel.width() - i);
-  const int columns = panel.width() - j;
-  for (int r = 0; r < rows; ++r) {
-    double* HWY_RESTRICT out = matrix + (i + r) * stride + j;
-    if (columns >= 2 * lanes) {
-      for (int c = 0; c < 2 * lanes; ++c) out[c] += scale * tile[r][c];
+// out[0, count) += scale * sums[0, count).
+template <typename T>
+HWY_INLINE void AddScaled(const T* sums, int count, double scale, double* out) {
+  const Tag<double> d;
+  constexpr int kLanes = hn::MaxLanes(d);
+  int c = 0;
+  for (; c + kLanes <= count; c += kLanes) {
+    hn::Vec<Tag<double>> sum;
+    if constexpr (std::is_same_v<T, double>) {
+      sum = hn::Load(d, sums + c);
     } else {
-      for (int c = 0; c < columns; ++c) out[c] += scale * tile[r][c];
+      sum = hn::PromoteTo(d, hn::Load(hn::Rebind<T, Tag<double>>(), sums + c));
     }
+    hn::StoreU(hn::MulAdd(sum, hn::Set(d, scale), hn::LoadU(d, out + c)), d,
+               out + c);
+  }
+  for (; c < count; ++c) out[c] += scale * sums[c];
+}
+
+// Adds the tile at (i, j) of the product.
+template <int kVectors, typename T>
+void AddTile(const PanelProduct<T>& product, int i, int j) {
+  const Tag<T> d;
+  constexpr int kLanes = hn::MaxLanes(d);
+  hn::Vec<Tag<T>> sums[kTileRows][kVectors];
+  CERES_EXT_UNROLL
+  for (auto& row : sums) {
+    CERES_EXT_UNROLL
+    for (auto& sum : row) sum = hn::Zero(d);
+  }
+  const T* a = product.left.row(0) + i;
+  const T* b = product.right.row(0) + j;
+  for (int k = product.left.num_rows(); k > 0; --k) {
+    hn::Vec<Tag<T>> right[kVectors];
+    CERES_EXT_UNROLL
+    for (int c = 0; c < kVectors; ++c) right[c] = hn::Load(d, b + c * kLanes);
+    CERES_EXT_UNROLL
+    for (int r = 0; r < kTileRows; ++r) {
+      const auto left = hn::Set(d, a[r]);
+      CERES_EXT_UNROLL
+      for (int c = 0; c < kVectors; ++c) {
+        sums[r][c] = hn::MulAdd(left, right[c], sums[r][c]);
+      }
+    }
+    a += product.left.stride();
+    b += product.right.stride();
+  }
+  alignas(64) T tile[kTileRows][kVectors * kLanes];
+  CERES_EXT_UNROLL
+  for (int r = 0; r < kTileRows; ++r) {
+    CERES_EXT_UNROLL
+    for (int c = 0; c < kVectors; ++c) {
+      hn::Store(sums[r][c], d, tile[r] + c * kLanes);
+    }
+  }
+  const int rows = std::min(kTileRows, product.left.width() - i);
+  const int columns = std::min(kVectors * kLanes, product.right.width() - j);
+  for (int r = 0; r < rows; ++r) {
+    AddScaled(tile[r], columns, product.scale,
+              product.matrix + (i + r) * product.stride + j);
   }
 }
 
-// The rows [begin, end) of the matrix. Both are multiples of 4, or the end.
+// The rows [begin, end) of the product. Both are multiples of 8, or the end.
 template <typename T>
-void AddGramRows(const Panel<T>& panel, int begin, int end, double scale,
-                 double* matrix, size_t stride) {
-  const int tile_width = 2 * static_cast<int>(hn::Lanes(Tag<T>()));
-  for (int j = 0; j < end; j += tile_width) {
-    for (int i = std::max(begin, j / 4 * 4); i < end; i += 4) {
-      AddGramTile(panel, i, j, scale, matrix, stride);
+void AddProductRows(const PanelProduct<T>& product, int begin, int end) {
+  constexpr int kLanes = hn::MaxLanes(Tag<T>());
+  const int width = product.lower_only ? end : product.right.width();
+  for (int j = 0; j < width; j += kTileVectors * kLanes) {
+    for (int i = begin; i < end; i += kTileRows) {
+      const int columns =
+          (product.lower_only ? std::min(i + kTileRows, end) : width) - j;
+      if (columns > 2 * kLanes) {
+        AddTile<3>(product, i, j);
+      } else if (columns > kLanes) {
+        AddTile<2>(product, i, j);
+      } else if (columns > 0) {
+        AddTile<1>(product, i, j);
+      }
     }
   }
 }
 
-void AddGramRowsF64(const Panel<double>& panel, int begin, int end,
-                    double scale, double* matrix, size_t stride) {
-  AddGramRows(panel, begin, end, scale, matrix, stride);
+void AddProductRowsF64(const PanelProduct<double>& product, int begin,
+                       int end) {
+  AddProductRows(product, begin, end);
 }
 
-void AddGramRowsF32(const Panel<float>& panel, int begin, int end, double scale,
-                    double* matrix, size_t stride) {
-  AddGramRows(panel, begin, end, scale, matrix, stride);
+void AddProductRowsF32(const PanelProduct<float>& product, int begin, int end) {
+  AddProductRows(product, begin, end);
 }
 
 HWY_INLINE double Dot(const double* a, const double* b, int size) {
@@ -192,14 +221,14 @@ HWY_AFTER_NAMESPACE();
 namespace ceres_ext::internal {
 namespace {
 
-HWY_EXPORT(AddGramRowsF64);
-HWY_EXPORT(AddGramRowsF32);
+HWY_EXPORT(AddProductRowsF64);
+HWY_EXPORT(AddProductRowsF32);
 HWY_EXPORT(FactorBlock);
 HWY_EXPORT(SolveBelowBlock);
 HWY_EXPORT(SolveWithFactor);
 
 // The rows of a matrix that a thread takes at a time.
-constexpr int kBandRows = 32;
+constexpr int kBandRows = 48;
 // The columns that one round of the factorization eliminates.
 constexpr int kCholeskyBlock = 48;
 
@@ -217,28 +246,39 @@ void ForEachBand(int size, double cycles, int num_threads, Body body) {
 }
 
 template <typename T>
-double GramCycles(const Panel<T>& panel) {
-  return 0.1 * panel.num_rows() * panel.width() * panel.width();
+void AddProduct(const PanelProduct<T>& product, int num_threads) {
+  const double cycles = 0.01 * sizeof(T) * product.left.num_rows() *
+                        product.left.width() * product.right.width();
+  ForEachBand(product.left.width(), cycles, num_threads,
+              [&](int begin, int end) {
+                if constexpr (std::is_same_v<T, double>) {
+                  HWY_DYNAMIC_DISPATCH(AddProductRowsF64)(product, begin, end);
+                } else {
+                  HWY_DYNAMIC_DISPATCH(AddProductRowsF32)(product, begin, end);
+                }
+              });
 }
 
 }  // namespace
 
 void AddGram(const Panel<double>& panel, double scale, double* matrix,
              size_t stride, int num_threads) {
-  ForEachBand(panel.width(), GramCycles(panel), num_threads,
-              [&](int begin, int end) {
-                HWY_DYNAMIC_DISPATCH(AddGramRowsF64)
-                (panel, begin, end, scale, matrix, stride);
-              });
+  AddProduct<double>({panel, panel, true, scale, matrix, stride}, num_threads);
 }
 
 void AddGram(const Panel<float>& panel, double scale, double* matrix,
              size_t stride, int num_threads) {
-  ForEachBand(panel.width(), GramCycles(panel), num_threads,
-              [&](int begin, int end) {
-                HWY_DYNAMIC_DISPATCH(AddGramRowsF32)
-                (panel, begin, end, scale, matrix, stride);
-              });
+  AddProduct<float>({panel, panel, true, scale, matrix, stride}, num_threads);
+}
+
+void AddCrossProduct(const Panel<double>& left, const Panel<double>& right,
+                     double* matrix, size_t stride) {
+  AddProduct<double>({left, right, false, 1.0, matrix, stride}, 1);
+}
+
+void AddCrossProduct(const Panel<float>& left, const Panel<float>& right,
+                     double* matrix, size_t stride) {
+  AddProduct<float>({left, right, false, 1.0, matrix, stride}, 1);
 }
 
 bool CholeskyFactor(int size, double* matrix, int num_threads) {

@@ -19,6 +19,12 @@ void AddGram(const Panel<double>& panel, double scale, double* matrix,
 void AddGram(const Panel<float>& panel, double scale, double* matrix,
              size_t stride, int num_threads = 1);
 
+// matrix += left' right, for panels with the same number of rows.
+void AddCrossProduct(const Panel<double>& left, const Panel<double>& right,
+                     double* matrix, size_t stride);
+void AddCrossProduct(const Panel<float>& left, const Panel<float>& right,
+                     double* matrix, size_t stride);
+
 // Overwrites a symmetric matrix with L, where LL' is the matrix. Returns false
 // if it is not positive definite.
 bool CholeskyFactor(int size, double* matrix, int num_threads);

@@ -11,7 +11,7 @@ namespace ceres_ext::internal {
 template <typename T>
 class Panel {
  public:
-  // Kernels may read this many bytes past the end of a row.
+  // Kernels may reach this many bytes past the end of a row.
   static constexpr int kSlackBytes = 256;
 
   // Empties the panel.
@@ -46,6 +46,18 @@ class Panel {
   int capacity_ = 0;
   int width_ = 0;
   int num_rows_ = 0;
+};
+
+// The operation matrix += scale left' right.
+template <typename T>
+struct PanelProduct {
+  const Panel<T>& left;
+  const Panel<T>& right;
+  // Whether tiles wholly above the diagonal are skipped.
+  bool lower_only;
+  double scale;
+  double* matrix;
+  size_t stride;
 };
 
 }  // namespace ceres_ext::internal

@@ -1,0 +1,38 @@
+#include "problems/internal/linear_sum.h"
+
+#include <algorithm>
+#include <utility>
+
+namespace ceres_ext::problems::internal {
+
+LinearSum::LinearSum(LinearSumParts parts)
+    : BatchedSum(std::move(parts.traits)),
+      rows_(std::move(parts.rows)),
+      targets_(std::move(parts.targets)),
+      intercept_(parts.intercept) {}
+
+void LinearSum::TermScales(int64_t begin, int64_t end, float* scales) const {
+  std::call_once(leverage_once_, [this] {
+    leverage_.emplace(*rows_, traits().contiguous_terms);
+  });
+  // Dense rows are measured from their mean, which itself has curvature.
+  const bool has_mean = intercept_ || rows_->matrix().is_dense();
+  if (leverage_) leverage_->Write(begin, end, has_mean ? 1.0 : 0.0, scales);
+}
+
+bool LinearSum::IsKnownZero(const double* x, int64_t begin, int64_t end) const {
+  return rows_->num_columns() <= rows_->NumEntries(begin, end) &&
+         std::all_of(x, x + traits().num_parameters,
+                     [](double value) { return value == 0.0; });
+}
+
+double RowPassCycles(const Rows& rows) {
+  const double entries = rows.EntriesPerRow();
+  if (rows.matrix().is_dense()) {
+    return 4.0 + std::max(0.25 * entries, 0.1 * rows.BytesPerRow());
+  }
+  // The vectors of a wide problem do not fit in the fastest cache.
+  return 15.0 + entries * (rows.num_columns() > 4096 ? 3.0 : 1.5);
+}
+
+}  // namespace ceres_ext::problems::internal

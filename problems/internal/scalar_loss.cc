@@ -1,0 +1,63 @@
+#include "problems/internal/scalar_loss.h"
+
+#include "ceres_ext/internal/simd_targets.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "problems/internal/scalar_loss.cc"
+#include "hwy/foreach_target.h"
+// These must follow foreach_target.h.
+#include "problems/internal/losses/logistic-inl.h"
+#include "problems/internal/losses/poisson-inl.h"
+#include "problems/internal/losses/squared-inl.h"
+#include "problems/internal/losses/squared_hinge-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace ceres_ext::problems::internal::HWY_NAMESPACE {
+
+template <typename Function>
+double EvaluateLoss(int size, const double* scores, const double* targets,
+                    const double* weights, double* slopes, float* curvatures) {
+  Vector sum = Splat(0.0);
+  for (int i = 0; i < size; i += kLanes) {
+    const auto used = hn::FirstN(Doubles(), size - i);
+    const Vector z = hn::IfThenElseZero(used, LoadVector(scores + i));
+    const Vector y = hn::IfThenElseZero(used, LoadVector(targets + i));
+    const Vector weight = hn::IfThenElseZero(used, LoadVector(weights + i));
+    Vector slope;
+    Vector curvature;
+    const Vector value = Function::Evaluate(z, y, &slope, &curvature);
+    // Zero times z is NaN unless z is finite.
+    sum = hn::MulAdd(weight, hn::MulAdd(Splat(0.0), z, value), sum);
+    StoreVector(hn::Mul(weight, slope), slopes + i);
+    StoreAsFloats(hn::Mul(weight, curvature), curvatures + i);
+  }
+  return SumLanes(sum);
+}
+
+template <typename Function>
+ScalarLoss Describe() {
+  return {&EvaluateLoss<Function>, Function::kMaxCurvature,
+          Function::kMinTarget, Function::kOftenFlat, Function::kCycles};
+}
+
+ScalarLoss FindScalarLoss(Loss loss) {
+  if (loss == Loss::SQUARED_HINGE) return Describe<SquaredHingeLoss>();
+  if (loss == Loss::SQUARED) return Describe<SquaredLoss>();
+  if (loss == Loss::POISSON) return Describe<PoissonLoss>();
+  return Describe<LogisticLoss>();
+}
+
+}  // namespace ceres_ext::problems::internal::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace ceres_ext::problems::internal {
+
+HWY_EXPORT(FindScalarLoss);
+
+ScalarLoss GetScalarLoss(Loss loss) {
+  return HWY_DYNAMIC_DISPATCH(FindScalarLoss)(loss);
+}
+
+}  // namespace ceres_ext::problems::internal
+#endif  // HWY_ONCE

@@ -1,0 +1,188 @@
+// A linear model with one score per row. A term's cache is its weighted second
+// derivative by the score.
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <utility>
+
+#include "problems/internal/gram.h"
+#include "problems/internal/linear_sum.h"
+#include "problems/internal/scalar_loss.h"
+
+namespace ceres_ext::problems::internal {
+namespace {
+
+using BlockNumbers = std::array<double, kMaxBlockRows>;
+
+double SumOf(const double* values, int size) {
+  double sum = 0.0;
+#pragma omp simd reduction(+ : sum)
+  for (int i = 0; i < size; ++i) sum += values[i];
+  return sum;
+}
+
+// Rows of a sample that have curvature, each with that times its weight.
+struct CurvedBlock {
+  // Takes up to `count` rows from the sample's first-th on, and returns where
+  // it stopped.
+  int64_t Read(const TermSample& sample, int64_t first, int count) {
+    int taken = 0;
+    for (; first < sample.size && taken < count; ++first) {
+      const int64_t row = sample.terms[first];
+      const double weight =
+          sample.weights[first] * sample.cache[row - sample.first_cached_term];
+      rows[taken] = row;
+      weights[taken] = weight;
+      taken += weight != 0.0 ? 1 : 0;
+    }
+    size = taken;
+    return first;
+  }
+  RowList list() const { return {rows.data(), size}; }
+
+  BlockNumbers weights;
+  std::array<int64_t, kMaxBlockRows> rows;
+  int size;
+};
+
+class ScalarSum final : public LinearSum {
+ public:
+  ScalarSum(Loss loss, LinearSumParts parts)
+      : LinearSum(std::move(parts)),
+        loss_(GetScalarLoss(loss)),
+        same_at_zero_(IsClassification(loss) && targets().offsets().empty()),
+        n_(rows().num_columns()),
+        block_rows_(rows().BlockRows()) {}
+
+  bool EvaluateTerms(const double* x, int64_t begin, int64_t end, double* value,
+                     double* gradient, float* cache) const override {
+    const bool at_zero = IsKnownZero(x, begin, end);
+    alignas(64) BlockNumbers scores;
+    alignas(64) BlockNumbers slopes;
+    alignas(64) std::array<float, kMaxBlockRows> curvatures;
+    if (at_zero && same_at_zero_ && gradient == nullptr && cache == nullptr) {
+      const std::array<double, kRowPadding> zero = {0.0};
+      const std::array<double, kRowPadding> one = {1.0};
+      *value += targets().SumOfWeights(begin, end) *
+                loss_.evaluate(1, zero.data(), one.data(), one.data(),
+                               slopes.data(), curvatures.data());
+      return true;
+    }
+    double sum = 0.0;
+    const auto add_block = [&](TargetBlock& block, RowList next) {
+      if (at_zero) {
+        std::fill_n(scores.begin(), block.size, 0.0);
+      } else {
+        rows().Multiply(block.list(), next, x, Bias(x), scores.data());
+      }
+      if (const auto& offsets = targets().offsets(); !offsets.empty()) {
+        for (int i = 0; i < block.size; ++i)
+          scores[i] += offsets[block.rows[i]];
+      }
+      sum += loss_.evaluate(block.size, scores.data(), block.targets.data(),
+                            block.weights.data(), slopes.data(),
+                            curvatures.data());
+      if (cache != nullptr) {
+        WriteCache(block.list(), curvatures.data(), begin, cache);
+      }
+      if (gradient == nullptr) return;
+      if (loss_.often_flat) DropFlatRows(&block, slopes.data());
+      AddRows(block.list(), next, slopes.data(), gradient);
+    };
+    ForEachTargetBlock(begin, end, block_rows_, cache, add_block);
+    *value += sum;
+    return std::isfinite(sum);
+  }
+
+  void AddHessianProduct(const double* /*x*/, const TermSample& sample,
+                         const double* v, double* product) const override {
+    alignas(64) BlockNumbers scores;
+    ForEachCurvedBlock(sample, [&](const CurvedBlock& block, RowList next) {
+      rows().Multiply(block.list(), next, v, Bias(v), scores.data());
+      for (int i = 0; i < block.size; ++i) scores[i] *= block.weights[i];
+      AddRows(block.list(), next, scores.data(), product);
+    });
+  }
+
+  void AddHessianDiagonal(const double* /*x*/, const TermSample& sample,
+                          double* diagonal) const override {
+    ForEachCurvedBlock(sample, [&](const CurvedBlock& block, RowList next) {
+      rows().AccumulateSquares(block.list(), next, block.weights.data(),
+                               diagonal);
+      if (intercept()) diagonal[n_] += SumOf(block.weights.data(), block.size);
+    });
+  }
+
+  void AddHessian(const double* /*x*/, const TermSample& sample,
+                  const HessianOutput& output) const override {
+    WeightedRows curved;
+    curved.rows.reserve(sample.size);
+    curved.weights.reserve(sample.size);
+    for (int64_t i = 0; i < sample.size; ++i) {
+      curved.Add(sample.terms[i], sample.weights[i] * *sample.cache_of(i));
+    }
+    AddWeightedGram(rows(), curved, output);
+  }
+
+ private:
+  double Bias(const double* x) const { return intercept() ? x[n_] : 0.0; }
+
+  void AddRows(RowList block, RowList next, const double* factors,
+               double* sum) const {
+    rows().Accumulate(block, next, factors, sum);
+    if (intercept()) sum[n_] += SumOf(factors, block.size);
+  }
+
+  static void WriteCache(RowList block, const float* curvatures, int64_t begin,
+                         float* cache) {
+    if (block[block.size - 1] - block[0] < block.size) {
+      std::copy_n(curvatures, block.size, cache + (block[0] - begin));
+    } else {
+      for (int i = 0; i < block.size; ++i)
+        cache[block[i] - begin] = curvatures[i];
+    }
+  }
+
+  static void DropFlatRows(TargetBlock* block, double* slopes) {
+    int kept = 0;
+    for (int i = 0; i < block->size; ++i) {
+      const double slope = slopes[i];
+      block->rows[kept] = block->rows[i];
+      slopes[kept] = slope;
+      kept += slope != 0.0 ? 1 : 0;
+    }
+    block->size = kept;
+  }
+
+  template <typename Visitor>
+  void ForEachCurvedBlock(const TermSample& sample, Visitor visit) const {
+    CurvedBlock blocks[2];
+    int64_t first = blocks[0].Read(sample, 0, block_rows_);
+    for (int i = 0; blocks[i].size > 0; i = 1 - i) {
+      first = blocks[1 - i].Read(sample, first, block_rows_);
+      visit(blocks[i], blocks[1 - i].list());
+    }
+  }
+
+  ScalarLoss loss_;
+  // Whether all rows have the same loss at x = 0.
+  bool same_at_zero_;
+  int n_;
+  int block_rows_;
+};
+
+}  // namespace
+
+std::unique_ptr<BatchedSum> MakeScalarSum(Loss loss, LinearSumParts parts) {
+  const ScalarLoss function = GetScalarLoss(loss);
+  BatchedSum::Traits& traits = parts.traits;
+  traits.cache_size = 1;
+  traits.max_term_curvature *= function.max_curvature;
+  traits.evaluation_cost = function.cycles + RowPassCycles(*parts.rows);
+  traits.hessian_cost = GramCycles(*parts.rows);
+  traits.output_hessian_cost = traits.hessian_cost;
+  return std::make_unique<ScalarSum>(loss, std::move(parts));
+}
+
+}  // namespace ceres_ext::problems::internal

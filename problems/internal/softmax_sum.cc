@@ -1,0 +1,178 @@
+// A linear model with a score per class. softmax_loss.h describes the cache.
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <utility>
+
+#include "problems/internal/class_products.h"
+#include "problems/internal/linear_sum.h"
+#include "problems/internal/softmax_hessian.h"
+#include "problems/internal/softmax_loss.h"
+
+namespace ceres_ext::problems::internal {
+namespace {
+
+// A block's scores stay in the first-level cache, and its rows in the second.
+int SoftmaxBlockRows(const Rows& rows, int num_classes) {
+  const double fit =
+      std::min(1024.0 / num_classes, 16384.0 / (rows.EntriesPerRow() + 1.0));
+  return static_cast<int>(std::clamp<double>(fit, 32, kMaxBlockRows)) /
+         kRowPadding * kRowPadding;
+}
+
+class SoftmaxSum final : public LinearSum {
+ public:
+  explicit SoftmaxSum(LinearSumParts parts)
+      : LinearSum(std::move(parts)),
+        classes_(traits().num_outputs),
+        block_rows_(SoftmaxBlockRows(rows(), classes_)) {}
+
+  bool EvaluateTerms(const double* x, int64_t begin, int64_t end, double* value,
+                     double* gradient, float* cache) const override {
+    const bool at_zero = IsKnownZero(x, begin, end);
+    if (at_zero && gradient == nullptr && cache == nullptr) {
+      *value += targets().SumOfWeights(begin, end) * std::log(classes_);
+      return true;
+    }
+    thread_local ClassTable scores;
+    thread_local ::ceres_ext::internal::Panel<float> caches;
+    Shape(&scores);
+    caches.Reshape(classes_ + 1, block_rows_);
+    const auto products = MakeProducts(at_zero ? nullptr : x, gradient);
+    double sum = 0.0;
+    const auto add_block = [&](const TargetBlock& block, RowList next) {
+      products->Load(block.list(), next);
+      if (at_zero) {
+        std::fill(scores.row(0), scores.row(classes_), 0.0);
+      } else {
+        products->Multiply(&scores);
+      }
+      sum += EvaluateSoftmax(block, &scores, cache ? &caches : nullptr);
+      const size_t stride = caches.stride();
+      for (int i = 0; i < block.size && cache != nullptr; ++i) {
+        const float* from = caches.row(0) + i;
+        float* to = cache + (block.rows[i] - begin) * (classes_ + 1);
+        for (int k = 0; k <= classes_; ++k) to[k] = from[k * stride];
+      }
+      if (gradient != nullptr) products->Accumulate(scores);
+    };
+    ForEachTargetBlock(begin, end, block_rows_, cache, add_block);
+    products->Finish();
+    *value += sum;
+    return std::isfinite(sum);
+  }
+
+  void AddHessianProduct(const double* /*x*/, const TermSample& sample,
+                         const double* v, double* product) const override {
+    thread_local ClassTable scores;
+    Shape(&scores);
+    const auto products = MakeProducts(v, product);
+    ForEachSampleBlock(sample, products.get(),
+                       [&](int size, const double* weights, ClassTable* p) {
+                         products->Multiply(&scores);
+                         ApplySoftmaxHessian(size, weights, *p, &scores);
+                         products->Accumulate(scores);
+                       });
+  }
+
+  void AddHessianDiagonal(const double* /*x*/, const TermSample& sample,
+                          double* diagonal) const override {
+    const auto products = MakeProducts(nullptr, diagonal, /*squared=*/true);
+    ForEachSampleBlock(sample, products.get(),
+                       [&](int size, const double* weights, ClassTable* p) {
+                         SoftmaxDiagonal(size, weights, p);
+                         products->Accumulate(*p);
+                       });
+  }
+
+  void AddHessian(const double* /*x*/, const TermSample& sample,
+                  const HessianOutput& output) const override {
+    SoftmaxRows curved;
+    curved.num_classes = classes_;
+    for (int64_t i = 0; i < sample.size; ++i) {
+      const double weight = WeightIn(sample, i);
+      if (!(weight > 0.0)) continue;
+      curved.Add(sample.terms[i], weight);
+      curved.probabilities.push_back(sample.cache_of(i) + 1);
+    }
+    if (output.output < 0) {
+      AddSoftmaxHessian(rows(), curved, output);
+    } else {
+      AddClassHessian(rows(), curved, output);
+    }
+  }
+
+ private:
+  void Shape(ClassTable* table) const {
+    table->Reshape(classes_, block_rows_);
+    table->set_num_rows(classes_);
+  }
+
+  std::unique_ptr<ClassProducts> MakeProducts(const double* weights,
+                                              double* sums,
+                                              bool squared = false) const {
+    const ClassProducts::Arguments arguments = {rows(),  intercept(), classes_,
+                                                weights, sums,        squared};
+    return rows().matrix().is_dense() ? MakeDenseClassProducts(arguments)
+                                      : MakeSparseClassProducts(arguments);
+  }
+
+  // The whole weight of the sample's i-th row, or zero if it has no curvature.
+  double WeightIn(const TermSample& sample, int64_t i) const {
+    if (*sample.cache_of(i) == 0.0F) return 0.0;
+    return sample.weights[i] * targets().Weight(sample.terms[i]);
+  }
+
+  // Loads each block of the sample into `products`, and calls
+  // visit(size, weights, probabilities).
+  template <typename Visitor>
+  void ForEachSampleBlock(const TermSample& sample, ClassProducts* products,
+                          Visitor visit) const {
+    thread_local ClassTable probabilities;
+    Shape(&probabilities);
+    const size_t stride = probabilities.stride();
+    std::array<int64_t, kMaxBlockRows> block;
+    std::array<double, kMaxBlockRows> weights{};
+    const RowList all = {sample.terms, sample.size};
+    for (int64_t i = 0; i < sample.size;) {
+      int size = 0;
+      for (; i < sample.size && size < block_rows_; ++i) {
+        weights[size] = WeightIn(sample, i);
+        if (weights[size] == 0.0) continue;
+        const float* from = sample.cache_of(i) + 1;
+        double* to = probabilities.row(0) + size;
+        for (int k = 0; k < classes_; ++k) to[k * stride] = from[k];
+        block[size++] = sample.terms[i];
+      }
+      products->Load({block.data(), size}, all.Slice(i, block_rows_));
+      visit(size, weights.data(), &probabilities);
+    }
+    products->Finish();
+  }
+
+  int classes_;
+  int block_rows_;
+};
+
+}  // namespace
+
+std::unique_ptr<BatchedSum> MakeSoftmaxSum(LinearSumParts parts) {
+  BatchedSum::Traits& traits = parts.traits;
+  const Rows& rows = *parts.rows;
+  const int classes = traits.num_outputs;
+  traits.cache_size = 1 + classes;
+  // The largest eigenvalue that diag(p) - p p' can have.
+  traits.max_term_curvature *= 0.5;
+  const double per_entry =
+      rows.matrix().is_dense()
+          ? 0.25 + 0.14 * classes
+          : 4.0 + (traits.num_parameters > 1 << 16 ? 1.5 : 0.5) * classes;
+  traits.evaluation_cost =
+      15.0 + 5.0 * classes + per_entry * rows.EntriesPerRow();
+  traits.hessian_cost = SoftmaxHessianCycles(rows, classes);
+  traits.output_hessian_cost = ClassHessianCycles(rows, classes);
+  return std::make_unique<SoftmaxSum>(std::move(parts));
+}
+
+}  // namespace ceres_ext::problems::internal
