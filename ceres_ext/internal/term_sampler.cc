@@ -69,7 +69,7 @@ bool DrawByImportance(const RunList& pool, const Importance& importance,
                  });
     std::partial_sum(sums.begin(), sums.end(), sums.begin());
     // A few outsize terms must not crowd out the rest.
-    const double drawn = static_cast<double>(sums.back()) / kCertain;
+    const double drawn = static_cast<double>(sums.back() - start) / kCertain;
     const double least = 0.25 * std::min(wanted, 0.25 * pool_size);
     if (drawn >= least || scale == 0.0 || attempt == kMaxRescalings) break;
     scale *= 2.0 * least / std::max(drawn, 1.0);
