@@ -5,6 +5,7 @@
 
 #include <cstdint>
 #include <map>
+#include <new>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -44,6 +45,17 @@ struct Failure {
   Place place;
   std::string message;
 };
+
+// Returns step(), unless it runs out of memory. No exception may leave an
+// OpenMP thread, or end one rank while the others wait for it.
+template <typename Step>
+bool GuardMemory(Failure* failure, Step step) {
+  try {
+    return step();
+  } catch (const std::bad_alloc&) {
+    return failure->Set("out of memory");
+  }
+}
 
 // Remarks, each made once however often it is added.
 class Notes {

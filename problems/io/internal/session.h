@@ -73,12 +73,16 @@ bool Session::ForEachChunk(int file, const Stream& stream, Parser* parser,
 
   const auto read_job = [&](Job* job) {
     job->work.Clear();
-    job->ok = parser->Read(&job->work);
+    job->ok = GuardMemory(&job->work.failure,
+                          [&] { return parser->Read(&job->work); });
     job->bytes_read = stream.file_position() - start;
     return job->ok && !job->work.empty();
   };
   const auto parse_job = [&](Job* job) {
-    job->ok = job->ok && (job->work.empty() || parse(&job->work));
+    job->ok =
+        job->ok && (job->work.empty() || GuardMemory(&job->work.failure, [&] {
+                      return parse(&job->work);
+                    }));
   };
   const auto merge_job = [&](Job* job, bool on_calling_thread) {
     const Failure& failure = job->work.failure;
@@ -87,7 +91,11 @@ bool Session::ForEachChunk(int file, const Stream& stream, Parser* parser,
       return report->failure.Set({file, line > 0 ? before.line + line : 0},
                                  failure.message);
     }
-    if (!job->work.empty() && !merge(&job->work, before)) return false;
+    if (!job->work.empty() && !GuardMemory(&report->failure, [&] {
+          return merge(&job->work, before);
+        })) {
+      return false;
+    }
     before.line += job->work.num_lines;
     if (on_calling_thread && job->bytes_read >= reported + kProgressBytes) {
       reported = job->bytes_read;

@@ -99,7 +99,7 @@ std::vector<std::string> Team::Gather(const std::string& message) const {
 bool Team::Run(const std::function<bool(Report*)>& step,
                std::vector<Report>* reports, Failure* failure) {
   Report mine;
-  mine.ok = step(&mine);
+  mine.ok = GuardMemory(&mine.failure, [&] { return step(&mine); });
   // The extent of a whole file is of no use to other ranks.
   if (share_.count == 1) mine.extent = {};
   reports->clear();
