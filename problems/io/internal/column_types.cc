@@ -31,16 +31,19 @@ bool RejectStrayWord(const TableColumn& column, const ColumnTally& tally,
 
 bool HasRareWords(const ColumnTally& tally) {
   return tally.words > 0 && (20 * tally.words < tally.numbers ||
-                             (tally.words == 1 && tally.numbers > 1));
+                             (tally.words == 1 && tally.numbers > 0));
 }
 
 // `as_text` has the column's numbers among its levels, and `tally` does not.
 bool HasFewWordsAmongMeasurements(const ColumnTally& tally,
                                   const ColumnTally& as_text) {
   constexpr size_t kMaxStrayWords = 10;
-  return !tally.overflowed && tally.levels.size() <= kMaxStrayWords &&
-         (as_text.overflowed ||
-          as_text.levels.size() > tally.levels.size() + kMaxNumericLevels);
+  if (tally.overflowed || tally.levels.size() > kMaxStrayWords) return false;
+  if (as_text.overflowed) return true;
+  const size_t distinct = as_text.levels.size() - tally.levels.size();
+  return distinct > kMaxNumericLevels ||
+         (tally.numbers > tally.words &&
+          2 * static_cast<int64_t>(distinct) > tally.numbers);
 }
 
 bool HoldsAmounts(const ColumnTally& tally) {

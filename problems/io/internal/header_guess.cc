@@ -134,4 +134,21 @@ bool IsHeader(const TableSample& sample, size_t record,
   return 2 * evidence.recurring < cells.size();
 }
 
+bool PrecedesHeader(const TableSample& sample, size_t record,
+                    const TableOptions& options, const InputSchema* schema) {
+  if (record + 2 >= sample.records.size() || !options.has_header.value_or(true))
+    return false;
+  const Cells& cells = sample.records[record].cells;
+  if (NamesOptionColumn(cells, options) ||
+      (schema != nullptr && NamesSchemaColumns(cells, *schema))) {
+    return false;
+  }
+  const CellSyntax syntax = {'.', options.missing_values};
+  const HeaderEvidence title = WeighRecord(sample, record, syntax);
+  const HeaderEvidence next = WeighRecord(sample, record + 1, syntax);
+  return next.words > 0 && next.numbers + next.recurring == 0 &&
+         2 * CountFilled(sample.records[record + 1].cells) > sample.width &&
+         title.words > 0 && title.numbers <= 1;
+}
+
 }  // namespace ceres_ext::problems::internal

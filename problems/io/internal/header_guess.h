@@ -14,6 +14,11 @@ namespace ceres_ext::problems::internal {
 bool IsHeader(const TableSample& sample, size_t record,
               const TableOptions& options, const InputSchema* schema);
 
+// Whether a record that is as long as a row is a title all the same, because
+// the next one is plainly the header.
+bool PrecedesHeader(const TableSample& sample, size_t record,
+                    const TableOptions& options, const InputSchema* schema);
+
 }  // namespace ceres_ext::problems::internal
 
 #endif  // PROBLEMS_IO_INTERNAL_HEADER_GUESS_H_

@@ -26,6 +26,20 @@ bool HasManyControlBytes(std::string_view text) {
   return count > 4 && static_cast<size_t>(count) > text.size() / 16;
 }
 
+// Some of these would pass for a table.
+const char* FindForeignFormat(std::string_view head) {
+  for (const auto& [start, name] :
+       {std::pair<std::string_view, const char*>("{\"", "JSON"),
+        {"[{", "JSON"},
+        {"<?xml", "XML"},
+        {"<!DOCTYPE", "HTML"},
+        {"@relation", "ARFF"},
+        {"@RELATION", "ARFF"}}) {
+    if (head.substr(0, start.size()) == start) return name;
+  }
+  return nullptr;
+}
+
 bool ClassifyText(const ReadOptions& options, Input* input,
                   std::string* error) {
   std::string_view head;
@@ -33,6 +47,12 @@ bool ClassifyText(const ReadOptions& options, Input* input,
   if (HasManyControlBytes(head)) {
     *error =
         "this is neither text, nor IDX, nor the output of ceres_ext_convert";
+    return false;
+  }
+  if (const char* name = FindForeignFormat(head);
+      name != nullptr && !options.format) {
+    *error =
+        std::string("this is ") + name + "; save the data as CSV or LIBSVM";
     return false;
   }
   const bool expects_table =

@@ -56,11 +56,8 @@ size_t FindTableStart(const TableSample& sample, size_t width,
     return std::any_of(cells.begin(), cells.end(), IsNumberCell);
   };
   size_t full = 0;
-  while (full + 1 < records.size() && is_short(full)) ++full;
-  // A title may have as many delimiters as the header that follows it.
-  if (full + 2 < records.size() && !has_numbers(full + 1) &&
-      IsCommentRecord(records[full].cells) &&
-      !IsCommentRecord(records[full + 1].cells) && has_numbers(full + 2)) {
+  while (full + 1 < records.size() &&
+         (is_short(full) || PrecedesHeader(sample, full, options, schema))) {
     ++full;
   }
   if (!is_short(full) && !(options.has_header && has_numbers(full)) &&

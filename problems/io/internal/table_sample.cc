@@ -44,7 +44,9 @@ TableSample SplitSample(std::string_view head, char delimiter,
         {cells, splitter.line(), splitter.num_bytes(), splitter.num_lines()});
     // There may be more comments than rows.
     if (cells[0].substr(0, 1) == "#" && counts.empty()) continue;
-    const size_t count = ++counts[cells.size()];
+    // There may also be more lines of title, but those seldom hold numbers.
+    const size_t count = counts[cells.size()] +=
+        std::any_of(cells.begin(), cells.end(), IsNumberCell) ? 8 : 1;
     if (count > counts[sample.width] ||
         (count == counts[sample.width] && sample.width == 1)) {
       sample.width = cells.size();

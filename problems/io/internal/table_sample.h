@@ -31,7 +31,7 @@ struct TableSample {
   char delimiter = ',';
   // At least one, and none that is empty.
   std::vector<SampledRecord> records;
-  // The most common number of cells.
+  // The usual number of cells.
   size_t width = 0;
   std::deque<std::string> strings;
 };

@@ -46,6 +46,7 @@ TEST_F(StreamTest, ArchiveMustHoldOneFile) {
 }
 
 TEST_F(StreamTest, UnreadableFilesAreNamed) {
+  ExpectHas(Error("{\"a\":1,\"b\":2}\n{\"a\":2,\"b\":3}\n"), "this is JSON");
   ExpectHas(Error(std::string(100, '\1')), "data: this is neither text");
   options_.paths[0] += "\n2";
   EXPECT_FALSE(ReadDataset(options_, &result_, &error_));

@@ -57,6 +57,7 @@ TEST_F(TableColumnsTest, StrayWordsAreNamed) {
                 100, [&](int i) { return i % 3 > 0 ? "unknown" : number(i); })),
             "line 3: \"unknown\"");
   ExpectHas(Error("x,y\n1,a\ninf,b\n2,a\n"), "line 3: \"inf\"");
+  ExpectHas(Error("x,y\n1,a\n.,b\n2,a\n-,a\n3,b\n"), "line 3: \".\"");
   for (const char* unit : {"%", " kg"}) {
     ExpectHas(Error(ColumnOf(100, [&](int i) { return number(i / 2) + unit; })),
               "holds amounts");

@@ -34,6 +34,9 @@ TEST_F(TableDialectTest, SpellingsOfOneTableAgree) {
              "Sales, by kind\nYear:,2024\n" + clean,
              "Sales report,,,\n,,,\n" + clean,
              "Sales report,,,\n" + body,
+             "Sales, by kind, March, 2024\n" + clean,
+             "Sales, by size, by kind, by count, final\n" + clean,
+             "One a\nTwo b\nThree c\nFour d\nFive e\n" + clean,
              "# one\n# two, three\n# four\n# five\n# six\n" + clean,
              "# " + clean,
              header +
@@ -103,6 +106,7 @@ TEST_F(TableDialectTest, HeaderIsToldFromARow) {
 TEST_F(TableDialectTest, WordInTheFirstRowDoesNotMakeItAHeader) {
   ExpectHas(Error("1,oops,5,0\n2,3,4,1\n4,5,6,0\n"),
             "line 1: \"oops\" in column \"2\"");
+  ExpectHas(Error("x,y\noops,a\n1,b\n2,a\n"), "line 2: \"oops\"");
 }
 
 TEST_F(TableDialectTest, UnclearDecimalMarkIsNotGuessedSilently) {
