@@ -8,6 +8,7 @@
 
 #include "ceres/loss_function.h"
 #include "ceres_ext/internal/dense_kernels.h"
+#include "ceres_ext/internal/eigen.h"
 #include "ceres_ext/internal/square_root_residual.h"
 #include "ceres_ext/internal/whole_sum.h"
 #include "ceres_ext/scalar_term.h"
@@ -16,8 +17,10 @@ namespace ceres_ext::internal {
 namespace {
 
 constexpr int kJacobianPanelRows = 96;
-// Blocks are looked up this many at a time, so that cache misses overlap.
-constexpr int kLookAhead = 16;
+// Blocks go through each stage of their evaluation this many at a time, so that
+// their cache misses, logarithms and roots overlap. Large ones go singly.
+constexpr int kMaxSlots = 16;
+constexpr size_t kMaxSlotValues = 2048;
 constexpr double kUnwritten = std::numeric_limits<double>::quiet_NaN();
 
 void FlushRows(Panel<double>* rows, double* matrix) {
@@ -26,11 +29,10 @@ void FlushRows(Panel<double>* rows, double* matrix) {
 }
 
 // rho and its first two derivatives.
-std::array<double, 3> ApplyLoss(const ceres::LossFunction* loss,
-                                double squared_norm) {
-  std::array<double, 3> rho = {squared_norm, 1.0, 0.0};
-  if (loss != nullptr) loss->Evaluate(squared_norm, rho.data());
-  return rho;
+void ApplyLoss(const ceres::LossFunction* loss, double squared_norm,
+               std::array<double, 3>* rho) {
+  *rho = {squared_norm, 1.0, 0.0};
+  if (loss != nullptr) loss->Evaluate(squared_norm, rho->data());
 }
 
 }  // namespace
@@ -39,35 +41,21 @@ bool BlockEvaluator::Evaluate(const BlockBatch& batch,
                               const BatchOutput& output) {
   output_ = output;
   Prepare(batch);
-  const bool is_residual = batch.stratum->kind == TermKind::kResidual;
-  std::array<const ceres::CostFunction*, kLookAhead> functions{};
-  double sum = 0.0;
-  double largest = 0.0;
-  for (int first = 0; first < batch.size; first += kLookAhead) {
-    const ceres::ResidualBlockId* blocks = batch.blocks + first;
-    const int count = std::min(kLookAhead, batch.size - first);
-    for (int i = 0; i < count; ++i) {
-      if (first + i + kLookAhead < batch.size) {
-        __builtin_prefetch(blocks[i + kLookAhead]);
-      }
-      functions[i] = problem_->GetCostFunctionForResidualBlock(blocks[i]);
-      __builtin_prefetch(functions[i]);
+  for (int first = 0; first < batch.size; first += num_slots_) {
+    const int count = std::min(num_slots_, batch.size - first);
+    const int end = std::min(first + count + num_slots_, batch.size);
+    for (int i = first + count; i < end; ++i) {
+      __builtin_prefetch(batch.blocks[i]);
     }
-    for (int i = 0; i < count; ++i) {
-      const ceres::LossFunction* loss =
-          problem_->GetLossFunctionForResidualBlock(blocks[i]);
-      std::fill(values_.begin(), values_.end(), kUnwritten);
-      double cost = 0.0;
-      if (!(is_residual ? AddResidualBlock(*functions[i], loss, &cost)
-                        : AddScalarTerm(*functions[i], loss, &cost))) {
-        return false;
-      }
-      sum += cost;
-      largest = std::max(largest, cost);
+    std::fill(slot(0), slot(count), kUnwritten);
+    if (!(batch.stratum->kind == TermKind::kResidual
+              ? AddResidualBlocks(batch.blocks + first, count)
+              : AddScalarTerm(batch.blocks[first]))) {
+      return false;
     }
   }
-  output.cost[0] = sum;
-  output.cost[1] = largest;
+  output.cost[0] = cost_;
+  output.cost[1] = largest_cost_;
   FlushRows(&rows_, output.hessian);
   FlushRows(&negative_rows_, output.negative_hessian);
 
@@ -80,60 +68,98 @@ bool BlockEvaluator::Evaluate(const BlockBatch& batch,
       return false;
     }
   }
-  return std::isfinite(sum);
+  return std::isfinite(cost_);
 }
 
 void BlockEvaluator::Prepare(const BlockBatch& batch) {
   batch_ = batch;
-  const int num_residuals = batch.stratum->num_residuals;
-  const bool is_residual = batch.stratum->kind == TermKind::kResidual;
+  cost_ = largest_cost_ = 0.0;
   const int panel_rows = output_.hessian == nullptr ? 0 : kJacobianPanelRows;
   rows_.Reshape(panel_rows, batch.width + 1);
   negative_rows_.Reshape(panel_rows, batch.width + 1);
-  if (output_.gradient == nullptr) return values_.resize(num_residuals);
-
   const std::vector<int32_t>& sizes =
       problem_->GetCostFunctionForResidualBlock(batch.blocks[0])
           ->parameter_block_sizes();
-  values_.resize(static_cast<size_t>(num_residuals) * (batch.width + 1));
-  sources_.resize(static_cast<size_t>(num_residuals) * batch.width);
-  jacobians_.assign(sizes.size(), nullptr);
-  projected_residual_.resize(batch.width);
-  term_size_ = 0;
+  if (batch.stratum->kind != TermKind::kResidual) {
+    return PrepareScalarTerms(sizes);
+  }
+  const size_t columns = output_.gradient == nullptr ? 1 : batch.width + 1;
+  slot_size_ = columns * batch.stratum->num_residuals;
+  num_slots_ = static_cast<int>(
+      std::clamp<size_t>(kMaxSlotValues / std::max<size_t>(slot_size_, 1), 1,
+                         std::min(kMaxSlots, batch.size)));
+  // Past the slots there is room for ProjectResiduals.
+  values_.resize(std::max(values_.size(), num_slots_ * slot_size_ + columns +
+                                              size_t{2} * kPadding));
+  if (output_.gradient != nullptr) PrepareJacobians(sizes);
+}
+
+void BlockEvaluator::PrepareJacobians(const std::vector<int32_t>& sizes) {
+  jacobians_.assign(num_slots_ * sizes.size(), nullptr);
+  pairs_.clear();
   int column = 0;
-  for (size_t block = 0; block < sizes.size(); term_size_ += sizes[block++]) {
-    if (batch.variables[block] < 0) continue;
-    const int start = is_residual ? num_residuals * (column + 1) : term_size_;
-    if (is_residual) jacobians_[block] = values_.data() + start;
-    for (int i = 0; i < num_residuals; ++i) {
-      for (int j = 0; j < sizes[block]; ++j) {
-        sources_[i * batch.width + column + j] = start + i * sizes[block] + j;
-      }
+  for (size_t block = 0; block < sizes.size(); ++block) {
+    if (batch_.variables[block] < 0) continue;
+    const int start = batch_.stratum->num_residuals * (column + 1);
+    for (int i = 0; i < num_slots_; ++i) {
+      jacobians_[i * sizes.size() + block] = slot(i) + start;
+    }
+    for (int j = 0; j < sizes[block]; j += 2) {
+      pairs_.push_back({column + j, start + j, sizes[block]});
     }
     column += sizes[block];
   }
-  if (!is_residual) {
-    const size_t size = term_size_;
-    values_.resize(output_.hessian == nullptr ? size : size * (size + 1));
-  }
 }
 
-bool BlockEvaluator::AddResidualBlock(const ceres::CostFunction& function,
-                                      const ceres::LossFunction* loss,
-                                      double* cost) {
+void BlockEvaluator::PrepareScalarTerms(const std::vector<int32_t>& sizes) {
+  sources_.clear();
+  term_size_ = 0;
+  for (size_t block = 0; block < sizes.size(); term_size_ += sizes[block++]) {
+    if (batch_.variables[block] < 0) continue;
+    for (int j = 0; j < sizes[block]; ++j) sources_.push_back(term_size_ + j);
+  }
+  const size_t size = output_.gradient == nullptr ? 0 : term_size_;
+  slot_size_ = output_.hessian == nullptr ? size : size * (size + 1);
+  num_slots_ = 1;
+  values_.resize(std::max(values_.size(), slot_size_ + size_t{2} * kPadding));
+}
+
+void BlockEvaluator::AddCost(double cost) {
+  cost_ += cost;
+  largest_cost_ = std::max(largest_cost_, cost);
+}
+
+bool BlockEvaluator::AddResidualBlocks(const ceres::ResidualBlockId* blocks,
+                                       int count) {
   const bool differentiate = output_.gradient != nullptr;
-  if (!function.Evaluate(batch_.parameters, values_.data(),
-                         differentiate ? jacobians_.data() : nullptr)) {
-    return false;
+  std::array<const ceres::CostFunction*, kMaxSlots> functions;
+  for (int i = 0; i < count; ++i) {
+    functions[i] = problem_->GetCostFunctionForResidualBlock(blocks[i]);
+    __builtin_prefetch(functions[i]);
   }
-  double squared_norm = 0.0;
-  for (int i = 0; i < batch_.stratum->num_residuals; ++i) {
-    squared_norm += values_[i] * values_[i];
+  const size_t num_jacobians = batch_.stratum->num_parameters;
+  for (int i = 0; i < count; ++i) {
+    if (!functions[i]->Evaluate(
+            batch_.parameters, slot(i),
+            differentiate ? &jacobians_[i * num_jacobians] : nullptr)) {
+      return false;
+    }
   }
-  if (!std::isfinite(squared_norm)) return false;
-  const std::array<double, 3> rho = ApplyLoss(loss, squared_norm);
-  *cost = 0.5 * rho[0];
-  if (differentiate) AddJacobian(rho[1], rho[2]);
+  std::array<std::array<double, 3>, kMaxSlots> rho;
+  for (int i = 0; i < count; ++i) {
+    const double* residuals = slot(i);
+    double squared_norm = 0.0;
+    for (int k = 0; k < batch_.stratum->num_residuals; ++k) {
+      squared_norm += residuals[k] * residuals[k];
+    }
+    if (!std::isfinite(squared_norm)) return false;
+    ApplyLoss(problem_->GetLossFunctionForResidualBlock(blocks[i]),
+              squared_norm, &rho[i]);
+  }
+  for (int i = 0; i < count; ++i) {
+    AddCost(0.5 * rho[i][0]);
+    if (differentiate) AddJacobian(slot(i), rho[i][1], rho[i][2]);
+  }
   return true;
 }
 
@@ -146,56 +172,60 @@ double* BlockEvaluator::NextRow() {
   return rows_.AddRow();
 }
 
-// With u = J'r, the gradient is rho' u and the curvature rho' J'J + 2 rho''
-// uu'.
-void BlockEvaluator::AddJacobian(double first_derivative,
+void BlockEvaluator::ProjectResiduals(const double* values, double scale,
+                                      double* out) const {
+  const int num_residuals = batch_.stratum->num_residuals;
+  for (const ColumnPair& pair : pairs_) {
+    Eigen::Array2d sum = Eigen::Array2d::Zero();
+    const double* source = values + pair.source;
+    for (int i = 0; i < num_residuals; ++i, source += pair.stride) {
+      sum += values[i] * Eigen::Array2d::Map(source);
+    }
+    Eigen::Array2d::Map(out + pair.column) = scale * sum;
+  }
+}
+
+// With u = J'r, the gradient is rho' u and the curvature is
+// rho' J'J + 2 rho'' uu'.
+void BlockEvaluator::AddJacobian(const double* values, double first_derivative,
                                  double second_derivative) {
   const int width = batch_.width;
-  const int num_residuals = batch_.stratum->num_residuals;
-  const double* values = values_.data();
-  const bool wants_curvature =
-      output_.hessian != nullptr || output_.hessian_factor != nullptr;
-  if (wants_curvature) {
-    const double scale = std::sqrt(first_derivative);
-    const int* source = sources_.data();
-    for (int i = 0; i < num_residuals; ++i, source += width) {
-      double* row = NextRow();
-      for (int j = 0; j < width; ++j) row[j] = scale * values[source[j]];
-      row[width] = scale * values[i];
-    }
-  }
-  const bool wants_rank_one =
-      second_derivative > 0.0
-          ? wants_curvature
-          : second_derivative < 0.0 && output_.negative_hessian != nullptr;
-  if (output_.hessian != nullptr && !wants_rank_one) return;
-
-  double* u = projected_residual_.data();
-  for (int j = 0; j < width; ++j) {
-    double sum = 0.0;
-    for (int i = 0; i < num_residuals; ++i) {
-      sum += values[i] * values[sources_[i * width + j]];
-    }
-    u[j] = sum;
-  }
   if (output_.hessian == nullptr) {
-    for (int j = 0; j < width; ++j)
-      output_.gradient[j] += first_derivative * u[j];
+    double* term = slot(num_slots_);
+    ProjectResiduals(values, first_derivative, term);
+    for (int j = 0; j < width; ++j) output_.gradient[j] += term[j];
+    if (output_.hessian_factor == nullptr) return;
   }
-  if (!wants_rank_one) return;
-  if (negative_rows_.full())
-    FlushRows(&negative_rows_, output_.negative_hessian);
-  double* row = second_derivative > 0.0 ? NextRow() : negative_rows_.AddRow();
-  const double scale = std::sqrt(2.0 * std::abs(second_derivative));
-  for (int j = 0; j < width; ++j) row[j] = scale * u[j];
+  const double scale = std::sqrt(first_derivative);
+  const int num_residuals = batch_.stratum->num_residuals;
+  for (ptrdiff_t i = 0; i < num_residuals; ++i) {
+    double* row = NextRow();
+    for (const ColumnPair& pair : pairs_) {
+      Eigen::Array2d::Map(row + pair.column) =
+          scale * Eigen::Array2d::Map(values + pair.source + i * pair.stride);
+    }
+    row[width] = scale * values[i];
+  }
+
+  double* row = nullptr;
+  if (second_derivative > 0.0) {
+    row = NextRow();
+  } else if (second_derivative < 0.0 && output_.negative_hessian != nullptr) {
+    if (negative_rows_.full()) {
+      FlushRows(&negative_rows_, output_.negative_hessian);
+    }
+    row = negative_rows_.AddRow();
+  } else {
+    return;
+  }
+  ProjectResiduals(values, std::sqrt(2.0 * std::abs(second_derivative)), row);
   row[width] = 0.0;
 }
 
 bool BlockEvaluator::EvaluateScalarTerm(const ceres::CostFunction& function,
                                         double* cost) {
-  double* gradient = output_.gradient == nullptr ? nullptr : values_.data();
-  double* hessian =
-      output_.hessian == nullptr ? nullptr : values_.data() + term_size_;
+  double* gradient = output_.gradient == nullptr ? nullptr : slot(0);
+  double* hessian = output_.hessian == nullptr ? nullptr : slot(0) + term_size_;
   const auto* term = dynamic_cast<const ScalarTerm*>(&function);
   if (term == nullptr) {
     return EvaluateWholeSum(static_cast<const BatchedSum&>(function),
@@ -207,15 +237,18 @@ bool BlockEvaluator::EvaluateScalarTerm(const ceres::CostFunction& function,
 }
 
 // The cost of a term f under a loss is rho(2 f) / 2.
-bool BlockEvaluator::AddScalarTerm(const ceres::CostFunction& function,
-                                   const ceres::LossFunction* loss,
-                                   double* cost) {
-  if (!EvaluateScalarTerm(function, cost)) return false;
-  const std::array<double, 3> rho = ApplyLoss(loss, 2.0 * *cost);
-  *cost = 0.5 * rho[0];
+bool BlockEvaluator::AddScalarTerm(ceres::ResidualBlockId block) {
+  double cost = 0.0;
+  if (!EvaluateScalarTerm(*problem_->GetCostFunctionForResidualBlock(block),
+                          &cost)) {
+    return false;
+  }
+  std::array<double, 3> rho;
+  ApplyLoss(problem_->GetLossFunctionForResidualBlock(block), 2.0 * cost, &rho);
+  AddCost(0.5 * rho[0]);
   if (output_.gradient == nullptr) return true;
 
-  const double* gradient = values_.data();
+  const double* gradient = slot(0);
   const double rank_one = 2.0 * std::max(rho[2], 0.0);
   const size_t stride = batch_.width + 1;
   for (int i = 0; i < batch_.width; ++i) {

@@ -38,8 +38,9 @@ struct BatchOutput {
 };
 
 // Sums cost, gradient and curvature over residual blocks, at the point in the
-// user's parameter blocks, without keeping a Jacobian. One for each thread.
-class BlockEvaluator {
+// user's parameter blocks, without keeping a Jacobian. One for each thread, and
+// aligned so that no two share a cache line.
+class alignas(128) BlockEvaluator {
  public:
   explicit BlockEvaluator(const ceres::Problem& problem) : problem_(&problem) {}
 
@@ -48,28 +49,53 @@ class BlockEvaluator {
   bool Evaluate(const BlockBatch& batch, const BatchOutput& output);
 
  private:
+  // Two neighbouring columns of the Jacobian, which are moved together. Row i
+  // of them is at source + i * stride in a slot. The second may lie beyond its
+  // parameter block, and is then overwritten by what follows.
+  struct ColumnPair {
+    int column;
+    int source;
+    int stride;
+  };
+
   void Prepare(const BlockBatch& batch);
-  bool AddResidualBlock(const ceres::CostFunction& function,
-                        const ceres::LossFunction* loss, double* cost);
-  void AddJacobian(double first_derivative, double second_derivative);
+  void PrepareJacobians(const std::vector<int32_t>& sizes);
+  void PrepareScalarTerms(const std::vector<int32_t>& sizes);
+  double* slot(int i) { return values_.data() + kPadding + i * slot_size_; }
+  void AddCost(double cost);
+
+  bool AddResidualBlocks(const ceres::ResidualBlockId* blocks, int count);
+  void AddJacobian(const double* values, double first_derivative,
+                   double second_derivative);
+  // Writes scale J'r, and one number more.
+  void ProjectResiduals(const double* values, double scale, double* out) const;
   double* NextRow();
-  bool AddScalarTerm(const ceres::CostFunction& function,
-                     const ceres::LossFunction* loss, double* cost);
+
+  bool AddScalarTerm(ceres::ResidualBlockId block);
   bool EvaluateScalarTerm(const ceres::CostFunction& function, double* cost);
+
+  // Keeps the values, which are written all the time, from sharing a cache line
+  // with something that another thread reads.
+  static constexpr int kPadding = 16;
 
   const ceres::Problem* problem_;
   BlockBatch batch_;
   BatchOutput output_;
+  double cost_ = 0.0;
+  double largest_cost_ = 0.0;
 
-  // The residuals and then the Jacobians; or a scalar term's gradient and then
-  // its Hessian.
+  // A slot holds a block's residuals and then its Jacobians; or a scalar term's
+  // gradient and then its Hessian.
   std::vector<double> values_;
+  size_t slot_size_ = 0;
+  int num_slots_ = 0;
+  // For each slot, for each parameter block.
   std::vector<double*> jacobians_;
-  // Entry (i, j) of the Jacobian is values_[sources_[i * width + j]].
-  std::vector<int> sources_;
-  // The number of parameters of a scalar term, constant ones included.
+  std::vector<ColumnPair> pairs_;
+  // The number of parameters of a scalar term, constant ones included, and
+  // which of them each column is.
   int term_size_ = 0;
-  std::vector<double> projected_residual_;
+  std::vector<int> sources_;
   Panel<double> rows_;
   Panel<double> negative_rows_;
 };
