@@ -4,8 +4,11 @@
 #include <sched.h>
 
 #include <algorithm>
+#include <optional>
 #include <string_view>
 #include <thread>
+#include <utility>
+#include <vector>
 
 #include "tools/common/policy_flags.h"
 #include "tools/common/tool.h"
@@ -77,6 +80,18 @@ bool CheckPolicyFlags(std::string* error) {
   return false;
 }
 
+// The Hessian sample rule, if it is one that needs bounds on the eigenvalues.
+std::optional<HessianSampleRule> RuleWithBounds(
+    const SubsampledNewtonOptions& options) {
+  const std::optional<HessianSampleRule>& rule = options.hessian_sample.rule;
+  for (const auto& [method, own_rule] :
+       {std::pair(GIN_R, HessianSampleRule::BERNSTEIN),
+        std::pair(GINR_M, HessianSampleRule::CHERNOFF)}) {
+    if (rule ? *rule == own_rule : options.method == method) return own_rule;
+  }
+  return std::nullopt;
+}
+
 int NumUsableCores() {
 #ifdef __linux__
   cpu_set_t cores;
@@ -114,11 +129,21 @@ Solver::Options SolverOptionsFromFlags(double total_weight) {
 }
 
 bool NeedsCurvatureBound(const SubsampledNewtonOptions& options) {
-  const HessianSampleOptions& sample = options.hessian_sample;
-  if (sample.max_eigenvalue) return false;
-  if (!sample.rule) return options.method == GIN_R || options.method == GINR_M;
-  return sample.rule == HessianSampleRule::BERNSTEIN ||
-         sample.rule == HessianSampleRule::CHERNOFF;
+  return RuleWithBounds(options) && !options.hessian_sample.max_eigenvalue;
+}
+
+void SupplyMinEigenvalue(const problems::LinearModelOptions& model,
+                         double total_weight,
+                         SubsampledNewtonOptions* options) {
+  const std::optional<HessianSampleRule> rule = RuleWithBounds(*options);
+  if (!rule || options->hessian_sample.min_eigenvalue) return;
+  const std::vector<double>& scales = model.feature_scales;
+  const double scale =
+      scales.empty() ? 1.0 : *std::min_element(scales.begin(), scales.end());
+  double bound = 2.0 * model.ridge * scale * scale / total_weight;
+  // This rule needs a bound below 1, and a smaller one is still true.
+  if (rule == HessianSampleRule::CHERNOFF) bound = std::min(bound, 0.5);
+  if (bound > 0.0) options->hessian_sample.min_eigenvalue = bound;
 }
 
 }  // namespace ceres_ext::tools

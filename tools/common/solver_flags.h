@@ -7,6 +7,7 @@
 #include <string>
 
 #include "ceres_ext/solver.h"
+#include "problems/linear_model.h"
 
 namespace ceres_ext::tools {
 
@@ -23,6 +24,12 @@ Solver::Options SolverOptionsFromFlags(double total_weight);
 
 // Whether LinearModelOptions::bound_curvature must be set for these options.
 bool NeedsCurvatureBound(const SubsampledNewtonOptions& options);
+
+// Gives the rules that need a least eigenvalue the penalty's curvature, unless
+// they have one. The library would refuse to, since it is no proven bound for
+// an intercept; too large a value can cost time, but not the optimum.
+void SupplyMinEigenvalue(const problems::LinearModelOptions& model,
+                         double total_weight, SubsampledNewtonOptions* options);
 
 }  // namespace ceres_ext::tools
 

@@ -36,6 +36,15 @@ bool SetUpBuiltIn(MinimizerType minimizer, const problems::Dataset& dataset,
   return true;
 }
 
+// The library's options hessian_sample.* are the flags --hessian_sample_*.
+std::string InTermsOfFlags(std::string message) {
+  const std::string option = "hessian_sample.";
+  const size_t at = message.find(option);
+  return at == std::string::npos
+             ? message
+             : message.replace(at, option.size(), "--hessian_sample_");
+}
+
 }  // namespace
 
 // Shows progress, and ends the solve for reasons that the solver does not know.
@@ -100,6 +109,7 @@ bool Trainer::SetUp(const problems::Dataset& dataset,
     newton.function_sample.schedule = FunctionSampleSchedule::FULL;
   }
   model.bound_curvature = NeedsCurvatureBound(newton);
+  SupplyMinEigenvalue(model, objective.total_weight, &newton);
   std::unique_ptr<BatchedSum> sum = MakeLinearModel(dataset, model, error);
   if (sum == nullptr) return false;
   parameters->resize(sum->traits().num_parameters);
@@ -167,7 +177,7 @@ bool Trainer::Minimize(const problems::Dataset& dataset,
   Solve(solver, &problem, &fit->summary);
 
   if (!fit->summary.IsSolutionUsable()) {
-    *error = "the solver failed: " + fit->summary.message;
+    *error = "the solver failed: " + InTermsOfFlags(fit->summary.message);
     return false;
   }
   if (fit->summary.termination_type == ceres::USER_SUCCESS) {
