@@ -103,7 +103,12 @@ bool BlockStore::Assemble(const Layout& layout, int64_t first_column,
     before[b + 1] = before[b];
     before[b + 1].Extend(blocks_[b].layout);
   }
-#pragma omp parallel num_threads(num_threads) if (count > 2)
+  // Each thread has a few huge pages under way, whose blocks are not yet freed.
+  // This keeps that to a few percent of the data.
+  constexpr int64_t kBytesPerThread = int64_t{128} << 20;
+  const int64_t threads =
+      std::min<int64_t>(num_threads, 1 + layout.num_bytes() / kBytesPerThread);
+#pragma omp parallel num_threads(threads)
   {
     Rows rows;
     // Long runs keep two threads from faulting in the same huge page.

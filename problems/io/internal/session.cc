@@ -176,6 +176,17 @@ bool Session::Narrow(int file, TextReader* reader, Failure* failure) {
           reader->Narrow(team.share(), size, failure));
 }
 
+// Each thread holds a megabyte or two, and reading itself is serial.
+int Session::ThreadsFor(const Stream& stream) const {
+  constexpr int64_t kBytesPerThread = int64_t{64} << 20;
+  constexpr int64_t kMaxThreads = 16;
+  if (!stream.is_seekable()) return std::min(num_threads, 4);
+  const int64_t size = stream.file()->size() / team.share().count;
+  if (size < kChunkBytes) return 1;
+  return static_cast<int>(std::min(
+      {int64_t{num_threads}, 2 + size / kBytesPerThread, kMaxThreads}));
+}
+
 void Session::ReportProgress(int file, int64_t bytes_read) const {
   if (!options.progress) return;
   ReadProgress progress = {bytes_read, 0};

@@ -53,6 +53,7 @@ struct Session {
   Notes notes;
 
  private:
+  int ThreadsFor(const Stream& stream) const;
   void ReportProgress(int file, int64_t bytes_read) const;
 };
 
@@ -66,8 +67,6 @@ bool Session::ForEachChunk(int file, const Stream& stream, Parser* parser,
   };
   constexpr int64_t kProgressBytes = int64_t{4} << 20;
   const int64_t start = stream.is_seekable() ? stream.position() : 0;
-  const bool is_small =
-      stream.is_seekable() && stream.file()->size() < kChunkBytes;
   int64_t reported = 0;
   Place before = {file, parser->extent().num_lines};
 
@@ -103,8 +102,8 @@ bool Session::ForEachChunk(int file, const Stream& stream, Parser* parser,
     }
     return true;
   };
-  const bool ok = RunPipeline<Job>(is_small ? 1 : num_threads, read_job,
-                                   parse_job, merge_job);
+  const bool ok =
+      RunPipeline<Job>(ThreadsFor(stream), read_job, parse_job, merge_job);
   report->extent = parser->extent();
   report->extent.num_lines = before.line;
   return ok;
