@@ -57,10 +57,6 @@ bool RecordSplitter::Next(Cells* cells, Failure* failure) {
   return true;
 }
 
-bool RecordSplitter::EndsCell(char c) const {
-  return IsDelimiter(c, delimiter_) || IsLineEnd(c);
-}
-
 void RecordSplitter::SkipPadding() {
   while (!done() && IsBlank(*next_) && (*next_ == ' ' || delimiter_ != '\t')) {
     ++next_;
@@ -69,7 +65,9 @@ void RecordSplitter::SkipPadding() {
 
 std::string_view RecordSplitter::TakeBare() {
   const char* const start = next_;
-  next_ = std::find_if(start, end_, [this](char c) { return EndsCell(c); });
+  next_ = std::find_if(start, end_, [delimiter = delimiter_](char c) {
+    return IsDelimiter(c, delimiter) || IsLineEnd(c);
+  });
   return {start, static_cast<size_t>(next_ - start)};
 }
 

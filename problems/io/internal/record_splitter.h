@@ -33,7 +33,6 @@ class RecordSplitter {
   bool met_legacy_text() const { return met_legacy_text_; }
 
  private:
-  bool EndsCell(char c) const;
   void SkipPadding();
   std::string_view TakeBare();
   bool TakeQuoted(std::string_view* cell, Failure* failure);
