@@ -145,12 +145,12 @@ TEST_F(RanksTest, UnlikeShardsAgree) {
 TEST_F(RanksTest, OneBadLineStopsAllWithItsPlace) {
   std::mt19937 random(9);
   const std::string libsvm = RandomLibsvm(500, &random).text;
+  const std::string two_faults = libsvm + "1 2:x\n" + libsvm + "1 2:y\n";
   const std::string table = "Title\n" + RandomTable(500, &random).text;
   const std::string table_line =
       std::to_string(std::count(table.begin(), table.end(), '\n') + 1);
   for (const int size : {1, 2, 4}) {
-    ExpectHas(ReadTogether(size, {libsvm + "1 2:x\n" + libsvm + "1 2:y\n"})[0],
-              "part0: line 501: ");
+    ExpectHas(ReadTogether(size, {two_faults})[0], "part0: line 501: ");
     ExpectHas(ReadTogether(size, {libsvm + "one 2:1\n"})[0],
               "part0: line 501: ");
     ExpectHas(ReadTogether(size, {libsvm, "1 1:1\n1 x\n"})[0],

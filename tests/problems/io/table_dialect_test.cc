@@ -10,6 +10,9 @@ using TableDialectTest = ReaderTest;
 TEST_F(TableDialectTest, SpellingsOfOneTableAgree) {
   const std::string header = "size,kind,count,label\n";
   const std::string body = "1.5,a,1200,no\n-2.25,b,7,yes\n3,a,0,no\n";
+  const std::string padded = "1.5,a,1200,no,\n-2.25,b,7,yes,\n3,a,0,no,\n";
+  const std::string numbered = "0,1.5,a,1200,no\n1,-2.25,b,7,yes\n2,3,a,0,no";
+  const std::string joined = header + "1.5,a,1200,no\n" + header;
   const std::string clean = header + body;
   for (const std::string& text :
        Lines{clean,
@@ -25,11 +28,9 @@ TEST_F(TableDialectTest, SpellingsOfOneTableAgree) {
              header + "1.5,a,\"1,200\",no\n\u22122.25,b,7,yes\n3,a,0,no\n",
              header +
                  "\"1.5\", \"a\" ,1200 , no\n-2.25,b\u00a0,7,\"yes\"\n3,a,0,no",
-             "size,kind,count,label,\n1.5,a,1200,no,\n-2.25,b,7,yes,\n3,a,0,no,"
-             "\n",
-             header + "1.5,a,1200,no,\n-2.25,b,7,yes,\n3,a,0,no,\n",
-             ",size,kind,count,label\n0,1.5,a,1200,no\n1,-2.25,b,7,yes\n2,3,a,"
-             "0,no",
+             "size,kind,count,label,\n" + padded,
+             header + padded,
+             ",size,kind,count,label\n" + numbered,
              "Sales report\n\n" + clean,
              "Sales, by kind\nYear:,2024\n" + clean,
              "Sales report,,,\n,,,\n" + clean,
@@ -41,7 +42,7 @@ TEST_F(TableDialectTest, SpellingsOfOneTableAgree) {
              "# " + clean,
              header +
                  "\n1.5,a,1200,no\n,,,\n# note\n-2.25,b,7,yes\n \n3,a,0,no\n\n",
-             header + "1.5,a,1200,no\n" + header + "-2.25,b,7,yes\n3,a,0,no\n",
+             joined + "-2.25,b,7,yes\n3,a,0,no\n",
              "\xef\xbb\xbf" + clean,
              ToUtf16(clean, false),
              ToUtf16(clean, true)}) {
