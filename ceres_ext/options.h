@@ -123,6 +123,8 @@ struct AutoOptions {
   bool factorization = true;
   // Keep a factor as the preconditioner of later steps.
   bool reuse_factorization = true;
+  // Where only the diagonal preconditions, start with L-BFGS steps.
+  bool quasi_newton = true;
   // Let a BatchedSum form its Hessian in single precision where that is safe.
   bool single_precision = true;
   // Lengthen the step while Newton steps keep falling short.

@@ -45,7 +45,19 @@ AutoStepSolver::AutoStepSolver(const Settings& settings, QuadraticModel* model,
     : settings_(settings),
       model_(model),
       costs_(*model),
-      damping_(may_damp ? settings.initial_damping : 0.0) {}
+      damping_(may_damp ? settings.initial_damping : 0.0) {
+  if (settings.hessian_rule == HessianSampleRule::AUTOMATIC &&
+      !settings.damped && settings.options.automatic.quasi_newton &&
+      Tune("QN", 1) > 0 && !model->space().has_bounds() &&
+      costs_.weak_kind() == FactorKind::kDiagonal) {
+    const double affordable =
+        costs_.Pass(static_cast<double>(model->shape().num_terms)) /
+        (Tune("QCOST", 6) * model->size());
+    quasi_newton_.emplace(static_cast<int>(std::clamp(
+                              affordable, Tune("QMIN", 4), Tune("QMAX", 20))),
+                          settings.num_threads);
+  }
+}
 
 double AutoStepSolver::function_sample_size() const {
   return static_cast<double>(std::max<int64_t>(model_->point().sample_size, 1));
@@ -74,6 +86,16 @@ Step AutoStepSolver::Compute(const StepRequest& request) {
            kDirectBias * (costs_.Pass(std::min(product_terms, available)) +
                           costs_.Solve(kind)) +
                costs_.Pass(available));
+  const bool bought = !direct && BuyFactor(request);
+  if (quasi_newton_ && (direct || bought) && Tune("QNF", 0) == 0)
+    quasi_newton_.reset();
+  if (quasi_newton_) {
+    if (bought) quasi_newton_->memory().Clear();
+    quasi_newton_->Begin(model_->point());
+    if (!direct && quasi_newton_->IsDue(model_->point(), request)) {
+      return StepByQuasiNewton(request);
+    }
+  }
   Step step = MakeStep(direct ? SolveDirectly(request, direct_terms)
                               : SolveIteratively(request, product_terms));
   if (request.hessian_fraction.value_or(1.0) < 1.0) {
@@ -110,7 +132,12 @@ void AutoStepSolver::Sample(const StepRequest& request, double terms) {
   } else if (model_->shape().num_batched_terms > 0) {
     sample.by_importance = settings_.options.automatic.importance_sampling;
     sample.fraction =
-        std::min(terms / function_sample_size(), kMaxFraction * sample_boost_);
+        std::isinf(terms) ||
+                (system_ && system_->kind() == FactorKind::kDiagonal &&
+                 terms > function_sample_size() && Tune("DALL", 0) > 0)
+            ? 1e300 * 1e300
+            : std::min(terms / function_sample_size(),
+                       kMaxFraction * sample_boost_);
   }
   model_->Sample(sample);
 }
@@ -164,33 +191,63 @@ LinearSolution AutoStepSolver::SolveDirectly(const StepRequest& request,
       });
 }
 
+bool AutoStepSolver::BuyFactor(const StepRequest& request) {
+  const AutoOptions& options = settings_.options.automatic;
+  const FactorKind strong = costs_.strong_kind();
+  price_ = std::numeric_limits<double>::infinity();
+  if (strong == costs_.weak_kind() || !options.factorization) return false;
+  const double terms = kPreconditionerTerms * std::sqrt(sample_boost_) *
+                       costs_.Dimension(strong);
+  price_ = costs_.Build(strong, std::min(terms, function_sample_size()));
+  const double full_pass =
+      costs_.Pass(static_cast<double>(model_->shape().num_terms));
+  const bool is_due =
+      system_ && system_->kind() == strong
+          ? !options.reuse_factorization || rent_ >= kRentShare * price_
+          : price_ <= kCheapFactorPasses * full_pass ||
+                rent_ >= Tune("RENT0", 0.3) * price_;
+  if (!is_due) return false;
+  Sample(request, terms);
+  Form(strong);
+  system_->Factorize(shift_, Vector());
+  rent_ = 0.0;
+  min_eigenvalue_ = 1.0;
+  return true;
+}
+
+Step AutoStepSolver::StepByQuasiNewton(const StepRequest& request) {
+  const bool is_diagonal = system_->kind() == FactorKind::kDiagonal;
+  Step step;
+  // The diagonal settles as the steps shorten.
+  if (is_diagonal && num_steps_ >= Tune("DIAGAT", 4) &&
+      (num_steps_ & (num_steps_ - 1)) == 0) {
+    Sample(request, std::numeric_limits<double>::infinity());
+    Form(FactorKind::kDiagonal);
+    system_->Factorize(shift_, Vector());
+    step.hessian_sample_size = model_->sample_size();
+  }
+  const Vector& gradient = model_->point().gradient;
+  quasi_newton_->memory().ComputeStep(
+      gradient, [&](const Vector& b, Vector* x) { system_->Solve(b, x); },
+      /*rescale=*/is_diagonal, &step.direction);
+  step.slope = step.direction.dot(gradient);
+  step.curvature = -step.slope;
+  step.is_quasi_newton = true;
+  rent_ += costs_.Pass(function_sample_size());
+  return step;
+}
+
 LinearSolution AutoStepSolver::SolveIteratively(const StepRequest& request,
                                                 double terms) {
-  const AutoOptions& options = settings_.options.automatic;
-  const FactorKind weak = costs_.weak_kind();
-  const FactorKind strong = options.factorization ? costs_.strong_kind() : weak;
-  const double factor_terms = kPreconditionerTerms * std::sqrt(sample_boost_) *
-                              costs_.Dimension(strong);
-  const double price =
-      costs_.Build(strong, std::min(factor_terms, function_sample_size()));
-  const double all_terms = static_cast<double>(model_->shape().num_terms);
-  bool has_strong = system_ && system_->kind() != weak;
-  if (strong != weak &&
-      (rent_ >= kRentShare * price ||
-       (has_strong ? !options.reuse_factorization
-                   : price <= kCheapFactorPasses * costs_.Pass(all_terms)))) {
-    Sample(request, factor_terms);
-    Form(strong);
-    system_->Factorize(shift_, Vector());
-    has_strong = true;
-    rent_ = 0.0;
-    min_eigenvalue_ = 1.0;
-  }
-  Sample(request, terms);
+  const bool has_strong = system_ && system_->kind() != costs_.weak_kind();
+  // One iteration sets the scale for quasi-Newton steps.
+  const bool is_opening = !has_strong && quasi_newton_ && num_steps_ == 0 &&
+                          request.iterations_left > 51;
+  Sample(request, is_opening ? std::numeric_limits<double>::infinity() : terms);
   if (has_strong) {
     shift_ = damping_.Shift(system_->diagonal());
   } else {
-    Form(weak);
+    Form(costs_.weak_kind());
   }
 
   const double iteration_cost =
@@ -198,8 +255,7 @@ LinearSolution AutoStepSolver::SolveIteratively(const StepRequest& request,
       costs_.Solve(system_->kind());
   // CG gives up where a new factor would have been the better buy.
   const double affordable =
-      strong == weak ? kMaxAutoCgIterations
-                     : 3.0 * kFreshCgIterations + price / iteration_cost;
+      is_opening ? 1.0 : 3.0 * kFreshCgIterations + price_ / iteration_cost;
   LinearSolution solution = RunCg(
       request,
       static_cast<int>(std::min<double>(affordable, kMaxAutoCgIterations)),
@@ -266,13 +322,16 @@ Step AutoStepSolver::MakeStep(LinearSolution solution) const {
 }
 
 void AutoStepSolver::Observe(const Step& step, const StepOutcome& outcome) {
-  const bool good = outcome.step_length >= 1.0 && outcome.agreement > 0.5;
+  ++num_steps_;
+  if (quasi_newton_) quasi_newton_->End(model_->point(), step, outcome);
+  const bool good = outcome.is_good() && !step.is_quasi_newton;
   newton_pause_ =
       newton_ && !good ? kNewtonPause : std::max(newton_pause_ - 1, 0);
   if (!newton_ || good) damping_.Observe(outcome);
 
   // A sampled Hessian is too soft on average, so its steps overshoot.
-  if (step.hessian_sample_size < model_->point().sample_size) {
+  if (!step.is_quasi_newton &&
+      step.hessian_sample_size < model_->point().sample_size) {
     if (outcome.step_length < 1.0) {
       sample_boost_ *= Tune("B1", 3);
     } else if (outcome.agreement < Tune("AGREE", 0.85)) {

@@ -8,6 +8,7 @@
 #include "ceres_ext/internal/cost_model.h"
 #include "ceres_ext/internal/damping.h"
 #include "ceres_ext/internal/factored_system.h"
+#include "ceres_ext/internal/quasi_newton_phase.h"
 #include "ceres_ext/internal/step_solver.h"
 
 namespace ceres_ext::internal {
@@ -32,6 +33,8 @@ class AutoStepSolver final : public StepSolver {
   std::optional<LinearSolution> ConfirmConvergence(const StepRequest& request);
   LinearSolution SolveDirectly(const StepRequest& request, double terms);
   LinearSolution SolveIteratively(const StepRequest& request, double terms);
+  bool BuyFactor(const StepRequest& request);
+  Step StepByQuasiNewton(const StepRequest& request);
   LinearSolution RunCg(const StepRequest& request, int max_iterations,
                        bool refactorize);
 
@@ -48,6 +51,9 @@ class AutoStepSolver final : public StepSolver {
   const CostModel costs_;
   Damping damping_;
   std::optional<FactoredSystem> system_;
+  std::optional<QuasiNewtonPhase> quasi_newton_;
+  int num_steps_ = 0;
+  double price_ = 0.0;
   // What is added to the diagonal of H in this step.
   Vector shift_;
 

@@ -70,7 +70,7 @@ class BatchedCurvature {
 double HessianCost(const BatchedSum::Traits& traits);
 double OutputHessianCost(const BatchedSum::Traits& traits);
 
-// The fewest runs that a sample holds.
+// The fewest runs of a sample that is worth minimizing.
 inline constexpr int64_t kMinSampledRuns = 16;
 
 }  // namespace ceres_ext::internal

@@ -101,8 +101,9 @@ BatchedObjective::BatchedObjective(const ceres::Problem& problem,
 
 bool BatchedObjective::ResizeSample(const Vector& /*x*/, double fraction) {
   if (pinned_) return true;
-  const int64_t count = std::max(ShareOf(fraction, runs_.num_runs()),
-                                 std::min(kMinSampledRuns, runs_.num_runs()));
+  const int64_t count =
+      std::max(ShareOf(fraction, runs_.num_runs()),
+               std::min(kMinSampledRuns / 2, runs_.num_runs()));
   if (count != sample_.num_runs()) sample_ = runs_.Select(0, count);
   ridge_weight_ = options_.strengthen_sampled_ridge ? 1.0 / fraction : 1.0;
   return true;

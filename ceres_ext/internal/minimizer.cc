@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 #include <utility>
 
 #include "ceres_ext/internal/format.h"
@@ -130,6 +131,8 @@ void Minimizer::ComputeStep(IterationRecord* record) {
   request.eta = ForcingTerm(settings_, state_, last_outcome_);
   record->eta = state_.eta = request.eta;
   request.hessian_fraction = HessianFraction(settings_, state_);
+  request.iterations_left =
+      settings_.solver.max_num_iterations - state_.iteration;
   stopping_.Aim(point_, &request);
   record->step = step_solver_->Compute(request);
   record->step_seconds = stopwatch.Seconds();
@@ -179,16 +182,18 @@ Minimizer::End Minimizer::UpdateSample(const IterationRecord& record,
   return std::nullopt;
 }
 
-// Half of the sample is as far from all of it as that is from all terms.
+// Half of the sample is about as far from all of it as that is from all terms.
+// A sample too small to halve is all noise.
 double Minimizer::EstimateGradientNoise() {
   Point half;
   half.x = point_.x;
   const bool valid = objective_->ResizeSample(point_.x, 0.5 * fraction_) &&
-                     evaluator_.Evaluate(Want::kGradient, &half);
+                     evaluator_.Evaluate(Want::kGradient, &half) &&
+                     half.sample_size < point_.sample_size;
   objective_->ResizeSample(point_.x, fraction_);
   evaluator_.Evaluate(Want::kGradient, &point_);
   return valid ? (half.gradient - point_.gradient).norm() / point_.gradient_norm
-               : 0.0;
+               : std::numeric_limits<double>::infinity();
 }
 
 bool Minimizer::Resample(const Vector& x, double fraction) {

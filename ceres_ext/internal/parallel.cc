@@ -6,6 +6,9 @@
 #include <array>
 #include <numeric>
 
+#include "ceres_ext/internal/stopwatch.h"
+#include "ceres_ext/internal/thread_start.h"
+
 namespace ceres_ext::internal {
 namespace {
 
@@ -17,6 +20,28 @@ constexpr double kMinChunkCycles = 4e4;
 constexpr double kCyclesPerAccumulatorEntry = 64;
 // Accumulators end in a cache line of padding, so that threads share none.
 constexpr int kAccumulatorPadding = 8;
+// Starting threads takes about half of this.
+constexpr double kSecondsBeforeThreads = 1e-3;
+
+// Runs the first tasks on this thread, until it has done enough such work to
+// make more threads worth starting. Returns the first task that is left. The
+// clock only decides where a task runs, which changes no result.
+template <typename Task>
+int64_t RunUntilThreadsPay(int num_threads, int64_t num_tasks,
+                           const Task& run) {
+  thread_local double seconds_alone = 0.0;
+  int64_t task = 0;
+  if (num_threads == 1 || num_tasks == 1) {
+    for (; task < num_tasks; ++task) run(task);
+  }
+  for (; task < num_tasks && !ThreadsAreStarted(num_threads); ++task) {
+    const Stopwatch stopwatch;
+    run(task);
+    seconds_alone += stopwatch.Seconds();
+    if (seconds_alone > kSecondsBeforeThreads) StartThreads(num_threads);
+  }
+  return task;
+}
 
 }  // namespace
 
@@ -35,24 +60,24 @@ int NumChunks(double cycles, int64_t accumulator_size) {
 
 void ParallelFor(int num_threads, int64_t num_tasks,
                  const std::function<void(int64_t, int)>& body) {
-  if (num_threads == 1 || num_tasks <= 1) {
-    for (int64_t task = 0; task < num_tasks; ++task) body(task, 0);
-    return;
-  }
+  const int64_t first = RunUntilThreadsPay(
+      num_threads, num_tasks, [&](int64_t task) { body(task, 0); });
+  if (first == num_tasks) return;
 #pragma omp parallel for num_threads(num_threads) schedule(dynamic)
-  for (int64_t task = 0; task < num_tasks; ++task) {
+  for (int64_t task = first; task < num_tasks; ++task) {
     body(task, omp_get_thread_num());
   }
 }
 
 void ForEachChunk(int num_threads, int64_t size, int num_chunks,
                   const std::function<void(const Chunk&)>& body) {
-  if (num_threads == 1 || num_chunks == 1) {
-    for (int i = 0; i < num_chunks; ++i) body(Chunk(size, num_chunks, i));
-    return;
-  }
+  const auto run = [&](int64_t i) {
+    body(Chunk(size, num_chunks, static_cast<int>(i)));
+  };
+  const int64_t first = RunUntilThreadsPay(num_threads, num_chunks, run);
+  if (first == num_chunks) return;
 #pragma omp parallel for num_threads(num_threads) schedule(static)
-  for (int i = 0; i < num_chunks; ++i) body(Chunk(size, num_chunks, i));
+  for (int64_t i = first; i < num_chunks; ++i) run(i);
 }
 
 double SumOverChunks(int num_threads, int64_t size, int num_chunks,

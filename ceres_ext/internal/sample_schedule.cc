@@ -53,6 +53,7 @@ bool SampleSchedule::IsRoughlySolved(const Progress& progress) const {
   if (outcome.step_length < 1.0 || progress.step.is_held_back) return false;
   const auto size = static_cast<double>(progress.state.function_sample_size);
   const double left =
+      (progress.step.is_quasi_newton ? Tune("QLEFT", 10) : 1.0) *
       std::abs(progress.state.actual_decrease) *
       std::clamp(Tune("LEFT", 2) * std::abs(1.0 - outcome.agreement),
                  Tune("LEFTMIN", 0.05), 1.0);

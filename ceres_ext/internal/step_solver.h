@@ -20,6 +20,7 @@ struct StepRequest {
   // A decrease, and a length of step, that would end the solve.
   double final_decrease = 0.0;
   double final_length = 0.0;
+  int iterations_left = 0;
 };
 
 struct Step {
@@ -39,6 +40,8 @@ struct Step {
   double possible_length = std::numeric_limits<double>::infinity();
   // Damping held the step back, so both estimates may be too low.
   bool is_held_back = false;
+  // The step covers an unknown part of the way.
+  bool is_quasi_newton = false;
 
   // What it took to compute, in evaluations of the function sample.
   double cost = 0.0;
@@ -47,6 +50,8 @@ struct Step {
 // What the line search made of a step.
 struct StepOutcome {
   bool accepted() const { return step_length > 0.0; }
+  // Whether the model held.
+  bool is_good() const { return step_length >= 1.0 && agreement > 0.5; }
 
   // t, or zero if no trial passed.
   double step_length = 0.0;
