@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "ceres_ext/internal/bounded_step.h"
+#include "ceres_ext/internal/long_vectors.h"
 #include "ceres_ext/internal/tune.h"
 
 namespace ceres_ext::internal {
@@ -38,6 +39,11 @@ constexpr double kSettledDecrease = 1e-3;
 const double kNewtonDecrease = Tune("NEWTON", 0.05);
 constexpr int kNewtonPause = 3;
 
+// See MovesRareParameter.
+constexpr double kHiddenShareOfTerm = 0.02;
+constexpr double kRareCurvature = 100;
+constexpr double kRareTolerance = 40;
+
 }  // namespace
 
 AutoStepSolver::AutoStepSolver(const Settings& settings, QuadraticModel* model,
@@ -67,7 +73,8 @@ Step AutoStepSolver::Compute(const StepRequest& request) {
   spent_ = 0.0;
   newton_ = false;
   if (std::optional<LinearSolution> last = ConfirmConvergence(request)) {
-    return MakeStep(std::move(*last));
+    Step step = MakeStep(std::move(*last), request);
+    if (std::isfinite(step.possible_decrease)) return step;
   }
   const double available =
       request.hessian_fraction.value_or(1.0) * function_sample_size();
@@ -97,7 +104,8 @@ Step AutoStepSolver::Compute(const StepRequest& request) {
     }
   }
   Step step = MakeStep(direct ? SolveDirectly(request, direct_terms)
-                              : SolveIteratively(request, product_terms));
+                              : SolveIteratively(request, product_terms),
+                       request);
   if (request.hessian_fraction.value_or(1.0) < 1.0) {
     step.possible_decrease = step.possible_length =
         std::numeric_limits<double>::infinity();
@@ -127,6 +135,7 @@ std::optional<LinearSolution> AutoStepSolver::ConfirmConvergence(
 void AutoStepSolver::Sample(const StepRequest& request, double terms) {
   CurvatureRequest sample;
   sample.newton = newton_;
+  sample.weigh_all_terms = has_rare_parameters_;
   if (request.hessian_fraction) {
     sample.fraction = *request.hessian_fraction;
   } else if (model_->shape().num_batched_terms > 0) {
@@ -230,7 +239,7 @@ Step AutoStepSolver::StepByQuasiNewton(const StepRequest& request) {
   quasi_newton_->memory().ComputeStep(
       gradient, [&](const Vector& b, Vector* x) { system_->Solve(b, x); },
       /*rescale=*/is_diagonal, &step.direction);
-  step.slope = step.direction.dot(gradient);
+  step.slope = Dot(settings_.num_threads, step.direction, gradient);
   step.curvature = -step.slope;
   step.is_quasi_newton = true;
   rent_ += costs_.Pass(function_sample_size());
@@ -301,7 +310,29 @@ void AutoStepSolver::Multiply(const Vector& v, Vector* product) {
   }
 }
 
-Step AutoStepSolver::MakeStep(LinearSolution solution) const {
+// Among very many terms, the function tolerance would hide all that one of them
+// can gain. A parameter that only a few terms touch could then be left
+// anywhere. Such a one has little more curvature than its ridge gives it.
+bool AutoStepSolver::MovesRareParameter(const Vector& direction,
+                                        const StepRequest& request) const {
+  const Point& point = model_->point();
+  const Shape& shape = model_->shape();
+  const double term = point.value / static_cast<double>(shape.num_terms);
+  if (shape.max_ridge_curvature == 0.0 || point.sample_size < shape.num_terms ||
+      request.final_decrease < kHiddenShareOfTerm * term ||
+      model_->space().has_manifolds()) {
+    return false;
+  }
+  const Vector ridge = model_->Ridge();
+  return (system_->diagonal().array() < kRareCurvature * ridge.array() &&
+          ridge.array() * direction.array().square() >
+              request.final_decrease / point.value * kRareTolerance * term &&
+          direction.array().abs() > kSettledDecrease * point.x.array().abs())
+      .any();
+}
+
+Step AutoStepSolver::MakeStep(LinearSolution solution,
+                              const StepRequest& request) {
   Step step;
   step.direction = std::move(solution.x);
   step.slope = step.direction.dot(model_->point().gradient);
@@ -313,6 +344,10 @@ Step AutoStepSolver::MakeStep(LinearSolution solution) const {
       step.predicted_decrease() + solution.remaining_decrease;
   if (solution.remaining_decrease <= step.predicted_decrease()) {
     step.possible_length = step.direction.norm();
+  }
+  if (MovesRareParameter(step.direction, request)) {
+    has_rare_parameters_ = true;
+    step.possible_decrease = std::numeric_limits<double>::infinity();
   }
   step.is_held_back = damping_.can_fall() && damped > 0.1 * solution.curvature;
   step.cost = model_->shape().num_batched_terms == 0

@@ -43,7 +43,9 @@ class AutoStepSolver final : public StepSolver {
   // Forms a factor of that kind from the current sample, and sets the shift.
   void Form(FactorKind kind);
   void Multiply(const Vector& v, Vector* product);
-  Step MakeStep(LinearSolution solution) const;
+  Step MakeStep(LinearSolution solution, const StepRequest& request);
+  bool MovesRareParameter(const Vector& direction,
+                          const StepRequest& request) const;
   double function_sample_size() const;
 
   const Settings& settings_;
@@ -59,6 +61,7 @@ class AutoStepSolver final : public StepSolver {
 
   // Multiplies the size of Hessian samples.
   double sample_boost_ = 1.0;
+  bool has_rare_parameters_ = false;
   // In cycles: spent on this step, and on CG since the last strong factor.
   double spent_ = 0.0;
   double rent_ = 0.0;

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <vector>
 
+#include "ceres_ext/internal/huge_pages.h"
 #include "ceres_ext/internal/whole_sum.h"
 
 namespace ceres_ext::internal {
@@ -40,8 +41,8 @@ BatchedCurvature::BatchedCurvature(const BatchedSum& sum, const TermRuns& runs,
       random_(random),
       reducer_(options.num_threads) {
   if (on_disk()) return;
-  cache_.resize(traits_.num_terms * traits_.cache_size);
-  scales_.resize(traits_.num_terms);
+  ResizeLarge(&cache_, traits_.num_terms * traits_.cache_size);
+  ResizeLarge(&scales_, traits_.num_terms);
 }
 
 float* BatchedCurvature::CacheAt(int64_t term) {
@@ -54,7 +55,9 @@ void BatchedCurvature::Sample(const double* x, const RunList& runs,
   x_ = ConstVectorRef(x, traits_.num_parameters);
   if (runs.num_terms == 0) return;
   const int64_t pool_runs =
-      std::max(ShareOf((on_disk() ? 1.0 : kPoolRatio) * request.fraction,
+      std::max(ShareOf(request.weigh_all_terms && !on_disk()
+                           ? 1.0
+                           : (on_disk() ? 1.0 : kPoolRatio) * request.fraction,
                        runs.num_runs()),
                std::min(4 * kMinSampledRuns, runs.num_runs()));
   const double pool_fraction = request.fraction *
@@ -163,20 +166,24 @@ void BatchedCurvature::AddHessian(HessianOutput output) {
       sum_.AddHessian(x_.data(), part, output);
     });
   }
-  // The matrix, and then its rounding errors.
   const int64_t area = int64_t{output.size} * output.size;
-  Vector total = Vector::Zero(area + output.size);
-  Reduce(output.output < 0 ? HessianCost(traits_) : OutputHessianCost(traits_),
-         total.size(), total.data(), [&](const TermSample& part, double* out) {
-           HessianOutput local = output;
-           local.matrix = out;
-           if (local.rounding_error != nullptr)
-             local.rounding_error = out + area;
-           sum_.AddHessian(x_.data(), part, local);
-         });
-  VectorRef(output.matrix, area) += total.head(area);
+  const double cycles =
+      output.output < 0 ? HessianCost(traits_) : OutputHessianCost(traits_);
+  const int num_chunks =
+      NumChunks(cycles * static_cast<double>(sample_size_), 4 * area);
+  Matrix errors = Matrix::Zero(num_chunks, output.size);
+  reducer_.Add(num_units(), num_chunks, area, output.matrix,
+               [&](const Chunk& chunk, double* out) {
+                 HessianOutput local = output;
+                 local.matrix = out;
+                 if (local.rounding_error != nullptr)
+                   local.rounding_error = errors.row(chunk.index).data();
+                 Visit(chunk, [&](const TermSample& part) {
+                   sum_.AddHessian(x_.data(), part, local);
+                 });
+               });
   if (output.rounding_error != nullptr) {
-    VectorRef(output.rounding_error, output.size) += total.tail(output.size);
+    VectorRef(output.rounding_error, output.size) += errors.colwise().sum();
   }
 }
 

@@ -6,6 +6,7 @@
 #include <numeric>
 #include <vector>
 
+#include "ceres_ext/internal/long_vectors.h"
 #include "ceres_ext/internal/problem_index.h"
 #include "ceres_ext/internal/square_root_residual.h"
 #include "ceres_ext/internal/whole_sum.h"
@@ -20,6 +21,7 @@ constexpr int64_t kMaxRunLength = 32;
 constexpr int64_t kWantedRuns = 512;
 // A pass that reads from disk costs about this many that do not.
 constexpr double kDiskPenalty = 8;
+constexpr double kUndefined = std::numeric_limits<double>::quiet_NaN();
 
 int64_t RunLengthOf(const BatchedSum::Traits& traits) {
   return traits.contiguous_terms > 1
@@ -122,7 +124,7 @@ double BatchedObjective::AddRuns(const double* x, const RunList& runs,
                    if (!sum_.EvaluateTerms(
                            x, begin, end, &value, length > 0 ? out : nullptr,
                            length > 0 ? curvature_.CacheAt(begin) : nullptr)) {
-                     value = std::numeric_limits<double>::quiet_NaN();
+                     value = kUndefined;
                    }
                  });
                  values[chunk.index] = value;
@@ -130,47 +132,68 @@ double BatchedObjective::AddRuns(const double* x, const RunList& runs,
   return std::accumulate(values.begin(), values.end(), 0.0);
 }
 
-int64_t BatchedObjective::UpdateKept(const double* x) {
+double BatchedObjective::AddSample(const double* x, double* gradient,
+                                   int64_t* terms_evaluated) {
   const ConstVectorRef point(x, size_);
   const int64_t count = sample_.num_runs();
-  if (kept_.num_runs == 0 || kept_.num_runs >= count || kept_.x != point) {
+  if (kept_.num_runs > 0 && kept_.num_runs < count && kept_.x == point) {
+    const RunList fresh = runs_.Select(kept_.num_runs, count);
+    kept_.value += AddRuns(x, fresh, kept_.gradient.data());
+    *terms_evaluated += fresh.num_terms;
+  } else if (count < runs_.num_runs()) {
     kept_.x = point;
-    kept_.num_runs = count;
     kept_.gradient.setZero(size_);
     kept_.value = AddRuns(x, sample_, kept_.gradient.data());
-    return sample_.num_terms;
+    *terms_evaluated += sample_.num_terms;
+  } else {
+    // All terms need no weight, and cannot grow.
+    kept_.num_runs = 0;
+    *terms_evaluated += sample_.num_terms;
+    return AddRuns(x, sample_, gradient);
   }
-  const RunList fresh = runs_.Select(kept_.num_runs, count);
   kept_.num_runs = count;
-  kept_.value += AddRuns(x, fresh, kept_.gradient.data());
-  return fresh.num_terms;
+  VectorRef(gradient, size_) += sample_weight() * kept_.gradient;
+  return sample_weight() * kept_.value;
+}
+
+double BatchedObjective::sample_weight() const {
+  return static_cast<double>(traits_.num_terms) /
+         static_cast<double>(std::max<int64_t>(sample_.num_terms, 1));
+}
+
+double BatchedObjective::AddPenalty(const double* x, double weight,
+                                    double* gradient) const {
+  return SumOverSlices(options_.num_threads, size_, [&](int64_t at, int64_t n) {
+    double value = 0.0;
+    const ConstVectorRef own(x + at, n);
+    if (ridge_.size() > 0)
+      value = weight * ridge_.segment(at, n).dot(own.cwiseAbs2());
+    if (gradient == nullptr) return value;
+    VectorRef part(gradient + at, n);
+    if (ridge_.size() > 0)
+      part += 2.0 * weight * ridge_.segment(at, n).cwiseProduct(own);
+    return std::isfinite(part.sum()) ? value : kUndefined;
+  });
 }
 
 bool BatchedObjective::Evaluate(const Vector& x, Want want,
                                 Evaluation* result) {
-  const auto own = x.segment(offset_, size_);
-  const bool on_all = want == Want::kValueOfAllTerms;
-  const int64_t size = on_all ? traits_.num_terms : sample_.num_terms;
-  const double weight = static_cast<double>(traits_.num_terms) /
-                        static_cast<double>(std::max<int64_t>(size, 1));
-  const double ridge_weight = on_all ? 1.0 : ridge_weight_;
+  const double* own = x.data() + offset_;
+  const int64_t size =
+      want == Want::kValueOfAllTerms ? traits_.num_terms : sample_.num_terms;
   double value = 0.0;
   if (want == Want::kGradient) {
-    result->terms_evaluated += UpdateKept(own.data());
-    value = weight * kept_.value;
-    auto gradient = result->gradient.segment(offset_, size_);
-    gradient += weight * kept_.gradient;
-    if (ridge_.size() > 0) {
-      gradient += 2.0 * ridge_weight * ridge_.cwiseProduct(own);
-    }
+    double* gradient = result->gradient.data() + offset_;
+    value = AddSample(own, gradient, &result->terms_evaluated);
+    value += AddPenalty(own, ridge_weight_, gradient);
   } else {
     result->terms_evaluated += size;
-    value =
-        weight * AddRuns(own.data(),
-                         on_all ? runs_.Select(0, runs_.num_runs()) : sample_,
-                         nullptr);
+    value = want == Want::kValue
+                ? sample_weight() * AddRuns(own, sample_, nullptr) +
+                      AddPenalty(own, ridge_weight_, nullptr)
+                : AddRuns(own, runs_.Select(0, runs_.num_runs()), nullptr) +
+                      AddPenalty(own, 1.0, nullptr);
   }
-  if (ridge_.size() > 0) value += ridge_weight * ridge_.dot(own.cwiseAbs2());
   result->sample_size += size;
 
   // Only the whole sum is bound by its lower bound.
@@ -180,8 +203,7 @@ bool BatchedObjective::Evaluate(const Vector& x, Want want,
     return false;
   }
   result->value += cost;
-  return std::isfinite(cost) &&
-         (want != Want::kGradient || std::isfinite(kept_.gradient.sum()));
+  return std::isfinite(cost);
 }
 
 void BatchedObjective::SampleCurvature(const Vector& x,

@@ -41,8 +41,11 @@ class BatchedObjective final : public Objective {
   // Returns the unweighted value of the runs, or NaN. Adds their gradient and
   // fills their cache unless `gradient` is null.
   double AddRuns(const double* x, const RunList& runs, double* gradient);
-  // Brings kept_ to the function sample at x, and returns the terms it took.
-  int64_t UpdateKept(const double* x);
+  // Likewise for the function sample, weighted to stand for all terms.
+  double AddSample(const double* x, double* gradient, int64_t* terms_evaluated);
+  double sample_weight() const;
+  // Likewise for the ridge. Returns NaN if the gradient is then not finite.
+  double AddPenalty(const double* x, double weight, double* gradient) const;
 
   const ceres::Problem& problem_;
   const ceres::ResidualBlockId block_;

@@ -44,6 +44,7 @@ class CentredFactor final : public Factor {
     });
   }
 
+  bool keeps_matrix() const override { return factor_->keeps_matrix(); }
   bool is_exact() const override { return factor_->is_exact(); }
   const char* name() const override { return factor_->name(); }
 

@@ -5,7 +5,7 @@
 #include <limits>
 #include <vector>
 
-#include "ceres_ext/internal/parallel.h"
+#include "ceres_ext/internal/long_vectors.h"
 
 namespace ceres_ext::internal {
 namespace {
@@ -55,9 +55,7 @@ LinearSolution ConjugateGradient(const LinearMap& multiply,
                                  const LinearMap& precondition, const Vector& b,
                                  const CgOptions& options) {
   const auto dot = [&](const Vector& u, const Vector& v) {
-    return SumOverSlices(options.num_threads, u.size(), [&](auto at, auto n) {
-      return u.segment(at, n).dot(v.segment(at, n));
-    });
+    return Dot(options.num_threads, u, v);
   };
   LinearSolution solution;
   solution.x.setZero(b.size());
@@ -101,10 +99,7 @@ LinearSolution ConjugateGradient(const LinearMap& multiply,
     const double beta = std::max(dot(residual, z), 0.0) / rz;
     rz *= beta;
     length = rz + beta * beta * length;
-    ForEachSlice(options.num_threads, b.size(), [&](auto at, auto n) {
-      direction.segment(at, n) =
-          z.segment(at, n) + beta * direction.segment(at, n);
-    });
+    Assign(options.num_threads, z + beta * direction, &direction);
 
     ++solution.iterations;
     if (!precondition) continue;

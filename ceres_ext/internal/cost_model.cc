@@ -7,8 +7,8 @@
 namespace ceres_ext::internal {
 namespace {
 
-// A dense factor and its matrix then take 256 MiB.
-constexpr double kMaxDenseEntries = 1 << 24;
+// A dense factor then takes 256 MiB.
+constexpr double kMaxDenseEntries = 1 << 25;
 // Up to here a dense factorization is quicker than a sparse one's bookkeeping.
 constexpr double kAlwaysDenseSize = 100;
 // Beyond this many passes, the whole Hessian of a multinomial model costs more

@@ -20,35 +20,39 @@ class DenseFactor final : public Factor {
 
   void Form(QuadraticModel* model, bool single_precision) override {
     rounding_error_.resize(0);
-    model->Dense(output_, &hessian_,
+    model->Dense(output_, &matrix_,
                  single_precision ? &rounding_error_ : nullptr);
     if (output_ < 0 && model->num_outputs() > 1) Stiffen(model->num_outputs());
+    // Each change of the active bounds takes a factorization.
+    if (model->space().has_bounds()) copy_ = matrix_;
   }
 
-  Vector Diagonal() const override { return hessian_.diagonal(); }
+  Vector Diagonal() const override { return matrix_.diagonal(); }
 
   bool Factorize(const Vector& shift, const Vector& free) override {
-    const int size = static_cast<int>(hessian_.rows());
-    factor_ = hessian_;
-    factor_.diagonal() += shift;
+    const int size = static_cast<int>(matrix_.rows());
+    if (keeps_matrix()) matrix_ = copy_;
+    matrix_.diagonal() += shift;
     for (int i = 0; i < free.size(); ++i) {
       if (free[i] != 0.0) continue;
-      factor_.row(i).setZero();
-      factor_.col(i).setZero();
-      factor_(i, i) = 1.0 + hessian_(i, i);
+      const double pivot = 1.0 + matrix_(i, i);
+      matrix_.row(i).setZero();
+      matrix_.col(i).setZero();
+      matrix_(i, i) = pivot;
     }
-    return CholeskyFactor(size, factor_.data(), num_threads_) &&
+    return CholeskyFactor(size, matrix_.data(), num_threads_) &&
            (rounding_error_.size() == 0 ||
-            (factor_.diagonal().array().square() >=
+            (matrix_.diagonal().array().square() >=
              kPivotSafety * rounding_error_.array())
                 .all());
   }
 
   void Solve(const Vector& b, Vector* x) const override {
     *x = b;
-    CholeskySolve(static_cast<int>(b.size()), factor_.data(), x->data());
+    CholeskySolve(static_cast<int>(b.size()), matrix_.data(), x->data());
   }
 
+  bool keeps_matrix() const override { return copy_.size() > 0; }
   bool is_exact() const override { return output_ < 0; }
   const char* name() const override { return "dense Cholesky"; }
 
@@ -56,17 +60,18 @@ class DenseFactor final : public Factor {
   // Gives curvature to the directions that a multinomial model is flat along.
   // They are solved apart (MakeCentredFactor), so no step changes.
   void Stiffen(int num_outputs) {
-    for (int i = 0; i < hessian_.rows(); i += num_outputs) {
-      auto block = hessian_.block(i, i, num_outputs, num_outputs);
+    for (int i = 0; i < matrix_.rows(); i += num_outputs) {
+      auto block = matrix_.block(i, i, num_outputs, num_outputs);
       block.array() += block.diagonal().minCoeff() / num_outputs;
     }
   }
 
   const int output_;
   const int num_threads_;
-  Matrix hessian_;
+  // H, and then its factor.
+  Matrix matrix_;
+  Matrix copy_;
   Vector rounding_error_;
-  Matrix factor_;
 };
 
 class OutputFactors final : public Factor {
@@ -108,6 +113,7 @@ class OutputFactors final : public Factor {
                 });
   }
 
+  bool keeps_matrix() const override { return false; }
   bool is_exact() const override { return false; }
   const char* name() const override { return "dense Cholesky for each output"; }
 

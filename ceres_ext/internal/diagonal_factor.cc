@@ -1,7 +1,8 @@
+#include <cmath>
 #include <memory>
 
 #include "ceres_ext/internal/factor.h"
-#include "ceres_ext/internal/parallel.h"
+#include "ceres_ext/internal/long_vectors.h"
 #include "ceres_ext/internal/tune.h"
 
 namespace ceres_ext::internal {
@@ -28,17 +29,14 @@ class DiagonalFactor final : public Factor {
   Vector Diagonal() const override { return diagonal_; }
 
   bool Factorize(const Vector& shift, const Vector& /*free*/) override {
-    inverse_ =
-        (ridge_ + kDataShare * (diagonal_ - ridge_ + shift)).cwiseInverse();
-    return inverse_.allFinite();
+    Assign(num_threads_,
+           (ridge_ + kDataShare * (diagonal_ - ridge_ + shift)).cwiseInverse(),
+           &inverse_);
+    return std::isfinite(inverse_.sum());
   }
 
   void Solve(const Vector& b, Vector* x) const override {
-    x->resize(b.size());
-    ForEachSlice(num_threads_, b.size(), [&](auto at, auto n) {
-      x->segment(at, n) =
-          inverse_.segment(at, n).cwiseProduct(b.segment(at, n));
-    });
+    Assign(num_threads_, inverse_.cwiseProduct(b), x);
   }
 
   bool is_exact() const override { return false; }

@@ -2,6 +2,8 @@
 
 #include <cmath>
 
+#include "ceres_ext/internal/huge_pages.h"
+#include "ceres_ext/internal/long_vectors.h"
 #include "ceres_ext/internal/stopwatch.h"
 
 namespace ceres_ext::internal {
@@ -16,7 +18,8 @@ bool Evaluator::Evaluate(Want want, Point* point) {
   Evaluation evaluation;
   if (differentiate) {
     evaluation.gradient.swap(point->gradient);
-    evaluation.gradient.setZero(space_.size());
+    ResizeLarge(&evaluation.gradient, space_.size());
+    SetZero(num_threads_, &evaluation.gradient);
   }
   const bool valid = objective_->Evaluate(point->x, want, &evaluation) &&
                      std::isfinite(evaluation.value);
@@ -54,7 +57,7 @@ void Evaluator::MeasureGradient(Point* point) const {
   point->gradient_max_norm = largest;
   // Squares of the entries themselves could underflow or overflow.
   point->gradient_norm = largest > 1e-100 && largest < 1e100
-                             ? gradient.norm()
+                             ? std::sqrt(Dot(num_threads_, gradient, gradient))
                              : gradient.stableNorm();
 }
 

@@ -42,8 +42,12 @@ struct Work {
 // Evaluates points, and keeps account.
 class Evaluator {
  public:
-  Evaluator(Objective* objective, const ParameterSpace& space, Work* work)
-      : objective_(objective), space_(space), work_(work) {}
+  Evaluator(Objective* objective, const ParameterSpace& space, int num_threads,
+            Work* work)
+      : objective_(objective),
+        space_(space),
+        num_threads_(num_threads),
+        work_(work) {}
 
   // Fills in the point from its x: the value alone, unless the gradient is
   // wanted.
@@ -57,6 +61,7 @@ class Evaluator {
 
   Objective* objective_;
   const ParameterSpace& space_;
+  const int num_threads_;
   Work* work_;
   bool manifold_failed_ = false;
 };

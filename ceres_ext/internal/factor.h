@@ -23,6 +23,8 @@ class Factor {
   virtual bool Factorize(const Vector& shift, const Vector& free) = 0;
   virtual void Solve(const Vector& b, Vector* x) const = 0;
 
+  // If not, Factorize uses up what Form has made.
+  virtual bool keeps_matrix() const { return true; }
   // Whether it solves with H itself, not with an approximation.
   virtual bool is_exact() const = 0;
   virtual const char* name() const = 0;

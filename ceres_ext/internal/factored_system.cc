@@ -1,5 +1,6 @@
 #include "ceres_ext/internal/factored_system.h"
 
+#include <cmath>
 #include <utility>
 
 namespace ceres_ext::internal {
@@ -40,15 +41,18 @@ FactoredSystem::FactoredSystem(FactorKind kind, const Settings& settings,
 
 void FactoredSystem::Form() {
   factor_->Form(model_, single_precision_);
+  is_formed_ = true;
   diagonal_ = factor_->Diagonal();
-  if (single_precision_ && !diagonal_.allFinite()) {
+  if (single_precision_ && !std::isfinite(diagonal_.sum())) {
     single_precision_ = false;
     Form();
   }
 }
 
 bool FactoredSystem::TryFactorize(const Vector& shift, const Vector& free) {
+  if (!is_formed_) Form();
   is_valid_ = factor_->Factorize(shift, free);
+  is_formed_ = factor_->keeps_matrix();
   return is_valid_;
 }
 

@@ -23,7 +23,8 @@ class FactoredSystem {
   // The diagonal that was formed.
   const Vector& diagonal() const { return diagonal_; }
 
-  // Factorizes the matrix plus diag(shift), as it is.
+  // Factorizes the matrix plus diag(shift), as it is. The model must still have
+  // the sample that it was formed from.
   bool TryFactorize(const Vector& shift, const Vector& free);
   // Never fails: goes to double precision, then adds to the diagonal what it
   // takes, and at worst makes do with the identity.
@@ -41,6 +42,7 @@ class FactoredSystem {
   std::unique_ptr<Factor> factor_;
   bool single_precision_;
   bool is_valid_ = true;
+  bool is_formed_ = false;
   Vector diagonal_;
 };
 

@@ -5,6 +5,7 @@
 #include <limits>
 #include <utility>
 
+#include "ceres_ext/internal/long_vectors.h"
 #include "ceres_ext/internal/tune.h"
 
 namespace ceres_ext::internal {
@@ -70,17 +71,19 @@ StepOutcome LineSearch::Run(const Step& step, double nu, Point* point) {
                           ? 1.0
                           : (point->value - value) /
                                 (t * (step.slope + 0.5 * t * step.curvature));
-  const Vector from = std::move(trial_.x);
+  from_.swap(trial_.x);
   if (t == 1.0 && !is_lost_in_rounding)
-    Extrapolate(from, step, point, &outcome);
+    Extrapolate(from_, step, point, &outcome);
   outcome.decrease = value - point->value;
-  outcome.distance = (point->x - from).norm();
+  outcome.distance =
+      std::sqrt(Dot(settings_.num_threads, point->x - from_, point->x - from_));
   return outcome;
 }
 
 double LineSearch::Try(const Vector& from, const Step& step, double t,
                        Want want) {
-  return space_.Plus(from, t * step.direction, &trial_.x) &&
+  if (t != 1.0) Assign(settings_.num_threads, t * step.direction, &scaled_);
+  return space_.Plus(from, t == 1.0 ? step.direction : scaled_, &trial_.x) &&
                  evaluator_->Evaluate(want, &trial_)
              ? trial_.value
              : kFailed;

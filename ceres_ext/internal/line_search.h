@@ -39,6 +39,9 @@ class LineSearch {
   const ParameterSpace& space_;
   Evaluator* evaluator_;
   Point trial_;
+  // Scratch: where the search began, and t s.
+  Vector from_;
+  Vector scaled_;
   // The last search ended at its first trial, and so may this one.
   bool optimistic_ = true;
 };

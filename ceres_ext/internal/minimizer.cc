@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "ceres_ext/internal/format.h"
+#include "ceres_ext/internal/long_vectors.h"
 #include "ceres_ext/internal/policies.h"
 
 namespace ceres_ext::internal {
@@ -52,8 +53,8 @@ Minimizer::Minimizer(const Settings& settings, const ParameterSpace& space,
       shape_(objective->shape()),
       ranks_(ranks),
       summary_(summary),
-      evaluator_(objective, space, &work_),
-      model_(objective, space, point_, &work_),
+      evaluator_(objective, space, settings.num_threads, &work_),
+      model_(objective, space, point_, settings.num_threads, &work_),
       schedule_(settings, shape_),
       step_solver_(MakeStepSolver(settings, &model_)),
       line_search_(settings, space, &evaluator_),
@@ -158,7 +159,7 @@ void Minimizer::UpdateState(const IterationRecord& record,
   if (point_.value < best_.value - RoundingOf(best_.value) ||
       (point_.value <= best_.value + RoundingOf(best_.value) &&
        point_.gradient_norm < best_.gradient_norm)) {
-    best_ = {point_.x, point_.value, point_.gradient_norm};
+    KeepAsBest();
   }
 }
 
@@ -196,6 +197,12 @@ double Minimizer::EstimateGradientNoise() {
                : std::numeric_limits<double>::infinity();
 }
 
+void Minimizer::KeepAsBest() {
+  Assign(settings_.num_threads, point_.x, &best_.x);
+  best_.value = point_.value;
+  best_.gradient_norm = point_.gradient_norm;
+}
+
 bool Minimizer::Resample(const Vector& x, double fraction) {
   fraction_ = fraction;
   point_.x = x;
@@ -203,7 +210,7 @@ bool Minimizer::Resample(const Vector& x, double fraction) {
       !evaluator_.Evaluate(Want::kGradient, &point_)) {
     return false;
   }
-  best_ = {point_.x, point_.value, point_.gradient_norm};
+  KeepAsBest();
   state_.function_sample_size = point_.sample_size;
   state_.value = point_.value / settings_.total_weight;
   state_.gradient_norm = point_.gradient_norm / settings_.total_weight;
@@ -243,7 +250,7 @@ void Minimizer::Finish(Termination end) {
   const bool usable =
       end.type != ceres::FAILURE && end.type != ceres::USER_FAILURE;
   if (end.needs_latest_iterate) {
-    best_ = {point_.x, point_.value, point_.gradient_norm};
+    KeepAsBest();
   } else if (usable && !shape_.is_stream) {
     // The final cost is that of all terms, and no more than the first.
     if (!(on_all_terms() || Resample(best_.x, 1.0)) ||

@@ -44,6 +44,7 @@ class Minimizer {
   double EstimateGradientNoise();
   // Moves to x on that share of the terms, and makes it the best point.
   bool Resample(const Vector& x, double fraction);
+  void KeepAsBest();
   End ReturnToStart();
   End Accept(const Termination& end);
   End CheckLimits() const;

@@ -68,6 +68,8 @@ struct CurvatureRequest {
   // blocks are not drawn at all, as their curvature comes with their gradient.
   // Otherwise the draw is uniform, without replacement.
   bool by_importance = false;
+  // Without this, a small draw may be from a part of the function sample.
+  bool weigh_all_terms = false;
   // Keep the negative curvature of robust losses.
   bool newton = false;
 };

@@ -94,6 +94,10 @@ void VectorReducer::Add(
   if (static_cast<int>(accumulators_.size()) < num_chunks) {
     accumulators_.resize(num_chunks);
   }
+  // Allocated here, as other threads have heaps of their own, but cleared
+  // there.
+  for (int i = 1; i < num_chunks; ++i)
+    accumulators_[i].reserve(length + kAccumulatorPadding);
   ForEachChunk(num_threads_, size, num_chunks, [&](const Chunk& chunk) {
     if (chunk.index == 0) return body(chunk, sum);
     accumulators_[chunk.index].assign(length + kAccumulatorPadding, 0.0);

@@ -4,7 +4,6 @@
 // Threading whose results do not depend on the number of threads: work is cut
 // into chunks by its size alone, and their sums are added in a fixed order.
 
-#include <algorithm>
 #include <cstdint>
 #include <functional>
 #include <vector>
@@ -40,33 +39,6 @@ void ForEachChunk(int num_threads, int64_t size, int num_chunks,
 // The sum of body(chunk) over the chunks of [0, size).
 double SumOverChunks(int num_threads, int64_t size, int num_chunks,
                      const std::function<double(const Chunk&)>& body);
-
-// For a few operations on long vectors: the sum of body(begin, length) over
-// slices of [0, size) that are short enough to stay in the cache.
-template <typename Body>
-double SumOverSlices(int num_threads, int64_t size, const Body& body) {
-  constexpr int64_t kSliceLength = 1024;
-  constexpr double kCyclesPerEntry = 3;
-  if (size <= kSliceLength) return body(0, size);
-  return SumOverChunks(
-      num_threads, size, NumChunks(kCyclesPerEntry * static_cast<double>(size)),
-      [&](const Chunk& chunk) {
-        double sum = 0.0;
-        for (int64_t at = chunk.begin; at < chunk.end; at += kSliceLength) {
-          sum += body(at, std::min(kSliceLength, chunk.end - at));
-        }
-        return sum;
-      });
-}
-
-template <typename Body>
-void ForEachSlice(int num_threads, int64_t size, const Body& body) {
-  if (size == 0) return;
-  SumOverSlices(num_threads, size, [&](int64_t begin, int64_t length) {
-    body(begin, length);
-    return 0.0;
-  });
-}
 
 // Sums vectors over chunks of work, and keeps its accumulators between calls.
 class VectorReducer {

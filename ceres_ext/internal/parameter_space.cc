@@ -104,7 +104,7 @@ bool ParameterSpace::Plus(const Vector& x, const Vector& step,
       return false;
     }
   }
-  if (!result->allFinite()) return false;
+  if (!std::isfinite(result->sum())) return false;
   Clamp(result);
   return true;
 }

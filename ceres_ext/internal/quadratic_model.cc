@@ -2,6 +2,9 @@
 
 #include <algorithm>
 
+#include "ceres_ext/internal/huge_pages.h"
+#include "ceres_ext/internal/long_vectors.h"
+
 namespace ceres_ext::internal {
 
 int QuadraticModel::num_outputs() const {
@@ -19,7 +22,8 @@ void QuadraticModel::Charge(double products) {
 }
 
 void QuadraticModel::Multiply(const Vector& v, Vector* product) {
-  product->setZero(space_.size());
+  product->resize(space_.size());
+  SetZero(num_threads_, product);
   if (space_.has_manifolds()) {
     objective_->AddProduct(point_.plus_jacobian * v, product);
     *product = point_.plus_jacobian.transpose() * *product;
@@ -50,7 +54,8 @@ Vector QuadraticModel::Ridge() const {
 void QuadraticModel::Dense(int output, Matrix* hessian,
                            Vector* rounding_error) {
   const int size = space_.size() / (output < 0 ? 1 : num_outputs());
-  hessian->setZero(size, size);
+  ResizeLarge(hessian, size, size);
+  SetZero(num_threads_, hessian);
   if (rounding_error != nullptr) rounding_error->setZero(size);
   objective_->AddDenseHessian(output, hessian, rounding_error);
   if (space_.has_manifolds()) {

@@ -16,8 +16,12 @@ class QuadraticModel {
  public:
   // The last gradient that the objective computed must be that of `point`.
   QuadraticModel(Objective* objective, const ParameterSpace& space,
-                 const Point& point, Work* work)
-      : objective_(objective), space_(space), point_(point), work_(work) {}
+                 const Point& point, int num_threads, Work* work)
+      : objective_(objective),
+        space_(space),
+        point_(point),
+        num_threads_(num_threads),
+        work_(work) {}
 
   const Shape& shape() const { return objective_->shape(); }
   const ParameterSpace& space() const { return space_; }
@@ -49,6 +53,7 @@ class QuadraticModel {
   Objective* objective_;
   const ParameterSpace& space_;
   const Point& point_;
+  const int num_threads_;
   Work* work_;
 };
 

@@ -4,7 +4,7 @@
 #include <utility>
 #include <vector>
 
-#include "ceres_ext/internal/parallel.h"
+#include "ceres_ext/internal/long_vectors.h"
 
 namespace ceres_ext::internal {
 namespace {
@@ -14,25 +14,14 @@ namespace {
 template <typename Expression>
 double Narrow(int num_threads, const Expression& wide,
               Eigen::VectorXf* narrow) {
-  const double norm =
-      std::sqrt(SumOverSlices(num_threads, wide.size(), [&](auto at, auto n) {
-        return wide.segment(at, n).squaredNorm();
-      }));
-  narrow->resize(wide.size());
-  ForEachSlice(num_threads, wide.size(), [&](auto at, auto n) {
-    narrow->segment(at, n) =
-        (1.0 / norm * wide.segment(at, n)).template cast<float>();
-  });
+  const double norm = std::sqrt(Dot(num_threads, wide, wide));
+  Assign(num_threads, (1.0 / norm * wide).template cast<float>(), narrow);
   return norm;
 }
 
 void Widen(int num_threads, double scale, const Eigen::VectorXf& narrow,
            Vector* wide) {
-  wide->resize(narrow.size());
-  ForEachSlice(num_threads, narrow.size(), [&](auto at, auto n) {
-    wide->segment(at, n) =
-        scale * narrow.segment(at, n).template cast<double>();
-  });
+  Assign(num_threads, scale * narrow.cast<double>(), wide);
 }
 
 }  // namespace
@@ -46,9 +35,7 @@ void QuasiNewton::Add(const Vector& direction, double step_length,
   }
   pair.ratio = step_length * Narrow(num_threads_, direction, &pair.s) /
                Narrow(num_threads_, new_gradient - old_gradient, &pair.y);
-  pair.sy = SumOverSlices(num_threads_, direction.size(), [&](auto at, auto n) {
-    return pair.s.segment(at, n).dot(pair.y.segment(at, n));
-  });
+  pair.sy = Dot(num_threads_, pair.s, pair.y);
   if (pair.sy > 0.0 && std::isfinite(pair.ratio)) {
     pairs_.push_back(std::move(pair));
   }
@@ -74,10 +61,7 @@ void QuasiNewton::ComputeStep(const Vector& gradient,
   if (rescale) {
     Widen(num_threads_, 1.0, last.y, &input_);
     precondition(input_, &output_);
-    gamma = last.ratio * last.sy /
-            SumOverSlices(num_threads_, input_.size(), [&](auto at, auto n) {
-              return input_.segment(at, n).dot(output_.segment(at, n));
-            });
+    gamma = last.ratio * last.sy / Dot(num_threads_, input_, output_);
   }
 
   const int count = static_cast<int>(pairs_.size());

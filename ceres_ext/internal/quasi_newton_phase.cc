@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "ceres_ext/internal/long_vectors.h"
 #include "ceres_ext/internal/tune.h"
 
 namespace ceres_ext::internal {
@@ -29,6 +30,10 @@ bool QuasiNewtonPhase::IsDue(const Point& point,
   return run_ < kMinRun ||
          usual_decrease_ > std::max(kNearTolerance * request.final_decrease,
                                     kNearCost * std::abs(point.value));
+}
+
+void QuasiNewtonPhase::Begin(const Point& point) {
+  Assign(num_threads_, point.gradient, &gradient_);
 }
 
 void QuasiNewtonPhase::End(const Point& point, const Step& step,

@@ -15,17 +15,18 @@ namespace ceres_ext::internal {
 class QuasiNewtonPhase {
  public:
   QuasiNewtonPhase(int capacity, int num_threads)
-      : memory_(capacity, num_threads) {}
+      : num_threads_(num_threads), memory_(capacity, num_threads) {}
 
   bool IsDue(const Point& point, const StepRequest& request) const;
 
   QuasiNewton& memory() { return memory_; }
 
   // Call these before and after each step, of either kind.
-  void Begin(const Point& point) { gradient_ = point.gradient; }
+  void Begin(const Point& point);
   void End(const Point& point, const Step& step, const StepOutcome& outcome);
 
  private:
+  const int num_threads_;
   QuasiNewton memory_;
   Vector gradient_;
   bool has_begun_ = false;

@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "problems/model/model_file.h"
+#include "tools/common/heap.h"
 #include "tools/common/statistics.h"
 #include "tools/common/text.h"
 #include "tools/common/tool.h"
@@ -150,6 +151,7 @@ bool ReadSavedModels(const TrainOptions& options, SavedModels* saved,
 bool Train(const TrainOptions& options, const SavedModels& saved, Task* task,
            Training* training, std::string* error) {
   Trainer trainer(options, task->cluster);
+  KeepHeapInHugePages();
   if (!task->Resolve(error)) return false;
   if (options.liblinear_format && !CheckLiblinearFormat(*task, error)) {
     return false;
