@@ -6,7 +6,6 @@
 #include <utility>
 
 #include "ceres_ext/internal/bounded_step.h"
-#include "ceres_ext/internal/long_vectors.h"
 #include "ceres_ext/internal/tune.h"
 
 namespace ceres_ext::internal {
@@ -93,14 +92,16 @@ Step AutoStepSolver::Compute(const StepRequest& request) {
            kDirectBias * (costs_.Pass(std::min(product_terms, available)) +
                           costs_.Solve(kind)) +
                costs_.Pass(available));
-  const bool bought = !direct && BuyFactor(request);
-  if (quasi_newton_ && (direct || bought) && Tune("QNF", 0) == 0)
-    quasi_newton_.reset();
+  if (direct || BuyFactor(request)) quasi_newton_.reset();
   if (quasi_newton_) {
-    if (bought) quasi_newton_->memory().Clear();
     quasi_newton_->Begin(model_->point());
-    if (!direct && quasi_newton_->IsDue(model_->point(), request)) {
-      return StepByQuasiNewton(request);
+    if (phase_.IsDue(model_->point(), request)) {
+      if (num_steps_ == 0) {
+        // One CG iteration sets the scale for the steps that follow.
+        FormWholeDiagonal(request);
+        return MakeStep(RunCg(request, 1, /*refactorize=*/false), request);
+      }
+      if (!quasi_newton_->empty()) return StepByQuasiNewton(request);
     }
   }
   Step step = MakeStep(direct ? SolveDirectly(request, direct_terms)
@@ -143,7 +144,7 @@ void AutoStepSolver::Sample(const StepRequest& request, double terms) {
     sample.fraction =
         std::isinf(terms) ||
                 (system_ && system_->kind() == FactorKind::kDiagonal &&
-                 terms > function_sample_size() && Tune("DALL", 0) > 0)
+                 terms > function_sample_size() && Tune("DALL", 1) > 0)
             ? 1e300 * 1e300
             : std::min(terms / function_sample_size(),
                        kMaxFraction * sample_boost_);
@@ -224,24 +225,23 @@ bool AutoStepSolver::BuyFactor(const StepRequest& request) {
   return true;
 }
 
+void AutoStepSolver::FormWholeDiagonal(const StepRequest& request) {
+  Sample(request, std::numeric_limits<double>::infinity());
+  Form(FactorKind::kDiagonal);
+  system_->Factorize(shift_, Vector());
+  Vector inverse;
+  system_->Solve(Vector::Ones(model_->size()), &inverse);
+  quasi_newton_->SetInverseDiagonal(inverse);
+  next_diagonal_step_ =
+      std::max<int>(Tune("DIAGAT", 4), Tune("DIAGX", 4) * num_steps_);
+}
+
 Step AutoStepSolver::StepByQuasiNewton(const StepRequest& request) {
-  const bool is_diagonal = system_->kind() == FactorKind::kDiagonal;
-  Step step;
   // The diagonal settles as the steps shorten.
-  if (is_diagonal && num_steps_ >= Tune("DIAGAT", 4) &&
-      (num_steps_ & (num_steps_ - 1)) == 0) {
-    Sample(request, std::numeric_limits<double>::infinity());
-    Form(FactorKind::kDiagonal);
-    system_->Factorize(shift_, Vector());
-    step.hessian_sample_size = model_->sample_size();
-  }
-  const Vector& gradient = model_->point().gradient;
-  quasi_newton_->memory().ComputeStep(
-      gradient, [&](const Vector& b, Vector* x) { system_->Solve(b, x); },
-      /*rescale=*/is_diagonal, &step.direction);
-  step.slope = Dot(settings_.num_threads, step.direction, gradient);
-  step.curvature = -step.slope;
-  step.is_quasi_newton = true;
+  const bool renews_diagonal = num_steps_ >= next_diagonal_step_;
+  if (renews_diagonal) FormWholeDiagonal(request);
+  Step step = quasi_newton_->ComputeStep(model_->point());
+  if (renews_diagonal) step.hessian_sample_size = model_->sample_size();
   rent_ += costs_.Pass(function_sample_size());
   return step;
 }
@@ -249,10 +249,7 @@ Step AutoStepSolver::StepByQuasiNewton(const StepRequest& request) {
 LinearSolution AutoStepSolver::SolveIteratively(const StepRequest& request,
                                                 double terms) {
   const bool has_strong = system_ && system_->kind() != costs_.weak_kind();
-  // One iteration sets the scale for quasi-Newton steps.
-  const bool is_opening = !has_strong && quasi_newton_ && num_steps_ == 0 &&
-                          request.iterations_left > 51;
-  Sample(request, is_opening ? std::numeric_limits<double>::infinity() : terms);
+  Sample(request, terms);
   if (has_strong) {
     shift_ = damping_.Shift(system_->diagonal());
   } else {
@@ -263,8 +260,7 @@ LinearSolution AutoStepSolver::SolveIteratively(const StepRequest& request,
       costs_.Pass(std::min(terms, function_sample_size())) +
       costs_.Solve(system_->kind());
   // CG gives up where a new factor would have been the better buy.
-  const double affordable =
-      is_opening ? 1.0 : 3.0 * kFreshCgIterations + price_ / iteration_cost;
+  const double affordable = 3.0 * kFreshCgIterations + price_ / iteration_cost;
   LinearSolution solution = RunCg(
       request,
       static_cast<int>(std::min<double>(affordable, kMaxAutoCgIterations)),
@@ -359,6 +355,7 @@ Step AutoStepSolver::MakeStep(LinearSolution solution,
 void AutoStepSolver::Observe(const Step& step, const StepOutcome& outcome) {
   ++num_steps_;
   if (quasi_newton_) quasi_newton_->End(model_->point(), step, outcome);
+  phase_.Observe(step, outcome);
   const bool good = outcome.is_good() && !step.is_quasi_newton;
   newton_pause_ =
       newton_ && !good ? kNewtonPause : std::max(newton_pause_ - 1, 0);

@@ -8,6 +8,7 @@
 #include "ceres_ext/internal/cost_model.h"
 #include "ceres_ext/internal/damping.h"
 #include "ceres_ext/internal/factored_system.h"
+#include "ceres_ext/internal/quasi_newton.h"
 #include "ceres_ext/internal/quasi_newton_phase.h"
 #include "ceres_ext/internal/step_solver.h"
 
@@ -34,6 +35,7 @@ class AutoStepSolver final : public StepSolver {
   LinearSolution SolveDirectly(const StepRequest& request, double terms);
   LinearSolution SolveIteratively(const StepRequest& request, double terms);
   bool BuyFactor(const StepRequest& request);
+  void FormWholeDiagonal(const StepRequest& request);
   Step StepByQuasiNewton(const StepRequest& request);
   LinearSolution RunCg(const StepRequest& request, int max_iterations,
                        bool refactorize);
@@ -53,8 +55,11 @@ class AutoStepSolver final : public StepSolver {
   const CostModel costs_;
   Damping damping_;
   std::optional<FactoredSystem> system_;
-  std::optional<QuasiNewtonPhase> quasi_newton_;
+  // Only while the diagonal preconditions.
+  std::optional<QuasiNewton> quasi_newton_;
+  QuasiNewtonPhase phase_;
   int num_steps_ = 0;
+  int next_diagonal_step_ = 0;
   double price_ = 0.0;
   // What is added to the diagonal of H in this step.
   Vector shift_;

@@ -7,6 +7,10 @@
 namespace ceres_ext::internal {
 namespace {
 
+// Dividing by a smaller share of the curvature would turn the gradient's
+// rounding errors into steps.
+constexpr double kNegligibleRidge = 1e-9;
+
 class CentredFactor final : public Factor {
  public:
   CentredFactor(std::unique_ptr<Factor> factor, int num_threads)
@@ -16,10 +20,14 @@ class CentredFactor final : public Factor {
     factor_->Form(model, single_precision);
     num_outputs_ = model->num_outputs();
     const Vector ridge = model->Ridge();
+    const Vector diagonal = factor_->Diagonal();
     inverse_ridge_.resize(ridge.size() / num_outputs_);
     for (int i = 0; i < inverse_ridge_.size(); ++i) {
       const double curvature = ridge[int64_t{i} * num_outputs_];
-      inverse_ridge_[i] = curvature > 0.0 ? 1.0 / curvature : 0.0;
+      const double data =
+          diagonal.segment(int64_t{i} * num_outputs_, num_outputs_).maxCoeff();
+      inverse_ridge_[i] =
+          curvature > kNegligibleRidge * data ? 1.0 / curvature : 0.0;
     }
   }
 

@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <cmath>
 #include <memory>
 
@@ -9,9 +10,13 @@ namespace ceres_ext::internal {
 namespace {
 
 // With more parameters than terms, most eigenvalues are the ridge's, and CG
-// thrives on such a cluster. The whole diagonal would scatter it; this share
-// leaves it, and still evens out features of very different sizes.
-const double kDataShare = Tune("SHARE", 0.01);
+// thrives on such a cluster. The whole diagonal would scatter it; a small share
+// leaves it, and still evens out features of very different sizes. From ten
+// terms per parameter there is no cluster to spare.
+double DataShare(double terms_per_parameter) {
+  return std::clamp(std::pow(terms_per_parameter / 10.0, 1.5),
+                    Tune("SHARE", 0.003), 1.0);
+}
 
 class DiagonalFactor final : public Factor {
  public:
@@ -20,6 +25,8 @@ class DiagonalFactor final : public Factor {
   void Form(QuadraticModel* model, bool /*single_precision*/) override {
     diagonal_ = model->Diagonal();
     ridge_ = model->Ridge();
+    share_ = DataShare(static_cast<double>(model->point().sample_size) *
+                       model->num_outputs() / model->size());
     // A BatchedSum need not supply its diagonal.
     const double typical = diagonal_.mean();
     diagonal_ = (diagonal_.array() > 0.0)
@@ -30,7 +37,7 @@ class DiagonalFactor final : public Factor {
 
   bool Factorize(const Vector& shift, const Vector& /*free*/) override {
     Assign(num_threads_,
-           (ridge_ + kDataShare * (diagonal_ - ridge_ + shift)).cwiseInverse(),
+           (ridge_ + share_ * (diagonal_ - ridge_ + shift)).cwiseInverse(),
            &inverse_);
     return std::isfinite(inverse_.sum());
   }
@@ -44,6 +51,7 @@ class DiagonalFactor final : public Factor {
 
  private:
   const int num_threads_;
+  double share_ = 1.0;
   Vector diagonal_;
   Vector ridge_;
   Vector inverse_;

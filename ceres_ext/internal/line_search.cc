@@ -31,7 +31,7 @@ double RoundingOf(double cost) {
 
 StepOutcome LineSearch::Run(const Step& step, double nu, Point* point) {
   StepOutcome outcome;
-  if (!(step.slope < 0.0)) return outcome;
+  if (!(step.slope < 0.0 && std::isfinite(step.slope))) return outcome;
   const double value = point->value;
   // The cost cannot judge a step this small, but the gradient may still gain.
   const double rounding = RoundingOf(value);
@@ -44,6 +44,7 @@ StepOutcome LineSearch::Run(const Step& step, double nu, Point* point) {
                  : 1.0;
   const double c = settings_.options.line_search.sufficient_decrease;
   bool gradient_moved = false;
+  double too_long = 0.0;
   for (;;) {
     const double limit = value + c * t * step.slope + nu;
     const bool first = outcome.num_trials++ == 0;
@@ -55,6 +56,7 @@ StepOutcome LineSearch::Run(const Step& step, double nu, Point* point) {
       gradient_moved = true;
     }
     if (result <= limit) break;
+    too_long = t;
     t = Shorten(step, t, result - value);
     if (outcome.num_trials ==
             (settings_.damped ? kMaxDampedTrials : kMaxTrials) ||
@@ -74,6 +76,8 @@ StepOutcome LineSearch::Run(const Step& step, double nu, Point* point) {
   from_.swap(trial_.x);
   if (t == 1.0 && !is_lost_in_rounding)
     Extrapolate(from_, step, point, &outcome);
+  if (too_long > 0.0 && !is_lost_in_rounding)
+    FindBend(step, too_long, point, &outcome);
   outcome.decrease = value - point->value;
   outcome.distance =
       std::sqrt(Dot(settings_.num_threads, point->x - from_, point->x - from_));
@@ -82,11 +86,13 @@ StepOutcome LineSearch::Run(const Step& step, double nu, Point* point) {
 
 double LineSearch::Try(const Vector& from, const Step& step, double t,
                        Want want) {
-  if (t != 1.0) Assign(settings_.num_threads, t * step.direction, &scaled_);
-  return space_.Plus(from, t == 1.0 ? step.direction : scaled_, &trial_.x) &&
-                 evaluator_->Evaluate(want, &trial_)
-             ? trial_.value
-             : kFailed;
+  if (!space_.has_manifolds()) {
+    Assign(settings_.num_threads, from + t * step.direction, &trial_.x);
+    space_.Clamp(&trial_.x);
+  } else if (!space_.Plus(from, t * step.direction, &trial_.x)) {
+    return kFailed;
+  }
+  return evaluator_->Evaluate(want, &trial_) ? trial_.value : kFailed;
 }
 
 double LineSearch::Shorten(const Step& step, double t, double increase) const {
@@ -116,6 +122,31 @@ void LineSearch::Extrapolate(const Vector& from, const Step& step, Point* point,
   } else {
     RestoreGradient(*point);
   }
+}
+
+// A step is mostly too long for terms that are flat here and steep further on.
+// Unless it reaches them, the next Hessian misses them too.
+void LineSearch::FindBend(const Step& step, double too_long, Point* point,
+                          StepOutcome* outcome) {
+  if (!settings_.is_auto || settings_.damped || space_.has_bounds() ||
+      step.is_quasi_newton)
+    return;
+  bool gradient_moved = false;
+  for (int trial = 0;
+       trial < Tune("BEND", 8) &&
+       point->gradient.dot(step.direction) < Tune("BENDS", 0.7) * step.slope;
+       ++trial) {
+    const double t = std::sqrt(outcome->step_length * too_long);
+    ++outcome->num_trials;
+    gradient_moved = !(Try(from_, step, t, Want::kGradient) < point->value);
+    if (gradient_moved) {
+      too_long = t;
+    } else {
+      std::swap(*point, trial_);
+      outcome->step_length = t;
+    }
+  }
+  if (gradient_moved) RestoreGradient(*point);
 }
 
 void LineSearch::RestoreGradient(const Point& point) {

@@ -33,15 +33,18 @@ class LineSearch {
   // Given the point at t = 1, moves it nearer to the minimum along the line.
   void Extrapolate(const Vector& from, const Step& step, Point* point,
                    StepOutcome* outcome);
+  // Given the point at an accepted t, and a t that was too long, moves on to
+  // where the cost starts to bend.
+  void FindBend(const Step& step, double too_long, Point* point,
+                StepOutcome* outcome);
   void RestoreGradient(const Point& point);
 
   const Settings& settings_;
   const ParameterSpace& space_;
   Evaluator* evaluator_;
   Point trial_;
-  // Scratch: where the search began, and t s.
+  // Where the last accepted search began.
   Vector from_;
-  Vector scaled_;
   // The last search ended at its first trial, and so may this one.
   bool optimistic_ = true;
 };

@@ -7,83 +7,101 @@
 #include "ceres_ext/internal/long_vectors.h"
 
 namespace ceres_ext::internal {
-namespace {
 
-// Writes an expression over its norm, which keeps it in the range of floats,
-// and returns that norm.
-template <typename Expression>
-double Narrow(int num_threads, const Expression& wide,
-              Eigen::VectorXf* narrow) {
-  const double norm = std::sqrt(Dot(num_threads, wide, wide));
-  Assign(num_threads, (1.0 / norm * wide).template cast<float>(), narrow);
-  return norm;
+void QuasiNewton::SetInverseDiagonal(const Vector& inverse) {
+  Assign(num_threads_, (1.0 / inverse.mean() * inverse).cast<float>(),
+         &inverse_diagonal_);
 }
 
-void Widen(int num_threads, double scale, const Eigen::VectorXf& narrow,
-           Vector* wide) {
-  Assign(num_threads, scale * narrow.cast<double>(), wide);
+void QuasiNewton::Begin(const Point& point) {
+  Assign(num_threads_, point.gradient, &gradient_);
+  gradient_norm_ = point.gradient_norm;
 }
 
-}  // namespace
-
-void QuasiNewton::Add(const Vector& direction, double step_length,
-                      const Vector& old_gradient, const Vector& new_gradient) {
+void QuasiNewton::End(const Point& point, const Step& step,
+                      const StepOutcome& outcome) {
+  if (!outcome.accepted()) return pairs_.clear();
   Pair pair;
   if (static_cast<int>(pairs_.size()) == capacity_) {
     pair = std::move(pairs_.front());
     pairs_.pop_front();
   }
-  pair.ratio = step_length * Narrow(num_threads_, direction, &pair.s) /
-               Narrow(num_threads_, new_gradient - old_gradient, &pair.y);
-  pair.sy = Dot(num_threads_, pair.s, pair.y);
-  if (pair.sy > 0.0 && std::isfinite(pair.ratio)) {
+  ResizeLarge(&pair.s, gradient_.size());
+  ResizeLarge(&pair.y, gradient_.size());
+  const double s_factor = outcome.step_length / outcome.distance;
+  const double y_factor = 1.0 / (gradient_norm_ + point.gradient_norm);
+  pair.ratio = outcome.distance * y_factor;
+  pair.sy =
+      SumOverSlices(num_threads_, gradient_.size(), [&](int64_t at, int64_t n) {
+        auto s = pair.s.segment(at, n);
+        auto y = pair.y.segment(at, n);
+        s = (s_factor * step.direction.segment(at, n)).cast<float>();
+        y = (y_factor * (point.gradient - gradient_).segment(at, n))
+                .cast<float>();
+        return s.dot(y);
+      });
+  if (pair.sy > 0.0 && std::isfinite(pair.sy))
     pairs_.push_back(std::move(pair));
-  }
 }
 
-double QuasiNewton::AddAndProject(double factor, const Eigen::VectorXf* added,
-                                  const Eigen::VectorXf* next) {
-  return SumOverSlices(num_threads_, work_.size(), [&](auto at, auto n) {
+template <typename Update>
+double QuasiNewton::UpdateAndProject(const Update& update,
+                                     const Eigen::VectorXf& next) {
+  return SumOverSlices(num_threads_, work_.size(), [&](int64_t at, int64_t n) {
     auto part = work_.segment(at, n);
-    if (added != nullptr) {
-      part += static_cast<float>(factor) * added->segment(at, n);
-    }
-    return next == nullptr ? 0.0F : part.dot(next->segment(at, n));
+    update(part, at, n);
+    return part.dot(next.segment(at, n));
   });
 }
 
-// The two-loop recursion.
-void QuasiNewton::ComputeStep(const Vector& gradient,
-                              const LinearMap& precondition, bool rescale,
-                              Vector* step) {
-  const Pair& last = pairs_.back();
-  double gamma = 1.0;
-  if (rescale) {
-    Widen(num_threads_, 1.0, last.y, &input_);
-    precondition(input_, &output_);
-    gamma = last.ratio * last.sy / Dot(num_threads_, input_, output_);
+// The two-loop recursion, with each update fused with the product that follows.
+Step QuasiNewton::ComputeStep(const Point& point) {
+  const int last = static_cast<int>(pairs_.size()) - 1;
+  ResizeLarge(&work_, point.gradient.size());
+  const double to_unit = 1.0 / point.gradient_norm;
+  double product = UpdateAndProject(
+      [&](auto& part, int64_t at, int64_t n) {
+        part = (to_unit * point.gradient.segment(at, n)).cast<float>();
+      },
+      pairs_[last].s);
+  std::vector<double> alphas(pairs_.size());
+  for (int i = last; i >= 0; --i) {
+    alphas[i] = product / pairs_[i].sy;
+    product = UpdateAndProject(
+        [&](auto& part, int64_t at, int64_t n) {
+          part -= static_cast<float>(alphas[i]) * pairs_[i].y.segment(at, n);
+          if (i == 0) part.array() *= inverse_diagonal_.segment(at, n).array();
+        },
+        i > 0 ? pairs_[i - 1].s : pairs_[0].y);
   }
 
-  const int count = static_cast<int>(pairs_.size());
-  std::vector<double> alphas(count);
-  const double norm = Narrow(num_threads_, gradient, &work_);
-  double product = AddAndProject(0.0, nullptr, &last.s);
-  for (int i = count - 1; i >= 0; --i) {
-    alphas[i] = product / pairs_[i].sy;
-    product = AddAndProject(-alphas[i], &pairs_[i].y,
-                            i > 0 ? &pairs_[i - 1].s : nullptr);
-  }
-  Widen(num_threads_, gamma, work_, &input_);
-  precondition(input_, &output_);
-  const double scale = Narrow(num_threads_, output_, &work_);
-  product = AddAndProject(0.0, nullptr, &pairs_[0].y);
-  for (int i = 0; i < count; ++i) {
+  // Scales the diagonal to agree with the newest pair. work_ leaves that out.
+  const double gamma =
+      pairs_[last].ratio * pairs_[last].sy /
+      Dot(num_threads_, pairs_[last].y.cwiseAbs2(), inverse_diagonal_);
+  for (int i = 0; i <= last; ++i) {
     const Pair& pair = pairs_[i];
-    product =
-        AddAndProject(alphas[i] * pair.ratio / scale - product / pair.sy,
-                      &pair.s, i + 1 < count ? &pairs_[i + 1].y : nullptr);
+    const auto factor =
+        static_cast<float>(alphas[i] * pair.ratio / gamma - product / pair.sy);
+    product = UpdateAndProject(
+        [&](auto& part, int64_t at, int64_t n) {
+          part += factor * pair.s.segment(at, n);
+        },
+        i < last ? pairs_[i + 1].y : pair.s);
   }
-  Widen(num_threads_, -norm * scale, work_, step);
+
+  Step step;
+  step.is_quasi_newton = true;
+  ResizeLarge(&step.direction, work_.size());
+  const double scale = -gamma * point.gradient_norm;
+  step.slope =
+      SumOverSlices(num_threads_, work_.size(), [&](int64_t at, int64_t n) {
+        auto part = step.direction.segment(at, n);
+        part = scale * work_.segment(at, n).cast<double>();
+        return part.dot(point.gradient.segment(at, n));
+      });
+  step.curvature = -step.slope;
+  return step;
 }
 
 }  // namespace ceres_ext::internal

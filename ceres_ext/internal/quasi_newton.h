@@ -3,52 +3,53 @@
 
 #include <deque>
 
-#include "ceres_ext/internal/conjugate_gradient.h"
 #include "ceres_ext/internal/eigen.h"
+#include "ceres_ext/internal/evaluator.h"
+#include "ceres_ext/internal/step_solver.h"
 
 namespace ceres_ext::internal {
 
-// Corrects a preconditioner by the last few steps and the changes of gradient
-// that they brought: the limited-memory BFGS update. Works in single precision,
-// as it only shapes a direction.
+// Corrects a diagonal preconditioner by the last few steps and the changes of
+// gradient that they brought: the limited-memory BFGS update. Works in single
+// precision, as it only shapes a direction.
 class QuasiNewton {
  public:
   QuasiNewton(int capacity, int num_threads)
       : capacity_(capacity), num_threads_(num_threads) {}
 
-  // Ignores a step along which there is no curvature.
-  void Add(const Vector& direction, double step_length,
-           const Vector& old_gradient, const Vector& new_gradient);
-  void Clear() { pairs_.clear(); }
-  bool empty() const { return pairs_.empty(); }
+  void SetInverseDiagonal(const Vector& inverse);
 
-  // The step for this gradient. If `rescale` is set, the preconditioner is
-  // first scaled to agree with the last pair.
-  void ComputeStep(const Vector& gradient, const LinearMap& precondition,
-                   bool rescale, Vector* step);
+  // Call these with the point before and after each step. A step along which
+  // there is no curvature is ignored.
+  void Begin(const Point& point);
+  void End(const Point& point, const Step& step, const StepOutcome& outcome);
+
+  bool empty() const { return pairs_.empty(); }
+  Step ComputeStep(const Point& point);
 
  private:
-  // The step is step_scale s, and the change of gradient y_scale y.
+  // A step and its change of gradient, each scaled to the range of floats.
   struct Pair {
     Eigen::VectorXf s;
     Eigen::VectorXf y;
     double sy = 0.0;
-    // step_scale / y_scale.
+    // The scale of s over that of y.
     double ratio = 0.0;
   };
 
-  // Adds `factor` times `added` to work_, and returns its product with `next`.
-  // Either may be null.
-  double AddAndProject(double factor, const Eigen::VectorXf* added,
-                       const Eigen::VectorXf* next);
+  // Calls update(slice of work_, begin, length) for all slices, and returns the
+  // product of the new work_ with `next`.
+  template <typename Update>
+  double UpdateAndProject(const Update& update, const Eigen::VectorXf& next);
 
   const int capacity_;
   const int num_threads_;
+  Eigen::VectorXf inverse_diagonal_;
+  Vector gradient_;
+  double gradient_norm_ = 0.0;
   // The newest comes last.
   std::deque<Pair> pairs_;
   Eigen::VectorXf work_;
-  Vector input_;
-  Vector output_;
 };
 
 }  // namespace ceres_ext::internal

@@ -1,7 +1,9 @@
 #ifndef CERES_EXT_INTERNAL_QUASI_NEWTON_PHASE_H_
 #define CERES_EXT_INTERNAL_QUASI_NEWTON_PHASE_H_
 
-#include "ceres_ext/internal/quasi_newton.h"
+#include <array>
+
+#include "ceres_ext/internal/evaluator.h"
 #include "ceres_ext/internal/step_solver.h"
 
 namespace ceres_ext::internal {
@@ -14,26 +16,16 @@ namespace ceres_ext::internal {
 // tried now and then in between. It stays for as long as its steps are good.
 class QuasiNewtonPhase {
  public:
-  QuasiNewtonPhase(int capacity, int num_threads)
-      : num_threads_(num_threads), memory_(capacity, num_threads) {}
-
   bool IsDue(const Point& point, const StepRequest& request) const;
-
-  QuasiNewton& memory() { return memory_; }
-
-  // Call these before and after each step, of either kind.
-  void Begin(const Point& point);
-  void End(const Point& point, const Step& step, const StepOutcome& outcome);
+  // Takes steps of either kind.
+  void Observe(const Step& step, const StepOutcome& outcome);
 
  private:
-  const int num_threads_;
-  QuasiNewton memory_;
-  Vector gradient_;
   bool has_begun_ = false;
   bool cg_is_good_ = false;
-  // Quasi-Newton steps in a row, and a running mean of what they gained.
+  // Quasi-Newton steps in a row, and what the last of them gained.
   int run_ = 0;
-  double usual_decrease_ = 0.0;
+  std::array<double, 2> decreases_{};
 };
 
 }  // namespace ceres_ext::internal
