@@ -17,11 +17,10 @@
 HWY_BEFORE_NAMESPACE();
 namespace ceres_ext::problems::internal::HWY_NAMESPACE {
 
-// Requests the rows of a list from memory, a part of a row at a time.
-template <typename T>
-HWY_INLINE void PrefetchBytes(const T* row, int begin, int end) {
-  const char* bytes = reinterpret_cast<const char*>(row);
-  for (int at = begin; at < end; at += 64) __builtin_prefetch(bytes + at);
+HWY_INLINE void PrefetchBytes(const void* from, size_t size) {
+  for (size_t at = 0; at < size; at += 64) {
+    Prefetch(static_cast<const char*>(from) + at);
+  }
 }
 
 template <typename T, int kWidth>
@@ -33,9 +32,9 @@ class DenseRows final : public Rows {
         n_(matrix.num_columns),
         unit_(1.0 / matrix.divisor) {}
 
-  void Multiply(RowList block, RowList /*next*/, const double* w, double bias,
+  void Multiply(RowList block, RowList next, const double* w, double bias,
                 double* scores) const override {
-    SumAlongRows(block, Product{w}, unit_, bias, scores);
+    SumAlongRows<kRowPadding / 2>(block, next, Product{w}, unit_, bias, scores);
   }
 
   void Accumulate(RowList block, RowList next, const double* factors,
@@ -48,11 +47,12 @@ class DenseRows final : public Rows {
     SumDownColumns<true>(block, next, factors, unit_ * unit_, sum);
   }
 
-  void WeightedNorms(RowList block, RowList /*next*/, const double* centers,
+  void WeightedNorms(RowList block, RowList next, const double* centers,
                      const double* weights, double cap,
                      double* norms) const override {
-    SumAlongRows(block, CappedSquare{centers, weights, unit_, cap}, 1.0, 0.0,
-                 norms);
+    SumAlongRows<kRowPadding>(block, next,
+                              CappedSquare{centers, weights, unit_, cap}, 1.0,
+                              0.0, norms);
   }
 
   void Densify(RowList block, RowList next, double* out,
@@ -61,7 +61,7 @@ class DenseRows final : public Rows {
     const V unit = hn::Set(d, unit_);
     const int last = n_ - kWidth;
     for (int i = 0; i < block.size; ++i, out += stride) {
-      if (i < next.size) PrefetchBytes(row(next[i]), 0, n_ * sizeof(T));
+      if (i < next.size) PrefetchBytes(row(next[i]), n_ * sizeof(T) + 63);
       const T* a = row(block[i]);
       for (int j = 0; j < last; j += kWidth) {
         hn::StoreU(hn::Mul(LoadAsDoubles(d, a + j), unit), d, out + j);
@@ -103,10 +103,12 @@ class DenseRows final : public Rows {
     return hn::IfThenZeroElse(hn::FirstN(D(), -n_ & (kWidth - 1)), v);
   }
 
-  template <typename Term>
-  void SumAlongRows(RowList block, Term term, double scale, double bias,
-                    double* HWY_RESTRICT out) const {
+  // Prefetches kAhead rows of `next` for each kRowPadding of the block.
+  template <int kAhead, typename Term>
+  void SumAlongRows(RowList block, RowList next, Term term, double scale,
+                    double bias, double* HWY_RESTRICT out) const {
     if (n_ == 0) return void(std::fill_n(out, block.size, bias));
+    if (next.size == 0) next = block;
     constexpr int kRows = kRowPadding;
     const D d;
     const int last = n_ - kWidth;
@@ -119,7 +121,17 @@ class DenseRows final : public Rows {
         a[r] = row(block[std::min(i + r, block.size - 1)]);
         sums[r] = hn::Zero(d);
       }
+      const T* ahead[kAhead];
+      CERES_EXT_UNROLL
+      for (int r = 0; r < kAhead; ++r) {
+        ahead[r] = row(next[std::min(i / kRows * kAhead + r, next.size - 1)]);
+        Prefetch(ahead[r] + n_ - 1);
+      }
       for (int j = 0; j < last; j += kWidth) {
+        if (j * sizeof(T) % 64 == 0) {
+          CERES_EXT_UNROLL
+          for (const T* later : ahead) Prefetch(later + j);
+        }
         const V weight = hn::LoadU(d, term.weights + j);
         CERES_EXT_UNROLL
         for (int r = 0; r < kRows; ++r) {
@@ -155,10 +167,13 @@ class DenseRows final : public Rows {
       even[c] = odd[c] = hn::Zero(d);
     }
     if (overlaps) at[kCount - 1] = n_ - kWidth - j;
+    const auto prefetch = [&](int64_t i) HWY_ATTR {
+      if (i >= next.size) return;
+      const T* later = row(next[i]);
+      PrefetchBytes(later + j, kCount * kWidth * sizeof(T));
+      if (j + kCount * kWidth >= n_) Prefetch(later + n_ - 1);
+    };
     const auto add = [&](int64_t i, V* sums) HWY_ATTR {
-      if (i < next.size) {
-        PrefetchBytes(row(next[i]) + j, 0, kCount * kWidth * sizeof(T));
-      }
       const T* a = row(block[i]) + j;
       const V factor = hn::Set(d, factors[i]);
       CERES_EXT_UNROLL
@@ -170,6 +185,8 @@ class DenseRows final : public Rows {
     };
     int64_t i = 0;
     for (; i + 1 < block.size; i += 2) {
+      if (kSquare) prefetch(i);
+      prefetch(kSquare ? i + 1 : (block.size + i) / 2);
       add(i, even);
       add(i + 1, odd);
     }

@@ -1,7 +1,9 @@
 #ifndef PROBLEMS_INTERNAL_LEVERAGE_H_
 #define PROBLEMS_INTERNAL_LEVERAGE_H_
 
+#include <algorithm>
 #include <cstdint>
+#include <numeric>
 #include <vector>
 
 #include "problems/internal/rows.h"
@@ -35,12 +37,18 @@ class Leverage {
 template <typename Visitor>
 void ForEachBlockOfRange(int64_t begin, int64_t end, int block_rows,
                          Visitor visit) {
-  int64_t rows[2 * kMaxBlockRows];
-  for (int64_t first = begin; first < end; first += block_rows) {
-    const RowList both = {rows, std::min<int64_t>(2 * block_rows, end - first)};
-    for (int64_t i = 0; i < both.size; ++i) rows[i] = first + i;
-    visit(both.Slice(0, block_rows), both.Slice(block_rows, block_rows));
-  }
+  struct Block {
+    RowList list() const { return {rows, size}; }
+    int64_t rows[kMaxBlockRows];
+    int64_t size;
+  };
+  ForEachBlock<Block>(
+      [&](Block* block) {
+        block->size = std::min<int64_t>(block_rows, end - begin);
+        std::iota(block->rows, block->rows + block->size, begin);
+        begin += block->size;
+      },
+      [&](const Block& block, RowList next) { visit(block.list(), next); });
 }
 
 }  // namespace ceres_ext::problems::internal

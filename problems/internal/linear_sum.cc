@@ -29,10 +29,10 @@ bool LinearSum::IsKnownZero(const double* x, int64_t begin, int64_t end) const {
 double RowPassCycles(const Rows& rows) {
   const double entries = rows.EntriesPerRow();
   if (rows.matrix().is_dense()) {
-    return 4.0 + std::max(0.25 * entries, 0.1 * rows.BytesPerRow());
+    return 5.0 + std::max(0.45 * entries, 0.12 * rows.BytesPerRow());
   }
   // The vectors of a wide problem do not fit in the fastest cache.
-  return 15.0 + entries * (rows.num_columns() > 4096 ? 3.0 : 1.5);
+  return 25.0 + entries * (rows.num_columns() > 4096 ? 3.5 : 2.5);
 }
 
 }  // namespace ceres_ext::problems::internal

@@ -40,12 +40,11 @@ class LinearSum : public BatchedSum {
     if (cache != nullptr && targets_.weighted()) {
       std::fill_n(cache, (end - begin) * traits().cache_size, 0.0F);
     }
-    TargetBlock blocks[2];
-    begin = targets_.Read(begin, end, block_rows, &blocks[0]);
-    for (int i = 0; blocks[i].size > 0; i = 1 - i) {
-      begin = targets_.Read(begin, end, block_rows, &blocks[1 - i]);
-      visit(blocks[i], blocks[1 - i].list());
-    }
+    ForEachBlock<TargetBlock>(
+        [&](TargetBlock* block) {
+          begin = targets_.Read(begin, end, block_rows, block);
+        },
+        visit);
   }
 
   const Rows& rows() const { return *rows_; }

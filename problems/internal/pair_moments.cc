@@ -25,7 +25,7 @@ double PairMoments::Cycles(const Rows& data, int num_classes) {
   const double feature_pairs = 0.5 * n * (n + 1.0);
   const double class_pairs = 0.5 * num_classes * (num_classes - 1.0);
   return 30.0 + 8.0 * (n + num_classes) +
-         (feature_pairs + 8.0) * (class_pairs + 8.0) / 28.0;
+         (feature_pairs + 8.0) * (class_pairs + 8.0) / 24.0;
 }
 
 PairMoments::PairMoments(const Rows& data, const SoftmaxRows& sample,

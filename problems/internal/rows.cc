@@ -6,8 +6,8 @@
 namespace ceres_ext::problems::internal {
 namespace {
 
-// A block and the one after it fit in a level-one cache.
-constexpr double kBlockBytes = 12 << 10;
+// Three blocks fit in a first-level cache.
+constexpr double kBlockBytes = 8 << 10;
 
 template <typename Variant>
 size_t BytesPerElement(const Variant& variant) {

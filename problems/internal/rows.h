@@ -42,8 +42,9 @@ struct Entries {
   std::vector<double> values;
 };
 
-// Below, a_i is the i-th row of `block`. `next` names the rows that the caller
-// will ask for next, so that they can be on their way from memory.
+// Below, a_i is the i-th row of `block`. `next` names rows that the caller will
+// ask for soon, so that they can be on their way from memory. Multiply and
+// Accumulate expect to get the same `next`, and share that work.
 class Rows {
  public:
   explicit Rows(FeatureMatrix matrix) : matrix_(std::move(matrix)) {}
@@ -89,6 +90,20 @@ class Rows {
  private:
   FeatureMatrix matrix_;
 };
+
+// Calls visit(block, next) for each block that read(&block) fills, until one is
+// empty. `next` is two blocks on: memory takes longer than a block does.
+template <typename Block, typename Reader, typename Visitor>
+void ForEachBlock(Reader read, Visitor visit) {
+  Block blocks[3];
+  read(&blocks[0]);
+  read(&blocks[1]);
+  for (int i = 0; blocks[i].size > 0; i = (i + 1) % 3) {
+    Block* next = &blocks[(i + 2) % 3];
+    read(next);
+    visit(blocks[i], next->list());
+  }
+}
 
 std::unique_ptr<Rows> MakeDenseRows(const FeatureMatrix& matrix);
 std::unique_ptr<Rows> MakeSparseRows(const FeatureMatrix& matrix);

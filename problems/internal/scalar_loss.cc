@@ -6,6 +6,7 @@
 #define HWY_TARGET_INCLUDE "problems/internal/scalar_loss.cc"
 #include "hwy/foreach_target.h"
 // These must follow foreach_target.h.
+#include "problems/internal/elementary-inl.h"
 #include "problems/internal/losses/logistic-inl.h"
 #include "problems/internal/losses/poisson-inl.h"
 #include "problems/internal/losses/squared-inl.h"
@@ -17,15 +18,25 @@ namespace ceres_ext::problems::internal::HWY_NAMESPACE {
 template <typename Function>
 double EvaluateLoss(int size, const double* scores, const double* targets,
                     const double* weights, double* slopes, float* curvatures) {
+  const auto load = [size](const double* from, int i) HWY_ATTR {
+    return hn::IfThenElseZero(hn::FirstN(Doubles(), size - i),
+                              LoadVector(from + i));
+  };
+  if constexpr (Function::kUsesExponential) {
+    for (int i = 0; i < size; i += kLanes) {
+      StoreVector(Exponential(Function::Exponent(load(scores, i))), slopes + i);
+    }
+  }
   Vector sum = Splat(0.0);
   for (int i = 0; i < size; i += kLanes) {
-    const auto used = hn::FirstN(Doubles(), size - i);
-    const Vector z = hn::IfThenElseZero(used, LoadVector(scores + i));
-    const Vector y = hn::IfThenElseZero(used, LoadVector(targets + i));
-    const Vector weight = hn::IfThenElseZero(used, LoadVector(weights + i));
+    const Vector z = load(scores, i);
+    const Vector weight = load(weights, i);
     Vector slope;
     Vector curvature;
-    const Vector value = Function::Evaluate(z, y, &slope, &curvature);
+    const Vector value = Function::Evaluate(
+        z, load(targets, i),
+        Function::kUsesExponential ? LoadVector(slopes + i) : z, &slope,
+        &curvature);
     // Zero times z is NaN unless z is finite.
     sum = hn::MulAdd(weight, hn::MulAdd(Splat(0.0), z, value), sum);
     StoreVector(hn::Mul(weight, slope), slopes + i);

@@ -14,8 +14,8 @@ constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
 // A loss derives from this, hides the constants that differ, and defines
 //
-//   static Vector Evaluate(Vector z, Vector y, Vector* slope,
-//                          Vector* curvature);
+//   static Vector Evaluate(Vector z, Vector y, Vector exponential,
+//                          Vector* slope, Vector* curvature);
 //
 // which returns the loss at the scores z, and its two derivatives by z.
 struct LossDefaults {
@@ -26,6 +26,10 @@ struct LossDefaults {
   static constexpr bool kOftenFlat = false;
   // Roughly, per row.
   static constexpr double kCycles = 1.0;
+  // If set, the loss defines Vector Exponent(Vector z), and Evaluate is given
+  // the exponential of that. Taking those in a loop of their own shortens the
+  // chains of dependent instructions, so that more of them overlap.
+  static constexpr bool kUsesExponential = false;
 };
 
 struct ScalarLoss {

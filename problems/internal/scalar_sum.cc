@@ -84,7 +84,7 @@ class ScalarSum final : public LinearSum {
                             block.weights.data(), slopes.data(),
                             curvatures.data());
       if (cache != nullptr) {
-        WriteCache(block.list(), curvatures.data(), begin, cache);
+        WriteCache(block, curvatures.data(), begin, cache);
       }
       if (gradient == nullptr) return;
       if (loss_.often_flat) DropFlatRows(&block, slopes.data());
@@ -134,14 +134,14 @@ class ScalarSum final : public LinearSum {
     if (intercept()) sum[n_] += SumOf(factors, block.size);
   }
 
-  static void WriteCache(RowList block, const float* curvatures, int64_t begin,
-                         float* cache) {
-    if (block[block.size - 1] - block[0] < block.size) {
-      std::copy_n(curvatures, block.size, cache + (block[0] - begin));
-    } else {
-      for (int i = 0; i < block.size; ++i)
-        cache[block[i] - begin] = curvatures[i];
+  static void WriteCache(const TargetBlock& block, const float* curvatures,
+                         int64_t begin, float* cache) {
+    if (block.consecutive) {
+      std::copy_n(curvatures, block.size, cache + (block.rows[0] - begin));
+      return;
     }
+    for (int i = 0; i < block.size; ++i)
+      cache[block.rows[i] - begin] = curvatures[i];
   }
 
   static void DropFlatRows(TargetBlock* block, double* slopes) {
@@ -157,12 +157,12 @@ class ScalarSum final : public LinearSum {
 
   template <typename Visitor>
   void ForEachCurvedBlock(const TermSample& sample, Visitor visit) const {
-    CurvedBlock blocks[2];
-    int64_t first = blocks[0].Read(sample, 0, block_rows_);
-    for (int i = 0; blocks[i].size > 0; i = 1 - i) {
-      first = blocks[1 - i].Read(sample, first, block_rows_);
-      visit(blocks[i], blocks[1 - i].list());
-    }
+    int64_t first = 0;
+    ForEachBlock<CurvedBlock>(
+        [&](CurvedBlock* block) {
+          first = block->Read(sample, first, block_rows_);
+        },
+        visit);
   }
 
   ScalarLoss loss_;

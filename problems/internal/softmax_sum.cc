@@ -166,10 +166,10 @@ std::unique_ptr<BatchedSum> MakeSoftmaxSum(LinearSumParts parts) {
   traits.max_term_curvature *= 0.5;
   const double per_entry =
       rows.matrix().is_dense()
-          ? 0.25 + 0.14 * classes
+          ? 0.6 + 0.17 * classes
           : 4.0 + (traits.num_parameters > 1 << 16 ? 1.5 : 0.5) * classes;
   traits.evaluation_cost =
-      15.0 + 5.0 * classes + per_entry * rows.EntriesPerRow();
+      20.0 + 7.0 * classes + per_entry * rows.EntriesPerRow();
   traits.hessian_cost = SoftmaxHessianCycles(rows, classes);
   traits.output_hessian_cost = ClassHessianCycles(rows, classes);
   return std::make_unique<SoftmaxSum>(std::move(parts));

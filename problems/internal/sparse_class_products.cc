@@ -88,11 +88,10 @@ class SparseClassProducts final : public ClassProducts {
   }
 
   template <int kVectors>
-  static HWY_INLINE void Prefetch(const double* run, int count) {
+  static HWY_INLINE void PrefetchRun(const double* run, int count) {
     CERES_EXT_UNROLL
-    for (int at = 0; at < kVectors * kWidth; at += 8)
-      __builtin_prefetch(run + at);
-    __builtin_prefetch(run + count - 1);
+    for (int at = 0; at < kVectors * kWidth; at += 8) Prefetch(run + at);
+    Prefetch(run + count - 1);
   }
 
   template <int kVectors>
@@ -116,7 +115,8 @@ class SparseClassProducts final : public ClassProducts {
       const size_t end = entries_.starts[i + 1];
       for (size_t e = entries_.starts[i]; e < end; ++e) {
         if (e < prefetch_end) {
-          Prefetch<kVectors>(weights + columns[e + kLookAhead] * stride, count);
+          PrefetchRun<kVectors>(weights + columns[e + kLookAhead] * stride,
+                                count);
         }
         const double* run = weights + columns[e] * stride;
         const V value = hn::Set(d, values[e]);
@@ -159,7 +159,7 @@ class SparseClassProducts final : public ClassProducts {
       const size_t end = entries_.starts[i + 1];
       for (size_t e = entries_.starts[i]; e < end; ++e) {
         if (e < prefetch_end) {
-          Prefetch<kVectors>(sums + columns[e + kLookAhead] * stride, count);
+          PrefetchRun<kVectors>(sums + columns[e + kLookAhead] * stride, count);
         }
         double* run = sums + columns[e] * stride;
         const V value = hn::Set(d, values[e]);

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cfloat>
 #include <cinttypes>
-#include <numeric>
 
 #include "ceres_ext/internal/format.h"
 #include "problems/internal/scalar_loss.h"
@@ -139,30 +138,35 @@ bool Targets::InitClasses(const Dataset& dataset,
 
 int64_t Targets::Read(int64_t begin, int64_t end, int count,
                       TargetBlock* block) const {
-  int size = 0;
-  int64_t row = begin;
-  if (weighted()) {
-    for (; row < end && size < count; ++row) {
-      const double weight = Weight(row);
-      block->rows[size] = row;
-      block->weights[size] = weight;
-      size += weight > 0.0 ? 1 : 0;
+  const double* targets = targets_.data();
+  int size = static_cast<int>(std::min<int64_t>(count, end - begin));
+  block->consecutive = !weighted();
+  if (block->consecutive && signs_.size() <= 2) {
+    // The common case, in a loop that is vectorised.
+    const double base = signs_.empty() ? 0.0 : signs_.front();
+    const double step = signs_.empty() ? 1.0 : signs_.back() - base;
+
+#pragma omp simd
+    for (int64_t i = 0; i < size; ++i) {
+      block->rows[i] = begin + i;
+      block->weights[i] = 1.0;
+      block->targets[i] = base + step * targets[begin + i];
     }
-  } else {
-    size = static_cast<int>(std::min<int64_t>(count, end - begin));
-    row += size;
-    std::iota(block->rows.begin(), block->rows.begin() + size, begin);
-    std::fill_n(block->weights.begin(), size, 1.0);
+    block->size = size;
+    return begin + size;
+  }
+  const double* signs = signs_.empty() ? nullptr : signs_.data();
+  const bool is_weighted = weighted();
+  int64_t row = begin;
+  for (size = 0; row < end && size < count; ++row) {
+    const double weight = is_weighted ? Weight(row) : 1.0;
+    block->rows[size] = row;
+    block->weights[size] = weight;
+    block->targets[size] =
+        signs ? signs[static_cast<int64_t>(targets[row])] : targets[row];
+    size += weight > 0.0 ? 1 : 0;
   }
   block->size = size;
-  const double* targets = targets_.data();
-  if (signs_.empty()) {
-    for (int i = 0; i < size; ++i) block->targets[i] = targets[block->rows[i]];
-  } else {
-    for (int i = 0; i < size; ++i) {
-      block->targets[i] = signs_[static_cast<int64_t>(targets[block->rows[i]])];
-    }
-  }
   return row;
 }
 

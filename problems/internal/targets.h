@@ -21,6 +21,8 @@ struct TargetBlock {
   std::array<double, kMaxBlockRows> weights;
   std::array<int64_t, kMaxBlockRows> rows;
   int size;
+  // Whether each row is the one after the last.
+  bool consecutive;
 };
 
 // The targets, weights and offsets of a data set, as a model reads them.

@@ -33,6 +33,12 @@ HWY_INLINE double SumLanes(Vector v) {
   return hn::GetLane(hn::SumOfLanes(Doubles(), v));
 }
 
+// Without the empty statement, GCC drops calls to code that only prefetches.
+HWY_INLINE void Prefetch(const void* address) {
+  __builtin_prefetch(address);
+  asm volatile("");
+}
+
 // Stores numbers >= 0, and the largest float in place of larger ones.
 HWY_INLINE void StoreAsFloats(Vector v, float* to) {
   const hn::Rebind<float, Doubles> df;

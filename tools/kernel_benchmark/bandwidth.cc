@@ -1,9 +1,11 @@
 #include "tools/kernel_benchmark/bandwidth.h"
 
+#include <sys/mman.h>
+
 #include <algorithm>
 #include <cstdint>
 #include <map>
-#include <vector>
+#include <new>
 
 #include "benchmark/benchmark.h"
 #include "ceres_ext/internal/parallel.h"
@@ -26,16 +28,18 @@ void TouchLines(const uint64_t* words, int64_t size, int64_t streams) {
 }
 
 double MeasureBandwidth(int num_threads) {
-  const std::vector<uint64_t> words(kProbeBytes / sizeof(uint64_t), 1);
+  constexpr int64_t kWords = kProbeBytes / sizeof(uint64_t);
+  const std::shared_ptr<void> memory = AllocateLargePages(kProbeBytes);
+  auto* words = static_cast<uint64_t*>(memory.get());
+  std::fill_n(words, kWords, 1);
   double best = 0.0;
   for (int repeat = 0; repeat < 4; ++repeat) {
     for (const int streams : {1, 3, 7}) {
       const internal::Stopwatch watch;
-      internal::ForEachChunk(num_threads, static_cast<int64_t>(words.size()),
-                             num_threads, [&](const internal::Chunk& chunk) {
-                               TouchLines(&words[chunk.begin],
-                                          chunk.end - chunk.begin, streams);
-                             });
+      internal::ForEachChunk(
+          num_threads, kWords, num_threads, [&](const internal::Chunk& chunk) {
+            TouchLines(&words[chunk.begin], chunk.end - chunk.begin, streams);
+          });
       best = std::max(best, kProbeBytes / watch.Seconds());
     }
   }
@@ -43,6 +47,15 @@ double MeasureBandwidth(int num_threads) {
 }
 
 }  // namespace
+
+std::shared_ptr<void> AllocateLargePages(size_t bytes) {
+  constexpr std::align_val_t kPage{2 << 20};
+  void* memory = operator new(bytes, kPage);
+#ifdef MADV_HUGEPAGE
+  madvise(memory, bytes, MADV_HUGEPAGE);
+#endif
+  return {memory, [](void* allocated) { operator delete(allocated, kPage); }};
+}
 
 double MemoryBandwidth(int num_threads) {
   static std::map<int, double> measured;

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "ceres_ext/internal/random.h"
+#include "tools/kernel_benchmark/bandwidth.h"
 
 namespace ceres_ext::tools {
 namespace {
@@ -36,9 +37,11 @@ void GeneratePattern(const Shape& shape, internal::Random* random,
 template <typename T>
 SharedArray<T> RandomBelow(int64_t size, double bound,
                            internal::Random* random) {
-  std::vector<T> values(size);
-  for (T& value : values) value = static_cast<T>(bound * random->Uniform());
-  return SharedArray<T>(std::move(values));
+  const std::shared_ptr<void> memory = AllocateLargePages(size * sizeof(T));
+  T* values = static_cast<T*>(memory.get());
+  std::generate_n(values, size,
+                  [&] { return static_cast<T>(bound * random->Uniform()); });
+  return SharedArray<T>(values, size, memory);
 }
 
 }  // namespace

@@ -16,11 +16,13 @@ namespace ceres_ext::problems::internal::HWY_NAMESPACE {
 struct LogisticLoss : LossDefaults {
   static constexpr double kMaxCurvature = 0.25;
   static constexpr double kCycles = 6.0;
+  static constexpr bool kUsesExponential = true;
 
-  static HWY_INLINE Vector Evaluate(Vector z, Vector y, Vector* slope,
-                                    Vector* curvature) {
+  static HWY_INLINE Vector Exponent(Vector z) { return hn::Neg(hn::Abs(z)); }
+
+  static HWY_INLINE Vector Evaluate(Vector z, Vector y, Vector odds,
+                                    Vector* slope, Vector* curvature) {
     const Vector error = hn::Neg(hn::Mul(y, z));
-    const Vector odds = Exponential(hn::Neg(hn::Abs(z)));
     // The probabilities of the two classes.
     const Vector larger = hn::Div(Splat(1.0), hn::Add(odds, Splat(1.0)));
     const Vector smaller = hn::Mul(odds, larger);

@@ -16,11 +16,14 @@ namespace ceres_ext::problems::internal::HWY_NAMESPACE {
 struct PoissonLoss : LossDefaults {
   static constexpr double kMinTarget = 0.0;
   static constexpr double kCycles = 6.0;
+  static constexpr bool kUsesExponential = true;
 
-  static HWY_INLINE Vector Evaluate(Vector z, Vector y, Vector* slope,
-                                    Vector* curvature) {
+  static HWY_INLINE Vector Exponent(Vector z) { return z; }
+
+  static HWY_INLINE Vector Evaluate(Vector z, Vector y, Vector exponential,
+                                    Vector* slope, Vector* curvature) {
     const Vector mean = hn::IfThenElse(hn::Gt(z, Splat(kMaxExponent)),
-                                       Splat(kInfinity), Exponential(z));
+                                       Splat(kInfinity), exponential);
     *slope = hn::Sub(mean, y);
     *curvature = mean;
     // In this order large counts cancel before they are multiplied. Rounding

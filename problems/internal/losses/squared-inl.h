@@ -16,8 +16,8 @@ namespace ceres_ext::problems::internal::HWY_NAMESPACE {
 struct SquaredLoss : LossDefaults {
   static constexpr double kMaxCurvature = 1.0;
 
-  static HWY_INLINE Vector Evaluate(Vector z, Vector y, Vector* slope,
-                                    Vector* curvature) {
+  static HWY_INLINE Vector Evaluate(Vector z, Vector y, Vector /*exponential*/,
+                                    Vector* slope, Vector* curvature) {
     *slope = hn::Sub(z, y);
     *curvature = Splat(1.0);
     return hn::Mul(hn::Mul(*slope, Splat(0.5)), *slope);

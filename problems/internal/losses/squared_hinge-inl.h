@@ -17,8 +17,8 @@ struct SquaredHingeLoss : LossDefaults {
   static constexpr double kMaxCurvature = 2.0;
   static constexpr bool kOftenFlat = true;
 
-  static HWY_INLINE Vector Evaluate(Vector z, Vector y, Vector* slope,
-                                    Vector* curvature) {
+  static HWY_INLINE Vector Evaluate(Vector z, Vector y, Vector /*exponential*/,
+                                    Vector* slope, Vector* curvature) {
     const Vector signed_gap = hn::NegMulAdd(y, z, Splat(1.0));
     const auto active = hn::Gt(signed_gap, Splat(0.0));
     const Vector gap = hn::IfThenElseZero(active, signed_gap);
