@@ -64,6 +64,8 @@ struct ReadOptions {
   TableOptions table;
 
   TargetKind targets = TargetKind::AUTO;
+  // Makes a negative label in a text file an error that names its line.
+  bool nonnegative_targets = false;
 
   // Set these to read data as earlier data was read, such as a test set. The
   // result then has the schema's features, and its labels start with `labels`;

@@ -133,15 +133,17 @@ bool LabelSet::LooksMeasured() const {
   if (has_words_) return false;
   if (overflowed_) return true;
   size_t rare = 0;
+  size_t rows = 0;
   bool fractions = false;
   for (const LabelCount& label : labels_) {
     const double value = LabelValue(label.spelling);
     fractions |= value != std::floor(value);
+    rows += label.count;
     rare += label.count <= 2 ? 1 : 0;
   }
   const size_t distinct = labels_.size();
   if (fractions) return distinct > 10 || (distinct > 3 && 2 * rare > distinct);
-  return (distinct > 10 && 2 * rare > distinct) ||
+  return (distinct > 10 && 2 * rare > distinct && rows < 10 * distinct) ||
          (distinct > 20 && 10 * rare > distinct);
 }
 

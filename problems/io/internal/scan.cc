@@ -169,10 +169,16 @@ class FileScan {
     if (size == 0) return true;
     double* targets = chunk->block.column(TARGETS);
     for (const RowLabel& label : chunk->labels) {
-      if (!sink_.EncodeLabel(label.text, locate(label.line), targets++,
+      if (!sink_.EncodeLabel(label.text, locate(label.line), targets,
                              &failure_)) {
         return false;
       }
+      if (options_.nonnegative_targets && *targets < 0) {
+        return failure_.Set(locate(label.line),
+                            "the label " + Quote(label.text) +
+                                " is negative, which a count cannot be");
+      }
+      ++targets;
     }
     return (!weights_ || weights_->Read(size, chunk->block.column(WEIGHTS),
                                         &failure_.message)) &&

@@ -114,6 +114,21 @@ TEST_F(LibsvmTest, ManyDistinctLabelsAreMeasurements) {
             "line 65537: there are more distinct labels than the limit");
 }
 
+TEST_F(LibsvmTest, RareClassesAmongCommonOnesAreStillClasses) {
+  std::string text;
+  for (int i = 0; i < 1000; ++i) {
+    text += std::to_string(i < 20 ? i : i % 5) + " 1:1\n";
+  }
+  ASSERT_TRUE(TryRead(text));
+  EXPECT_EQ(result_.dataset.labels.size(), 20U);
+}
+
+TEST_F(LibsvmTest, NegativeCountIsNamed) {
+  options_.targets = TargetKind::MEASUREMENTS;
+  options_.nonnegative_targets = true;
+  ExpectHas(Error("0 1:1\n-3 1:1\n"), "line 2: the label \"-3\" is negative");
+}
+
 TEST_F(LibsvmTest, UnseenFeaturesCountAsZero) {
   ASSERT_TRUE(TryRead("1 1:1 3:1\n2 2:1\n"));
   AdoptSchema();
