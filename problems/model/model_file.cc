@@ -49,6 +49,8 @@ bool ReadModel(const std::string& path, Model* model, std::string* error) {
     if (ModelFromJson(text, model, error)) return true;
   } else if (StartsAsLiblinear(text)) {
     if (ModelFromLiblinear(ModelBody(text), model, error)) return true;
+  } else if (text.rfind("\xFF\xFE", 0) == 0 || text.rfind("\xFE\xFF", 0) == 0) {
+    *error = "the file is in UTF-16, and a model must be saved as UTF-8";
   } else {
     *error = text.empty() ? "the model file is empty"
                           : "not a model of ceres_ext_train or LIBLINEAR";

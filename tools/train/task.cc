@@ -35,12 +35,26 @@ void DropWeightlessClasses(Communicator* communicator,
   dataset->labels = std::move(kept);
 }
 
+// The intercept would run off to minus infinity.
+bool AllCountsAreZero(const Task& task) {
+  bool zero = true;
+  for (int64_t i = 0; zero && i < task.num_own_rows(); ++i) {
+    zero = task.TargetOf(i) == 0.0 || task.WeightOf(i) == 0.0;
+  }
+  return SumOverRanks(task.cluster->communicator(), zero ? 0.0 : 1.0) == 0.0;
+}
+
 }  // namespace
 
 bool Task::Resolve(std::string* error) {
   Communicator* communicator = cluster->communicator();
   DropWeightlessClasses(communicator, &data.dataset);
   if (!ObjectiveFromFlags(data.dataset, communicator, &objective, error)) {
+    return false;
+  }
+  if (objective.model.loss == problems::Loss::POISSON &&
+      objective.model.intercept && AllCountsAreZero(*this)) {
+    *error = "every count is 0, so no finite optimum exists";
     return false;
   }
   if (num_parameters() == 0) {

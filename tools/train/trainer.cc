@@ -153,6 +153,38 @@ bool Trainer::Minimize(const problems::Dataset& dataset,
                        const Objective& objective, const Watcher& watcher,
                        std::vector<double>* parameters, Fit* fit,
                        std::string* error) {
+  if (!used_columns_) {
+    return MinimizeAsGiven(dataset, objective, watcher, parameters, fit, error);
+  }
+  const UsedColumns& used = *used_columns_;
+  const int outputs = objective.model.loss == problems::Loss::SOFTMAX
+                          ? static_cast<int>(dataset.labels.size())
+                          : 1;
+  problems::Dataset narrow_dataset = dataset;
+  narrow_dataset.features = used.matrix();
+  Objective narrow_objective = objective;
+  narrow_objective.model.feature_scales =
+      used.Narrow(objective.model.feature_scales, 1);
+  Watcher narrow_watcher;
+  if (watcher) {
+    narrow_watcher = [&](double cost, const std::vector<double>& x) {
+      return watcher(cost, used.Widen(x, outputs));
+    };
+  }
+  std::vector<double> x = used.Narrow(*parameters, outputs);
+  if (!MinimizeAsGiven(narrow_dataset, narrow_objective, narrow_watcher, &x,
+                       fit, error)) {
+    return false;
+  }
+  *parameters = used.Widen(x, outputs);
+  return true;
+}
+
+bool Trainer::MinimizeAsGiven(const problems::Dataset& dataset,
+                              const Objective& objective,
+                              const Watcher& watcher,
+                              std::vector<double>* parameters, Fit* fit,
+                              std::string* error) {
   ceres::Problem problem;
   Solver::Options solver;
   if (!cluster_->Agree(

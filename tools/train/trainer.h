@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <functional>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -12,6 +13,7 @@
 #include "tools/common/progress.h"
 #include "tools/train/cluster.h"
 #include "tools/train/train_flags.h"
+#include "tools/train/used_columns.h"
 
 namespace ceres_ext::tools {
 
@@ -46,6 +48,12 @@ class Trainer {
   Trainer(const TrainOptions& options, Cluster* cluster)
       : options_(options), cluster_(cluster) {}
 
+  // Leaves empty columns out of the solves where that pays. Every data set must
+  // then have these features. All ranks call together.
+  void SkipEmptyColumns(const problems::FeatureMatrix& features) {
+    used_columns_ = UsedColumns::Find(features, cluster_->communicator());
+  }
+
   // Starts at `parameters`, or at zero if it is empty. `watcher` may be null.
   // All ranks get the same result or the same error.
   bool Minimize(const problems::Dataset& dataset, const Objective& objective,
@@ -61,6 +69,10 @@ class Trainer {
  private:
   class Monitor;
 
+  bool MinimizeAsGiven(const problems::Dataset& dataset,
+                       const Objective& objective, const Watcher& watcher,
+                       std::vector<double>* parameters, Fit* fit,
+                       std::string* error);
   bool SetUp(const problems::Dataset& dataset, const Objective& objective,
              std::vector<double>* parameters, ceres::Problem* problem,
              Solver::Options* solver, std::string* error);
@@ -73,6 +85,7 @@ class Trainer {
   ProgressPace pace_;
   std::string prefix_;
   Work work_;
+  std::optional<UsedColumns> used_columns_;
 };
 
 }  // namespace ceres_ext::tools

@@ -156,6 +156,7 @@ bool Train(const TrainOptions& options, const SavedModels& saved, Task* task,
   if (options.liblinear_format && !CheckLiblinearFormat(*task, error)) {
     return false;
   }
+  trainer.SkipEmptyColumns(task->data.dataset.features);
   std::optional<Checkpoint> checkpoint;
   if (!options.checkpoint.empty()) checkpoint.emplace(*task, options);
   StartingPoint start;

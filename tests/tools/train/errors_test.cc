@@ -69,6 +69,8 @@ TEST_F(TrainErrors, BadData) {
   ExpectError(Command(), "only one class");
   Write("data", "-3 1:1\n2 1:2\n");
   ExpectError(Command("--loss=poisson"), "negative");
+  Write("data", "0 1:1\n0 1:2\n");
+  ExpectError(Command("--loss=poisson"), "every count is 0");
 }
 
 TEST_F(TrainErrors, LabelsThatLookLikeMeasurements) {

@@ -88,6 +88,13 @@ TEST_P(TrainOnRanks, UnevenShards) {
   ExpectOptimum(problem);
 }
 
+TEST_P(TrainOnRanks, RanksUseDifferentColumns) {
+  Reference problem = Reference::Random("softmax", 400, 4);
+  for (int i = 0; i < 300; ++i) problem.rows[i].x[1] = 0.0;
+  FitAmongEmptyColumns(problem, "--data=data");
+  FitAmongEmptyColumns(problem, "--data=mapped");
+}
+
 TEST_P(TrainOnRanks, FewerRowsThanRanks) {
   const Reference problem = {"logistic", {{{1.0}, 1}, {{-2.0}, 0}, {{0.5}, 0}}};
   FitLibsvm(problem);

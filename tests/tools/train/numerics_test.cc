@@ -86,6 +86,24 @@ TEST_F(Train, ConstantDuplicateAndZeroColumns) {
   }
 }
 
+TEST_F(Train, MostColumnsAreEmpty) {
+  for (const std::string loss : {"logistic", "softmax"}) {
+    Reference problem = Reference::Random(loss, 300, 3);
+    for (Row& row : problem.rows) row.x[1] *= 10.0;
+    FitAmongEmptyColumns(problem, "--checkpoint=" + loss);
+    FitAmongEmptyColumns(problem, "--max_iterations=3 --checkpoint=" + loss);
+    FitAmongEmptyColumns(problem, "--minimizer=trust_region");
+    problem.intercept = false;
+    problem.lambda = 0.1;
+    FitAmongEmptyColumns(problem, "--nointercept --lambda=0.1 --cv=2");
+
+    Succeed(Command("--standardize --lambda=0.1 --data=narrow"));
+    const double objective = Objective();
+    Succeed(Command("--standardize --lambda=0.1"));
+    EXPECT_NEAR(Objective(), objective, 1e-6 * objective);
+  }
+}
+
 TEST_F(Train, WeightsAreRepetitions) {
   Reference weighted = Reference::Random("softmax", 300, 3);
   Reference repeated = weighted;

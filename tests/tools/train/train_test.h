@@ -39,6 +39,36 @@ class Train : public ToolTest {
     ExpectOptimum(problem);
   }
 
+  // Writes `problem` with feature j at the index 1000 j, and expects the
+  // weights between to be zero and the others optimal.
+  void FitAmongEmptyColumns(const Reference& problem,
+                            const std::string& flags) {
+    SCOPED_TRACE(flags);
+    Write("narrow", problem.Libsvm());
+    Succeed(
+        "sed s/:/000:/g narrow >data && ceres_ext_convert --data=data "
+        "--output=mapped");
+    Succeed(Command(flags));
+    const Json model = Model();
+    std::vector<double> parameters;
+    for (int k = 0; k < problem.num_outputs(); ++k) {
+      const std::vector<double> row =
+          model.Numbers("/weights/" + std::to_string(k));
+      ASSERT_EQ(row.size(), 1000 * problem.rows[0].x.size());
+      for (size_t j = 0; j < row.size(); ++j) {
+        if (j % 1000 == 999) {
+          parameters.push_back(row[j]);
+        } else {
+          ASSERT_EQ(row[j], 0.0) << j;
+        }
+      }
+      parameters.push_back(model.Numbers("/intercept")[k]);
+    }
+    EXPECT_NEAR(problem.Objective(parameters), problem.Minimum(),
+                1e-6 * Objective());
+    EXPECT_NEAR(problem.Objective(parameters), Objective(), 1e-10);
+  }
+
   // Starts a solve that would take hours, and sends `signal` to `victim` once
   // it has saved the file "checkpoint". The default victim is the command.
   Outcome SignalEndlessSolve(const std::string& signal,
