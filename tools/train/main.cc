@@ -46,6 +46,7 @@ bool ReadFlags(const Cluster& cluster, TrainOptions* options,
   options->num_threads = NumThreadsFromFlags(cluster.num_cores());
   read->num_threads = options->num_threads;
   read->targets = TargetKindFromFlags();
+  read->nonnegative_targets = LossFromFlags() == problems::Loss::POISSON;
   if (!options->quiet) read->progress = ReadProgressPrinter();
   return true;
 }

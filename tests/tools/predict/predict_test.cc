@@ -144,6 +144,8 @@ TEST_F(Predict, ErrorsLeaveTheOutputAlone) {
   ExpectError(Command(), "oops");
   Write("model", "{\"format_version\": 2}");
   ExpectError(Command(), "newer");
+  Write("model", std::string("\xFF\xFE{\0}\0", 6));
+  ExpectError(Command(), "UTF-16");
   EXPECT_EQ(Read("out"), "precious");
   EXPECT_EQ(Files(), Split("data model out", ' '));
 }

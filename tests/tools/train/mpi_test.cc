@@ -139,7 +139,7 @@ TEST_P(TrainOnRanks, AnErrorOnOneRankEndsAll) {
   Write("data", problem.Libsvm() + "1 2:oops\n");
   ExpectOneError("--loss=poisson", "1001");
   Write("data", problem.Libsvm() + "-1 2:1\n");
-  ExpectOneError("--loss=poisson", "negative");
+  ExpectOneError("--loss=poisson", "line 1001: the label \"-1\" is negative");
   ExpectOneError("--summary=no/file", "no/file");
   ExpectOneError("--lambda=abc", "--lambda");
 }
