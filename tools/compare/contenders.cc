@@ -11,17 +11,18 @@ namespace ceres_ext::tools {
 namespace {
 
 constexpr std::array<Contender, 11> kContenders = {{
-    {"auto", "auto", "#000000", AUTO},
-    {"fin", "FIN", "#0072b2", FIN},
-    {"sin", "SIN", "#e69f00", SIN},
-    {"sin_cg5", "SIN_cg5", "#cc79a7", SIN_CG5},
-    {"sina_ft", "SINA_FT", "#009e73", SINA_FT},
-    {"sina_ft_dk", "SINA_FT_Dk", "#d62728", SINA_FT_DK},
-    {"gin_r", "GIN-R", "#56b4e9", GIN_R},
-    {"ginr_m", "GINR-M", "#9a9a00", GINR_M},
-    {"trust_region", "Trust region", "#8c564b", BuiltInSolver::TRUST_REGION},
-    {"lbfgs", "L-BFGS", "#6a3dbf", BuiltInSolver::LBFGS},
-    {"nonlinear_cg", "Nonlinear CG", "#7f7f7f", BuiltInSolver::NONLINEAR_CG},
+    {"auto", "auto", "#000000", 7, AUTO},
+    {"fin", "FIN", "#0072b2", 4, FIN},
+    {"sin", "SIN", "#e69f00", 6, SIN},
+    {"sin_cg5", "SIN_cg5", "#cc79a7", 2, SIN_CG5},
+    {"sina_ft", "SINA_FT", "#009e73", 8, SINA_FT},
+    {"sina_ft_dk", "SINA_FT_Dk", "#d62728", 12, SINA_FT_DK},
+    {"gin_r", "GIN-R", "#56b4e9", 10, GIN_R},
+    {"ginr_m", "GINR-M", "#9a9a00", 1, GINR_M},
+    {"trust_region", "Trust region", "#8c564b", 5, BuiltInSolver::TRUST_REGION},
+    {"lbfgs", "L-BFGS", "#6a3dbf", 9, BuiltInSolver::LBFGS},
+    {"nonlinear_cg", "Nonlinear CG", "#7f7f7f", 13,
+     BuiltInSolver::NONLINEAR_CG},
 }};
 
 bool IsNamed(const Contender& contender, const std::string& word) {

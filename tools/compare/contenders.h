@@ -20,8 +20,9 @@ struct Contender {
   // As --solvers and the data files spell it, and as people do.
   const char* name;
   const char* title;
-  // The same in every plot of every report.
+  // The same in every plot of every report. The marker is a gnuplot point type.
   const char* color;
+  int marker;
   std::variant<Method, BuiltInSolver> solver;
 };
 

@@ -134,6 +134,9 @@ void Measure(const Experiment& experiment, const Contender& contender,
     options.callbacks.push_back(&gradient_stop);
   } else {
     options.subsampled_newton.method = std::get<Method>(contender.solver);
+    SupplyMinEigenvalue(experiment.objective.model,
+                        experiment.objective.total_weight,
+                        &options.subsampled_newton);
     if (!AddLinearModel(experiment, options, x.data(), &problem,
                         &run->message)) {
       return;

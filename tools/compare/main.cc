@@ -95,21 +95,15 @@ bool PrepareOutputFolder(const problems::ReadOptions& options,
                       std::move(inputs), error);
 }
 
-bool ReadAndNote(const problems::ReadOptions& options,
-                 problems::ReadResult* result, std::string* error) {
-  if (!ReadDataset(options, result, error)) return false;
-  for (const std::string& note : result->notes) Note(note);
-  return true;
-}
-
 bool LoadExperiment(problems::ReadOptions options, Experiment* experiment,
                     std::string* error) {
   options.num_threads = NumThreadsFromFlags();
   options.targets = TargetKindFromFlags();
   options.progress = ReadProgressPrinter();
   problems::ReadResult training;
-  if (!ReadAndNote(options, &training, error) ||
-      !ObjectiveFromFlags(training.dataset, nullptr, &experiment->objective,
+  if (!ReadDataset(options, &training, error)) return false;
+  for (const std::string& note : training.notes) Note(note);
+  if (!ObjectiveFromFlags(training.dataset, nullptr, &experiment->objective,
                           error)) {
     return false;
   }
@@ -122,13 +116,17 @@ bool LoadExperiment(problems::ReadOptions options, Experiment* experiment,
   options.weight_paths.clear();
   options.schema = training.schema;
   options.labels = training.dataset.labels;
-  if (!FLAGS_test.empty() && !ReadAndNote(options, &test, error)) return false;
+  if (!FLAGS_test.empty() && !ReadDataset(options, &test, error)) return false;
 
   experiment->time_cap = FLAGS_time_cap;
   experiment->memory_limit =
       FLAGS_memory_limit > 0.0 ? 1e9 * FLAGS_memory_limit : AvailableMemory();
-  return AppointReferee(FLAGS_test.empty() ? nullptr : &test.dataset,
-                        experiment, error);
+  if (!AppointReferee(FLAGS_test.empty() ? nullptr : &test.dataset, experiment,
+                      error)) {
+    return false;
+  }
+  for (const std::string& note : test.notes) Note(note);
+  return true;
 }
 
 Comparison Describe(const Experiment& experiment, const std::string& command) {

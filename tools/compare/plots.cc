@@ -133,16 +133,19 @@ class Extent {
 };
 
 std::string FrameSettings(const Figure& figure) {
+  const size_t key_rows = (figure.series.size() + 2) / 3;
   std::string script = Format(
       "set encoding utf8\n"
-      "set terminal svg size 560,420 dynamic name '%s' font 'sans-serif,13' "
+      "set terminal svg size 560,440 dynamic name '%s' font 'sans-serif,14' "
       "background 'white'\n"
-      "set tmargin 1.8\nset lmargin 11\n"
+      "set tmargin 1.8\nset lmargin 10\nset rmargin 2.5\nset bmargin %g\n"
       "set border 3\nset tics nomirror\nset grid lc rgb '#dddddd' dt solid\n"
-      "set key below maxcols 4 samplen 2 Left reverse noenhanced font ',12'\n"
+      "set key at screen 0.53, screen 0.01 center bottom vertical maxrows %zu "
+      "samplen 2.5 spacing 1.15 Left reverse noenhanced font ',13'\n"
       "set style fill transparent solid 0.15 noborder\n"
       "set xlabel '%s' noenhanced\nset ylabel '%s' noenhanced\n",
-      figure.name.c_str(), figure.x_label, figure.y_label);
+      figure.name.c_str(), 4.0 + 1.1 * static_cast<double>(key_rows), key_rows,
+      figure.x_label, figure.y_label);
   if (!figure.by_target) return script;
   script += "set xrange [-0.5:2.5]\nset grid noxtics\nset xtics ()\n";
   for (size_t slot = 0; slot < kTargetErrors.size(); ++slot) {
@@ -177,12 +180,13 @@ std::string Script(const Figure& figure) {
                  std::max(y.low, kPlotFloor), std::max(y.high, kPlotFloor));
     }
     script += "END\n";
-    const char* style = figure.by_target     ? "1:2:3:4 with yerrorbars pt 7"
-                        : points.size() <= 2 ? "1:2 with linespoints pt 7"
-                                             : "1:2 with lines";
+    // A few markers tell apart lines that coincide.
+    const char* style = figure.by_target ? "1:2:3:4 with yerrorbars"
+                                         : "1:2 with linespoints pn 5";
     lines += Format(
-        "$%s using %s lw 2 dt %s lc rgb '%s' title '%s', ", contender.name,
-        style, contender.is_built_in() && !figure.by_target ? "(6,4)" : "1",
+        "$%s using %s pt %d ps 0.9 lw 1.8 dt %s lc rgb '%s' title '%s', ",
+        contender.name, style, contender.marker,
+        contender.is_built_in() && !figure.by_target ? "(6,4)" : "1",
         contender.color, contender.title);
     if (figure.by_target) continue;
     bands += Format("$%s using 1:3:4 with filledcurves lc rgb '%s' notitle, ",

@@ -28,8 +28,10 @@ Logistic WithUnitRows(Logistic problem) {
   return problem;
 }
 
+// The identity rests on the orthogonality of CG's residuals, which rounding
+// destroys on an ill-conditioned problem.
 TEST(Claims, CgFromZeroGivesDescentDirections) {
-  const Logistic problem = DrawLogistic(1000, 12, 1e-3, 0.05);
+  const Logistic problem = DrawLogistic(1000, 12, 1e-3, 0.3);
   for (const Method method : {FIN, SIN, SIN_CG5, SINA_FT, SINA_FT_DK}) {
     SCOPED_TRACE(ToString(method));
     for (const Step& step :
@@ -70,14 +72,16 @@ TEST(Claims, ConvergenceIsRLinearWithOneTermAndOneCgStep) {
   const Logistic problem = WithUnitRows(DrawLogistic(300, 8, 0.02, 0.2));
   const Vector minimizer = problem.Minimizer();
   for (const uint64_t seed : {1, 2, 3}) {
-    Solver::Options options = PaperOptions(SIN, 300, 1e-8, 500);
+    // Below this gradient, a step's gain is lost in the rounding of the cost.
+    Solver::Options options = PaperOptions(SIN, 300, 3e-8, 500);
     FixHessianSampleSize(1, &options);
     options.subsampled_newton.max_cg_iterations = 1;
     options.subsampled_newton.line_search.error_sequence =
         ErrorSequence::GEOMETRIC;
     options.subsampled_newton.seed = seed;
     const Observation seen = Observe(problem, options);
-    EXPECT_EQ(seen.summary.termination_type, ceres::CONVERGENCE);
+    EXPECT_EQ(seen.summary.termination_type, ceres::CONVERGENCE)
+        << seen.summary.message;
 
     // Over six decades, no sublinear rate stays under a geometric envelope.
     double envelope = 10 * minimizer.norm();

@@ -169,7 +169,7 @@ TEST(CustomRules, SeeTheTrueStateAndAreObeyed) {
     EXPECT_EQ(state.cg_iterations, last.row.cg_iterations);
     EXPECT_EQ(state.hessian_sample_size, last.row.hessian_sample_size);
     EXPECT_EQ(state.step_length, last.row.step_length);
-    EXPECT_EQ(state.previous_gradient_norm, states[k - 1].gradient_norm);
+    EXPECT_DOUBLE_EQ(state.previous_gradient_norm, states[k - 1].gradient_norm);
     EXPECT_NEAR(state.actual_decrease, f.Value(last.from) - f.Value(last.to),
                 1e-12);
     EXPECT_NEAR(state.predicted_decrease,

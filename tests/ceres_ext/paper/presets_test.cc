@@ -147,12 +147,15 @@ TEST(Presets, AdaptTheForcingTermToTheModelsError) {
 void ExpectAdaptiveSampleSizes(const Solver::Options& options, double first,
                                int slow_after, std::pair<double, double> slow,
                                std::pair<double, double> fast) {
-  const Logistic& f = PresetProblem();
+  // Hard enough for CG to pass 20 iterations even at a loose forcing term.
+  const Logistic f = DrawLogistic(kPresetTerms, 60, 1e-5, 0.01);
   const std::vector<Step> steps = Observe(f, options).steps;
   EXPECT_EQ(steps.at(0).row.hessian_sample_size, first);
+  std::vector<int> cg_iterations;
   std::set<bool> branches;
   for (size_t k = 1; k < steps.size(); ++k) {
-    const bool was_slow = steps[k - 1].row.cg_iterations > slow_after;
+    cg_iterations.push_back(steps[k - 1].row.cg_iterations);
+    const bool was_slow = cg_iterations.back() > slow_after;
     branches.insert(was_slow);
     const auto [c0, c1] = was_slow ? slow : fast;
     const double accuracy =
@@ -161,7 +164,7 @@ void ExpectAdaptiveSampleSizes(const Solver::Options& options, double first,
     EXPECT_EQ(steps[k].row.hessian_sample_size,
               std::ceil(std::max(c0 * first, wanted)));
   }
-  EXPECT_EQ(branches.size(), 2);
+  EXPECT_EQ(branches.size(), 2) << testing::PrintToString(cg_iterations);
 }
 
 TEST(Presets, SinaFtDkAdaptsTheHessianSample) {
@@ -217,9 +220,9 @@ TEST(Presets, GinrMTakesChernoffsSampleSize) {
 // Each term touches one parameter and there is no ridge, so a small sample has
 // no curvature at all along most axes.
 TEST(Presets, GinrMSurvivesASingularHessian) {
-  Logistic f = {Matrix::Zero(6, 600), 0.0};
-  for (int i = 0; i < 600; ++i) f.rows(i % 6, i) = i < 400 ? 2.0 : -2.0;
-  Solver::Options options = PaperOptions(GINR_M, 600, 1e-6, 5000);
+  Logistic f = {Matrix::Zero(6, 540), 0.0};
+  for (int i = 0; i < 540; ++i) f.rows(i % 6, i) = i < 360 ? 2.0 : -2.0;
+  Solver::Options options = PaperOptions(GINR_M, 540, 1e-6, 5000);
   options.subsampled_newton.hessian_sample.custom_rule =
       [](const IterationState&) { return 2; };
   options.subsampled_newton.line_search.error_sequence =

@@ -81,6 +81,15 @@ TEST_F(Compare, EverySolverGoesFromZeroToTheOptimum) {
   EXPECT_TRUE(Contains(outcome_.out, "SINA_FT_Dk"));
 }
 
+TEST_F(Compare, TheSampleBoundsWorkWithAnIntercept) {
+  const Json results = Run("--solvers=gin_r,ginr_m --repeats=1");
+  for (const std::string solver : {"/solvers/0", "/solvers/1"}) {
+    EXPECT_EQ(results.String(solver + "/runs/0/outcome"), "converged");
+    EXPECT_NEAR(results.Number(solver + "/objective/median"),
+                problem_.Minimum(), 1e-6);
+  }
+}
+
 TEST_F(Compare, MonitoringChangesNeitherThePathNorItsWork) {
   Write("test", problem_.Libsvm(0, 100));
   for (const std::string method : {"auto", "sina_ft_dk"}) {
