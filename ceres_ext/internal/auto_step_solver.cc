@@ -15,9 +15,9 @@ namespace {
 // distance in cost to the minimum. A preconditioner can be rougher.
 const double kMinDirectTerms = Tune("DMIN", 20);
 const double kMaxDirectTerms = Tune("DMAX", 500);
-const double kDirectPasses = Tune("DPASS", 1);
-const double kProductTerms = Tune("PROD", 30);
-const double kPreconditionerTerms = Tune("PRE", 5);
+const double kDirectPasses = Tune("DPASS", 1.5);
+const double kProductTerms = Tune("PROD", 20);
+const double kPreconditionerTerms = Tune("PRE", 8);
 // Beyond this many times the function sample, only terms that have next to no
 // curvature would be added.
 const double kMaxFraction = Tune("MAXF", 10);
@@ -155,7 +155,7 @@ void AutoStepSolver::Sample(const StepRequest& request, double terms) {
 void AutoStepSolver::Form(FactorKind kind) {
   if (!system_ || system_->kind() != kind) {
     system_.emplace(kind, settings_, model_);
-    min_eigenvalue_ = 1.0;
+    min_eigenvalue_ = kind == FactorKind::kDiagonal ? Tune("PRIOR", 0.02) : 1.0;
   }
   system_->Form();
   spent_ += costs_.Build(kind, static_cast<double>(model_->sample_size()));
@@ -276,7 +276,7 @@ LinearSolution AutoStepSolver::RunCg(const StepRequest& request,
   options.eta = request.eta;
   options.max_iterations =
       std::min(max_iterations, settings_.max_cg_iterations);
-  options.negligible_decrease = 0.25 * request.final_decrease;
+  options.final_decrease = request.final_decrease;
   options.min_eigenvalue = min_eigenvalue_;
   options.num_threads = settings_.num_threads;
   const LinearMap multiply = [&](const Vector& v, Vector* product) {

@@ -139,10 +139,14 @@ void BatchedCurvature::Reduce(
     const std::function<void(const TermSample&, double*)>& add) {
   const int num_chunks =
       NumChunks(cycles_per_term * static_cast<double>(sample_size_), length);
-  reducer_.Add(num_units(), num_chunks, length, sum,
-               [&](const Chunk& chunk, double* out) {
-                 Visit(chunk, [&](const TermSample& part) { add(part, out); });
-               });
+  reducer_.Add(
+      num_units(), num_chunks, length, sum,
+      [&](const Chunk& chunk, double* out) {
+        ForEachStripe(
+            num_units(), num_chunks, chunk.index, [&](const Chunk& stripe) {
+              Visit(stripe, [&](const TermSample& part) { add(part, out); });
+            });
+      });
 }
 
 void BatchedCurvature::AddProduct(const double* v, double* product) {

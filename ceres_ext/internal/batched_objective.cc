@@ -16,7 +16,7 @@ namespace ceres_ext::internal {
 namespace {
 
 // A sample is worth minimizing from this many terms per parameter.
-const double kUsefulTermsPerParameter = Tune("USEFUL", 10);
+const double kUsefulTermsPerParameter = Tune("USEFUL", 20);
 constexpr int64_t kMaxRunLength = 32;
 // Shorter runs keep a small sum divisible into this many.
 constexpr int64_t kWantedRuns = 512;
@@ -121,13 +121,17 @@ double BatchedObjective::AddRuns(const double* x, const RunList& runs,
   reducer_.Add(runs.num_runs(), num_chunks, length, gradient,
                [&](const Chunk& chunk, double* out) {
                  double value = 0.0;
-                 runs.ForEachRange(chunk, [&](int64_t begin, int64_t end) {
+                 const auto add = [&](int64_t begin, int64_t end) {
                    if (!sum_.EvaluateTerms(
                            x, begin, end, &value, length > 0 ? out : nullptr,
                            length > 0 ? curvature_.CacheAt(begin) : nullptr)) {
                      value = kUndefined;
                    }
-                 });
+                 };
+                 ForEachStripe(runs.num_runs(), num_chunks, chunk.index,
+                               [&](const Chunk& stripe) {
+                                 runs.ForEachRange(stripe, add);
+                               });
                  values[chunk.index] = value;
                });
   return std::accumulate(values.begin(), values.end(), 0.0);

@@ -16,6 +16,8 @@ constexpr double kFlat = 1e-14;
 constexpr double kMinEta = 1e-16;
 // Fewer iterations say little about the spectrum.
 constexpr int kMinIterationsForEstimate = 3;
+// Of the final decrease: the next step would have no more than this to gain.
+constexpr double kNegligibleShare = 0.25;
 
 // CG's coefficients make up the Lanczos matrix of the preconditioned system,
 // whose least eigenvalue approaches that of the system from above.
@@ -79,7 +81,11 @@ LinearSolution ConjugateGradient(const LinearMap& multiply,
   double max_curvature = 0.0;
   LanczosMatrix lanczos;
 
-  while (rz > final_rz && solution.iterations < options.max_iterations) {
+  double decrease = 0.0;
+  bool undecided = false;
+
+  while (rz > (undecided ? kMinEta * final_rz : final_rz) &&
+         solution.iterations < options.max_iterations) {
     multiply(direction, &image);
     const double curvature = dot(direction, image);
     if (!(curvature > kFlat * max_curvature * length) ||
@@ -91,6 +97,7 @@ LinearSolution ConjugateGradient(const LinearMap& multiply,
     }
     max_curvature = std::max(max_curvature, curvature / length);
     const double alpha = rz / curvature;
+    decrease += 0.5 * scale * alpha * rz * scale;
     ForEachSlice(options.num_threads, b.size(), [&](auto at, auto n) {
       solution.x.segment(at, n) += alpha * direction.segment(at, n);
       residual.segment(at, n) -= alpha * image.segment(at, n);
@@ -107,8 +114,12 @@ LinearSolution ConjugateGradient(const LinearMap& multiply,
     solution.min_eigenvalue = lanczos.MinEigenvalue(solution.min_eigenvalue);
     solution.remaining_decrease =
         0.5 * scale * rz * scale / solution.min_eigenvalue;
+    const double room = options.final_decrease - decrease;
+    undecided = room > 0.0 && (solution.remaining_decrease > room ||
+                               solution.iterations < kMinIterationsForEstimate);
     if (solution.iterations >= kMinIterationsForEstimate &&
-        solution.remaining_decrease < options.negligible_decrease) {
+        solution.remaining_decrease <
+            std::max(room, kNegligibleShare * options.final_decrease)) {
       break;
     }
   }

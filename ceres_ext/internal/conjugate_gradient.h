@@ -28,8 +28,9 @@ struct CgOptions {
   // preconditioner, so that the units of x do not matter.
   double eta = 0.1;
   int max_iterations = 0;
-  // Also stop once the remaining decrease is estimated to be below this.
-  double negligible_decrease = 0.0;
+  // If positive, the question is whether the whole decrease is below this. CG
+  // goes on until it can tell, and stops early once what remains is far below.
+  double final_decrease = 0.0;
   // What earlier solves have shown of LinearSolution::min_eigenvalue.
   double min_eigenvalue = 1.0;
   // If A has no curvature along the first direction, x is this multiple of it.

@@ -27,6 +27,12 @@ class DiagonalFactor final : public Factor {
     ridge_ = model->Ridge();
     share_ = DataShare(static_cast<double>(model->point().sample_size) *
                        model->num_outputs() / model->size());
+    // Alike for all outputs, so that steps do not stray along a multinomial
+    // model's flat directions.
+    for (int i = 0, k = model->num_outputs(); k > 1 && i < diagonal_.size();
+         i += k) {
+      diagonal_.segment(i, k).setConstant(diagonal_.segment(i, k).mean());
+    }
     // A BatchedSum need not supply its diagonal.
     const double typical = diagonal_.mean();
     diagonal_ = (diagonal_.array() > 0.0)

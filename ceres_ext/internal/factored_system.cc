@@ -34,7 +34,7 @@ FactoredSystem::FactoredSystem(FactorKind kind, const Settings& settings,
       factor_(MakeFactor(kind, settings.num_threads)),
       single_precision_(settings.options.automatic.single_precision &&
                         model->shape().num_batched_terms > 0) {
-  if (model->num_outputs() > 1) {
+  if (model->num_outputs() > 1 && kind != FactorKind::kDiagonal) {
     factor_ = MakeCentredFactor(std::move(factor_), settings.num_threads);
   }
 }

@@ -76,7 +76,7 @@ void ForEachChunk(int num_threads, int64_t size, int num_chunks,
   };
   const int64_t first = RunUntilThreadsPay(num_threads, num_chunks, run);
   if (first == num_chunks) return;
-#pragma omp parallel for num_threads(num_threads) schedule(static)
+#pragma omp parallel for num_threads(num_threads) schedule(static, 1)
   for (int64_t i = first; i < num_chunks; ++i) run(i);
 }
 

@@ -4,6 +4,7 @@
 // Threading whose results do not depend on the number of threads: work is cut
 // into chunks by its size alone, and their sums are added in a fixed order.
 
+#include <algorithm>
 #include <cstdint>
 #include <functional>
 #include <vector>
@@ -39,6 +40,15 @@ void ForEachChunk(int num_threads, int64_t size, int num_chunks,
 // The sum of body(chunk) over the chunks of [0, size).
 double SumOverChunks(int num_threads, int64_t size, int num_chunks,
                      const std::function<double(const Chunk&)>& body);
+
+// Calls body(stripe) for that chunk's share of [0, size), dealt out in stripes.
+// That evens out work whose cost drifts along the range, as in sorted data.
+template <typename Body>
+void ForEachStripe(int64_t size, int num_chunks, int index, const Body& body) {
+  constexpr int kStripes = 16;
+  const int count = num_chunks == 1 ? 1 : std::max(kStripes, num_chunks);
+  for (int i = index; i < count; i += num_chunks) body(Chunk(size, count, i));
+}
 
 // Sums vectors over chunks of work, and keeps its accumulators between calls.
 class VectorReducer {

@@ -1,1 +1,1 @@
-ceres_ext_add_tests(internal_test ceres_ext_testing)
+ceres_ext_add_tests(internal_test ceres_ext_testing CeresExt::problems)

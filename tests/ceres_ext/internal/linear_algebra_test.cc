@@ -63,7 +63,7 @@ TEST(ConjugateGradient, FindsTheLeastEigenvalueAndWhatIsLeftToGain) {
   EXPECT_GT(left, 0.0);
   EXPECT_GE(solution.remaining_decrease, left);
 
-  options.negligible_decrease = 100 * solution.remaining_decrease;
+  options.final_decrease = 1000 * solution.remaining_decrease;
   EXPECT_LT(ConjugateGradient(a, identity, b, options).iterations,
             solution.iterations);
 }
