@@ -68,6 +68,11 @@ class BatchedSum : public ceres::CostFunction {
     // For GIN_R and GINR_M: a bound on the Hessian of any one term, or zero.
     double max_term_curvature = 0.0;
 
+    // Set this if the Hessian is not continuous, as for a squared hinge. A
+    // small step may then uncover a long way to go, so convergence is checked
+    // twice.
+    bool curvature_jumps = false;
+
     // Floats per term that EvaluateTerms leaves for the Hessian methods. If
     // there are any, the first is the term's curvature: its Hessian's size is
     // about that times its TermScales.

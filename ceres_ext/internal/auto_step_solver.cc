@@ -120,6 +120,7 @@ std::optional<LinearSolution> AutoStepSolver::ConfirmConvergence(
   if (!last_step_was_good_ || last_sample_size_ != point.sample_size ||
       last_decrease_ > kSettledDecrease * std::abs(point.value) ||
       damping_.is_on() || point.lower.size() > 0 ||
+      model_->shape().curvature_jumps ||
       system_->kind() == FactorKind::kDiagonal ||
       !settings_.options.automatic.reuse_factorization) {
     return std::nullopt;
@@ -276,7 +277,9 @@ LinearSolution AutoStepSolver::RunCg(const StepRequest& request,
   options.eta = request.eta;
   options.max_iterations =
       std::min(max_iterations, settings_.max_cg_iterations);
-  options.final_decrease = request.final_decrease;
+  // The step that is to uncover a jump must be accurate, however small.
+  if (looks_final_ || !model_->shape().curvature_jumps)
+    options.final_decrease = request.final_decrease;
   options.min_eigenvalue = min_eigenvalue_;
   options.num_threads = settings_.num_threads;
   const LinearMap multiply = [&](const Vector& v, Vector* product) {
@@ -340,6 +343,11 @@ Step AutoStepSolver::MakeStep(LinearSolution solution,
       step.predicted_decrease() + solution.remaining_decrease;
   if (solution.remaining_decrease <= step.predicted_decrease()) {
     step.possible_length = step.direction.norm();
+  }
+  const bool looked_final = std::exchange(
+      looks_final_, step.possible_decrease <= request.final_decrease);
+  if (model_->shape().curvature_jumps && !looked_final) {
+    step.possible_decrease = std::numeric_limits<double>::infinity();
   }
   if (MovesRareParameter(step.direction, request)) {
     has_rare_parameters_ = true;

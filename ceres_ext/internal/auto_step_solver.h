@@ -78,6 +78,7 @@ class AutoStepSolver final : public StepSolver {
   int64_t last_sample_size_ = 0;
   double last_decrease_ = 0.0;
   bool last_step_was_good_ = false;
+  bool looks_final_ = false;
   // Whether this step uses the negative curvature of robust losses, and for how
   // many steps that is barred after it did harm.
   bool newton_ = false;

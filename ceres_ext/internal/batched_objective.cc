@@ -50,6 +50,7 @@ Shape ShapeOf(const BatchedSum::Traits& traits) {
       count * traits.num_outputs * OutputHessianCost(traits);
   shape.num_outputs = traits.num_outputs;
   shape.has_implicit_curvature = true;
+  shape.curvature_jumps = traits.curvature_jumps;
   shape.max_term_curvature = traits.max_term_curvature > 0.0 || count == 0.0
                                  ? traits.max_term_curvature
                                  : std::numeric_limits<double>::infinity();

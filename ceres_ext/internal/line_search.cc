@@ -23,6 +23,10 @@ const double kMinCostToExtrapolate = Tune("XCOST", 1.5);
 const double kMinSlopeToExtrapolate = Tune("XSLOPE", 0.15);
 constexpr double kMaxStepLength = 4;
 
+// The cost has not begun to bend while this share of its slope is left.
+const double kStraightSlope = Tune("BENDS", 0.7);
+const int kMaxBendTrials = Tune("BEND", 12);
+
 }  // namespace
 
 double RoundingOf(double cost) {
@@ -43,8 +47,11 @@ StepOutcome LineSearch::Run(const Step& step, double nu, Point* point) {
                  ? std::min(1.0, 8.0 * value / -step.slope)
                  : 1.0;
   const double c = settings_.options.line_search.sufficient_decrease;
+  const bool finds_bends = settings_.is_auto && !settings_.damped &&
+                           !space_.has_bounds() && !step.is_quasi_newton &&
+                           !is_lost_in_rounding;
   bool gradient_moved = false;
-  double too_long = 0.0;
+  LinePoint too_long;
   for (;;) {
     const double limit = value + c * t * step.slope + nu;
     const bool first = outcome.num_trials++ == 0;
@@ -56,7 +63,7 @@ StepOutcome LineSearch::Run(const Step& step, double nu, Point* point) {
       gradient_moved = true;
     }
     if (result <= limit) break;
-    too_long = t;
+    if (finds_bends) too_long = TrialAt(step, t, result);
     t = Shorten(step, t, result - value);
     if (outcome.num_trials ==
             (settings_.damped ? kMaxDampedTrials : kMaxTrials) ||
@@ -76,8 +83,7 @@ StepOutcome LineSearch::Run(const Step& step, double nu, Point* point) {
   from_.swap(trial_.x);
   if (t == 1.0 && !is_lost_in_rounding)
     Extrapolate(from_, step, point, &outcome);
-  if (too_long > 0.0 && !is_lost_in_rounding)
-    FindBend(step, too_long, point, &outcome);
+  if (too_long.t > 0.0) FindBend(step, too_long, point, &outcome);
   outcome.decrease = value - point->value;
   outcome.distance =
       std::sqrt(Dot(settings_.num_threads, point->x - from_, point->x - from_));
@@ -126,27 +132,46 @@ void LineSearch::Extrapolate(const Vector& from, const Step& step, Point* point,
 
 // A step is mostly too long for terms that are flat here and steep further on.
 // Unless it reaches them, the next Hessian misses them too.
-void LineSearch::FindBend(const Step& step, double too_long, Point* point,
+void LineSearch::FindBend(const Step& step, LinePoint too_long, Point* point,
                           StepOutcome* outcome) {
-  if (!settings_.is_auto || settings_.damped || space_.has_bounds() ||
-      step.is_quasi_newton)
-    return;
+  LinePoint best = {outcome->step_length, point->value,
+                    point->gradient.dot(step.direction)};
   bool gradient_moved = false;
   for (int trial = 0;
-       trial < Tune("BEND", 8) &&
-       point->gradient.dot(step.direction) < Tune("BENDS", 0.7) * step.slope;
+       trial < kMaxBendTrials && best.slope < kStraightSlope * step.slope;
        ++trial) {
-    const double t = std::sqrt(outcome->step_length * too_long);
+    const double t = GuessBend(best, too_long, step.curvature);
+    const LinePoint next =
+        TrialAt(step, t, Try(from_, step, t, Want::kGradient));
     ++outcome->num_trials;
-    gradient_moved = !(Try(from_, step, t, Want::kGradient) < point->value);
-    if (gradient_moved) {
-      too_long = t;
-    } else {
-      std::swap(*point, trial_);
-      outcome->step_length = t;
-    }
+    gradient_moved = !(next.value < best.value);
+    (gradient_moved ? too_long : best) = next;
+    if (!gradient_moved) std::swap(*point, trial_);
   }
+  outcome->step_length = best.t;
   if (gradient_moved) RestoreGradient(*point);
+}
+
+// Takes the cost for the model's parabola, plus what sets in at one bend:
+// another parabola if that fits, or else a straight line.
+double LineSearch::GuessBend(const LinePoint& low, const LinePoint& high,
+                             double curvature) {
+  const double span = high.t - low.t;
+  const double rise =
+      high.value - low.value - span * (low.slope + 0.5 * span * curvature);
+  const double turn = high.slope - low.slope - span * curvature;
+  const double width = 2.0 * rise / turn;
+  const double t =
+      high.t -
+      (width < span ? high.slope / (curvature + turn / width) : 0.5 * width);
+  return t > low.t && t < high.t ? t : std::sqrt(low.t * high.t);
+}
+
+LineSearch::LinePoint LineSearch::TrialAt(const Step& step, double t,
+                                          double value) const {
+  return {t, value,
+          value == kFailed ? std::numeric_limits<double>::quiet_NaN()
+                           : trial_.gradient.dot(step.direction)};
 }
 
 void LineSearch::RestoreGradient(const Point& point) {

@@ -27,6 +27,16 @@ class LineSearch {
   StepOutcome Run(const Step& step, double nu, Point* point);
 
  private:
+  struct LinePoint {
+    double t = 0.0;
+    double value = 0.0;
+    // NaN unless it is known.
+    double slope = 0.0;
+  };
+
+  static double GuessBend(const LinePoint& low, const LinePoint& high,
+                          double curvature);
+  LinePoint TrialAt(const Step& step, double t, double value) const;
   // Evaluates trial_ at t. Returns infinity where that fails.
   double Try(const Vector& from, const Step& step, double t, Want want);
   double Shorten(const Step& step, double t, double increase) const;
@@ -35,7 +45,7 @@ class LineSearch {
                    StepOutcome* outcome);
   // Given the point at an accepted t, and a t that was too long, moves on to
   // where the cost starts to bend.
-  void FindBend(const Step& step, double too_long, Point* point,
+  void FindBend(const Step& step, LinePoint too_long, Point* point,
                 StepOutcome* outcome);
   void RestoreGradient(const Point& point);
 

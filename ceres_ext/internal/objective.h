@@ -31,6 +31,8 @@ struct Shape {
 
   // Some curvature is Gauss-Newton's, and the objective may not be convex.
   bool has_gauss_newton = false;
+  // See BatchedSum::Traits.
+  bool curvature_jumps = false;
   // CurvatureRequest::newton makes a difference.
   bool has_negative_curvature = false;
   // Some curvature is not in Objective::SparseHessian.

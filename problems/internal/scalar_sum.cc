@@ -178,6 +178,7 @@ std::unique_ptr<BatchedSum> MakeScalarSum(Loss loss, LinearSumParts parts) {
   const ScalarLoss function = GetScalarLoss(loss);
   BatchedSum::Traits& traits = parts.traits;
   traits.cache_size = 1;
+  traits.curvature_jumps = function.often_flat;
   traits.max_term_curvature *= function.max_curvature;
   traits.evaluation_cost = function.cycles + RowPassCycles(*parts.rows);
   traits.hessian_cost = GramCycles(*parts.rows);

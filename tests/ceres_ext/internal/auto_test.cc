@@ -124,10 +124,12 @@ TEST(Auto, ConvergesOnRandomShapes) {
 }
 
 TEST(Auto, ConvergesWithoutAnyOneIngredient) {
+  int count = 0;
   for (bool AutoOptions::*ingredient :
        {&AutoOptions::importance_sampling, &AutoOptions::factorization,
         &AutoOptions::reuse_factorization, &AutoOptions::quasi_newton,
         &AutoOptions::single_precision, &AutoOptions::extrapolation}) {
+    SCOPED_TRACE(count++);
     std::set<double> costs;
     for (const bool on : {true, false}) {
       double total = 0.0;
