@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "ceres_ext/internal/tune.h"
-
 namespace ceres_ext::internal {
 namespace {
 
@@ -12,7 +10,8 @@ constexpr double kMinMu = 1e-16;
 constexpr double kMaxMu = 1e32;
 // Ceres's min_lm_diagonal, which is likewise in Jacobi-scaled units.
 constexpr double kMinScaledDiagonal = 1e-6;
-const double kFastestFall = Tune("FALL", 0.1);
+constexpr double kSlowestFall = 0.5;
+constexpr double kFastestFall = 0.1;
 
 }  // namespace
 
@@ -30,13 +29,17 @@ void Damping::Observe(const StepOutcome& outcome) {
   if (!outcome.accepted()) {
     mu_ *= std::ldexp(rise_, outcome.num_trials);
     rise_ *= 2.0;
+    fall_ = kSlowestFall;
   } else if (outcome.step_length < 1.0) {
-    mu_ /= outcome.step_length;
+    mu_ /= std::sqrt(outcome.step_length);
+    fall_ = kSlowestFall;
     rise_ = 1.0;
   } else {
     // Nielsen's rule.
     const double quality = 2.0 * std::clamp(outcome.agreement, 0.0, 1.0) - 1.0;
-    mu_ *= std::max(kFastestFall, 1.0 - quality * quality * quality);
+    const double factor = 1.0 - quality * quality * quality;
+    mu_ *= std::max({factor, fall_, kFastestFall});
+    if (factor < fall_) fall_ *= kSlowestFall;
     rise_ = 1.0;
   }
   mu_ = std::clamp(mu_, kMinMu, kMaxMu);

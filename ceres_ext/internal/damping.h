@@ -26,6 +26,9 @@ class Damping {
   double mu_;
   // Doubles with each rejection in a row.
   double rise_ = 1.0;
+  // Limits the fall after a step was too long, and eases with each good one. In
+  // a curved valley, mu would otherwise swing between too high and too low.
+  double fall_ = 0.0;
   // Keeps a parameter damped whose column of the Jacobian fades.
   Vector floor_;
 };
