@@ -56,7 +56,7 @@ bool BlockEvaluator::Evaluate(const BlockBatch& batch,
   }
   output.cost[0] = cost_;
   output.cost[1] = largest_cost_;
-  FlushRows(&rows_, output.hessian);
+  FlushJacobianRows();
   FlushRows(&negative_rows_, output.negative_hessian);
 
   // A bad entry of a Jacobian always reaches the gradient, as 0 x NaN is NaN.
@@ -155,6 +155,9 @@ bool BlockEvaluator::AddResidualBlocks(const ceres::ResidualBlockId* blocks,
     if (!std::isfinite(squared_norm)) return false;
     ApplyLoss(problem_->GetLossFunctionForResidualBlock(blocks[i]),
               squared_norm, &rho[i]);
+    if (output_.keep_convex && 2.0 * squared_norm * rho[i][2] < -rho[i][1]) {
+      rho[i][2] = -0.5 * rho[i][1] / squared_norm;
+    }
   }
   for (int i = 0; i < count; ++i) {
     AddCost(0.5 * rho[i][0]);
@@ -163,12 +166,22 @@ bool BlockEvaluator::AddResidualBlocks(const ceres::ResidualBlockId* blocks,
   return true;
 }
 
+void BlockEvaluator::FlushJacobianRows() {
+  if (output_.diagonal_squares != nullptr) {
+    auto sums = Eigen::ArrayXd::Map(output_.diagonal_squares, batch_.width);
+    for (int i = 0; i < rows_.num_rows(); ++i) {
+      sums += Eigen::ArrayXd::Map(rows_.row(i), batch_.width).square().square();
+    }
+  }
+  FlushRows(&rows_, output_.hessian);
+}
+
 double* BlockEvaluator::NextRow() {
   if (output_.hessian_factor != nullptr) {
     return std::exchange(output_.hessian_factor,
                          output_.hessian_factor + batch_.width + 1);
   }
-  if (rows_.full()) FlushRows(&rows_, output_.hessian);
+  if (rows_.full()) FlushJacobianRows();
   return rows_.AddRow();
 }
 

@@ -32,9 +32,14 @@ struct BatchOutput {
   double* hessian = nullptr;
   // Likewise square: what concave losses take away from `hessian`.
   double* negative_hessian = nullptr;
+  // If set, no block has more taken away than it adds.
+  bool keep_convex = false;
   // Instead of `hessian`: a factor R of it, with H = R'R. It has width + 1
   // columns, and num_residuals + 1 rows for each block.
   double* hessian_factor = nullptr;
+  // With `hessian`: for each column, the sum of the squares of what the rows of
+  // the Jacobian add to the diagonal.
+  double* diagonal_squares = nullptr;
 };
 
 // Sums cost, gradient and curvature over residual blocks, at the point in the
@@ -70,6 +75,7 @@ class alignas(128) BlockEvaluator {
   // Writes scale J'r, and one number more.
   void ProjectResiduals(const double* values, double scale, double* out) const;
   double* NextRow();
+  void FlushJacobianRows();
 
   bool AddScalarTerm(ceres::ResidualBlockId block);
   bool EvaluateScalarTerm(const ceres::CostFunction& function, double* cost);

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <utility>
 
 #include "ceres_ext/internal/parallel.h"
 
@@ -18,8 +19,16 @@ constexpr size_t kWaveSize = 1 << 16;
 // A block with this share of its group's cost would unbalance any sample.
 constexpr double kHeavyShare = 0.005;
 constexpr int kMinSizeForHeavyBlocks = 4000;
+// A sample is thin if a parameter's curvature rests on fewer rows than this.
+constexpr double kMinEffectiveRows = 8;
 // The negative curvature of a loss is only trusted as an average of many.
 constexpr int64_t kNewtonBlocksPerParameter = 200;
+// Otherwise a share of it is left out, which changes by these factors after
+// good and bad steps. A share that proved too low is returned to slowly.
+constexpr double kCautionFall = 0.6;
+constexpr double kCautionRise = 3;
+constexpr double kCautionMemory = 0.8;
+constexpr double kLeastCaution = 0.05;
 
 }  // namespace
 
@@ -49,8 +58,8 @@ BlockObjective::BlockObjective(const ceres::Problem& problem,
       std::any_of(groups_.begin(), groups_.end(), [&](const BlockGroup& group) {
         return problem.GetLossFunctionForResidualBlock(group.blocks[0]);
       });
-  if (has_loss && options.expect_importance_sampling &&
-      shape_.num_terms >= kNewtonBlocksPerParameter * space.size()) {
+  has_few_blocks_ = shape_.num_terms < kNewtonBlocksPerParameter * space.size();
+  if (has_loss && options.expect_importance_sampling) {
     negative_hessian_.setZero(hessian_.nonZeros());
     shape_.has_negative_curvature = true;
   }
@@ -121,9 +130,12 @@ bool BlockObjective::Evaluate(const Vector& /*x*/, Want want,
   if (want == Want::kValue) return Accumulate(sample_, Order::kValue, result);
   if (want == Want::kGradient) {
     hessian_is_whole_ = options_.expect_importance_sampling;
-    return Accumulate(sample_,
-                      hessian_is_whole_ ? Order::kHessian : Order::kGradient,
-                      result);
+    if (!hessian_is_whole_) {
+      return Accumulate(sample_, Order::kGradient, result);
+    }
+    const bool valid = Accumulate(sample_, Order::kHessian, result);
+    result->is_thin |= valid && SampleIsThin();
+    return valid;
   }
   const BlockSample all = SampleBlocks(groups_, 1.0, options_.seed);
   if (!Accumulate(all, Order::kValue, result)) return false;
@@ -137,7 +149,8 @@ size_t BlockObjective::OutputSize(const BlockSample::Piece& piece,
   const size_t stride = group.width + 1;
   if (order == Order::kValue) return 2;
   if (order == Order::kGradient || group.is_wide) return 2 + stride;
-  return 2 + stride * stride * (negative_hessian_.size() > 0 ? 2 : 1);
+  return 2 + stride * stride * (negative_hessian_.size() > 0 ? 2 : 1) +
+         (piece.weight > 1.0 ? stride : 0);
 }
 
 BatchOutput BlockObjective::OutputAt(const BlockSample::Piece& piece,
@@ -155,9 +168,12 @@ BatchOutput BlockObjective::OutputAt(const BlockSample::Piece& piece,
   }
   output.hessian = memory + 2;
   output.gradient = output.hessian + group.width * stride;
+  double* next = output.hessian + stride * stride;
   if (negative_hessian_.size() > 0) {
-    output.negative_hessian = output.hessian + stride * stride;
+    output.negative_hessian = std::exchange(next, next + stride * stride);
+    output.keep_convex = has_few_blocks_;
   }
+  if (piece.weight > 1.0) output.diagonal_squares = next;
   return output;
 }
 
@@ -167,7 +183,8 @@ bool BlockObjective::Accumulate(const BlockSample& sample, Order order,
   if (order == Order::kHessian) {
     hessian_.coeffs().setZero();
     negative_hessian_.setZero();
-    hessian_is_newton_ = false;
+    diagonal_variance_.setZero(space_.size());
+    negative_share_ = 0.0;
     for (auto& [group, wide] : wide_rows_) wide.rows.setZero();
   }
   piece_costs_.clear();
@@ -210,12 +227,15 @@ void BlockObjective::Scatter(const BlockSample::Piece& piece,
   if (output.gradient == nullptr) return;
   const BlockBatch batch = BatchOf(piece);
   const int count = batch.stratum->num_parameters;
-  const double* gradient = output.gradient;
+  int column = 0;
   for (int i = 0; i < count; ++i) {
     if (batch.variables[i] < 0) continue;
     const ParameterSpace::Block& block = space_.blocks()[batch.variables[i]];
-    for (int j = 0; j < block.size; ++j) {
-      result->gradient[block.offset + j] += piece.weight * *gradient++;
+    for (int j = block.offset; j < block.offset + block.size; ++j, ++column) {
+      result->gradient[j] += piece.weight * output.gradient[column];
+      if (output.diagonal_squares == nullptr) continue;
+      diagonal_variance_[j] +=
+          piece.weight * (piece.weight - 1.0) * output.diagonal_squares[column];
     }
   }
   if (output.hessian != nullptr) {
@@ -245,6 +265,14 @@ bool BlockObjective::FailAt(const BlockSample::Piece& piece, Order order) {
 
 std::string BlockObjective::Error() const {
   return DescribeFailure(problem_, failed_block_);
+}
+
+bool BlockObjective::SampleIsThin() const {
+  if (sample_.size == shape_.num_terms) return false;
+  const Eigen::ArrayXd diagonal = hessian_.diagonal();
+  return (diagonal > 0.0 &&
+          diagonal.square() <= kMinEffectiveRows * diagonal_variance_.array())
+      .any();
 }
 
 void BlockObjective::PinHeavyBlocks(const BlockSample& all) {
@@ -295,11 +323,26 @@ void BlockObjective::SampleCurvature(const Vector& x,
     }
     hessian_is_whole_ = whole;
   }
-  if (request.newton != hessian_is_newton_ && negative_hessian_.size() > 0) {
-    hessian_.coeffs() +=
-        (request.newton ? -1.0 : 1.0) * negative_hessian_.array();
-    hessian_is_newton_ = request.newton;
+  if (negative_hessian_.size() == 0) return;
+  const double share = NextNegativeShare(request.newton);
+  if (share == negative_share_) return;
+  hessian_.coeffs() += (negative_share_ - share) * negative_hessian_.array();
+  negative_share_ = share;
+}
+
+// Without the negative curvature of a loss, convergence is linear and slow. A
+// parameter on few blocks may have no curvature left with it, so there it is
+// let in by degrees. Newton steps are asked for as long as they go well.
+double BlockObjective::NextNegativeShare(bool newton) {
+  if (!has_few_blocks_) return newton ? 1.0 : 0.0;
+  if (newton) {
+    min_caution_ *= kCautionMemory;
+    caution_ = std::max({kCautionFall * caution_, min_caution_, kLeastCaution});
+  } else if (last_was_newton_) {
+    min_caution_ = caution_ = std::min(1.0, kCautionRise * caution_);
   }
+  last_was_newton_ = newton;
+  return newton ? 1.0 - caution_ : 0.0;
 }
 
 void BlockObjective::AddProduct(const Vector& v, Vector* product) {

@@ -56,6 +56,8 @@ class BlockObjective final : public Objective {
   void Scatter(const BlockSample::Piece& piece, const BatchOutput& output,
                Evaluation* result);
   bool FailAt(const BlockSample::Piece& piece, Order order);
+  bool SampleIsThin() const;
+  double NextNegativeShare(bool newton);
   void PinHeavyBlocks(const BlockSample& all);
 
   const ceres::Problem& problem_;
@@ -79,12 +81,19 @@ class BlockObjective final : public Objective {
   int64_t curvature_size_ = 0;
   BlockPattern pattern_;
   SparseMatrix hessian_;
-  // Values for hessian_'s pattern. Empty unless they are worth having.
+  // Of the diagonal of hessian_, as an estimate of that of all blocks.
+  Vector diagonal_variance_;
+  // Values for hessian_'s pattern. Empty without losses.
   Vector negative_hessian_;
-  // Whether hessian_ is that of the whole function sample, and whether
-  // negative_hessian_ has been taken off it.
+  // Whether hessian_ is that of the whole function sample.
   bool hessian_is_whole_ = false;
-  bool hessian_is_newton_ = false;
+  // The share of negative_hessian_ that has been taken off hessian_.
+  double negative_share_ = 0.0;
+  bool has_few_blocks_ = false;
+  // With few blocks: the share that Newton steps leave, and its least value.
+  double caution_ = 1.0;
+  double min_caution_ = 0.0;
+  bool last_was_newton_ = false;
   std::map<int, WideRows> wide_rows_;
 };
 

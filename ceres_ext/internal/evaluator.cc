@@ -25,6 +25,7 @@ bool Evaluator::Evaluate(Want want, Point* point) {
                      std::isfinite(evaluation.value);
   point->value = evaluation.value;
   point->sample_size = evaluation.sample_size;
+  point->is_thin = evaluation.is_thin;
   if (valid && differentiate) {
     point->gradient.swap(evaluation.gradient);
     if (space_.has_manifolds()) {

@@ -15,6 +15,7 @@ struct Point {
   Vector x;
   double value = 0.0;
   int64_t sample_size = 0;
+  bool is_thin = false;
 
   // In the tangent space.
   Vector gradient;

@@ -120,6 +120,9 @@ Minimizer::End Minimizer::Start(const Vector& start) {
   }
   if (!Resample(start, fraction < 1.0 ? fraction : 1.0))
     return Failure(kFailed);
+  if (schedule_.guards_basin() && point_.is_thin && !StartAgain()) {
+    return Failure(kFailed);
+  }
   if (!needs_value) initial_cost_ = point_.value;
   summary_->initial_cost = initial_cost_ + summary_->fixed_cost;
   Record(IterationRecord(), initial_cost_);
@@ -166,9 +169,16 @@ void Minimizer::UpdateState(const IterationRecord& record,
 Minimizer::End Minimizer::UpdateSample(const IterationRecord& record,
                                        bool is_solved) {
   const auto num_terms = static_cast<double>(shape_.num_terms);
-  const double size =
-      schedule_.NextSize({state_, record.step, record.outcome, is_solved,
-                          [this] { return EstimateGradientNoise(); }});
+  const SampleSchedule::Progress progress = {
+      state_, record.step, record.outcome, is_solved,
+      [this] { return EstimateGradientNoise(); }};
+  // Later on, too few iterations would be left to start again.
+  if (schedule_.guards_basin() &&
+      3 * state_.iteration <= settings_.solver.max_num_iterations &&
+      (point_.is_thin || schedule_.MayMislead(progress))) {
+    return StartAgain() ? End() : ReturnToStart();
+  }
+  const double size = schedule_.NextSize(progress);
   if (size <= static_cast<double>(point_.sample_size) && size < num_terms) {
     return std::nullopt;
   }
@@ -215,6 +225,16 @@ bool Minimizer::Resample(const Vector& x, double fraction) {
   state_.value = point_.value / settings_.total_weight;
   state_.gradient_norm = point_.gradient_norm / settings_.total_weight;
   stopping_.Reset();
+  return true;
+}
+
+bool Minimizer::StartAgain() {
+  step_solver_ = MakeStepSolver(settings_, &model_);
+  do {
+    if (!Resample(start_, SampleSchedule::RestartFraction(fraction_))) {
+      return false;
+    }
+  } while (point_.is_thin);
   return true;
 }
 

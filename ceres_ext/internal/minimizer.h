@@ -46,6 +46,7 @@ class Minimizer {
   bool Resample(const Vector& x, double fraction);
   void KeepAsBest();
   End ReturnToStart();
+  bool StartAgain();
   End Accept(const Termination& end);
   End CheckLimits() const;
   void Finish(Termination end);
@@ -65,7 +66,7 @@ class Minimizer {
   Evaluator evaluator_;
   QuadraticModel model_;
   const SampleSchedule schedule_;
-  const std::unique_ptr<StepSolver> step_solver_;
+  std::unique_ptr<StepSolver> step_solver_;
   LineSearch line_search_;
   StoppingRule stopping_;
   Recorder recorder_;

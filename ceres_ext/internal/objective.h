@@ -58,6 +58,8 @@ struct Evaluation {
   int64_t sample_size = 0;
   // Fewer than sample_size if earlier work at the same point was kept.
   int64_t terms_evaluated = 0;
+  // With a gradient: a few drawn terms decide some parameter.
+  bool is_thin = false;
 };
 
 enum class Want { kValue, kGradient, kValueOfAllTerms };

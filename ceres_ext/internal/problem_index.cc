@@ -6,6 +6,7 @@
 
 #include "ceres/loss_function.h"
 #include "ceres_ext/batched_sum.h"
+#include "ceres_ext/internal/huge_pages.h"
 #include "ceres_ext/internal/parallel.h"
 #include "ceres_ext/internal/random.h"
 #include "ceres_ext/scalar_term.h"
@@ -224,6 +225,8 @@ bool ProblemIndex::Init(const ceres::Problem& problem,
                         const std::vector<ceres::ResidualBlockId>& pinned,
                         const std::vector<ceres::ResidualBlockId>& excluded,
                         int num_threads) {
+  blocks.reserve(problem.NumResidualBlocks());
+  AdviseHugePages(blocks.data(), blocks.capacity() * sizeof(void*));
   problem.GetResidualBlocks(&blocks);
   const BlockSet pinned_set(pinned.begin(), pinned.end());
   const BlockSet excluded_set(excluded.begin(), excluded.end());

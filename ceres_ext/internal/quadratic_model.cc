@@ -77,6 +77,7 @@ void QuadraticModel::Dense(int output, Matrix* hessian,
 
 SparseMatrix QuadraticModel::Sparse() {
   const SparseMatrix& stored = *objective_->SparseHessian();
+  if (!shape().has_implicit_curvature && !space_.has_manifolds()) return stored;
   Vector rest = Vector::Zero(size());
   if (shape().has_implicit_curvature) {
     rest = (Diagonal() - ToTangentDiagonal(stored.diagonal())).cwiseMax(0.0);

@@ -21,6 +21,15 @@ const double kMaxBlockGrowth = Tune("GBLOCK", 24);
 // A sample of more than this share of the terms saves too little.
 const double kMaxSampledShare = Tune("MAXSHARE", 0.4);
 
+// Where the basin is guarded. Iterations on this share of the terms cost little
+// beside the passes over all of them, but a tight limit has none to spare.
+constexpr double kMinGuardedShare = 1.0 / 128;
+constexpr int kMinIterationsToSample = 10;
+constexpr double kPoorAgreement = 0.5;
+constexpr double kNoiseMargin = 4;
+// Few new starts are to be needed.
+constexpr double kRestartGrowth = 12;
+
 }  // namespace
 
 SampleSchedule::SampleSchedule(const Settings& settings, const Shape& shape)
@@ -43,7 +52,36 @@ double SampleSchedule::InitialSize() const {
     size =
         std::max(size, num_terms_ * shape_.round_cost / shape_.evaluation_cost);
   }
+  if (guards_basin()) {
+    if (settings_.solver.max_num_iterations < kMinIterationsToSample)
+      return num_terms_;
+    size = std::max(size, kMinGuardedShare * num_terms_);
+  }
   return size > kMaxSampledShare * num_terms_ ? num_terms_ : size;
+}
+
+bool SampleSchedule::guards_basin() const {
+  return settings_.damped && !shape_.is_stream && !options_.custom_rule &&
+         !options_.initial_size &&
+         settings_.schedule == FunctionSampleSchedule::AUTOMATIC;
+}
+
+double SampleSchedule::RestartFraction(double fraction) {
+  const double next = kRestartGrowth * fraction;
+  return next > kMaxSampledShare ? 1.0 : next;
+}
+
+// The model fails on a step that sampling noise alone could have caused. Then
+// the noise is enough to carry the point out of its basin.
+bool SampleSchedule::MayMislead(const Progress& progress) const {
+  const IterationState& state = progress.state;
+  const double noise = kUsefulSampleExcess * useful_size_ /
+                       static_cast<double>(state.function_sample_size) *
+                       state.value;
+  return !progress.is_solved &&
+         (progress.outcome.step_length < 1.0 ||
+          progress.outcome.agreement < kPoorAgreement) &&
+         state.predicted_decrease < kNoiseMargin * noise;
 }
 
 // Whether what is left to gain on the sample is less than its sampling error.

@@ -30,6 +30,13 @@ class SampleSchedule {
   // No more than the current size means that the sample stays.
   double NextSize(const Progress& progress) const;
 
+  // The sample of a nonconvex sum can have minima that the sum lacks. If this
+  // is true, a sample that may lead to one is dropped with all its steps, and
+  // the solve starts again on a larger one.
+  bool guards_basin() const;
+  bool MayMislead(const Progress& progress) const;
+  static double RestartFraction(double fraction);
+
  private:
   bool IsRoughlySolved(const Progress& progress) const;
   double AutomaticSize(double size) const;

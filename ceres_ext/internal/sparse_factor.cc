@@ -1,4 +1,6 @@
+#include <algorithm>
 #include <memory>
+#include <utility>
 #include <vector>
 
 #include "Eigen/OrderingMethods"
@@ -30,28 +32,76 @@ bool FillIsWithin(const SparseMatrix& upper, int64_t limit) {
   return limit >= 0;
 }
 
+using Permutation = Eigen::PermutationMatrix<Eigen::Dynamic>;
+
+// A minimum-degree order of whole parameter blocks. Their graph is far smaller
+// than that of their entries.
+Permutation OrderBlocks(const SparseMatrix& lower,
+                        const std::vector<ParameterSpace::Block>& blocks,
+                        const std::vector<int>& block_of) {
+  const auto count = static_cast<int>(blocks.size());
+  SparseMatrix graph(count, count);
+  for (int b = 0; b < count; ++b) {
+    graph.startVec(b);
+    int last = -1;
+    // The columns of a block have the same pattern below it.
+    for (SparseMatrix::InnerIterator it(lower, blocks[b].tangent_offset); it;
+         ++it) {
+      const int row = block_of[it.index()];
+      if (std::exchange(last, row) != row) graph.insertBack(row, b) = 1.0;
+    }
+  }
+  graph.finalize();
+  Permutation sequence;
+  Eigen::AMDOrdering<int>()(graph.selfadjointView<Eigen::Lower>(), sequence);
+
+  Permutation order(lower.cols());
+  int position = 0;
+  for (const int b : sequence.indices()) {
+    for (int j = 0; j < blocks[b].tangent_size; ++j) {
+      order.indices()[blocks[b].tangent_offset + j] = position++;
+    }
+  }
+  return order;
+}
+
+// Eigen's own analysis copies the matrix twice, even if it is in order.
+class OrderedLdlt : public Eigen::SimplicialLDLT<SparseMatrix, Eigen::Upper,
+                                                 Eigen::NaturalOrdering<int>> {
+ public:
+  void Analyze(const SparseMatrix& upper) {
+    analyzePattern_preordered(upper, /*doLDLT=*/true);
+  }
+};
+
 class SparseFactor final : public Factor {
  public:
   void Form(QuadraticModel* model, bool /*single_precision*/) override {
-    lower_ = model->Sparse();
-    if (order_.size() == 0) Analyze(*model);
-    if (!block_of_.empty()) KeepDiagonalBlocks();
+    SparseMatrix lower = model->Sparse();
+    diagonal_ = lower.diagonal();
+    if (order_.size() == 0) return Analyze(*model, &lower);
+    Store(&lower);
   }
 
-  Vector Diagonal() const override { return lower_.diagonal(); }
+  Vector Diagonal() const override { return diagonal_; }
 
   bool Factorize(const Vector& shift, const Vector& free) override {
-    SparseMatrix matrix = lower_;
+    const Vector diagonal = order_ * (diagonal_ + shift);
+    // Only bounds change more than the diagonal, and so need a copy.
+    SparseMatrix copy;
+    SparseMatrix& matrix = free.size() == 0 ? upper_ : (copy = upper_);
+    const Vector is_free = free.size() == 0 ? Vector::Ones(diagonal.size())
+                                            : Vector(order_ * free);
     for (int j = 0; j < matrix.cols(); ++j) {
       for (SparseMatrix::InnerIterator it(matrix, j); it; ++it) {
-        if (free.size() > 0 && free[j] * free[it.index()] == 0.0) {
-          it.valueRef() = it.index() == j ? 1.0 : 0.0;
-        } else if (it.index() == j) {
-          it.valueRef() += shift[j];
+        if (it.index() == j) {
+          it.valueRef() = is_free[j] == 0.0 ? 1.0 : diagonal[j];
+        } else if (is_free[j] * is_free[it.index()] == 0.0) {
+          it.valueRef() = 0.0;
         }
       }
     }
-    ldlt_.factorize(Reorder(matrix));
+    ldlt_.factorize(matrix);
     return ldlt_.info() == Eigen::Success &&
            (ldlt_.vectorD().array() > 0.0).all();
   }
@@ -63,51 +113,45 @@ class SparseFactor final : public Factor {
 
   bool is_exact() const override { return is_exact_; }
   const char* name() const override {
-    return block_of_.empty() ? "sparse Cholesky" : "block Jacobi";
+    return fits_ ? "sparse Cholesky" : "block Jacobi";
   }
 
  private:
-  using Permutation = Eigen::PermutationMatrix<Eigen::Dynamic>;
-
   // The pattern never changes, so this is done once.
-  void Analyze(const QuadraticModel& model) {
-    Permutation inverse;
-    Eigen::AMDOrdering<int>()(lower_.selfadjointView<Eigen::Lower>(), inverse);
-    order_ = inverse.inverse();
-    const bool fits = FillIsWithin(
-        Reorder(lower_), std::min(kMaxFill, kMaxFillRatio * lower_.nonZeros()));
-    is_exact_ = fits && !model.shape().has_implicit_curvature;
-    if (!fits) {
-      for (const ParameterSpace::Block& block : model.space().blocks()) {
-        block_of_.insert(block_of_.end(), block.tangent_size,
-                         block.tangent_offset);
-      }
-      KeepDiagonalBlocks();
-      order_.setIdentity();
+  void Analyze(const QuadraticModel& model, SparseMatrix* lower) {
+    const std::vector<ParameterSpace::Block>& blocks = model.space().blocks();
+    for (int b = 0; b < static_cast<int>(blocks.size()); ++b) {
+      block_of_.insert(block_of_.end(), blocks[b].tangent_size, b);
     }
-    ldlt_.analyzePattern(Reorder(lower_));
+    order_ = OrderBlocks(*lower, blocks, block_of_);
+    Store(lower);
+    fits_ = FillIsWithin(upper_,
+                         std::min(kMaxFill, kMaxFillRatio * upper_.nonZeros()));
+    is_exact_ = fits_ && !model.shape().has_implicit_curvature;
+    if (!fits_) Store(lower);
+    ldlt_.Analyze(upper_);
   }
 
-  void KeepDiagonalBlocks() {
-    lower_.prune([&](Eigen::Index i, Eigen::Index j, double /*value*/) {
-      return block_of_[i] == block_of_[j];
-    });
+  void Store(SparseMatrix* lower) {
+    if (!fits_) {
+      lower->prune([&](Eigen::Index i, Eigen::Index j, double /*value*/) {
+        return block_of_[i] == block_of_[j];
+      });
+    }
+    upper_.resize(lower->rows(), lower->cols());
+    upper_.selfadjointView<Eigen::Upper>() =
+        lower->selfadjointView<Eigen::Lower>().twistedBy(order_);
   }
 
-  SparseMatrix Reorder(const SparseMatrix& lower) const {
-    SparseMatrix upper(lower.rows(), lower.cols());
-    upper.selfadjointView<Eigen::Upper>() =
-        lower.selfadjointView<Eigen::Lower>().twistedBy(order_);
-    return upper;
-  }
-
-  SparseMatrix lower_;
+  Vector diagonal_;
+  // The reordered matrix. Its diagonal is that of the last factorization.
+  SparseMatrix upper_;
   Permutation order_;
-  // Empty unless only the diagonal blocks are kept.
   std::vector<int> block_of_;
+  // If not, only the diagonal blocks are kept.
+  bool fits_ = true;
   bool is_exact_ = false;
-  Eigen::SimplicialLDLT<SparseMatrix, Eigen::Upper, Eigen::NaturalOrdering<int>>
-      ldlt_;
+  OrderedLdlt ldlt_;
 };
 
 }  // namespace

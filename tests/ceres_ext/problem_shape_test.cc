@@ -143,6 +143,17 @@ TEST(ProblemShape, RosenbrocksValley) {
 }
 
 // Its Jacobian is singular at the solution.
+// Ceres's trust region takes 125 iterations.
+TEST(ProblemShape, ALongCurvedValley) {
+  Workload w;
+  MakeRosenbrock(&w);
+  SetParameters({-120, 100}, &w);
+  Solver::Options options;
+  options.max_num_iterations = 200;
+  EXPECT_EQ(SolveWorkload(&w, options).termination_type, ceres::CONVERGENCE);
+  ExpectNear(w.x, {1, 1}, 1e-2);
+}
+
 TEST(ProblemShape, PowellsFunction) {
   const auto powell = [](const double* x, double* r, double* jacobian) {
     const double a = std::sqrt(5.0);

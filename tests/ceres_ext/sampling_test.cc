@@ -1,5 +1,6 @@
 #include <algorithm>
 #include <cmath>
+#include <utility>
 #include <vector>
 
 #include "ceres/loss_function.h"
@@ -176,6 +177,55 @@ TEST(Sampling, AThousandParameterBlocksWithAThousandResidualBlocksEach) {
   for (size_t j = 0; j < w.x.size(); ++j) {
     ASSERT_NEAR(w.x[j], small.x[j % small.x.size()], 1e-3) << j;
   }
+}
+
+// A peak of height 1 on a background, at 0.6 in the range [0, 1].
+void MakeSpectrum(double width, double noise, Workload* w) {
+  constexpr int kCount = 20000;
+  double* x = AddBlocks({4}, w)[0];
+  Random random;
+  for (int i = 0; i < kCount; ++i) {
+    const double t = 1.0 * i / kCount;
+    const double y =
+        3 + std::exp(-std::pow((t - 0.6) / width, 2)) + noise * random.Normal();
+    const auto peak = [t, y](const double* c, double* r, double* jacobian) {
+      const double u = (t - c[2]) / c[3];
+      jacobian[0] = 1;
+      jacobian[1] = std::exp(-u * u);
+      jacobian[2] = 2 * c[1] * jacobian[1] * u / c[3];
+      jacobian[3] = jacobian[2] * u;
+      *r = c[0] + c[1] * jacobian[1] - y;
+      return true;
+    };
+    w->problem.AddResidualBlock(new LambdaCost(1, 4, peak), nullptr, x);
+  }
+}
+
+// A small sample misses the narrow peak, and loses the weak one in the noise.
+TEST(Sampling, ANarrowOrWeakPeakIsNotLost) {
+  for (const auto& [width, noise] : {std::pair(1e-3, 0.1), {0.05, 1.5}}) {
+    Workload w;
+    MakeSpectrum(width, noise, &w);
+    for (uint64_t seed = 0; seed < 12; ++seed) {
+      SCOPED_TRACE(testing::Message()
+                   << "Width " << width << ", seed " << seed);
+      SetParameters({2.5, 0.8, 0.6 + 0.4 * width, 1.3 * width}, &w);
+      Solver::Options options;
+      options.subsampled_newton.seed = seed;
+      EXPECT_EQ(SolveWorkload(&w, options).termination_type,
+                ceres::CONVERGENCE);
+      EXPECT_NEAR(w.x[1], 1, 0.2);
+      EXPECT_NEAR(w.x[2], 0.6, 0.2 * width);
+    }
+  }
+}
+
+TEST(Sampling, ATightIterationLimitIsNotSpentOnSamples) {
+  Workload w;
+  tools::MakeRegistration(10000, &w);
+  Solver::Options options;
+  options.max_num_iterations = 5;
+  EXPECT_FALSE(WasSampled(ExpectAsGoodAsCeres(&w, options)));
 }
 
 TEST(Sampling, AWarmStartStaysWarm) {

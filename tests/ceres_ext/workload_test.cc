@@ -1,6 +1,7 @@
 #include <thread>
 #include <vector>
 
+#include "ceres/loss_function.h"
 #include "tests/ceres_ext/testing/checks.h"
 #include "tests/ceres_ext/testing/logistic.h"
 
@@ -42,6 +43,30 @@ TEST(Workloads, BundleAdjustment) {
 TEST(Workloads, PoseGraph) {
   ExpectWorkloadSolved(tools::MakePoseGraph, 100);
   EXPECT_FALSE(WasSampled(ExpectWorkloadSolved(tools::MakePoseGraph, 5000)));
+}
+
+// Without the loss's own curvature these take over 50 iterations.
+TEST(Workloads, PoseGraphUnderARobustLoss) {
+  Workload plain;
+  tools::MakePoseGraph(1000, &plain);
+  std::vector<ceres::ResidualBlockId> blocks;
+  plain.problem.GetResidualBlocks(&blocks);
+  for (ceres::LossFunction* loss : std::vector<ceres::LossFunction*>{
+           new ceres::HuberLoss(0.03), new ceres::CauchyLoss(0.05)}) {
+    ceres::Problem::Options borrowing;
+    borrowing.cost_function_ownership = ceres::DO_NOT_TAKE_OWNERSHIP;
+    Workload w{plain.x, ceres::Problem(borrowing)};
+    for (const ceres::ResidualBlockId& block : blocks) {
+      std::vector<double*> poses;
+      plain.problem.GetParameterBlocksForResidualBlock(block, &poses);
+      for (double*& pose : poses) pose = &w.x[pose - plain.x.data()];
+      const auto* cost = plain.problem.GetCostFunctionForResidualBlock(block);
+      w.problem.AddResidualBlock(const_cast<ceres::CostFunction*>(cost), loss,
+                                 poses);
+    }
+    w.problem.SetParameterBlockConstant(w.x.data());
+    ExpectAsGoodAsCeres(&w);
+  }
 }
 
 void MakeLogisticMix(int num_terms, Workload* w) {
