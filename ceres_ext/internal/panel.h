@@ -23,7 +23,7 @@ class Panel {
     width_ = width;
     num_rows_ = 0;
     const size_t size = capacity * stride_ + kLine + kSlackBytes / sizeof(T);
-    if (storage_.size() < size) storage_.resize(size);
+    if (storage_.size() < size) storage_.assign(size, T{0});
     const auto address = reinterpret_cast<uintptr_t>(storage_.data());
     offset_ = (-address % 64) / sizeof(T);
   }

@@ -14,6 +14,7 @@ using ::ceres_ext::internal::ParallelFor;
 // Threads own the rows of the matrix in turn, this many at a time.
 constexpr uint32_t kOwnedRows = 16;
 constexpr double kMinCyclesPerOwner = 400.0;
+constexpr int kUnpackedRows = 32;
 
 double PanelCycles(const Rows& data) {
   const double n = data.num_columns();
@@ -125,8 +126,8 @@ void AddGramByPairs(const Rows& data, const WeightedRows& sample,
        NumChunks(cycles * static_cast<double>(list.size))});
   ParallelFor(num_owners, num_owners, [&](int64_t owner, int /*thread*/) {
     thread_local Entries entries;
-    for (int64_t first = 0; first < list.size; first += kMaxBlockRows) {
-      const RowList block = list.Slice(first, kMaxBlockRows);
+    for (int64_t first = 0; first < list.size; first += kUnpackedRows) {
+      const RowList block = list.Slice(first, kUnpackedRows);
       const double* weights = sample.weights.data() + first;
       data.Unpack(block, &entries);
       AddPairsOfBlock(entries, weights, owner, num_owners, output);

@@ -18,8 +18,9 @@ constexpr int kCenterRows = 16;
 // A thread packs a slice of a panel, and converts a group of rows at a time.
 constexpr int kGroupRows = 8;
 constexpr int kSliceRows = 64;
-constexpr int kPanelSlices = 4;
-constexpr int kPanelRows = kSliceRows * kPanelSlices;
+// A deep panel saves passes over a large matrix. For a small one it would only
+// be more fresh memory to touch.
+int SlicesPerPanel(int width) { return width > 256 ? 4 : 2; }
 // A column whose sum of squares is in this range suits single precision.
 constexpr double kMinFloatSquares = 1e-26;
 constexpr double kMaxFloatSquares = 1e36;
@@ -33,16 +34,18 @@ class PanelGram {
         output_(output),
         n_(data.num_columns()),
         padded_(n_ + kRowPadding),
+        slices_(SlicesPerPanel(n_)),
         max_weight_(
             *std::max_element(sample.weights.begin(), sample.weights.end())),
         center_(EstimateCenter(data, sample)),
         sums_(n_, 0.0),
-        moments_(2 * padded_ * kPanelSlices) {}
+        moments_(2 * padded_ * slices_) {}
 
   void Run() {
     center_.resize(padded_, 0.0);
     bool in_float = output_.rounding_error != nullptr;
-    for (int64_t first = 0; first < sample_.list().size; first += kPanelRows) {
+    for (int64_t first = 0; first < sample_.list().size;
+         first += panel_rows()) {
       in_float = in_float && AddPanel<float>(first);
       if (!in_float) AddPanel<double>(first);
     }
@@ -54,12 +57,14 @@ class PanelGram {
   }
 
  private:
+  int panel_rows() const { return slices_ * kSliceRows; }
+
   // Returns false, having added nothing, if T has too narrow a range.
   template <typename T>
   bool AddPanel(int64_t first) {
     thread_local Panel<T> storage;
     Panel<T>* panel = &storage;
-    const int size = sample_.list().Slice(first, kPanelRows).size;
+    const int size = sample_.list().Slice(first, panel_rows()).size;
     panel->Reshape(size, n_);
     panel->set_num_rows(size);
     std::fill(moments_.begin(), moments_.end(), 0.0);
@@ -67,7 +72,7 @@ class PanelGram {
         size * n_ > 1 << 15 ? output_.num_threads : 1,
         (size + kSliceRows - 1) / kSliceRows,
         [&](int64_t slice, int /*thread*/) { PackSlice(first, slice, panel); });
-    for (size_t slice = 1; slice < kPanelSlices; ++slice) {
+    for (size_t slice = 1; slice < slices_; ++slice) {
       const double* moments = &moments_[2 * padded_ * slice];
       for (size_t j = 0; j < 2 * padded_; ++j) moments_[j] += moments[j];
     }
@@ -121,6 +126,7 @@ class PanelGram {
   const HessianOutput& output_;
   int n_;
   size_t padded_;
+  size_t slices_;
   // Panels hold weights relative to this one.
   double max_weight_;
   std::vector<double> center_;

@@ -6,7 +6,6 @@
 // since on most processors that beats the instructions made for them.
 
 #include <algorithm>
-#include <cstring>
 #include <memory>
 #include <type_traits>
 #include <variant>
@@ -91,7 +90,7 @@ class SparseRows final : public Rows {
     const double unit = unit_;
     for (int64_t i = 0; i < block.size; ++i, out += stride) {
       PrefetchRow(next, i);
-      std::memset(out, 0, num_columns() * sizeof(double));
+      std::fill_n(out, num_columns(), 0.0);
       for (int64_t k = starts_[block[i]]; k < starts_[block[i] + 1]; ++k) {
         out[entries_.columns[k]] = unit * entries_.Value(k);
       }
