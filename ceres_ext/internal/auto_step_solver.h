@@ -4,6 +4,7 @@
 #include <optional>
 #include <string>
 
+#include "ceres_ext/internal/auto_hessian_sample.h"
 #include "ceres_ext/internal/conjugate_gradient.h"
 #include "ceres_ext/internal/cost_model.h"
 #include "ceres_ext/internal/damping.h"
@@ -17,13 +18,12 @@ namespace ceres_ext::internal {
 // The step solver of AUTO.
 //
 // Where a Hessian is cheap, each step factors a new one. Otherwise steps come
-// from CG, preconditioned by an older factor or by the diagonal. The iterations
-// that a new factor would have saved count as rent, and one is bought when the
-// rent nears its price. Hessian samples grow when steps disappoint.
+// from CG, preconditioned by an older factor or by the diagonal, or from
+// quasi-Newton updates of the diagonal. The passes that a new factor would have
+// saved count as rent, and one is bought when the rent nears its price.
 class AutoStepSolver final : public StepSolver {
  public:
-  AutoStepSolver(const Settings& settings, QuadraticModel* model,
-                 bool may_damp);
+  AutoStepSolver(const Settings& settings, QuadraticModel* model, bool may_damp);
 
   Step Compute(const StepRequest& request) override;
   void Observe(const Step& step, const StepOutcome& outcome) override;
@@ -31,48 +31,42 @@ class AutoStepSolver final : public StepSolver {
 
  private:
   // The old factor's step, if it shows that the solve is over.
-  std::optional<LinearSolution> ConfirmConvergence(const StepRequest& request);
-  LinearSolution SolveDirectly(const StepRequest& request, double terms);
-  LinearSolution SolveIteratively(const StepRequest& request, double terms);
+  std::optional<Step> ConfirmConvergence(const StepRequest& request);
+  bool DirectIsCheaper(const StepRequest& request) const;
   bool BuyFactor(const StepRequest& request);
-  void FormWholeDiagonal(const StepRequest& request);
+
+  LinearSolution SolveDirectly(const StepRequest& request);
+  LinearSolution SolveIteratively(const StepRequest& request);
   Step StepByQuasiNewton(const StepRequest& request);
   LinearSolution RunCg(const StepRequest& request, int max_iterations,
                        bool refactorize);
 
-  // Draws a Hessian sample of about that many terms.
-  void Sample(const StepRequest& request, double terms);
   // Forms a factor of that kind from the current sample, and sets the shift.
   void Form(FactorKind kind);
   void Multiply(const Vector& v, Vector* product);
   Step MakeStep(LinearSolution solution, const StepRequest& request);
-  bool MovesRareParameter(const Vector& direction,
-                          const StepRequest& request) const;
-  double function_sample_size() const;
 
   const Settings& settings_;
   QuadraticModel* model_;
   const CostModel costs_;
+  AutoHessianSample sample_;
   Damping damping_;
   std::optional<FactoredSystem> system_;
   // Only while the diagonal preconditions.
   std::optional<QuasiNewton> quasi_newton_;
   QuasiNewtonPhase phase_;
-  int num_steps_ = 0;
-  int next_diagonal_step_ = 0;
-  double price_ = 0.0;
-  // What is added to the diagonal of H in this step.
+  // What is added to the diagonal of H in this step. Empty for nothing.
   Vector shift_;
 
-  // Multiplies the size of Hessian samples.
-  double sample_boost_ = 1.0;
-  bool has_rare_parameters_ = false;
-  // In cycles: spent on this step, and on CG since the last strong factor.
+  // In cycles: spent on this step, the rent since the last strong factor, and the
+  // price of the next.
   double spent_ = 0.0;
   double rent_ = 0.0;
+  double price_ = 0.0;
   // See LinearSolution::min_eigenvalue.
   double min_eigenvalue_ = 1.0;
   bool used_cg_ = false;
+  bool used_quasi_newton_ = false;
 
   // Of the last step, which was on a function sample of this size.
   int64_t last_sample_size_ = 0;

@@ -52,7 +52,7 @@ float* BatchedCurvature::CacheAt(int64_t term) {
 
 void BatchedCurvature::Sample(const double* x, const RunList& runs,
                               const CurvatureRequest& request) {
-  x_ = ConstVectorRef(x, traits_.num_parameters);
+  x_ = x;
   if (runs.num_terms == 0) return;
   const int64_t pool_runs =
       std::max(ShareOf(request.weigh_all_terms && !on_disk()
@@ -123,7 +123,7 @@ void BatchedCurvature::Visit(const Chunk& units, const Visitor& visit) const {
     cache.resize((end - begin) * traits_.cache_size);
     double unused = 0.0;
     if (!cache.empty()) {
-      sum_.EvaluateTerms(x_.data(), begin, end, &unused, nullptr, cache.data());
+      sum_.EvaluateTerms(x_, begin, end, &unused, nullptr, cache.data());
     }
     part.terms.clear();
     for (int64_t i = begin; i < end; i += disk_stride_) part.terms.push_back(i);
@@ -150,16 +150,16 @@ void BatchedCurvature::Reduce(
 }
 
 void BatchedCurvature::AddProduct(const double* v, double* product) {
-  Reduce(EvaluationCost(traits_), x_.size(), product,
+  Reduce(EvaluationCost(traits_), traits_.num_parameters, product,
          [&](const TermSample& part, double* out) {
-           sum_.AddHessianProduct(x_.data(), part, v, out);
+           sum_.AddHessianProduct(x_, part, v, out);
          });
 }
 
 void BatchedCurvature::AddDiagonal(double* diagonal) {
-  Reduce(EvaluationCost(traits_), x_.size(), diagonal,
+  Reduce(EvaluationCost(traits_), traits_.num_parameters, diagonal,
          [&](const TermSample& part, double* out) {
-           sum_.AddHessianDiagonal(x_.data(), part, out);
+           sum_.AddHessianDiagonal(x_, part, out);
          });
 }
 
@@ -167,7 +167,7 @@ void BatchedCurvature::AddHessian(HessianOutput output) {
   if (output.size > kMaxPrivateHessianSize && traits_.hessian_cost > 0.0) {
     output.num_threads = num_threads_;
     return Visit(Chunk(num_units(), 1, 0), [&](const TermSample& part) {
-      sum_.AddHessian(x_.data(), part, output);
+      sum_.AddHessian(x_, part, output);
     });
   }
   const int64_t area = int64_t{output.size} * output.size;
@@ -183,7 +183,7 @@ void BatchedCurvature::AddHessian(HessianOutput output) {
                  if (local.rounding_error != nullptr)
                    local.rounding_error = errors.row(chunk.index).data();
                  Visit(chunk, [&](const TermSample& part) {
-                   sum_.AddHessian(x_.data(), part, local);
+                   sum_.AddHessian(x_, part, local);
                  });
                });
   if (output.rounding_error != nullptr) {

@@ -26,7 +26,7 @@ class BatchedCurvature {
   // for data on disk, whose cache is computed anew whenever it is needed.
   float* CacheAt(int64_t term);
 
-  // Draws from `runs`, which are the lowest ranked ones.
+  // Draws from `runs`, which are the lowest ranked ones. Refers to x.
   void Sample(const double* x, const RunList& runs,
               const CurvatureRequest& request);
   int64_t sample_size() const { return sample_size_; }
@@ -58,7 +58,7 @@ class BatchedCurvature {
   Eigen::VectorXf scales_;
   int64_t num_scaled_runs_ = 0;
 
-  Vector x_;
+  const double* x_ = nullptr;
   int64_t sample_size_ = 0;
   WeightedTerms sample_;
   // On disk, the sample is every disk_stride_-th term of these runs.

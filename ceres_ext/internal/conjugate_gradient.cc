@@ -68,11 +68,11 @@ LinearSolution ConjugateGradient(const LinearMap& multiply,
   const double scale = std::ldexp(1.0, std::ilogb(largest));
 
   Vector residual = b / scale;
-  Vector preconditioned;
-  const Vector& z = precondition ? preconditioned : residual;
-  if (precondition) precondition(residual, &preconditioned);
-  Vector direction = z;
+  // Holds A times the direction, and the preconditioned residual, in turn.
   Vector image;
+  const Vector& z = precondition ? image : residual;
+  if (precondition) precondition(residual, &image);
+  Vector direction = z;
   double rz = dot(residual, z);
   const double eta = std::max(options.eta, kMinEta);
   const double final_rz = eta * eta * rz;
@@ -102,7 +102,7 @@ LinearSolution ConjugateGradient(const LinearMap& multiply,
       solution.x.segment(at, n) += alpha * direction.segment(at, n);
       residual.segment(at, n) -= alpha * image.segment(at, n);
     });
-    if (precondition) precondition(residual, &preconditioned);
+    if (precondition) precondition(residual, &image);
     const double beta = std::max(dot(residual, z), 0.0) / rz;
     rz *= beta;
     length = rz + beta * beta * length;

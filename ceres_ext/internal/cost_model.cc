@@ -21,6 +21,8 @@ constexpr double kFactorCyclesPerEntry = 4;
 constexpr double kSolveCyclesPerEntry = 0.3;
 // The vector operations of a CG iteration.
 constexpr double kCgCyclesPerParameter = 6;
+constexpr double kMinQuasiNewtonPairs = 4;
+constexpr double kMaxQuasiNewtonPairs = 20;
 
 }  // namespace
 
@@ -46,7 +48,7 @@ CostModel::CostModel(const QuadraticModel& model)
     const double terms =
         std::min(num_terms_, kTypicalTermsPerParameter * size_);
     if (!dense_fits || Build(FactorKind::kDense, terms) >
-                           kMaxPassesForAllOutputs * Pass(num_terms_)) {
+                           kMaxPassesForAllOutputs * FullPass()) {
       strong_kind_ = FactorKind::kOutputs;
     }
   }
@@ -82,6 +84,10 @@ double CostModel::Solve(FactorKind kind) const {
   return kind == FactorKind::kDiagonal || kind == FactorKind::kSparse
              ? size_ + num_stored_
              : kSolveCyclesPerEntry * size_ * Dimension(kind);
+}
+
+int CostModel::QuasiNewtonPairs() const {
+  return static_cast<int>(std::clamp(FullPass() / (kCgCyclesPerParameter * size_), kMinQuasiNewtonPairs, kMaxQuasiNewtonPairs));
 }
 
 double CostModel::TermsFormedFor(double cycles) const {

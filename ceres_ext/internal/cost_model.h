@@ -22,11 +22,15 @@ class CostModel {
 
   // An evaluation, or a product with the Hessian.
   double Pass(double terms) const;
+  double FullPass() const { return Pass(num_terms_); }
   // To form and factorize it, and to solve with it once.
   double Build(FactorKind kind, double terms) const;
   double Solve(FactorKind kind) const;
   // How many terms' Hessians can be formed for these cycles.
   double TermsFormedFor(double cycles) const;
+
+   // The quasi-Newton pairs that cost less to apply than a pass does.
+  int QuasiNewtonPairs() const;
 
  private:
   const Shape& shape_;

@@ -15,52 +15,50 @@ namespace {
 // terms per parameter there is no cluster to spare.
 double DataShare(double terms_per_parameter) {
   return std::clamp(std::pow(terms_per_parameter / 10.0, 1.5),
-                    Tune("SHARE", 0.003), 1.0);
+                    0.003, 1.0);
 }
 
 class DiagonalFactor final : public Factor {
  public:
   explicit DiagonalFactor(int num_threads) : num_threads_(num_threads) {}
 
-  void Form(QuadraticModel* model, bool /*single_precision*/) override {
-    diagonal_ = model->Diagonal();
-    ridge_ = model->Ridge();
-    share_ = DataShare(static_cast<double>(model->point().sample_size) *
-                       model->num_outputs() / model->size());
+  Vector Form(QuadraticModel* model, bool /*single_precision*/) override {
+    Vector diagonal = model->Diagonal();
     // Alike for all outputs, so that steps do not stray along a multinomial
     // model's flat directions.
-    for (int i = 0, k = model->num_outputs(); k > 1 && i < diagonal_.size();
-         i += k) {
-      diagonal_.segment(i, k).setConstant(diagonal_.segment(i, k).mean());
+    const int k = model->num_outputs();
+    for (int i = 0; k > 1 && i < diagonal.size(); i += k) {
+      diagonal.segment(i, k).setConstant(diagonal.segment(i, k).mean());
     }
     // A BatchedSum need not supply its diagonal.
-    const double typical = diagonal_.mean();
-    diagonal_ = (diagonal_.array() > 0.0)
-                    .select(diagonal_, typical > 0.0 ? typical : 1.0);
+    const double typical = diagonal.mean();
+    diagonal = (diagonal.array() > 0.0).select(diagonal, typical > 0.0 ? typical : 1.0);
+    share_ = DataShare(static_cast<double>(model->point().sample_size) * k / model->size());
+    values_ = model->Ridge();
+    Assign(num_threads_, values_ + share_ * (diagonal - values_), &values_);
+    return diagonal;
   }
 
-  Vector Diagonal() const override { return diagonal_; }
-
+  // `shift` may be empty.
   bool Factorize(const Vector& shift, const Vector& /*free*/) override {
-    Assign(num_threads_,
-           (ridge_ + share_ * (diagonal_ - ridge_ + shift)).cwiseInverse(),
-           &inverse_);
-    return std::isfinite(inverse_.sum());
+    if (shift.size() > 0) values_ += share_ * shift;
+    Assign(num_threads_, values_.cwiseInverse(), &values_);
+    return std::isfinite(values_.sum());
   }
 
   void Solve(const Vector& b, Vector* x) const override {
-    Assign(num_threads_, inverse_.cwiseProduct(b), x);
+    Assign(num_threads_, values_.cwiseProduct(b), x);
   }
 
+  bool keeps_matrix() const override { return false; }
   bool is_exact() const override { return false; }
   const char* name() const override { return "damped diagonal"; }
 
  private:
   const int num_threads_;
   double share_ = 1.0;
-  Vector diagonal_;
-  Vector ridge_;
-  Vector inverse_;
+  // The damped diagonal, and then its inverse.
+  Vector values_;
 };
 
 }  // namespace

@@ -14,13 +14,13 @@ class Factor {
  public:
   virtual ~Factor() = default;
 
-  // Takes H from the model's current sample.
-  virtual void Form(QuadraticModel* model, bool single_precision) = 0;
-  virtual Vector Diagonal() const = 0;
+  // Takes H from the model's current sample, and returns its diagonal.
+  virtual Vector Form(QuadraticModel* model, bool single_precision) = 0;
 
   // Prepares to solve with H + diag(shift), less the rows and columns where
   // `free` is 0. Returns false if that is not safely positive definite.
   virtual bool Factorize(const Vector& shift, const Vector& free) = 0;
+  // x may be b.
   virtual void Solve(const Vector& b, Vector* x) const = 0;
 
   // If not, Factorize uses up what Form has made.

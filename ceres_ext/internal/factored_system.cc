@@ -40,9 +40,8 @@ FactoredSystem::FactoredSystem(FactorKind kind, const Settings& settings,
 }
 
 void FactoredSystem::Form() {
-  factor_->Form(model_, single_precision_);
+  diagonal_ = factor_->Form(model_, single_precision_);
   is_formed_ = true;
-  diagonal_ = factor_->Diagonal();
   if (single_precision_ && !std::isfinite(diagonal_.sum())) {
     single_precision_ = false;
     Form();
@@ -57,6 +56,10 @@ bool FactoredSystem::TryFactorize(const Vector& shift, const Vector& free) {
 }
 
 void FactoredSystem::Factorize(const Vector& shift, const Vector& free) {
+  if (kind_ == FactorKind::kDiagonal) {
+ TryFactorize(shift, free);
+ return;
+ }
   double jitter = kLeastJitter;
   for (int attempt = 0; attempt < kMaxJitterAttempts; ++attempt) {
     // Where there is no curvature at all, any pivot will do.

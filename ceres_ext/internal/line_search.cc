@@ -105,7 +105,7 @@ double LineSearch::Shorten(const Step& step, double t, double increase) const {
   if (!settings_.is_auto) return 0.5 * t;
   // The minimum of the parabola through both ends.
   const double share = 0.5 * t * step.slope / (t * step.slope - increase);
-  return t * std::clamp(share, Tune("SHORT", 0.1), 0.5);
+  return t * std::clamp(share, 0.1, 0.5);
 }
 
 void LineSearch::Extrapolate(const Vector& from, const Step& step, Point* point,
@@ -119,7 +119,7 @@ void LineSearch::Extrapolate(const Vector& from, const Step& step, Point* point,
   if (!(slope_left > kMinSlopeToExtrapolate)) return;
   // Where the slope would vanish if it kept falling in a straight line, and a
   // little further, since the curvature fades along such a step.
-  const double t = 1.0 + Tune("XC", 1.5) * slope_left /
+  const double t = 1.0 + 1.5 * slope_left /
                              std::max(1.0 - slope_left, 1.0 / kMaxStepLength);
   ++outcome->num_trials;
   if (Try(from, step, t, Want::kGradient) < point->value) {

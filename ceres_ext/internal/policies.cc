@@ -63,7 +63,7 @@ double ForcingTerm(const Settings& settings, const IterationState& state,
   }
   const double error =
       settings.forcing_rule == ForcingTermRule::SCALE_FREE
-          ? Tune("ETAC", 1) * std::abs(1.0 - last.agreement)
+          ?  std::abs(1.0 - last.agreement)
           : std::abs(state.predicted_decrease - state.actual_decrease) /
                 state.previous_gradient_norm;
   return Confine(error, settings.min_eta, settings.max_eta);

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
-#include <utility>
+
 
 #include "ceres_ext/internal/tune.h"
 
@@ -11,6 +11,7 @@ namespace {
 
 const int kMinRun = Tune("MINRUN", 3);
 const int kMaxRun = Tune("MAXRUN", 150);
+constexpr int kRenewalRatio = 4;
 // Enough for CG to finish from anywhere, and Ceres's default limit.
 constexpr int kIterationsKeptForCg = 50;
 // The minimum is near when steps gain this multiple of the tolerance, or this
@@ -31,12 +32,18 @@ bool QuasiNewtonPhase::IsDue(const Point& point,
                                         kNearCost * std::abs(point.value));
 }
 
+bool QuasiNewtonPhase::RenewsDiagonal() const {
+  int due = kRenewalRatio;
+  while (due < num_steps_) due *= kRenewalRatio;
+  return due == num_steps_;
+}
+
 void QuasiNewtonPhase::Observe(const Step& step, const StepOutcome& outcome) {
+  ++num_steps_;
   if (step.is_quasi_newton) {
     decreases_[run_++ % decreases_.size()] = std::abs(outcome.decrease);
   } else {
-    // The first step only sets the scale.
-    cg_is_good_ = std::exchange(has_begun_, true) && outcome.is_good();
+    cg_is_good_ = outcome.is_good();
     run_ = 0;
   }
 }

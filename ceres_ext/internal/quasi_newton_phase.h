@@ -17,11 +17,13 @@ namespace ceres_ext::internal {
 class QuasiNewtonPhase {
  public:
   bool IsDue(const Point& point, const StepRequest& request) const;
+  // The diagonal settles as the steps shorten, so this is ever more seldom.
+  bool RenewsDiagonal() const;
   // Takes steps of either kind.
   void Observe(const Step& step, const StepOutcome& outcome);
 
  private:
-  bool has_begun_ = false;
+  int num_steps_ = 0;
   bool cg_is_good_ = false;
   // Quasi-Newton steps in a row, and what the last of them gained.
   int run_ = 0;

@@ -70,8 +70,8 @@ Settings::Settings(const Solver::Options& solver_options)
                                                   : 0.3);
   const ForcingTermOptions& forcing = options.forcing_term;
   const bool scale_free = forcing_rule == ForcingTermRule::SCALE_FREE;
-  const double usual_min = scale_free ? Tune("ETAMIN", 0.05) : 1e-3;
-  const double usual_max = scale_free ? Tune("ETAMAX", 0.3) : 0.1;
+  const double usual_min = scale_free ? 0.05 : 1e-3;
+  const double usual_max = scale_free ? 0.3 : 0.1;
   min_eta =
       forcing.min.value_or(std::min(usual_min, forcing.max.value_or(1.0)));
   max_eta = forcing.max.value_or(std::max(usual_max, min_eta));
@@ -125,7 +125,7 @@ ObjectiveOptions Settings::ForObjective(int rank) const {
       options.automatic.importance_sampling;
   result.strengthen_sampled_ridge =
       schedule == FunctionSampleSchedule::AUTOMATIC &&
-      !options.function_sample.custom_rule && Tune("STRONG", 1) > 0;
+      !options.function_sample.custom_rule ;
   result.include_ridge = rank == 0;
   return result;
 }

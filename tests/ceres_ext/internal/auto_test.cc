@@ -134,7 +134,7 @@ TEST(Auto, ConvergesWithoutAnyOneIngredient) {
     for (const bool on : {true, false}) {
       double total = 0.0;
       for (const ModelRecipe& recipe :
-           {ModelRecipe{8000, 150}, ModelRecipe{50, 900}}) {
+           {ModelRecipe{1000, 200}, ModelRecipe{50, 900}}) {
         test::Random random;
         test::Workload w;
         MakeModel(recipe, &random, &w);
