@@ -11,11 +11,12 @@ constexpr double kMinDirectTerms = 20;
 constexpr double kMaxDirectTerms = 500;
 constexpr double kProductTerms = 20;
 constexpr double kPreconditionerTerms = 8;
-// A step takes a pass for its gradient anyway, so this many more for its Hessian
-// are well spent, and this share of a pass for each product.
+// A step takes a pass for its gradient anyway, so this many more for its
+// Hessian are well spent, and this share of a pass for each product.
 constexpr double kDirectPasses = 1.5;
 constexpr double kMinProductShare = 0.1;
-// A larger CurvatureRequest::fraction adds only terms with next to no curvature.
+// A larger CurvatureRequest::fraction adds only terms with next to no
+// curvature.
 constexpr double kMaxFraction = 10;
 
 // A sampled Hessian is too soft on average, so its steps overshoot.
@@ -35,9 +36,10 @@ double AutoHessianSample::LeastDirectTerms() const {
 }
 
 double AutoHessianSample::DirectTerms() const {
-  return std::clamp(
-      costs_.TermsFormedFor(kDirectPasses * costs_.Pass(function_sample_size())),
-      LeastDirectTerms(), kMaxDirectTerms * boost_ * model_->size());
+  return std::clamp(costs_.TermsFormedFor(kDirectPasses *
+                                          costs_.Pass(function_sample_size())),
+                    LeastDirectTerms(),
+                    kMaxDirectTerms * boost_ * model_->size());
 }
 
 double AutoHessianSample::ProductTerms() const {
@@ -62,9 +64,10 @@ void AutoHessianSample::Draw(const StepRequest& request, double terms,
     sample.fraction = *request.hessian_fraction;
   } else if (model_->shape().num_batched_terms > 0) {
     sample.by_importance = by_importance_;
-    sample.fraction = std::isinf(terms) ? terms
-                                        : std::min(terms / function_sample_size(),
-                                                   kMaxFraction * boost_);
+    sample.fraction =
+        std::isinf(terms)
+            ? terms
+            : std::min(terms / function_sample_size(), kMaxFraction * boost_);
   }
   model_->Sample(sample);
 }

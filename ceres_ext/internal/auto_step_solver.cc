@@ -17,13 +17,14 @@ constexpr double kEndless = std::numeric_limits<double>::infinity();
 constexpr double kFreshCgIterations = 3;
 constexpr double kUsualCgIterations = 5;
 constexpr int kMaxAutoCgIterations = 500;
-// A factor is bought when the rent reaches this share of its price. The first is
-// bought sooner, and at once if it costs only this many passes over all terms.
+// A factor is bought when the rent reaches this share of its price. The first
+// is bought sooner, and at once if it costs only this many passes over all
+// terms.
 constexpr double kRentShare = 0.5;
 constexpr double kFirstRentShare = 0.3;
 constexpr double kCheapFactorPasses = 20;
-// A short CG sees only the large eigenvalues, so under the diagonal the least is
-// taken to be no more than this.
+// A short CG sees only the large eigenvalues, so under the diagonal the least
+// is taken to be no more than this.
 constexpr double kDiagonalMinEigenvalue = 0.02;
 
 // After a relative decrease below this, the Hessian has hardly changed.
@@ -44,8 +45,9 @@ AutoStepSolver::AutoStepSolver(const Settings& settings, QuadraticModel* model,
       sample_(model, costs_, settings.options.automatic.importance_sampling),
       damping_(may_damp ? settings.initial_damping : 0.0) {
   if (settings.options.automatic.quasi_newton &&
-      settings.hessian_rule == HessianSampleRule::AUTOMATIC && !settings.damped &&
-      !model->space().has_bounds() && costs_.weak_kind() == FactorKind::kDiagonal) {
+      settings.hessian_rule == HessianSampleRule::AUTOMATIC &&
+      !settings.damped && !model->space().has_bounds() &&
+      costs_.weak_kind() == FactorKind::kDiagonal) {
     quasi_newton_.emplace(costs_.QuasiNewtonPairs(), settings.num_threads);
   }
 }
@@ -59,13 +61,15 @@ Step AutoStepSolver::Compute(const StepRequest& request) {
   if (direct || BuyFactor(request)) quasi_newton_.reset();
   if (quasi_newton_) {
     quasi_newton_->Begin(model_->point());
-    if (phase_.IsDue(model_->point(), request)) return StepByQuasiNewton(request);
+    if (phase_.IsDue(model_->point(), request))
+      return StepByQuasiNewton(request);
   }
   return MakeStep(direct ? SolveDirectly(request) : SolveIteratively(request),
                   request);
 }
 
-std::optional<Step> AutoStepSolver::ConfirmConvergence(const StepRequest& request) {
+std::optional<Step> AutoStepSolver::ConfirmConvergence(
+    const StepRequest& request) {
   const Point& point = model_->point();
   if (!last_step_was_good_ || last_sample_size_ != point.sample_size ||
       last_decrease_ > kSettledDecrease * std::abs(point.value) ||
@@ -78,7 +82,8 @@ std::optional<Step> AutoStepSolver::ConfirmConvergence(const StepRequest& reques
   LinearSolution solution;
   system_->Solve(-point.gradient, &solution.x);
   solution.curvature = -solution.x.dot(point.gradient);
-  solution.remaining_decrease = 0.5 * solution.curvature * (1.0 / min_eigenvalue_ - 1.0);
+  solution.remaining_decrease =
+      0.5 * solution.curvature * (1.0 / min_eigenvalue_ - 1.0);
   Step step = MakeStep(std::move(solution), request);
   if (!(step.possible_decrease <= request.final_decrease)) return std::nullopt;
   return step;
@@ -89,8 +94,10 @@ bool AutoStepSolver::DirectIsCheaper(const StepRequest& request) const {
   const FactorKind kind = costs_.strong_kind();
   const double available = sample_.Available(request);
   const double iteration =
-      costs_.Pass(std::min(sample_.ProductTerms(), available)) + costs_.Solve(kind);
-  return kind == FactorKind::kDense && settings_.options.automatic.factorization &&
+      costs_.Pass(std::min(sample_.ProductTerms(), available)) +
+      costs_.Solve(kind);
+  return kind == FactorKind::kDense &&
+         settings_.options.automatic.factorization &&
          costs_.Build(kind, std::min(sample_.LeastDirectTerms(), available)) <=
              kUsualCgIterations * iteration + costs_.Pass(available);
 }
@@ -123,7 +130,8 @@ LinearSolution AutoStepSolver::SolveDirectly(const StepRequest& request) {
             model_->shape().has_negative_curvature;
   sample_.Draw(request, sample_.DirectTerms(), newton_);
   Form(costs_.strong_kind());
-  if (newton_ && !(system_->is_exact() && system_->TryFactorize(shift_, Vector()))) {
+  if (newton_ &&
+      !(system_->is_exact() && system_->TryFactorize(shift_, Vector()))) {
     newton_ = false;
     sample_.Draw(request, sample_.DirectTerms());
     Form(costs_.strong_kind());
@@ -159,8 +167,8 @@ LinearSolution AutoStepSolver::SolveIteratively(const StepRequest& request) {
   const double iteration =
       costs_.Pass(std::min(terms, available)) + costs_.Solve(system_->kind());
   // CG gives up where a new factor would have been the better buy.
-  const double limit = std::min<double>(2 * kUsualCgIterations + price_ / iteration,
-                                        kMaxAutoCgIterations);
+  const double limit = std::min<double>(
+      2 * kUsualCgIterations + price_ / iteration, kMaxAutoCgIterations);
   LinearSolution solution =
       RunCg(request, static_cast<int>(limit), /*refactorize=*/!has_strong);
   rent_ += iteration * std::max(solution.iterations - kFreshCgIterations, 0.0);
@@ -169,7 +177,8 @@ LinearSolution AutoStepSolver::SolveIteratively(const StepRequest& request) {
 
 Step AutoStepSolver::StepByQuasiNewton(const StepRequest& request) {
   rent_ += costs_.Pass(sample_.Available(request));
-  const bool renews_diagonal = phase_.RenewsDiagonal() || quasi_newton_->empty();
+  const bool renews_diagonal =
+      phase_.RenewsDiagonal() || quasi_newton_->empty();
   if (renews_diagonal) {
     sample_.Draw(request, kEndless);
     Form(FactorKind::kDiagonal);
@@ -183,6 +192,7 @@ Step AutoStepSolver::StepByQuasiNewton(const StepRequest& request) {
                   ? MakeStep(RunCg(request, 1, /*refactorize=*/false), request)
                   : quasi_newton_->ComputeStep(model_->point());
   if (renews_diagonal) step.hessian_sample_size = model_->sample_size();
+  step.possible_decrease = step.possible_length = kEndless;
   used_quasi_newton_ = step.is_quasi_newton = true;
   return step;
 }
@@ -191,7 +201,8 @@ LinearSolution AutoStepSolver::RunCg(const StepRequest& request,
                                      int max_iterations, bool refactorize) {
   CgOptions options;
   options.eta = request.eta;
-  options.max_iterations = std::min(max_iterations, settings_.max_cg_iterations);
+  options.max_iterations =
+      std::min(max_iterations, settings_.max_cg_iterations);
   // The step that is to uncover a jump must be accurate, however small.
   if (looks_final_ || !model_->shape().curvature_jumps) {
     options.final_decrease = request.final_decrease;
@@ -228,8 +239,8 @@ void AutoStepSolver::Form(FactorKind kind) {
   spent_ += costs_.Build(kind, static_cast<double>(model_->sample_size()));
   if (is_diagonal && !damping_.is_on()) return;
   shift_ = damping_.Shift(system_->diagonal());
-  // The cost is not negative, so no parameter is to promise more than all of it.
-  // That tames those along which the model is flat.
+  // The cost is not negative, so no parameter is to promise more than all of
+  // it. That tames those along which the model is flat.
   const Point& point = model_->point();
   if (!is_diagonal && point.value > 0.0) {
     shift_ = shift_.cwiseMax(point.gradient.cwiseAbs2() / (4.0 * point.value) -
@@ -242,17 +253,21 @@ void AutoStepSolver::Multiply(const Vector& v, Vector* product) {
   if (shift_.size() > 0) *product += shift_.cwiseProduct(v);
 }
 
-Step AutoStepSolver::MakeStep(LinearSolution solution, const StepRequest& request) {
+Step AutoStepSolver::MakeStep(LinearSolution solution,
+                              const StepRequest& request) {
   Step step;
   step.direction = std::move(solution.x);
   step.slope = step.direction.dot(model_->point().gradient);
-  const double damped = shift_.size() > 0 ? shift_.dot(step.direction.cwiseAbs2()) : 0.0;
+  const double damped =
+      shift_.size() > 0 ? shift_.dot(step.direction.cwiseAbs2()) : 0.0;
   step.curvature = solution.curvature - damped;
   step.cg_iterations = solution.iterations;
   step.hessian_sample_size = model_->sample_size();
-  step.is_held_back = damping_.can_fall() && damped > kHeldBackShare * solution.curvature;
+  step.is_held_back =
+      damping_.can_fall() && damped > kHeldBackShare * solution.curvature;
   if (model_->shape().num_batched_terms > 0) {
-    step.cost = spent_ / costs_.Pass(static_cast<double>(model_->point().sample_size));
+    step.cost =
+        spent_ / costs_.Pass(static_cast<double>(model_->point().sample_size));
   }
 
   // A prescribed sample may be poor, and says nothing of the minimum.
@@ -260,9 +275,12 @@ Step AutoStepSolver::MakeStep(LinearSolution solution, const StepRequest& reques
   if (solution.remaining_decrease <= step.predicted_decrease()) {
     step.possible_length = step.direction.norm();
   }
-  const double possible = step.predicted_decrease() + solution.remaining_decrease;
-  const bool looked_final = std::exchange(looks_final_, possible <= request.final_decrease);
-  if (MovesRareParameter(*model_, system_->diagonal(), step.direction, request.final_decrease)) {
+  const double possible =
+      step.predicted_decrease() + solution.remaining_decrease;
+  const bool looked_final =
+      std::exchange(looks_final_, possible <= request.final_decrease);
+  if (MovesRareParameter(*model_, system_->diagonal(), step.direction,
+                         request.final_decrease)) {
     sample_.WeighAllTerms();
   } else if (looked_final || !model_->shape().curvature_jumps) {
     step.possible_decrease = possible;
@@ -275,7 +293,8 @@ void AutoStepSolver::Observe(const Step& step, const StepOutcome& outcome) {
   phase_.Observe(step, outcome);
   sample_.Observe(step, outcome);
   const bool good = outcome.is_good() && !step.is_quasi_newton;
-  newton_pause_ = newton_ && !good ? kNewtonPause : std::max(newton_pause_ - 1, 0);
+  newton_pause_ =
+      newton_ && !good ? kNewtonPause : std::max(newton_pause_ - 1, 0);
   if (!newton_ || good) damping_.Observe(outcome);
   last_sample_size_ = model_->point().sample_size;
   last_decrease_ = outcome.decrease;

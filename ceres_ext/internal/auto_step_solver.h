@@ -23,7 +23,8 @@ namespace ceres_ext::internal {
 // saved count as rent, and one is bought when the rent nears its price.
 class AutoStepSolver final : public StepSolver {
  public:
-  AutoStepSolver(const Settings& settings, QuadraticModel* model, bool may_damp);
+  AutoStepSolver(const Settings& settings, QuadraticModel* model,
+                 bool may_damp);
 
   Step Compute(const StepRequest& request) override;
   void Observe(const Step& step, const StepOutcome& outcome) override;
@@ -58,8 +59,8 @@ class AutoStepSolver final : public StepSolver {
   // What is added to the diagonal of H in this step. Empty for nothing.
   Vector shift_;
 
-  // In cycles: spent on this step, the rent since the last strong factor, and the
-  // price of the next.
+  // In cycles: spent on this step, the rent since the last strong factor, and
+  // the price of the next.
   double spent_ = 0.0;
   double rent_ = 0.0;
   double price_ = 0.0;

@@ -9,14 +9,13 @@
 #include "ceres_ext/internal/long_vectors.h"
 #include "ceres_ext/internal/problem_index.h"
 #include "ceres_ext/internal/square_root_residual.h"
-#include "ceres_ext/internal/tune.h"
 #include "ceres_ext/internal/whole_sum.h"
 
 namespace ceres_ext::internal {
 namespace {
 
 // A sample is worth minimizing from this many terms per parameter.
-const double kUsefulTermsPerParameter = Tune("USEFUL", 20);
+constexpr double kUsefulTermsPerParameter = 20;
 constexpr int64_t kMaxRunLength = 32;
 // Shorter runs keep a small sum divisible into this many.
 constexpr int64_t kWantedRuns = 512;

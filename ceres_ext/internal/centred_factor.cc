@@ -16,10 +16,11 @@ class CentredFactor final : public Factor {
   CentredFactor(std::unique_ptr<Factor> factor, int num_threads)
       : factor_(std::move(factor)), num_threads_(num_threads) {}
 
-  Vector Form(QuadraticModel* model, bool single_precision) override { Vector diagonal = factor_->Form(model, single_precision);
+  Vector Form(QuadraticModel* model, bool single_precision) override {
+    Vector diagonal = factor_->Form(model, single_precision);
     num_outputs_ = model->num_outputs();
     const Vector ridge = model->Ridge();
-    
+
     inverse_ridge_.resize(ridge.size() / num_outputs_);
     for (int i = 0; i < inverse_ridge_.size(); ++i) {
       const double curvature = ridge[int64_t{i} * num_outputs_];
@@ -28,7 +29,8 @@ class CentredFactor final : public Factor {
       inverse_ridge_[i] =
           curvature > kNegligibleRidge * data ? 1.0 / curvature : 0.0;
     }
- return diagonal; }
+    return diagonal;
+  }
 
   bool Factorize(const Vector& shift, const Vector& free) override {
     return factor_->Factorize(shift, free);

@@ -2,8 +2,6 @@
 
 #include <algorithm>
 
-#include "ceres_ext/internal/tune.h"
-
 namespace ceres_ext::internal {
 namespace {
 
@@ -13,7 +11,7 @@ constexpr double kMaxDenseEntries = 1 << 25;
 constexpr double kAlwaysDenseSize = 100;
 // Beyond this many passes, the whole Hessian of a multinomial model costs more
 // than the CG iterations that it saves over one block per output.
-const double kMaxPassesForAllOutputs = Tune("ALLOUT", 20);
+constexpr double kMaxPassesForAllOutputs = 20;
 constexpr double kTypicalTermsPerParameter = 10;
 
 constexpr double kFactorCyclesPerCube = 1.0 / 40;
@@ -87,7 +85,9 @@ double CostModel::Solve(FactorKind kind) const {
 }
 
 int CostModel::QuasiNewtonPairs() const {
-  return static_cast<int>(std::clamp(FullPass() / (kCgCyclesPerParameter * size_), kMinQuasiNewtonPairs, kMaxQuasiNewtonPairs));
+  return static_cast<int>(
+      std::clamp(FullPass() / (kCgCyclesPerParameter * size_),
+                 kMinQuasiNewtonPairs, kMaxQuasiNewtonPairs));
 }
 
 double CostModel::TermsFormedFor(double cycles) const {

@@ -29,7 +29,7 @@ class CostModel {
   // How many terms' Hessians can be formed for these cycles.
   double TermsFormedFor(double cycles) const;
 
-   // The quasi-Newton pairs that cost less to apply than a pass does.
+  // The quasi-Newton pairs that cost less to apply than a pass does.
   int QuasiNewtonPairs() const;
 
  private:

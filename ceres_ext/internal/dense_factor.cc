@@ -18,13 +18,15 @@ class DenseFactor final : public Factor {
   DenseFactor(int output, int num_threads)
       : output_(output), num_threads_(num_threads) {}
 
-  Vector Form(QuadraticModel* model, bool single_precision) override { rounding_error_.resize(0);
+  Vector Form(QuadraticModel* model, bool single_precision) override {
+    rounding_error_.resize(0);
     model->Dense(output_, &matrix_,
                  single_precision ? &rounding_error_ : nullptr);
     if (output_ < 0 && model->num_outputs() > 1) Stiffen(model->num_outputs());
     // Each change of the active bounds takes a factorization.
     if (model->space().has_bounds()) copy_ = matrix_;
- return matrix_.diagonal(); }
+    return matrix_.diagonal();
+  }
 
   bool Factorize(const Vector& shift, const Vector& free) override {
     const int size = static_cast<int>(matrix_.rows());
@@ -75,11 +77,12 @@ class OutputFactors final : public Factor {
  public:
   explicit OutputFactors(int num_threads) : num_threads_(num_threads) {}
 
-  Vector Form(QuadraticModel* model, bool single_precision) override { size_ = model->size();
+  Vector Form(QuadraticModel* model, bool single_precision) override {
+    size_ = model->size();
     while (num_outputs() < model->num_outputs()) {
       factors_.emplace_back(num_outputs(), /*num_threads=*/1);
     }
-    
+
     Vector diagonal(size_);
     for (int k = 0; k < num_outputs(); ++k) {
       diagonal(Column(k)) = factors_[k].Form(model, single_precision);

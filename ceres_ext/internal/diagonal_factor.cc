@@ -4,7 +4,6 @@
 
 #include "ceres_ext/internal/factor.h"
 #include "ceres_ext/internal/long_vectors.h"
-#include "ceres_ext/internal/tune.h"
 
 namespace ceres_ext::internal {
 namespace {
@@ -14,8 +13,7 @@ namespace {
 // leaves it, and still evens out features of very different sizes. From ten
 // terms per parameter there is no cluster to spare.
 double DataShare(double terms_per_parameter) {
-  return std::clamp(std::pow(terms_per_parameter / 10.0, 1.5),
-                    0.003, 1.0);
+  return std::clamp(std::pow(terms_per_parameter / 10.0, 1.5), 0.003, 1.0);
 }
 
 class DiagonalFactor final : public Factor {
@@ -32,8 +30,10 @@ class DiagonalFactor final : public Factor {
     }
     // A BatchedSum need not supply its diagonal.
     const double typical = diagonal.mean();
-    diagonal = (diagonal.array() > 0.0).select(diagonal, typical > 0.0 ? typical : 1.0);
-    share_ = DataShare(static_cast<double>(model->point().sample_size) * k / model->size());
+    diagonal = (diagonal.array() > 0.0)
+                   .select(diagonal, typical > 0.0 ? typical : 1.0);
+    share_ = DataShare(static_cast<double>(model->point().sample_size) * k /
+                       model->size());
     values_ = model->Ridge();
     Assign(num_threads_, values_ + share_ * (diagonal - values_), &values_);
     return diagonal;

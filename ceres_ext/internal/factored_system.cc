@@ -57,9 +57,9 @@ bool FactoredSystem::TryFactorize(const Vector& shift, const Vector& free) {
 
 void FactoredSystem::Factorize(const Vector& shift, const Vector& free) {
   if (kind_ == FactorKind::kDiagonal) {
- TryFactorize(shift, free);
- return;
- }
+    TryFactorize(shift, free);
+    return;
+  }
   double jitter = kLeastJitter;
   for (int attempt = 0; attempt < kMaxJitterAttempts; ++attempt) {
     // Where there is no curvature at all, any pivot will do.

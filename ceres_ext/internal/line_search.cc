@@ -6,7 +6,6 @@
 #include <utility>
 
 #include "ceres_ext/internal/long_vectors.h"
-#include "ceres_ext/internal/tune.h"
 
 namespace ceres_ext::internal {
 namespace {
@@ -14,18 +13,18 @@ namespace {
 constexpr double kFailed = std::numeric_limits<double>::infinity();
 
 // More damping turns the step as well as shortening it, so it soon takes over.
-const int kMaxDampedTrials = Tune("TRIALS", 3);
+constexpr int kMaxDampedTrials = 3;
 constexpr int kMaxTrials = 200;
 
 // A second trial is worth making if the step cost this many evaluations, and
 // this share of the slope is left at its end.
-const double kMinCostToExtrapolate = Tune("XCOST", 1.5);
-const double kMinSlopeToExtrapolate = Tune("XSLOPE", 0.15);
+constexpr double kMinCostToExtrapolate = 1.5;
+constexpr double kMinSlopeToExtrapolate = 0.15;
 constexpr double kMaxStepLength = 4;
 
 // The cost has not begun to bend while this share of its slope is left.
-const double kStraightSlope = Tune("BENDS", 0.7);
-const int kMaxBendTrials = Tune("BEND", 12);
+constexpr double kStraightSlope = 0.7;
+constexpr int kMaxBendTrials = 12;
 
 }  // namespace
 
@@ -119,8 +118,8 @@ void LineSearch::Extrapolate(const Vector& from, const Step& step, Point* point,
   if (!(slope_left > kMinSlopeToExtrapolate)) return;
   // Where the slope would vanish if it kept falling in a straight line, and a
   // little further, since the curvature fades along such a step.
-  const double t = 1.0 + 1.5 * slope_left /
-                             std::max(1.0 - slope_left, 1.0 / kMaxStepLength);
+  const double t =
+      1.0 + 1.5 * slope_left / std::max(1.0 - slope_left, 1.0 / kMaxStepLength);
   ++outcome->num_trials;
   if (Try(from, step, t, Want::kGradient) < point->value) {
     std::swap(*point, trial_);

@@ -45,33 +45,34 @@ std::optional<Termination> TerminationOf(StopVote vote) {
 
 }  // namespace
 
-Minimizer::Minimizer(const Settings& settings, const ParameterSpace& space,
-                     Objective* objective, Ranks* ranks,
+Minimizer::Minimizer(const Preprocessor& prepared, Ranks* ranks,
                      const Stopwatch& stopwatch, Solver::Summary* summary)
-    : settings_(settings),
-      objective_(objective),
-      shape_(objective->shape()),
+    : settings_(prepared.settings()),
+      objective_(prepared.objective()),
+      shape_(objective_->shape()),
       ranks_(ranks),
       summary_(summary),
-      evaluator_(objective, space, settings.num_threads, &work_),
-      model_(objective, space, point_, settings.num_threads, &work_),
-      schedule_(settings, shape_),
-      step_solver_(MakeStepSolver(settings, &model_)),
-      line_search_(settings, space, &evaluator_),
-      stopping_(settings, TakesFinalStep(shape_)),
-      recorder_(settings, space, stopwatch, work_, ranks, summary) {
+      evaluator_(objective_, prepared.space(), settings_.num_threads, &work_),
+      model_(objective_, prepared.space(), point_, settings_.num_threads,
+             &work_),
+      schedule_(settings_, shape_),
+      step_solver_(MakeStepSolver(settings_, &model_)),
+      line_search_(settings_, prepared.space(), &evaluator_),
+      stopping_(settings_, TakesFinalStep(shape_)),
+      recorder_(prepared, stopwatch, work_, ranks, summary),
+      start_(prepared.start()) {
   state_.num_terms = shape_.num_terms;
-  state_.num_parameters = space.tangent_size();
+  state_.num_parameters = model_.size();
 }
 
-Vector Minimizer::Minimize(const Vector& start) {
-  End end = Start(start);
+Vector Minimizer::Minimize() {
+  End end = Start();
   while (!end) {
     end = CheckLimits();
     if (!end) end = Iterate();
   }
   Finish(std::move(*end));
-  return best_.x;
+  return std::move(best_.x);
 }
 
 Minimizer::End Minimizer::Iterate() {
@@ -105,20 +106,19 @@ Minimizer::End Minimizer::Iterate() {
   return end ? Accept(*end) : std::nullopt;
 }
 
-Minimizer::End Minimizer::Start(const Vector& start) {
+Minimizer::End Minimizer::Start() {
   constexpr const char* kFailed = "Initial evaluation failed.";
-  start_ = start;
   const double fraction =
       schedule_.InitialSize() / static_cast<double>(shape_.num_terms);
   const bool needs_value = fraction < 1.0 && !shape_.is_stream;
   if (needs_value) {
-    point_.x = start;
+    point_.x = start_;
     if (!evaluator_.Evaluate(Want::kValueOfAllTerms, &point_)) {
       return Failure(kFailed);
     }
     initial_cost_ = point_.value;
   }
-  if (!Resample(start, fraction < 1.0 ? fraction : 1.0))
+  if (!Resample(start_, fraction < 1.0 ? fraction : 1.0))
     return Failure(kFailed);
   if (schedule_.guards_basin() && point_.is_thin && !StartAgain()) {
     return Failure(kFailed);

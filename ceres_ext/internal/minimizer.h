@@ -7,7 +7,7 @@
 #include "ceres_ext/internal/evaluator.h"
 #include "ceres_ext/internal/line_search.h"
 #include "ceres_ext/internal/objective.h"
-#include "ceres_ext/internal/parameter_space.h"
+#include "ceres_ext/internal/preprocessor.h"
 #include "ceres_ext/internal/quadratic_model.h"
 #include "ceres_ext/internal/ranks.h"
 #include "ceres_ext/internal/recorder.h"
@@ -25,18 +25,17 @@ namespace ceres_ext::internal {
 class Minimizer {
  public:
   // The summary is to have its fixed cost, and counters at zero.
-  Minimizer(const Settings& settings, const ParameterSpace& space,
-            Objective* objective, Ranks* ranks, const Stopwatch& stopwatch,
-            Solver::Summary* summary);
+  Minimizer(const Preprocessor& prepared, Ranks* ranks,
+            const Stopwatch& stopwatch, Solver::Summary* summary);
 
-  // Starts from a point within the bounds. Returns the solution, which is
-  // meaningless unless the summary says that it is usable.
-  Vector Minimize(const Vector& start);
+  // Returns the solution, which is meaningless unless the summary says that it
+  // is usable.
+  Vector Minimize();
 
  private:
   using End = std::optional<Termination>;
 
-  End Start(const Vector& start);
+  End Start();
   End Iterate();
   void ComputeStep(IterationRecord* record);
   void UpdateState(const IterationRecord& record, double gradient_norm);
@@ -71,7 +70,7 @@ class Minimizer {
   StoppingRule stopping_;
   Recorder recorder_;
 
-  Vector start_;
+  const Vector& start_;
   double initial_cost_ = 0.0;
   // N_k / N.
   double fraction_ = 1.0;

@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "ceres_ext/internal/tune.h"
-
 namespace ceres_ext::internal {
 namespace {
 
@@ -63,7 +61,7 @@ double ForcingTerm(const Settings& settings, const IterationState& state,
   }
   const double error =
       settings.forcing_rule == ForcingTermRule::SCALE_FREE
-          ?  std::abs(1.0 - last.agreement)
+          ? std::abs(1.0 - last.agreement)
           : std::abs(state.predicted_decrease - state.actual_decrease) /
                 state.previous_gradient_norm;
   return Confine(error, settings.min_eta, settings.max_eta);

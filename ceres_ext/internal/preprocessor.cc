@@ -68,9 +68,12 @@ bool Preprocessor::PrepareOwnProblem(std::string* error) {
       !space_.Init(*problem_, blocks, error)) {
     return false;
   }
-  start_ = user_state_ = space_.ReadUserState();
-  space_.Clamp(&start_);
-  space_.WriteUserState(start_);
+  user_state_ = space_.ReadUserState();
+  if (space_.has_bounds()) {
+    clamped_ = user_state_;
+    space_.Clamp(&clamped_);
+    space_.WriteUserState(clamped_);
+  }
   if (options_.check_gradients) {
     EvaluationNotifier(*problem_, index).Notify(/*jacobians=*/true);
     *error = FindGradientError(options_, *problem_);
@@ -133,7 +136,7 @@ uint64_t Preprocessor::Fingerprint() const {
   for (const ParameterSpace::Block& block : space_.blocks()) {
     add(block.size, block.tangent_size);
   }
-  for (const Vector* values : {&start_, &space_.lower(), &space_.upper()}) {
+  for (const Vector* values : {&start(), &space_.lower(), &space_.upper()}) {
     for (const double value : *values) add(value);
   }
   const Settings& s = *settings_;
@@ -175,7 +178,7 @@ bool Preprocessor::OpenStream(std::string* error) {
   const SubsampledNewtonOptions& newton = settings_->options;
   auto stream = std::make_unique<StreamObjective>(
       *problem_, own_.get(), space_, newton.stream, settings_->ForObjective(0));
-  if (!stream->Init(start_,
+  if (!stream->Init(start(),
                     newton.function_sample.initial_size.value_or(
                         kFirstStreamTermsPerParameter * space_.size()))) {
     *error = stream->Error();

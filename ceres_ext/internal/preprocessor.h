@@ -31,8 +31,11 @@ class Preprocessor {
   // These are for after Run has succeeded.
   const Settings& settings() const { return *settings_; }
   const ParameterSpace& space() const { return space_; }
-  // The user's parameters, clamped to their bounds.
-  const Vector& start() const { return start_; }
+  // The user's parameters as they were, and clamped to their bounds.
+  const Vector& user_state() const { return user_state_; }
+  const Vector& start() const {
+    return space_.has_bounds() ? clamped_ : user_state_;
+  }
   Objective* objective() const { return outer_ ? outer_.get() : own_.get(); }
   // Summed over the ranks.
   const Reduction& reduction() const { return reduction_; }
@@ -53,7 +56,7 @@ class Preprocessor {
   std::optional<Settings> settings_;
   ParameterSpace space_;
   Vector user_state_;
-  Vector start_;
+  Vector clamped_;
   std::unique_ptr<ProblemObjective> own_;
   // What wraps it: the other ranks, or a stream.
   std::unique_ptr<Objective> outer_;

@@ -3,20 +3,17 @@
 #include <algorithm>
 #include <cmath>
 
-
-#include "ceres_ext/internal/tune.h"
-
 namespace ceres_ext::internal {
 namespace {
 
-const int kMinRun = Tune("MINRUN", 3);
-const int kMaxRun = Tune("MAXRUN", 150);
+constexpr int kMinRun = 2;
+constexpr int kMaxRun = 150;
 constexpr int kRenewalRatio = 4;
 // Enough for CG to finish from anywhere, and Ceres's default limit.
 constexpr int kIterationsKeptForCg = 50;
 // The minimum is near when steps gain this multiple of the tolerance, or this
 // share of the cost.
-const double kNearTolerance = Tune("NEAR", 100);
+constexpr double kNearTolerance = 100;
 constexpr double kNearCost = 1e-10;
 
 }  // namespace

@@ -8,16 +8,15 @@
 
 namespace ceres_ext::internal {
 
-Recorder::Recorder(const Settings& settings, const ParameterSpace& space,
-                   const Stopwatch& stopwatch, const Work& work, Ranks* ranks,
-                   Solver::Summary* summary)
-    : settings_(settings),
-      space_(space),
+Recorder::Recorder(const Preprocessor& prepared, const Stopwatch& stopwatch,
+                   const Work& work, Ranks* ranks, Solver::Summary* summary)
+    : settings_(prepared.settings()),
+      space_(prepared.space()),
       stopwatch_(stopwatch),
       work_(work),
       ranks_(ranks),
       summary_(summary),
-      start_(space.ReadUserState()),
+      start_(prepared.user_state()),
       last_row_seconds_(stopwatch.Seconds()) {}
 
 void Recorder::AddRow(const IterationRecord& record, const Point& point,

@@ -3,6 +3,7 @@
 
 #include "ceres_ext/internal/evaluator.h"
 #include "ceres_ext/internal/parameter_space.h"
+#include "ceres_ext/internal/preprocessor.h"
 #include "ceres_ext/internal/ranks.h"
 #include "ceres_ext/internal/settings.h"
 #include "ceres_ext/internal/step_solver.h"
@@ -25,11 +26,9 @@ struct IterationRecord {
 // stop, as does the time limit.
 class Recorder {
  public:
-  // `stopwatch` has run since Solve began. The user's parameters are to hold
-  // their starting values.
-  Recorder(const Settings& settings, const ParameterSpace& space,
-           const Stopwatch& stopwatch, const Work& work, Ranks* ranks,
-           Solver::Summary* summary);
+  // `stopwatch` has run since Solve began.
+  Recorder(const Preprocessor& prepared, const Stopwatch& stopwatch,
+           const Work& work, Ranks* ranks, Solver::Summary* summary);
 
   // `cost` leaves out the fixed cost. `shown` is for
   // update_state_every_iteration.
@@ -46,7 +45,7 @@ class Recorder {
   const Work& work_;
   Ranks* ranks_;
   Solver::Summary* summary_;
-  const Vector start_;
+  const Vector& start_;
   double last_row_seconds_;
 };
 

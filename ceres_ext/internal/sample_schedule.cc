@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "ceres_ext/internal/tune.h"
-
 namespace ceres_ext::internal {
 namespace {
 
@@ -12,14 +10,17 @@ constexpr double kDefaultGrowth = 2;
 
 // A sample of the useful size has its minimum about this share of the cost
 // above the true one. The excess falls in proportion to the size.
-const double kUsefulSampleExcess = Tune("EXCESS", 0.1);
+constexpr double kUsefulSampleExcess = 0.1;
 // The larger a sample, the nearer its minimizer, and the longer the leap that
 // one Newton step can follow. Batched sums take less exact steps.
-const double kMinGrowth = Tune("GMIN", 3);
-const double kMaxBatchedGrowth = Tune("GMAX", 8);
-const double kMaxBlockGrowth = Tune("GBLOCK", 24);
+constexpr double kMinGrowth = 3;
+constexpr double kMaxBatchedGrowth = 8;
+constexpr double kMaxBlockGrowth = 24;
 // A sample of more than this share of the terms saves too little.
-const double kMaxSampledShare = Tune("MAXSHARE", 0.4);
+constexpr double kMaxSampledShare = 0.4;
+// See IsRoughlySolved.
+constexpr double kMinShareLeft = 0.05;
+constexpr double kQuasiNewtonShareLeft = 10;
 
 // Where the basin is guarded. Iterations on this share of the terms cost little
 // beside the passes over all of them, but a tight limit has none to spare.
@@ -46,7 +47,7 @@ double SampleSchedule::InitialSize() const {
   if (settings_.schedule != FunctionSampleSchedule::AUTOMATIC) {
     return useful_size_;
   }
-  double size = Tune("START", 1) * useful_size_;
+  double size = useful_size_;
   // A round of communication is to carry work of its own cost.
   if (shape_.evaluation_cost > 0.0) {
     size =
@@ -90,11 +91,13 @@ bool SampleSchedule::IsRoughlySolved(const Progress& progress) const {
   if (progress.is_solved) return true;
   if (outcome.step_length < 1.0 || progress.step.is_held_back) return false;
   const auto size = static_cast<double>(progress.state.function_sample_size);
-  const double left =
-      (progress.step.is_quasi_newton ? Tune("QLEFT", 10) : 1.0) *
-      std::abs(progress.state.actual_decrease) *
-      std::clamp(Tune("LEFT", 2) * std::abs(1.0 - outcome.agreement),
-                 Tune("LEFTMIN", 0.05), 1.0);
+  // A Newton step leaves a share of its gain that grows with the model's error.
+  const double share_left =
+      progress.step.is_quasi_newton
+          ? kQuasiNewtonShareLeft
+          : std::clamp(2.0 * std::abs(1.0 - outcome.agreement), kMinShareLeft,
+                       1.0);
+  const double left = share_left * std::abs(progress.state.actual_decrease);
   // Slow progress may be that of a curved valley, which is best followed while
   // the sample is small.
   const double patience =

@@ -9,7 +9,6 @@
 
 #include "ceres_ext/internal/format.h"
 #include "ceres_ext/internal/random.h"
-#include "ceres_ext/internal/tune.h"
 
 namespace ceres_ext::internal {
 namespace {
@@ -125,7 +124,7 @@ ObjectiveOptions Settings::ForObjective(int rank) const {
       options.automatic.importance_sampling;
   result.strengthen_sampled_ridge =
       schedule == FunctionSampleSchedule::AUTOMATIC &&
-      !options.function_sample.custom_rule ;
+      !options.function_sample.custom_rule;
   result.include_ridge = rank == 0;
   return result;
 }

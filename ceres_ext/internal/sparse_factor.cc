@@ -76,14 +76,16 @@ class OrderedLdlt : public Eigen::SimplicialLDLT<SparseMatrix, Eigen::Upper,
 
 class SparseFactor final : public Factor {
  public:
-  void Form(QuadraticModel* model, bool /*single_precision*/) override {
+  Vector Form(QuadraticModel* model, bool /*single_precision*/) override {
     SparseMatrix lower = model->Sparse();
     diagonal_ = lower.diagonal();
-    if (order_.size() == 0) return Analyze(*model, &lower);
-    Store(&lower);
+    if (order_.size() == 0) {
+      Analyze(*model, &lower);
+    } else {
+      Store(&lower);
+    }
+    return diagonal_;
   }
-
-  Vector Diagonal() const override { return diagonal_; }
 
   bool Factorize(const Vector& shift, const Vector& free) override {
     const Vector diagonal = order_ * (diagonal_ + shift);

@@ -116,9 +116,7 @@ void SolveBySubsampledNewton(const Solver::Options& options,
     summary->initial_cost = summary->final_cost = summary->fixed_cost;
   } else {
     const Vector solution =
-        Minimizer(prepared.settings(), prepared.space(), prepared.objective(),
-                  &ranks, stopwatch, summary)
-            .Minimize(prepared.start());
+        Minimizer(prepared, &ranks, stopwatch, summary).Minimize();
     if (summary->IsSolutionUsable()) {
       prepared.space().WriteUserState(solution);
     } else {
