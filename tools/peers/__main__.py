@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import sklearn
+import threadpoolctl
 
 from . import catalog, liblinear, solvers, suites, tolerance
 from .problem import LOSSES, Objective, Problem
@@ -122,6 +123,8 @@ def _machine(work: Work) -> str:
 
 def _run(flags: argparse.Namespace) -> None:
     _check(flags)
+    # Threads that check an objective would go on spinning beside the next fit.
+    threadpoolctl.threadpool_limits(1)
     work = Work(flags.work_dir.absolute(), flags.data_dir,
                 flags.train_binary.absolute(), flags.threads, flags.repeats,
                 flags.time_cap, flags.peers, tuple(flags.train_flags),
@@ -133,8 +136,10 @@ def _run(flags: argparse.Namespace) -> None:
         problems = chosen or _available_problems(suite, work)
         measure = suites.MEASURE[suite]
         if not flags.prepare:
-            print(f"### {suite}\n\n{measure(problems, work)}\n", flush=True)
+            print(f"Suite {suite}:\n\n{measure(problems, work)}\n", flush=True)
             continue
+        for shard in catalog.SHARDS if suite == "rows" else ():
+            shard.path(work)
         for problem in problems:
             problem.source.path(work)
             if measure is suites.against_peers:

@@ -75,10 +75,10 @@ SUITES = {
     "ablation": _MAIN,
 }
 
-
-def shard(index: int) -> Source:
-    """One million of the rows of a dense problem without end."""
-    return Source(f"shard{index}", recipe=Recipe(1_000_000, 20, shard=index))
+# The suite "rows" reads ever more of these, which are parts of one problem.
+SHARDS = tuple(
+    Source(f"shard{index}", recipe=Recipe(1_000_000, 20, shard=index))
+    for index in range(10))
 
 
 def find(name: str) -> Problem:

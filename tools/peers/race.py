@@ -58,11 +58,11 @@ class _Entrant:
     def run(self, objective: Objective, least: float) -> None:
         # Threads change the rounding, and with it the last iteration.
         for _ in range(1 + _MAX_EXTRA_NOTCHES):
-            time.sleep(_PAUSE_SECONDS)
             run = self.worker.fit(tolerance.tolerance_at(self.notch),
                                   self.threads)
             assert run is not None, "no limit was set"
             error = objective.value(run.weights) / least - 1
+            time.sleep(_PAUSE_SECONDS if self.threads > 1 else 0)
             if error <= ACCURACY or self.is_bound:
                 self.seconds.append(run.seconds)
                 self.peak_bytes = max(self.peak_bytes, run.peak_bytes)
@@ -123,6 +123,7 @@ def race(problem: Problem, work: Work) -> Result:
         entrants = [] if saved else _enter(findings, problem, work, stack)
         running = entrants
         for _ in range(work.repeats + 2 * short):
+            # As a user would start it: on cores that have gone idle.
             time.sleep(_PAUSE_SECONDS)
             ours.append(trainer.train(work, problem.flags(work)))
             for entrant in running:

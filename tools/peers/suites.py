@@ -18,6 +18,7 @@ _ABLATIONS = {
     "Importance sampling": "--noauto_importance_sampling",
     "Factorization": "--noauto_factorization",
     "Factor reuse": "--noauto_reuse_factorization",
+    "Quasi-Newton start": "--noauto_quasi_newton",
     "Single precision": "--noauto_single_precision",
     "Extrapolation": "--noauto_extrapolation",
 }
@@ -139,8 +140,8 @@ def threads(problems: Sequence[Problem], work: Work) -> str:
 
 
 def growing_rows(_: Sequence[Problem], work: Work) -> str:
-    counts = (1, 3, 10)
-    shards = [str(catalog.shard(i).path(work)) for i in range(counts[-1])]
+    counts = (1, 3, len(catalog.SHARDS))
+    shards = [str(shard.path(work)) for shard in catalog.SHARDS]
     rows = []
     for count, runs in zip(counts, _interleave(work, [
             ["--data=" + ",".join(shards[:count]), "--c=1", "--nointercept"]

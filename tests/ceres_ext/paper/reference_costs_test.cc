@@ -31,7 +31,8 @@ class ReferenceCosts : public testing::Test {
     }
   }
 
-  void Read(const std::string& name) {
+  void Read(const std::string& name, int num_seeds) {
+    num_seeds_ = num_seeds;
     problems::ReadOptions options;
     options.paths = {std::getenv("CERES_EXT_DATA_DIR") + ('/' + name)};
     std::string error;
@@ -46,7 +47,7 @@ class ReferenceCosts : public testing::Test {
     std::vector<double> iterations;
     std::vector<double> objectives;
     // FIN draws nothing.
-    for (int seed = 0; seed < (method == FIN ? 1 : 51); ++seed) {
+    for (int seed = 0; seed < (method == FIN ? 1 : num_seeds_); ++seed) {
       std::string error;
       auto sum = MakeLinearModel(data_.dataset, model, &error);
       std::vector<double> x(sum->traits().num_parameters);
@@ -79,10 +80,11 @@ class ReferenceCosts : public testing::Test {
   }
 
   problems::ReadResult data_;
+  int num_seeds_ = 0;
 };
 
 TEST_F(ReferenceCosts, OnMushrooms) {
-  ASSERT_NO_FATAL_FAILURE(Read("mushrooms.train"));
+  ASSERT_NO_FATAL_FAILURE(Read("mushrooms.train", 51));
   EXPECT_EQ(ExpectCost(FIN, 167, kMushroomsOptimum).iterations, 7);
   ExpectCost(SIN, 71, kMushroomsOptimum);
   ExpectCost(SINA_FT, 28, kMushroomsOptimum);
@@ -90,8 +92,9 @@ TEST_F(ReferenceCosts, OnMushrooms) {
   ExpectCost(SIN_CG5, 24, kMushroomsOptimum);
 }
 
+// Runs cost far more here, and vary far less between seeds.
 TEST_F(ReferenceCosts, OnCina) {
-  ASSERT_NO_FATAL_FAILURE(Read("cina0"));
+  ASSERT_NO_FATAL_FAILURE(Read("cina0", 11));
   EXPECT_EQ(ExpectCost(FIN, 839, kCinaOptimum).iterations, 8);
   ExpectCost(SIN, 411, kCinaOptimum);
   ExpectCost(SINA_FT, 332, kCinaOptimum);
@@ -99,7 +102,7 @@ TEST_F(ReferenceCosts, OnCina) {
 }
 
 TEST_F(ReferenceCosts, FiveCgIterationsStallOnCina) {
-  ASSERT_NO_FATAL_FAILURE(Read("cina0"));
+  ASSERT_NO_FATAL_FAILURE(Read("cina0", 11));
   const Medians medians = Measure(SIN_CG5);
   EXPECT_EQ(medians.iterations, 50);
   EXPECT_NEAR(medians.objective - kCinaOptimum, 4e-2, 2e-2);
