@@ -50,17 +50,22 @@ class _Entrant:
     threads: int
     worker: Worker
     notch: int
-    # The peer ran into the cap, so its last inaccurate fit is timed instead.
+    # The peer ran into the cap. It is timed, up to the cap, at the loosest
+    # tolerance that is not known to be inaccurate.
     is_bound: bool
     seconds: list[float] = dataclasses.field(default_factory=list)
     peak_bytes: float = 0.0
 
-    def run(self, objective: Objective, least: float) -> None:
+    def run(self, objective: Objective, least: float, cap: float) -> None:
         # Threads change the rounding, and with it the last iteration.
         for _ in range(1 + _MAX_EXTRA_NOTCHES):
-            run = self.worker.fit(tolerance.tolerance_at(self.notch),
-                                  self.threads)
-            assert run is not None, "no limit was set"
+            run = self.worker.fit(
+                tolerance.tolerance_at(self.notch + self.is_bound),
+                self.threads, wall_limit=cap if self.is_bound else 0.0)
+            if run is None:
+                self.seconds.append(cap)
+                self.peak_bytes = math.nan
+                return
             error = objective.value(run.weights) / least - 1
             time.sleep(_PAUSE_SECONDS if self.threads > 1 else 0)
             if error <= ACCURACY or self.is_bound:
@@ -127,7 +132,7 @@ def race(problem: Problem, work: Work) -> Result:
             time.sleep(_PAUSE_SECONDS)
             ours.append(trainer.train(work, problem.flags(work)))
             for entrant in running:
-                entrant.run(objective, least)
+                entrant.run(objective, least, work.time_cap)
             best = min((min(e.seconds) for e in running), default=0.0)
             margin = 2.0 if short else 1.25
             running = [e for e in running if not e.is_bound and (

@@ -61,7 +61,9 @@ def search(attempt: Attempt, give_up: float, cut_off: float) -> Finding:
             tight = notch
             if outcome is not None:
                 found = Finding(True, notch, outcome[0])
-            notch = (loose + tight) // 2 if loose >= _LOOSEST else notch - 4
+            # Fits that are cut off cost the most, so leap away from them.
+            bisect = loose >= _LOOSEST or outcome is None
+            notch = (loose + tight) // 2 if bisect else notch - 4
         else:
             loose, bound = notch, max(bound, outcome[0])
             if bound >= give_up and found is None:

@@ -49,14 +49,16 @@ def _serve(connection: Connection, variant: solvers.Variant, problem: Problem,
     Path("/proc/self/clear_refs").write_text("5")
     connection.send(None)
     while request := connection.recv():
-        tolerance, threads, processor_limit = request
+        tolerance, threads, processor_limit, wall_limit = request
         with pools.limit(limits=threads):
-            # SIGPROF ends the process, even inside a C library.
+            # Either signal ends the process, even inside a C library.
+            signal.setitimer(signal.ITIMER_REAL, wall_limit)
             signal.setitimer(signal.ITIMER_PROF, processor_limit)
             start = time.process_time()
             seconds, weights = fit(tolerance)
             used = min(time.process_time() - start, threads * seconds)
             signal.setitimer(signal.ITIMER_PROF, 0)
+            signal.setitimer(signal.ITIMER_REAL, 0)
         peak = (_status_bytes("VmHWM") - _status_bytes("RssFile")
                 - interpreter_bytes)
         connection.send(Run(seconds, peak, weights, used))
@@ -78,7 +80,8 @@ class Worker:
             self._process.join()
 
     def fit(self, tolerance: float, threads: int = 1,
-            processor_limit: float = 0.0) -> Run | None:
+            processor_limit: float = 0.0,
+            wall_limit: float = 0.0) -> Run | None:
         """Returns None if the fit ran into a limit that is not zero."""
         try:
             if self._process is None:
@@ -88,14 +91,15 @@ class Worker:
                 self._process.start()
                 other_end.close()
                 self._connection.recv()
-            self._connection.send((tolerance, threads, processor_limit))
+            self._connection.send(
+                (tolerance, threads, processor_limit, wall_limit))
             run: Run = self._connection.recv()
             return run
         except EOFError:
             assert self._process is not None
             self._process.join()
             status, self._process = self._process.exitcode, None
-            if status == -signal.SIGPROF:
+            if status in (-signal.SIGPROF, -signal.SIGALRM):
                 return None
             raise BenchmarkError(f"{self._arguments[0]} ended with status "
                                  f"{status}") from None

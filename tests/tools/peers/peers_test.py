@@ -92,6 +92,7 @@ class BenchmarkTest(unittest.TestCase):
         problem.load(self.work)
         with Worker(solvers.Variant("sag"), problem, self.work) as worker:
             self.assertIsNone(worker.fit(0.0, processor_limit=0.05))
+            self.assertIsNone(worker.fit(0.0, wall_limit=0.05))
             self.assertIsNotNone(worker.fit(1e4))
 
     def run_tool(self, *flags: str) -> "subprocess.CompletedProcess[str]":
@@ -117,6 +118,14 @@ class BenchmarkTest(unittest.TestCase):
             "--problems=narrow-small", "--repeats=1",
             "--peers=liblinear-newton", "--train_flags=--max_iterations=1")
         self.assertIn("**inaccurate**", result.stdout)
+
+    def test_a_capped_peer_gives_a_bound(self) -> None:
+        path = self.folder / "slow.svm"
+        synthetic.write(synthetic.Recipe(2000, 20, spread=1000.0), path)
+        result = self.run_tool(f"--data={path}", "--repeats=1", "--peers=sag",
+                               "--time_cap=0.05")
+        self.assertRegex(result.stdout,
+                         r"\| > 0\.0\d+ \| [\d.]+ \| \*\*> [\d.]+\*\*")
 
     def test_a_mistake_gets_one_line(self) -> None:
         result = self.run_tool(f"--data={self.folder}/absent")
