@@ -22,9 +22,9 @@ def _parse() -> argparse.Namespace:
         "rounds: communication on --data; memory_cap: a file four times "
         "the memory that the process may use")
     parser.add_argument("--data", type=Path, help="a data file, for rounds")
-    parser.add_argument("--rows", type=int, default=2_000_000,
+    parser.add_argument("--rows", type=int, default=1_000_000,
                         help="of the generated problem, for ranks")
-    parser.add_argument("--repeats", type=int, default=5, help="for ranks")
+    parser.add_argument("--repeats", type=int, default=7, help="for ranks")
     parser.add_argument("--cap", type=int, default=256,
                         help="in megabytes, for memory_cap")
     parser.add_argument("--bin", type=Path, default=_BUILD / "bin",

@@ -55,6 +55,8 @@ def measure_speedup(bench: Bench, rows: int, repeats: int) -> None:
                             ("Full evaluations", "fev", 1.0)]:
         one, two = median(1, key) / unit, median(2, key) / unit
         print(f"| {name} | {one:.3g} | {two:.3g} | {one / two:.2f} |")
+    one, two = (min(run["solve_seconds"] for run in runs[n]) for n in (1, 2))
+    print(f"| Fastest solve, s | {one:.3g} | {two:.3g} | {one / two:.2f} |")
     print(f"\nTwo ranks took {runs[2][0]['communication_rounds']} rounds and "
           f"{runs[2][0]['communication_bytes']:,} bytes from each.")
     _print_projection(rows, median(2, "solve_seconds"), runs[2][0])
