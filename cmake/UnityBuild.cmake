@@ -11,14 +11,20 @@ function(ceres_ext_join_sources_of_target target)
   endif()
   set_target_properties(${target} PROPERTIES
     UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+  # A file of kernels includes itself once per instruction set. A library's
+  # flags must reach only the programs that use their file.
+  set(alone "^#include .hwy/foreach_target")
+  get_target_property(type ${target} TYPE)
+  if(type STREQUAL STATIC_LIBRARY)
+    string(APPEND alone "|^DEFINE_")
+  endif()
   foreach(source IN LISTS sources)
     cmake_path(ABSOLUTE_PATH source BASE_DIRECTORY ${base} NORMALIZE)
     if(NOT EXISTS ${source})
       continue()
     endif()
-    # Such a file includes itself once per instruction set.
-    file(STRINGS ${source} dispatches REGEX "^#include .hwy/foreach_target")
-    if(NOT dispatches)
+    file(STRINGS ${source} stands_alone REGEX "${alone}")
+    if(NOT stands_alone)
       cmake_path(GET source PARENT_PATH folder)
       cmake_path(RELATIVE_PATH folder BASE_DIRECTORY ${PROJECT_SOURCE_DIR})
       string(MAKE_C_IDENTIFIER ${folder} group)
