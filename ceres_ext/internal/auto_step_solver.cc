@@ -237,6 +237,7 @@ void AutoStepSolver::Form(FactorKind kind) {
   }
   system_->Form();
   spent_ += costs_.Build(kind, static_cast<double>(model_->sample_size()));
+  min_eigenvalue_ = std::max(min_eigenvalue_, system_->eigenvalue_bound());
   if (is_diagonal && !damping_.is_on()) return;
   shift_ = damping_.Shift(system_->diagonal());
   // The cost is not negative, so no parameter is to promise more than all of

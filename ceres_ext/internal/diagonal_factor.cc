@@ -35,6 +35,16 @@ class DiagonalFactor final : public Factor {
     share_ = DataShare(static_cast<double>(model->point().sample_size) * k /
                        model->size());
     values_ = model->Ridge();
+    // H is at least its ridge. An intercept has none, but its small share of
+    // the diagonal makes it a large eigenvalue.
+    const auto ridge = values_.array();
+    eigenvalue_bound_ =
+        (ridge == 0.0).count() > k
+            ? 0.0
+            : (ridge > 0.0)
+                  .select(ridge / (ridge + share_ * (diagonal.array() - ridge)),
+                          1.0)
+                  .minCoeff();
     Assign(num_threads_, values_ + share_ * (diagonal - values_), &values_);
     return diagonal;
   }
@@ -51,12 +61,14 @@ class DiagonalFactor final : public Factor {
   }
 
   bool keeps_matrix() const override { return false; }
+  double eigenvalue_bound() const override { return eigenvalue_bound_; }
   bool is_exact() const override { return false; }
   const char* name() const override { return "damped diagonal"; }
 
  private:
   const int num_threads_;
   double share_ = 1.0;
+  double eigenvalue_bound_ = 0.0;
   // The damped diagonal, and then its inverse.
   Vector values_;
 };

@@ -34,6 +34,7 @@ class FactoredSystem {
 
   FactorKind kind() const { return kind_; }
   bool is_exact() const { return is_valid_ && factor_->is_exact(); }
+  double eigenvalue_bound() const { return factor_->eigenvalue_bound(); }
   const char* name() const { return factor_->name(); }
 
  private:
