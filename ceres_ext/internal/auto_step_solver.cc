@@ -23,12 +23,15 @@ constexpr int kMaxAutoCgIterations = 500;
 constexpr double kRentShare = 0.5;
 constexpr double kFirstRentShare = 0.3;
 constexpr double kCheapFactorPasses = 20;
+constexpr double kWastedShare = 0.25;
 // A short CG sees only the large eigenvalues, so under the diagonal the least
 // is taken to be no more than this.
 constexpr double kDiagonalMinEigenvalue = 0.02;
 
 // After a relative decrease below this, the Hessian has hardly changed.
 constexpr double kSettledDecrease = 1e-3;
+// No step leaves less than about one part in this many of what it gains.
+constexpr double kMaxLeap = 1e4;
 // Below this relative decrease, the minimum is near enough for Newton's method.
 constexpr double kNewtonDecrease = 0.05;
 constexpr int kNewtonPause = 3;
@@ -71,19 +74,25 @@ Step AutoStepSolver::Compute(const StepRequest& request) {
 std::optional<Step> AutoStepSolver::ConfirmConvergence(
     const StepRequest& request) {
   const Point& point = model_->point();
-  if (!last_step_was_good_ || last_sample_size_ != point.sample_size ||
+  if (last_sample_size_ != point.sample_size ||
       last_decrease_ > kSettledDecrease * std::abs(point.value) ||
       damping_.is_on() || model_->space().has_bounds() ||
-      model_->shape().curvature_jumps || request.hessian_fraction ||
-      system_->kind() == FactorKind::kDiagonal ||
+      model_->shape().curvature_jumps || request.hessian_fraction || !system_ ||
       !settings_.options.automatic.reuse_factorization) {
     return std::nullopt;
   }
+  // The diagonal is too rough for more than the bound that the ridge gives.
+  const double least = system_->kind() == FactorKind::kDiagonal
+                           ? system_->eigenvalue_bound()
+                       : last_step_was_good_ ? min_eigenvalue_
+                                             : 0.0;
+  if (least == 0.0 ||
+      last_decrease_ * least > kMaxLeap * request.final_decrease)
+    return std::nullopt;
   LinearSolution solution;
   system_->Solve(-point.gradient, &solution.x);
   solution.curvature = -solution.x.dot(point.gradient);
-  solution.remaining_decrease =
-      0.5 * solution.curvature * (1.0 / min_eigenvalue_ - 1.0);
+  solution.remaining_decrease = 0.5 * solution.curvature * (1.0 / least - 1.0);
   Step step = MakeStep(std::move(solution), request);
   if (!(step.possible_decrease <= request.final_decrease)) return std::nullopt;
   return step;
@@ -99,7 +108,7 @@ bool AutoStepSolver::DirectIsCheaper(const StepRequest& request) const {
   return kind == FactorKind::kDense &&
          settings_.options.automatic.factorization &&
          costs_.Build(kind, std::min(sample_.LeastDirectTerms(), available)) <=
-             kUsualCgIterations * iteration + costs_.Pass(available);
+             kUsualCgIterations * iteration + costs_.Pass(available) + wasted_;
 }
 
 bool AutoStepSolver::BuyFactor(const StepRequest& request) {
@@ -293,6 +302,11 @@ void AutoStepSolver::Observe(const Step& step, const StepOutcome& outcome) {
   if (quasi_newton_) quasi_newton_->End(model_->point(), step, outcome);
   phase_.Observe(step, outcome);
   sample_.Observe(step, outcome);
+  // Inexact steps zigzag among the kinks of a hinge.
+  if (model_->shape().curvature_jumps && !step.is_quasi_newton &&
+      outcome.step_length < 1.0) {
+    wasted_ += kWastedShare * spent_;
+  }
   const bool good = outcome.is_good() && !step.is_quasi_newton;
   newton_pause_ =
       newton_ && !good ? kNewtonPause : std::max(newton_pause_ - 1, 0);

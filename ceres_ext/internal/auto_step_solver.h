@@ -64,6 +64,8 @@ class AutoStepSolver final : public StepSolver {
   double spent_ = 0.0;
   double rent_ = 0.0;
   double price_ = 0.0;
+  // What exact steps would have saved.
+  double wasted_ = 0.0;
   // See LinearSolution::min_eigenvalue.
   double min_eigenvalue_ = 1.0;
   bool used_cg_ = false;

@@ -17,7 +17,7 @@ constexpr double kMinEta = 1e-16;
 // Fewer iterations say little about the spectrum.
 constexpr int kMinIterationsForEstimate = 3;
 // Of the final decrease: the next step would have no more than this to gain.
-constexpr double kNegligibleShare = 0.25;
+constexpr double kNegligibleShare = 0.5;
 
 // CG's coefficients make up the Lanczos matrix of the preconditioned system,
 // whose least eigenvalue approaches that of the system from above.

@@ -35,16 +35,10 @@ class DiagonalFactor final : public Factor {
     share_ = DataShare(static_cast<double>(model->point().sample_size) * k /
                        model->size());
     values_ = model->Ridge();
-    // H is at least its ridge. An intercept has none, but its small share of
-    // the diagonal makes it a large eigenvalue.
-    const auto ridge = values_.array();
+    // H is at least its ridge.
     eigenvalue_bound_ =
-        (ridge == 0.0).count() > k
-            ? 0.0
-            : (ridge > 0.0)
-                  .select(ridge / (ridge + share_ * (diagonal.array() - ridge)),
-                          1.0)
-                  .minCoeff();
+        values_.cwiseQuotient(values_ + share_ * (diagonal - values_))
+            .minCoeff();
     Assign(num_threads_, values_ + share_ * (diagonal - values_), &values_);
     return diagonal;
   }

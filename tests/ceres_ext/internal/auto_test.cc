@@ -26,6 +26,8 @@ struct ModelRecipe {
   double correlation = 0.0;
   double ridge = 1.0;
   bool on_disk = false;
+  // Added to every feature, which makes them nearly the intercept.
+  double mean = 0.0;
 };
 
 problems::Dataset DrawDataset(const ModelRecipe& recipe, test::Random* random) {
@@ -44,7 +46,7 @@ problems::Dataset DrawDataset(const ModelRecipe& recipe, test::Random* random) {
     for (int j = 0; j < recipe.columns; ++j) {
       const double value = random->Normal();
       score += value * truth[j] / std::sqrt(recipe.columns);
-      values.push_back(scales[j] * (value + shared * common[j]));
+      values.push_back(scales[j] * (recipe.mean + value + shared * common[j]));
     }
     const double rank =
         std::floor(num_classes / (1.0 + std::exp(-2.0 * score)));
@@ -113,6 +115,8 @@ TEST(Auto, ConvergesOnRandomShapes) {
     recipe.correlation = random.Chance(0.5) ? 0.0 : random.Uniform(0.0, 10.0);
     recipe.ridge = std::pow(10.0, random.Uniform(-1.5, 1.5));
     recipe.on_disk = random.Chance(0.2);
+    recipe.mean =
+        random.Chance(0.5) ? 0.0 : std::pow(10.0, random.Uniform(-1.0, 2.0));
     SCOPED_TRACE(testing::Message()
                  << "Trial " << trial << ": " << recipe.rows << " x "
                  << recipe.columns << ", " << ToString(recipe.loss));
