@@ -24,9 +24,6 @@ constexpr double kRentShare = 0.5;
 constexpr double kFirstRentShare = 0.3;
 constexpr double kCheapFactorPasses = 20;
 constexpr double kWastedShare = 0.25;
-// A short CG sees only the large eigenvalues, so under the diagonal the least
-// is taken to be no more than this.
-constexpr double kDiagonalMinEigenvalue = 0.02;
 
 // After a relative decrease below this, the Hessian has hardly changed.
 constexpr double kSettledDecrease = 1e-3;
@@ -242,11 +239,15 @@ void AutoStepSolver::Form(FactorKind kind) {
   const bool is_diagonal = kind == FactorKind::kDiagonal;
   if (!system_ || system_->kind() != kind) {
     system_.emplace(kind, settings_, model_);
-    min_eigenvalue_ = is_diagonal ? kDiagonalMinEigenvalue : 1.0;
+    min_eigenvalue_ = 1.0;
   }
   system_->Form();
   spent_ += costs_.Build(kind, static_cast<double>(model_->sample_size()));
-  min_eigenvalue_ = std::max(min_eigenvalue_, system_->eigenvalue_bound());
+  if (is_diagonal) {
+    min_eigenvalue_ =
+        std::max(std::min(min_eigenvalue_, phase_.LikelyMinEigenvalue()),
+                 system_->eigenvalue_bound());
+  }
   if (is_diagonal && !damping_.is_on()) return;
   shift_ = damping_.Shift(system_->diagonal());
   // The cost is not negative, so no parameter is to promise more than all of

@@ -35,6 +35,13 @@ bool QuasiNewtonPhase::RenewsDiagonal() const {
   return due == num_steps_;
 }
 
+double QuasiNewtonPhase::LikelyMinEigenvalue() const {
+  // A short CG sees only the large eigenvalues, so few steps prove little.
+  constexpr double kMost = 0.02;
+  constexpr double kStepsPerRoot = 8;
+  return std::min(kMost, std::pow(kStepsPerRoot / (num_steps_ + 1), 2));
+}
+
 void QuasiNewtonPhase::Observe(const Step& step, const StepOutcome& outcome) {
   ++num_steps_;
   if (step.is_quasi_newton) {

@@ -19,6 +19,9 @@ class QuasiNewtonPhase {
   bool IsDue(const Point& point, const StepRequest& request) const;
   // The diagonal settles as the steps shorten, so this is ever more seldom.
   bool RenewsDiagonal() const;
+  // The steps so far grow with the root of the condition number, which puts the
+  // least eigenvalue under the diagonal at about this.
+  double LikelyMinEigenvalue() const;
   // Takes steps of either kind.
   void Observe(const Step& step, const StepOutcome& outcome);
 
