@@ -45,7 +45,7 @@ std::optional<Termination> TerminationOf(StopVote vote) {
 
 }  // namespace
 
-Minimizer::Minimizer(const Preprocessor& prepared, Ranks* ranks,
+Minimizer::Minimizer(const PreparedProblem& prepared, Ranks* ranks,
                      const Stopwatch& stopwatch, Solver::Summary* summary)
     : settings_(prepared.settings()),
       objective_(prepared.objective()),

@@ -7,7 +7,7 @@
 #include "ceres_ext/internal/evaluator.h"
 #include "ceres_ext/internal/line_search.h"
 #include "ceres_ext/internal/objective.h"
-#include "ceres_ext/internal/preprocessor.h"
+#include "ceres_ext/internal/prepared_problem.h"
 #include "ceres_ext/internal/quadratic_model.h"
 #include "ceres_ext/internal/ranks.h"
 #include "ceres_ext/internal/recorder.h"
@@ -25,7 +25,7 @@ namespace ceres_ext::internal {
 class Minimizer {
  public:
   // The summary is to have its fixed cost, and counters at zero.
-  Minimizer(const Preprocessor& prepared, Ranks* ranks,
+  Minimizer(const PreparedProblem& prepared, Ranks* ranks,
             const Stopwatch& stopwatch, Solver::Summary* summary);
 
   // Returns the solution, which is meaningless unless the summary says that it

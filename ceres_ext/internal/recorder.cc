@@ -8,7 +8,7 @@
 
 namespace ceres_ext::internal {
 
-Recorder::Recorder(const Preprocessor& prepared, const Stopwatch& stopwatch,
+Recorder::Recorder(const PreparedProblem& prepared, const Stopwatch& stopwatch,
                    const Work& work, Ranks* ranks, Solver::Summary* summary)
     : settings_(prepared.settings()),
       space_(prepared.space()),

@@ -3,7 +3,7 @@
 
 #include "ceres_ext/internal/evaluator.h"
 #include "ceres_ext/internal/parameter_space.h"
-#include "ceres_ext/internal/preprocessor.h"
+#include "ceres_ext/internal/prepared_problem.h"
 #include "ceres_ext/internal/ranks.h"
 #include "ceres_ext/internal/settings.h"
 #include "ceres_ext/internal/step_solver.h"
@@ -27,7 +27,7 @@ struct IterationRecord {
 class Recorder {
  public:
   // `stopwatch` has run since Solve began.
-  Recorder(const Preprocessor& prepared, const Stopwatch& stopwatch,
+  Recorder(const PreparedProblem& prepared, const Stopwatch& stopwatch,
            const Work& work, Ranks* ranks, Solver::Summary* summary);
 
   // `cost` leaves out the fixed cost. `shown` is for

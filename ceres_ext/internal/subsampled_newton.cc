@@ -7,7 +7,7 @@
 
 #include "ceres_ext/internal/format.h"
 #include "ceres_ext/internal/minimizer.h"
-#include "ceres_ext/internal/preprocessor.h"
+#include "ceres_ext/internal/prepared_problem.h"
 #include "ceres_ext/internal/stopwatch.h"
 
 namespace ceres_ext::internal {
@@ -47,8 +47,8 @@ void ClearSummary(const Solver::Options& options, Solver::Summary* s) {
       static_cast<ceres::NonlinearConjugateGradientType>(3);
 }
 
-void CountProblem(const ceres::Problem& problem, const Preprocessor& prepared,
-                  Solver::Summary* s) {
+void CountProblem(const ceres::Problem& problem,
+                  const PreparedProblem& prepared, Solver::Summary* s) {
   // All ranks together may have more than an int can count.
   const auto saturate = [](int64_t count) {
     return static_cast<int>(
@@ -79,7 +79,7 @@ void CountProblem(const ceres::Problem& problem, const Preprocessor& prepared,
   s->num_threads_used = prepared.settings().num_threads;
 }
 
-std::string DescribeSampling(const Preprocessor& prepared,
+std::string DescribeSampling(const PreparedProblem& prepared,
                              const Solver::Summary& summary) {
   const auto& rows = summary.sampled_iterations;
   if (rows.empty()) return "none";
@@ -101,8 +101,8 @@ void SolveBySubsampledNewton(const Solver::Options& options,
   const Stopwatch stopwatch;
   ClearSummary(options, summary);
   Ranks ranks(options.subsampled_newton.distributed.communicator);
-  Preprocessor prepared(options, problem, &ranks);
-  const bool is_prepared = prepared.Run(&summary->message);
+  PreparedProblem prepared(options, problem, &ranks);
+  const bool is_prepared = prepared.Init(&summary->message);
   prepared.RestoreUserState();
   if (is_prepared) CountProblem(*problem, prepared, summary);
   summary->preprocessor_time_in_seconds = stopwatch.Seconds();

@@ -113,8 +113,10 @@ bool AssignPolicy(const std::string& name, std::optional<Enum>* field) {
 #name, [](SubsampledNewtonOptions *                                        \
               options) { return AssignPolicy(FLAGS_##name, &options->field); } \
   }
+// NOLINTBEGIN(bugprone-macro-parentheses): these name members.
 #define CERES_EXT_POLICY(group, field) \
   CERES_EXT_FLAG(group##_##field, group.field)
+// NOLINTEND(bugprone-macro-parentheses)
 #define CERES_EXT_AUTO(field) CERES_EXT_FLAG(auto_##field, automatic.field)
 
 std::vector<PolicyFlag> GivenPolicyFlags() {

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "ceres/loss_function.h"
-#include "ceres_ext/internal/preprocessor.h"
+#include "ceres_ext/internal/prepared_problem.h"
 #include "gtest/gtest.h"
 #include "tests/ceres_ext/testing/checks.h"
 #include "tests/ceres_ext/testing/logistic.h"
@@ -37,7 +37,7 @@ class MixedObjective : public testing::Test {
     options_.subsampled_newton.function_sample.schedule =
         FunctionSampleSchedule::GEOMETRIC;
     std::string error;
-    EXPECT_TRUE(prepared_.Run(&error)) << error;
+    EXPECT_TRUE(prepared_.Init(&error)) << error;
   }
 
   Objective& objective() { return *prepared_.objective(); }
@@ -61,7 +61,7 @@ class MixedObjective : public testing::Test {
   Vector x_;
   Solver::Options options_;
   Ranks ranks_{nullptr};
-  Preprocessor prepared_{options_, &w_.problem, &ranks_};
+  PreparedProblem prepared_{options_, &w_.problem, &ranks_};
 };
 
 TEST_F(MixedObjective, AgreesWithCeres) {

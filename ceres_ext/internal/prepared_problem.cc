@@ -1,4 +1,4 @@
-#include "ceres_ext/internal/preprocessor.h"
+#include "ceres_ext/internal/prepared_problem.h"
 
 #include <algorithm>
 #include <cstring>
@@ -26,7 +26,7 @@ struct RankRecord {
 
 }  // namespace
 
-bool Preprocessor::Run(std::string* error) {
+bool PreparedProblem::Init(std::string* error) {
   const bool prepared = PrepareOwnProblem(error);
   if (!(ranks_->alone() ? prepared : JoinRanks(prepared, error))) return false;
   if (settings_->options.stream.source != nullptr && space_.size() > 0 &&
@@ -37,11 +37,11 @@ bool Preprocessor::Run(std::string* error) {
                              space_.has_manifolds(), error);
 }
 
-void Preprocessor::RestoreUserState() const {
+void PreparedProblem::RestoreUserState() const {
   if (user_state_.size() > 0) space_.WriteUserState(user_state_);
 }
 
-bool Preprocessor::PrepareOwnProblem(std::string* error) {
+bool PreparedProblem::PrepareOwnProblem(std::string* error) {
   *error = problem_ == nullptr ? "The problem is null."
                                : FindInvalidOption(options_);
   if (!error->empty()) return false;
@@ -87,9 +87,9 @@ bool Preprocessor::PrepareOwnProblem(std::string* error) {
   return true;
 }
 
-bool Preprocessor::ListParameterBlocks(const ProblemIndex& index,
-                                       std::vector<double*>* blocks,
-                                       std::string* error) const {
+bool PreparedProblem::ListParameterBlocks(const ProblemIndex& index,
+                                          std::vector<double*>* blocks,
+                                          std::string* error) const {
   const SubsampledNewtonOptions& newton = settings_->options;
   *blocks = index.DistinctParameters();
   if (ranks_->alone() && newton.stream.source == nullptr) return true;
@@ -124,7 +124,7 @@ bool Preprocessor::ListParameterBlocks(const ProblemIndex& index,
 
 // Of what steers the minimizer. Ranks that differed in it would part ways, and
 // wait for each other for ever.
-uint64_t Preprocessor::Fingerprint() const {
+uint64_t PreparedProblem::Fingerprint() const {
   uint64_t hash = 0;
   const auto add = [&](auto... values) {
     for (const double value : {static_cast<double>(values)...}) {
@@ -148,7 +148,7 @@ uint64_t Preprocessor::Fingerprint() const {
   return hash;
 }
 
-bool Preprocessor::JoinRanks(bool succeeded, std::string* error) {
+bool PreparedProblem::JoinRanks(bool succeeded, std::string* error) {
   const std::vector<RankRecord> records = ranks_->Gather(
       succeeded ? RankRecord{true, Fingerprint(), own_->shape(), reduction_}
                 : RankRecord());
@@ -174,7 +174,7 @@ bool Preprocessor::JoinRanks(bool succeeded, std::string* error) {
   return true;
 }
 
-bool Preprocessor::OpenStream(std::string* error) {
+bool PreparedProblem::OpenStream(std::string* error) {
   const SubsampledNewtonOptions& newton = settings_->options;
   auto stream = std::make_unique<StreamObjective>(
       *problem_, own_.get(), space_, newton.stream, settings_->ForObjective(0));

@@ -1,5 +1,5 @@
-#ifndef CERES_EXT_INTERNAL_PREPROCESSOR_H_
-#define CERES_EXT_INTERNAL_PREPROCESSOR_H_
+#ifndef CERES_EXT_INTERNAL_PREPARED_PROBLEM_H_
+#define CERES_EXT_INTERNAL_PREPARED_PROBLEM_H_
 
 #include <memory>
 #include <optional>
@@ -16,19 +16,19 @@
 
 namespace ceres_ext::internal {
 
-// Turns a problem and its options into what the minimizer works on.
-class Preprocessor {
+// A problem and its options, as the minimizer works on them.
+class PreparedProblem {
  public:
-  Preprocessor(const Solver::Options& options, const ceres::Problem* problem,
-               Ranks* ranks)
+  PreparedProblem(const Solver::Options& options, const ceres::Problem* problem,
+                  Ranks* ranks)
       : options_(options), problem_(problem), ranks_(ranks) {}
 
   // Succeeds on all ranks or on none. May write to the user's parameters.
-  bool Run(std::string* error);
-  // Puts back the parameters that Run found.
+  bool Init(std::string* error);
+  // Puts back the parameters that Init found.
   void RestoreUserState() const;
 
-  // These are for after Run has succeeded.
+  // These are for after Init has succeeded.
   const Settings& settings() const { return *settings_; }
   const ParameterSpace& space() const { return space_; }
   // The user's parameters as they were, and clamped to their bounds.
@@ -65,4 +65,4 @@ class Preprocessor {
 
 }  // namespace ceres_ext::internal
 
-#endif  // CERES_EXT_INTERNAL_PREPROCESSOR_H_
+#endif  // CERES_EXT_INTERNAL_PREPARED_PROBLEM_H_
