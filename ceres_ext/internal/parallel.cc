@@ -7,7 +7,7 @@
 #include <numeric>
 
 #include "ceres_ext/internal/stopwatch.h"
-#include "ceres_ext/internal/thread_start.h"
+#include "ceres_ext/internal/thread_team.h"
 
 namespace ceres_ext::internal {
 namespace {
@@ -63,6 +63,7 @@ void ParallelFor(int num_threads, int64_t num_tasks,
   const int64_t first = RunUntilThreadsPay(
       num_threads, num_tasks, [&](int64_t task) { body(task, 0); });
   if (first == num_tasks) return;
+  const TeamGuard guard(num_threads);
 #pragma omp parallel for num_threads(num_threads) schedule(dynamic)
   for (int64_t task = first; task < num_tasks; ++task) {
     body(task, omp_get_thread_num());
@@ -76,6 +77,7 @@ void ForEachChunk(int num_threads, int64_t size, int num_chunks,
   };
   const int64_t first = RunUntilThreadsPay(num_threads, num_chunks, run);
   if (first == num_chunks) return;
+  const TeamGuard guard(num_threads);
 #pragma omp parallel for num_threads(num_threads) schedule(static, 1)
   for (int64_t i = first; i < num_chunks; ++i) run(i);
 }

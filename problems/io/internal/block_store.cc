@@ -4,7 +4,7 @@
 #include <limits>
 #include <utility>
 
-#include "ceres_ext/internal/thread_start.h"
+#include "ceres_ext/internal/thread_team.h"
 
 namespace ceres_ext::problems::internal {
 namespace {
@@ -110,7 +110,7 @@ bool BlockStore::Assemble(const Layout& layout, int64_t first_column,
   constexpr int64_t kBytesPerThread = int64_t{128} << 20;
   const int64_t threads =
       std::min<int64_t>(num_threads, 1 + layout.num_bytes() / kBytesPerThread);
-  ceres_ext::internal::StartThreads(static_cast<int>(threads));
+  const ceres_ext::internal::TeamGuard guard(static_cast<int>(threads));
 #pragma omp parallel num_threads(threads)
   {
     Rows rows;

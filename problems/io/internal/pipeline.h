@@ -6,7 +6,7 @@
 #include <mutex>
 #include <thread>
 
-#include "ceres_ext/internal/thread_start.h"
+#include "ceres_ext/internal/thread_team.h"
 
 namespace ceres_ext::problems::internal {
 
@@ -31,7 +31,7 @@ bool RunPipeline(int num_threads, Read read, Parse parse, Merge merge) {
   int64_t num_merged = 0;
   bool ok = true;
 
-  ceres_ext::internal::StartThreads(num_threads);
+  const ceres_ext::internal::TeamGuard guard(num_threads);
 #pragma omp parallel num_threads(num_threads)
   for (Work work;;) {
     std::unique_lock reading(read_mutex);
