@@ -13,14 +13,15 @@
 namespace ceres_ext::internal {
 namespace {
 
+// Workers spin for longer than this before they sleep.
+constexpr double kAwakeSeconds = 1e-3;
+
 thread_local int num_started_threads = 1;
 
 #ifdef __linux__
 
 // With more processors, the scheduler finds a free one.
 constexpr int kMaxCrowdedProcessors = 8;
-// Workers spin for longer than this before they sleep.
-constexpr double kAwakeSeconds = 1e-3;
 
 struct Worker {
   pid_t id = 0;
@@ -60,13 +61,8 @@ void StartApart(int num_threads) {
   }
 }
 
-// Bars workers that may be asleep from this thread's processor.
-bool MoveWorkersAway() {
-  thread_local double last_region = 0.0;
-  const double now = omp_get_wtime();
-  const bool are_awake = now - last_region < kAwakeSeconds;
-  last_region = now;
-  if (are_awake || team_workers.empty()) return false;
+// Bars the workers from this thread's processor, and returns that.
+int MoveWorkersAway() {
   const int home = sched_getcpu();
   for (Worker& worker : team_workers) {
     // The program's own parallel regions may have ended the thread.
@@ -80,8 +76,10 @@ bool MoveWorkersAway() {
     worker.is_moved =
         sched_setaffinity(worker.id, sizeof(others), &others) == 0;
   }
-  return true;
+  return home;
 }
+
+bool HasLeft(int home) { return sched_getcpu() != home; }
 
 void ReleaseWorkers() {
   for (Worker& worker : team_workers) {
@@ -95,7 +93,8 @@ void ReleaseWorkers() {
 #else
 
 void StartApart(int /*num_threads*/) {}
-bool MoveWorkersAway() { return false; }
+int MoveWorkersAway() { return -1; }
+bool HasLeft(int /*home*/) { return false; }
 void ReleaseWorkers() {}
 
 #endif
@@ -114,11 +113,21 @@ bool ThreadsAreStarted(int num_threads) {
 
 TeamGuard::TeamGuard(int num_threads) {
   StartThreads(num_threads);
-  moved_workers_ = num_threads > 1 && omp_get_level() == 0 && MoveWorkersAway();
+  if (num_threads == 1 || omp_get_level() > 0) return;
+  thread_local double last_region = 0.0;
+  const double now = omp_get_wtime();
+  if (now - last_region > kAwakeSeconds) home_ = MoveWorkersAway();
+  last_region = now;
 }
 
 TeamGuard::~TeamGuard() {
-  if (moved_workers_) ReleaseWorkers();
+  if (home_ < 0) return;
+  ReleaseWorkers();
+  // This thread may have slept too, and woken where a worker now spins.
+  if (HasLeft(home_)) {
+    MoveWorkersAway();
+    ReleaseWorkers();
+  }
 }
 
 }  // namespace ceres_ext::internal

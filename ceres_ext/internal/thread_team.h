@@ -22,7 +22,8 @@ class TeamGuard {
   TeamGuard& operator=(const TeamGuard&) = delete;
 
  private:
-  bool moved_workers_ = false;
+  // The processor that the workers are barred from, if any.
+  int home_ = -1;
 };
 
 }  // namespace ceres_ext::internal
