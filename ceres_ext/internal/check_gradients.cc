@@ -25,14 +25,19 @@ std::string FindGradientError(const ceres::Solver::Options& options,
     const ceres::GradientChecker checker(
         problem.GetCostFunctionForResidualBlock(block), &manifolds,
         differences);
+    const double precision = options.gradient_check_relative_precision;
+    if (checker.Probe(parameters.data(), precision, nullptr)) continue;
+    std::string message = "Gradient error detected in " +
+                          DescribeBlock(problem, block) +
+                          ", or it cannot be evaluated.";
+    // Otherwise, as under AddressSanitizer, Eigen cannot free the matrices that
+    // an installed Ceres has allocated.
+#if EIGEN_MALLOC_ALREADY_ALIGNED
     ceres::GradientChecker::ProbeResults results;
-    // A block that cannot be evaluated is the minimizer's to report.
-    if (!checker.Probe(parameters.data(),
-                       options.gradient_check_relative_precision, &results) &&
-        results.return_value) {
-      return "Gradient error detected in " + DescribeBlock(problem, block) +
-             ".\n" + results.error_log;
-    }
+    checker.Probe(parameters.data(), precision, &results);
+    message += "\n" + results.error_log;
+#endif
+    return message;
   }
   return "";
 }
