@@ -129,6 +129,8 @@ struct AutoOptions {
   bool single_precision = true;
   // Lengthen the step while Newton steps keep falling short.
   bool extrapolation = true;
+  // On a linear model with few rows for its features, try steps from the dual.
+  bool dual_ascent = true;
 };
 
 // Minimizes the Problem's cost plus the expected value of a stream's terms.

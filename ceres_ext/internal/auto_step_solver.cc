@@ -44,10 +44,15 @@ AutoStepSolver::AutoStepSolver(const Settings& settings, QuadraticModel* model,
       costs_(*model),
       sample_(model, costs_, settings.options.automatic.importance_sampling),
       damping_(may_damp ? settings.initial_damping : 0.0) {
-  if (settings.options.automatic.quasi_newton &&
-      settings.hessian_rule == HessianSampleRule::AUTOMATIC &&
-      !settings.damped && !model->space().has_bounds() &&
-      costs_.weak_kind() == FactorKind::kDiagonal) {
+  if (settings.hessian_rule != HessianSampleRule::AUTOMATIC ||
+      settings.damped || model->space().has_bounds() ||
+      costs_.weak_kind() != FactorKind::kDiagonal) {
+    return;
+  }
+  if (settings.options.automatic.dual_ascent) {
+    dual_.emplace(model, settings.num_threads);
+  }
+  if (settings.options.automatic.quasi_newton) {
     quasi_newton_.emplace(costs_.QuasiNewtonPairs(), settings.num_threads);
   }
 }
@@ -58,7 +63,17 @@ Step AutoStepSolver::Compute(const StepRequest& request) {
   if (std::optional<Step> last = ConfirmConvergence(request)) return *last;
 
   const bool direct = DirectIsCheaper(request);
-  if (direct || BuyFactor(request)) quasi_newton_.reset();
+  if (direct || BuyFactor(request)) {
+    dual_.reset();
+    quasi_newton_.reset();
+  }
+  if (dual_) {
+    if (std::optional<Step> step = dual_->Compute(request)) {
+      used_dual_ = true;
+      return std::move(*step);
+    }
+    dual_.reset();
+  }
   if (quasi_newton_) {
     quasi_newton_->Begin(model_->point());
     if (phase_.IsDue(model_->point(), request))
@@ -300,6 +315,7 @@ Step AutoStepSolver::MakeStep(LinearSolution solution,
 }
 
 void AutoStepSolver::Observe(const Step& step, const StepOutcome& outcome) {
+  if (dual_) return;
   if (quasi_newton_) quasi_newton_->End(model_->point(), step, outcome);
   phase_.Observe(step, outcome);
   sample_.Observe(step, outcome);
@@ -318,8 +334,9 @@ void AutoStepSolver::Observe(const Step& step, const StepOutcome& outcome) {
 }
 
 std::string AutoStepSolver::Describe() const {
-  if (!system_) return "none needed";
+  if (!system_) return used_dual_ ? "dual coordinate ascent" : "none needed";
   return std::string(damping_.is_on() ? "Levenberg-Marquardt damping, " : "") +
+         (used_dual_ ? "dual coordinate ascent, then " : "") +
          (used_quasi_newton_ ? "L-BFGS, then " : "") +
          (used_cg_ ? "conjugate gradients with " : "") + system_->name();
 }

@@ -8,6 +8,7 @@
 #include "ceres_ext/internal/conjugate_gradient.h"
 #include "ceres_ext/internal/cost_model.h"
 #include "ceres_ext/internal/damping.h"
+#include "ceres_ext/internal/dual_phase.h"
 #include "ceres_ext/internal/factored_system.h"
 #include "ceres_ext/internal/quasi_newton.h"
 #include "ceres_ext/internal/quasi_newton_phase.h"
@@ -19,8 +20,9 @@ namespace ceres_ext::internal {
 //
 // Where a Hessian is cheap, each step factors a new one. Otherwise steps come
 // from CG, preconditioned by an older factor or by the diagonal, or from
-// quasi-Newton updates of the diagonal. The passes that a new factor would have
-// saved count as rent, and one is bought when the rent nears its price.
+// quasi-Newton updates of the diagonal, or from the dual. The passes that a new
+// factor would have saved count as rent, and one is bought when the rent nears
+// its price.
 class AutoStepSolver final : public StepSolver {
  public:
   AutoStepSolver(const Settings& settings, QuadraticModel* model,
@@ -54,6 +56,7 @@ class AutoStepSolver final : public StepSolver {
   Damping damping_;
   std::optional<FactoredSystem> system_;
   // Only while the diagonal preconditions.
+  std::optional<DualPhase> dual_;
   std::optional<QuasiNewton> quasi_newton_;
   QuasiNewtonPhase phase_;
   // What is added to the diagonal of H in this step. Empty for nothing.
@@ -69,6 +72,7 @@ class AutoStepSolver final : public StepSolver {
   // See LinearSolution::min_eigenvalue.
   double min_eigenvalue_ = 1.0;
   bool used_cg_ = false;
+  bool used_dual_ = false;
   bool used_quasi_newton_ = false;
 
   // Of the last step, which was on a function sample of this size.

@@ -263,6 +263,13 @@ void BatchedObjective::AddRidge(Vector* diagonal) const {
   diagonal->segment(offset_, ridge_.size()) += 2.0 * ridge_weight_ * ridge_;
 }
 
+std::unique_ptr<DualAscent> BatchedObjective::StartDualAscent() {
+  const auto* dual = dynamic_cast<const HasDual*>(&sum_);
+  // A sweep takes the terms in a random order, which a disk is too slow for.
+  if (dual == nullptr || traits_.contiguous_terms > 1) return nullptr;
+  return dual->StartDualAscent(random_.Next());
+}
+
 std::string BatchedObjective::Error() const {
   return DescribeFailure(problem_, block_);
 }

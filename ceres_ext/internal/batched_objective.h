@@ -1,6 +1,7 @@
 #ifndef CERES_EXT_INTERNAL_BATCHED_OBJECTIVE_H_
 #define CERES_EXT_INTERNAL_BATCHED_OBJECTIVE_H_
 
+#include <memory>
 #include <string>
 
 #include "ceres/problem.h"
@@ -35,6 +36,7 @@ class BatchedObjective final : public Objective {
   void AddDenseHessian(int output, Matrix* hessian,
                        Vector* rounding_error) override;
   void AddRidge(Vector* diagonal) const override;
+  std::unique_ptr<DualAscent> StartDualAscent() override;
   std::string Error() const override;
 
  private:

@@ -2,8 +2,10 @@
 #define CERES_EXT_INTERNAL_OBJECTIVE_H_
 
 #include <cstdint>
+#include <memory>
 #include <string>
 
+#include "ceres_ext/internal/dual_ascent.h"
 #include "ceres_ext/internal/eigen.h"
 
 namespace ceres_ext::internal {
@@ -114,6 +116,9 @@ class Objective {
   virtual const SparseMatrix* SparseHessian() const { return nullptr; }
   // The diagonal Hessian of the ridge, which is part of H.
   virtual void AddRidge(Vector* /*diagonal*/) const {}
+
+  // Null unless the objective is one sum that knows its dual.
+  virtual std::unique_ptr<DualAscent> StartDualAscent() { return nullptr; }
 
   // Why the last call failed. Slow, as it may search for the place.
   virtual std::string Error() const = 0;

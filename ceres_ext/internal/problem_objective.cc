@@ -160,4 +160,8 @@ void ProblemObjective::AddRidge(Vector* diagonal) const {
   for (const auto& part : parts_) part->AddRidge(diagonal);
 }
 
+std::unique_ptr<DualAscent> ProblemObjective::StartDualAscent() {
+  return parts_.size() == 1 ? parts_[0]->StartDualAscent() : nullptr;
+}
+
 }  // namespace ceres_ext::internal

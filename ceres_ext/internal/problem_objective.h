@@ -52,6 +52,7 @@ class ProblemObjective final : public Objective {
                        Vector* rounding_error) override;
   const SparseMatrix* SparseHessian() const override;
   void AddRidge(Vector* diagonal) const override;
+  std::unique_ptr<DualAscent> StartDualAscent() override;
   std::string Error() const override { return failed_part_->Error(); }
 
  private:

@@ -95,6 +95,11 @@ SparseMatrix QuadraticModel::Sparse() {
   return lower + SparseMatrix(rest.asDiagonal());
 }
 
+std::unique_ptr<DualAscent> QuadraticModel::StartDualAscent() {
+  if (space_.has_bounds() || space_.has_manifolds()) return nullptr;
+  return objective_->StartDualAscent();
+}
+
 int64_t QuadraticModel::num_stored() const {
   const SparseMatrix* stored = objective_->SparseHessian();
   return stored == nullptr ? 0 : stored->nonZeros();

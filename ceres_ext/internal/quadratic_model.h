@@ -2,6 +2,7 @@
 #define CERES_EXT_INTERNAL_QUADRATIC_MODEL_H_
 
 #include <cstdint>
+#include <memory>
 
 #include "ceres_ext/internal/eigen.h"
 #include "ceres_ext/internal/evaluator.h"
@@ -44,6 +45,11 @@ class QuadraticModel {
   SparseMatrix Sparse();
   // The entries of the stored part of H, or zero.
   int64_t num_stored() const;
+
+  // Null unless the objective has a dual, and x no constraints.
+  std::unique_ptr<DualAscent> StartDualAscent();
+  // Charges for a pass over all terms.
+  void ChargePass() { work_->fev += 1.0; }
 
  private:
   Vector ToTangentDiagonal(const Vector& diagonal) const;

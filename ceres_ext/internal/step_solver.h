@@ -26,7 +26,7 @@ struct StepRequest {
 struct Step {
   double predicted_decrease() const { return -slope - 0.5 * curvature; }
 
-  // In the tangent space.
+  // In the tangent space. Empty if `possible_decrease` alone ends the solve.
   Vector direction;
   // g's and s'Hs.
   double slope = 0.0;

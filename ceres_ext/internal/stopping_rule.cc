@@ -71,7 +71,9 @@ std::optional<Termination> StoppingRule::BeforeSearch(const Point& point,
                options.parameter_tolerance)};
   }
   num_pending_in_a_row_ = pending_ ? num_pending_in_a_row_ + 1 : 0;
-  return takes_final_step_ || step.is_held_back ? std::nullopt : pending_;
+  const bool tries_step =
+      (takes_final_step_ || step.is_held_back) && step.direction.size() > 0;
+  return tries_step ? std::nullopt : pending_;
 }
 
 std::optional<Termination> StoppingRule::AfterSearch(const Point& point,

@@ -55,6 +55,28 @@ class DenseRows final : public Rows {
                               0.0, norms);
   }
 
+  double MultiplyRow(int64_t i, int64_t /*next*/,
+                     const double* w) const override {
+    return unit_ * DotWithRow(i, w);
+  }
+
+  void AccumulateRow(int64_t i, double factor, double* sum) const override {
+    if (n_ == 0) return;
+    const D d;
+    const T* a = row(i);
+    const V scale = hn::Set(d, unit_ * factor);
+    const auto add = [&](V entry, int j) HWY_ATTR {
+      hn::StoreU(hn::MulAdd(entry, scale, hn::LoadU(d, sum + j)), d, sum + j);
+    };
+    const int last = n_ - kWidth;
+    for (int j = 0; j < last; j += kWidth) add(LoadAsDoubles(d, a + j), j);
+    add(WithoutOverlap(LoadAsDoubles(d, a + last)), last);
+  }
+
+  double SquaredNorm(int64_t i) const override {
+    return unit_ * unit_ * DotWithRow(i, row(i));
+  }
+
   void Densify(RowList block, RowList next, double* out,
                size_t stride) const override {
     const D d;
@@ -101,6 +123,26 @@ class DenseRows final : public Rows {
   // Zeroes the lanes of a row's last vector that the one before it covers.
   HWY_INLINE V WithoutOverlap(V v) const {
     return hn::IfThenZeroElse(hn::FirstN(D(), -n_ & (kWidth - 1)), v);
+  }
+
+  template <typename U>
+  double DotWithRow(int64_t i, const U* other) const {
+    if (n_ == 0) return 0.0;
+    const D d;
+    const T* a = row(i);
+    const auto product = [&](int j) HWY_ATTR {
+      return hn::Mul(LoadAsDoubles(d, a + j), LoadAsDoubles(d, other + j));
+    };
+    const int last = n_ - kWidth;
+    V even = WithoutOverlap(product(last));
+    V odd = hn::Zero(d);
+    int j = 0;
+    for (; j + kWidth < last; j += 2 * kWidth) {
+      even = hn::Add(even, product(j));
+      odd = hn::Add(odd, product(j + kWidth));
+    }
+    if (j < last) even = hn::Add(even, product(j));
+    return hn::GetLane(hn::SumOfLanes(d, hn::Add(even, odd)));
   }
 
   // Prefetches kAhead rows of `next` for each kRowPadding of the block.

@@ -68,6 +68,12 @@ class Rows {
                              const double* weights, double cap,
                              double* norms) const = 0;
 
+  // For work that must take one row at a time: a'w, sum += factor a, and a'a.
+  virtual double MultiplyRow(int64_t row, int64_t next,
+                             const double* w) const = 0;
+  virtual void AccumulateRow(int64_t row, double factor, double* sum) const = 0;
+  virtual double SquaredNorm(int64_t row) const = 0;
+
   // Writes a_i, zeros included, at out + i stride.
   virtual void Densify(RowList block, RowList next, double* out,
                        size_t stride) const = 0;

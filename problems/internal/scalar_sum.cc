@@ -4,10 +4,13 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <memory>
 #include <utility>
+#include <vector>
 
 #include "problems/internal/gram.h"
 #include "problems/internal/linear_sum.h"
+#include "problems/internal/scalar_dual.h"
 #include "problems/internal/scalar_loss.h"
 
 namespace ceres_ext::problems::internal {
@@ -46,7 +49,8 @@ struct CurvedBlock {
   int size;
 };
 
-class ScalarSum final : public LinearSum {
+class ScalarSum final : public LinearSum,
+                        public ::ceres_ext::internal::HasDual {
  public:
   ScalarSum(Loss loss, LinearSumParts parts)
       : LinearSum(std::move(parts)),
@@ -123,6 +127,17 @@ class ScalarSum final : public LinearSum {
       curved.Add(sample.terms[i], sample.weights[i] * *sample.cache_of(i));
     }
     AddWeightedGram(rows(), curved, output);
+  }
+
+  std::unique_ptr<::ceres_ext::internal::DualAscent> StartDualAscent(
+      uint64_t seed) const override {
+    const std::vector<double>& ridge = traits().ridge;
+    if (ridge[0] == 0.0 ||
+        std::count(ridge.begin(), ridge.end(), ridge[0]) != n_) {
+      return nullptr;
+    }
+    return MakeScalarDual(rows(), targets(), loss_, ridge[0], intercept(),
+                          seed);
   }
 
  private:

@@ -85,6 +85,39 @@ class SparseRows final : public Rows {
                  });
   }
 
+  double MultiplyRow(int64_t row, int64_t next,
+                     const double* w) const override {
+    // Keeps pace with this row, so that the next is in the cache in time.
+    Run ahead = entries_.From(starts_[next]);
+    Vector sum = Splat(0.0);
+    ForEachStep(row, [&](Run run, auto trim) HWY_ATTR {
+      Prefetch(ahead.columns);
+      if constexpr (!kOnes) Prefetch(ahead.values);
+      ahead = ahead.From(kStep);
+      CERES_EXT_UNROLL
+      for (int v = 0; v < kStep; v += kLanes) {
+        const Vector weight = Gather(Doubles(), w, run.columns + v);
+        sum = hn::Add(sum, trim(v, hn::Mul(weight, run.Values(v))));
+      }
+    });
+    return unit_ * SumLanes(sum);
+  }
+
+  void AccumulateRow(int64_t row, double factor, double* sum) const override {
+    ScatterRows</*kSquare=*/false>({&row, 1}, {}, &factor, unit_, sum);
+  }
+
+  double SquaredNorm(int64_t row) const override {
+    Vector sum = Splat(0.0);
+    ForEachStep(row, [&](Run run, auto trim) HWY_ATTR {
+      for (int v = 0; v < kStep; v += kLanes) {
+        const Vector value = trim(v, run.Values(v));
+        sum = hn::MulAdd(value, value, sum);
+      }
+    });
+    return unit_ * unit_ * SumLanes(sum);
+  }
+
   void Densify(RowList block, RowList next, double* out,
                size_t stride) const override {
     const double unit = unit_;

@@ -87,6 +87,8 @@ DEFINE_bool(auto_reuse_factorization, true,
             "auto keeps a factor as the preconditioner of later steps.");
 DEFINE_bool(auto_single_precision, true,
             "auto forms Hessians in single precision where that is safe.");
+DEFINE_bool(auto_dual_ascent, true,
+            "auto starts with steps from the dual where rows are few.");
 DEFINE_bool(auto_quasi_newton, true,
             "auto starts with L-BFGS steps where there is no factor.");
 DEFINE_bool(auto_extrapolation, true,
@@ -154,6 +156,7 @@ std::vector<PolicyFlag> GivenPolicyFlags() {
              CERES_EXT_AUTO(factorization),
              CERES_EXT_AUTO(reuse_factorization),
              CERES_EXT_AUTO(single_precision),
+             CERES_EXT_AUTO(dual_ascent),
              CERES_EXT_AUTO(quasi_newton),
              CERES_EXT_AUTO(extrapolation),
          }) {

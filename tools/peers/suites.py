@@ -18,6 +18,7 @@ _ABLATIONS = {
     "Importance sampling": "--noauto_importance_sampling",
     "Factorization": "--noauto_factorization",
     "Factor reuse": "--noauto_reuse_factorization",
+    "Dual start": "--noauto_dual_ascent",
     "Quasi-Newton start": "--noauto_quasi_newton",
     "Single precision": "--noauto_single_precision",
     "Extrapolation": "--noauto_extrapolation",

@@ -92,7 +92,8 @@ std::string ExpectTrueConvergence(test::Workload* w,
   EXPECT_NEAR(test::Cost(&w->problem) / summary.final_cost, 1.0, 1e-9);
   Solver::Options tight = ByCostAlone();
   tight.function_tolerance = 1e-11;
-  tight.subsampled_newton.automatic = {false, true, false, false, false, false};
+  tight.subsampled_newton.automatic = {false, true,  false, false,
+                                       false, false, false};
   EXPECT_LE(summary.final_cost / test::SolveWorkload(w, tight).final_cost - 1.0,
             1e-6)
       << summary.step_solver << ", " << summary.iterations.size() << " rows";
@@ -132,7 +133,8 @@ TEST(Auto, ConvergesWithoutAnyOneIngredient) {
   for (bool AutoOptions::*ingredient :
        {&AutoOptions::importance_sampling, &AutoOptions::factorization,
         &AutoOptions::reuse_factorization, &AutoOptions::quasi_newton,
-        &AutoOptions::single_precision, &AutoOptions::extrapolation}) {
+        &AutoOptions::single_precision, &AutoOptions::extrapolation,
+        &AutoOptions::dual_ascent}) {
     SCOPED_TRACE(count++);
     std::set<double> costs;
     for (const bool on : {true, false}) {
@@ -143,6 +145,8 @@ TEST(Auto, ConvergesWithoutAnyOneIngredient) {
         test::Workload w;
         MakeModel(recipe, &random, &w);
         Solver::Options options = ByCostAlone();
+        // The dual would leave nothing to do for the quasi-Newton steps.
+        options.subsampled_newton.automatic.dual_ascent = false;
         options.subsampled_newton.automatic.*ingredient = on;
         total += test::SolveWorkload(&w, options).final_cost;
         test::SetParameters(std::vector<double>(w.x.size()), &w);

@@ -1,0 +1,268 @@
+// With tangents of slope u_i in place of the losses, the best weights are
+// w = -sum_i u_i a_i / (2 ridge). The intercept has no ridge, so the slopes
+// must also sum to zero: the intercept is the multiplier of an augmented
+// Lagrangian for that constraint.
+
+#include "problems/internal/scalar_dual.h"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <utility>
+#include <vector>
+
+#include "ceres_ext/internal/huge_pages.h"
+#include "ceres_ext/internal/random.h"
+
+namespace ceres_ext::problems::internal {
+namespace {
+
+using ::ceres_ext::internal::DualAscent;
+
+// A tangent is placed to within this share of its move.
+constexpr double kTangentAccuracy = 0.05;
+constexpr int kMaxTangentTrials = 50;
+constexpr double kScoreRounding = 1e-15;
+// The least reach of the intercept, as a share of a row's.
+constexpr double kInterceptReach = 0.05;
+
+// The derivatives of a row's weighted loss at some score.
+struct Tangent {
+  double score = 0.0;
+  double slope = 0.0;
+  double curvature = 0.0;
+};
+
+struct DualTerm {
+  int64_t row;
+  double target;
+  double weight;
+  // How far the row's score falls when its slope rises by one.
+  double reach;
+  // At first the line at zero, below which no loss lies.
+  Tangent tangent;
+};
+
+// Safeguards Newton's method on a function that rises with a slope of 1 or
+// more.
+class RootSearch {
+ public:
+  // Takes a known value of the function. Zero stands for none.
+  RootSearch(double at, double value)
+      : last_(at), last_value_(value), end_(at - value) {}
+
+  double Next(double at, double value, double slope) {
+    const bool is_first = last_value_ == 0.0;
+    const bool crossed = (value < 0.0) != (last_value_ < 0.0);
+    if (is_first || crossed) end_ = is_first ? at - value : last_;
+    // Along an exponential, Newton's steps are all of one short length.
+    const double step = -value / slope;
+    haste_ = step * last_step_ > 0.7 * last_step_ * last_step_ ? 2 * haste_ : 1;
+    last_ = at;
+    last_value_ = value;
+    last_step_ = step;
+    const double half = 0.5 * (end_ - at);
+    return at + (is_first || std::abs(haste_ * step) < std::abs(half)
+                     ? haste_ * step
+                     : half);
+  }
+
+ private:
+  double last_;
+  double last_value_;
+  // The root lies between last_ and this.
+  double end_;
+  double last_step_ = 0.0;
+  double haste_ = 1.0;
+};
+
+// How the rows' slopes answer a change of the intercept, if each did so alone.
+struct Response {
+  void Add(const DualTerm& term) {
+    const double curvature = term.tangent.curvature;
+    const double own = curvature / (1.0 + term.reach * curvature);
+    total += own;
+    total_times_reach += own * term.reach;
+    squares += own * own;
+  }
+  // A mean that long rows do not dominate.
+  double TypicalReach() const {
+    return total > 0.0 ? total_times_reach / total : 0.0;
+  }
+
+  double total = 0.0;
+  double total_times_reach = 0.0;
+  double squares = 0.0;
+};
+
+class ScalarDual final : public DualAscent {
+ public:
+  ScalarDual(const Rows& rows, const Targets& targets, const ScalarLoss& loss,
+             double ridge, bool intercept, uint64_t seed)
+      : rows_(rows),
+        offsets_(targets.offsets()),
+        loss_(loss),
+        ridge_(ridge),
+        intercept_(intercept),
+        random_(seed) {
+    ::ceres_ext::internal::ResizeLarge(
+        &x_, rows.num_columns() + (intercept ? 1 : 0));
+    x_.setZero();
+    const int64_t num_rows = rows.matrix().num_rows;
+    terms_.reserve(num_rows);
+    TargetBlock block;
+    for (int64_t next = 0; next < num_rows;) {
+      next = targets.Read(next, num_rows, kMaxBlockRows, &block);
+      for (int i = 0; i < block.size; ++i) {
+        terms_.push_back(
+            {block.rows[i], block.targets[i], block.weights[i], 0.0, {}});
+      }
+    }
+  }
+
+  Progress Sweep() override {
+    for (size_t left = terms_.size(); left > 1; --left) {
+      std::swap(terms_[left - 1], terms_[random_.Next() % left]);
+    }
+    bias_ -= intercept_reach_ * sum_of_slopes_;
+    response_ = {};
+    double gap = 0.0;
+    for (size_t i = 0; i < terms_.size(); ++i) {
+      gap += Visit(&terms_[i], terms_[(i + 1) % terms_.size()].row);
+    }
+    if (std::exchange(is_first_sweep_, false)) gap = kInfinity;
+    if (intercept_) x_[rows_.num_columns()] = bias_;
+    return SumUp(gap);
+  }
+
+  const ::ceres_ext::internal::Vector& x() const override { return x_; }
+
+ private:
+  double Offset(int64_t row) const {
+    return offsets_.empty() ? 0.0 : offsets_[row];
+  }
+
+  // Moves the term's tangent, and returns about how far its loss was above it.
+  double Visit(DualTerm* term, int64_t next_row) {
+    const double score = rows_.MultiplyRow(term->row, next_row, x_.data()) +
+                         bias_ + Offset(term->row);
+    if (is_first_sweep_) {
+      term->reach = rows_.SquaredNorm(term->row) / (2.0 * ridge_);
+      term->tangent.score = score;
+    }
+    const Tangent old = term->tangent;
+    const double slope_at_score = MoveTangent(score, term);
+    const double change = term->tangent.slope - old.slope;
+    if (change != 0.0) {
+      rows_.AccumulateRow(term->row, -change / (2.0 * ridge_), x_.data());
+      bias_ -= intercept_reach_ * change;
+    }
+    if (intercept_) response_.Add(*term);
+    if (is_first_sweep_) {
+      intercept_reach_ = kInterceptReach * response_.TypicalReach();
+    }
+    return 0.5 * (slope_at_score - old.slope) * (score - old.score);
+  }
+
+  // The best tangent touches at the score that its own slope leads to. Finds it
+  // by Newton's method within a bracket, and returns the slope at `score`.
+  double MoveTangent(double score, DualTerm* term) const {
+    const Tangent old = term->tangent;
+    const double reach = term->reach + intercept_reach_;
+    const std::array<double, kRowPadding> targets = {term->target,
+                                                     term->target};
+    const std::array<double, kRowPadding> weights = {term->weight,
+                                                     term->weight};
+    std::array<double, kRowPadding> slopes;
+    std::array<float, kRowPadding> curvatures;
+    double at = old.score + (score - old.score) / (1.0 + reach * old.curvature);
+    RootSearch search(old.score, old.score - score);
+    for (int trial = 0; trial < kMaxTangentTrials; ++trial) {
+      const std::array<double, kRowPadding> scores = {at, score};
+      loss_.evaluate(2, scores.data(), targets.data(), weights.data(),
+                     slopes.data(), curvatures.data());
+      term->tangent = {at, slopes[0], curvatures[0]};
+      const double miss = at - score + reach * (slopes[0] - old.slope);
+      const double move =
+          std::max(std::abs(at - score), std::abs(at - old.score));
+      if (std::abs(miss) <= kTangentAccuracy * move) break;
+      const double next = search.Next(at, miss, 1.0 + reach * curvatures[0]);
+      if (std::abs(next - at) <= kScoreRounding * std::abs(at)) break;
+      at = next;
+    }
+    return slopes[1];
+  }
+
+  double SumOfLossesAtTangents() const {
+    std::array<double, kMaxBlockRows> scores{};
+    std::array<double, kMaxBlockRows> targets{};
+    std::array<double, kMaxBlockRows> weights{};
+    std::array<double, kMaxBlockRows> slopes;
+    std::array<float, kMaxBlockRows> curvatures;
+    double sum = 0.0;
+    for (size_t first = 0; first < terms_.size(); first += kMaxBlockRows) {
+      const auto size = static_cast<int>(
+          std::min<size_t>(kMaxBlockRows, terms_.size() - first));
+      for (int i = 0; i < size; ++i) {
+        const DualTerm& term = terms_[first + i];
+        scores[i] = term.tangent.score;
+        targets[i] = term.target;
+        weights[i] = term.weight;
+      }
+      sum += loss_.evaluate(size, scores.data(), targets.data(), weights.data(),
+                            slopes.data(), curvatures.data());
+    }
+    return sum;
+  }
+
+  Progress SumUp(double gap) {
+    double bound = SumOfLossesAtTangents() -
+                   ridge_ * x_.head(rows_.num_columns()).squaredNorm();
+    sum_of_slopes_ = 0.0;
+    for (const DualTerm& term : terms_) {
+      const Tangent& t = term.tangent;
+      bound += t.slope * (bias_ + Offset(term.row) - t.score);
+      sum_of_slopes_ += t.slope;
+    }
+    if (!intercept_) return {bound, gap};
+    const double reach = response_.TypicalReach();
+    // More reach meets the constraint sooner, but couples the rows. The second
+    // choice balances the two for rows that share no features.
+    intercept_reach_ =
+        std::max(kInterceptReach * reach, 1.0 / std::sqrt(response_.squares));
+    // So far the bound is for this intercept only. To second order, this much
+    // pays for spreading the excess of the slopes over the rows.
+    const double excess =
+        sum_of_slopes_ * sum_of_slopes_ * (1.0 / response_.total + reach);
+    return {bound - excess, gap + excess};
+  }
+
+  const Rows& rows_;
+  const SharedArray<double>& offsets_;
+  const ScalarLoss loss_;
+  const double ridge_;
+  const bool intercept_;
+  ::ceres_ext::internal::Random random_;
+
+  // In the order of the last sweep.
+  std::vector<DualTerm> terms_;
+  ::ceres_ext::internal::Vector x_;
+  bool is_first_sweep_ = true;
+  // The first two stay zero without an intercept.
+  double bias_ = 0.0;
+  double intercept_reach_ = 0.0;
+  double sum_of_slopes_ = 0.0;
+  Response response_;
+};
+
+}  // namespace
+
+std::unique_ptr<DualAscent> MakeScalarDual(const Rows& rows,
+                                           const Targets& targets,
+                                           const ScalarLoss& loss, double ridge,
+                                           bool intercept, uint64_t seed) {
+  return std::make_unique<ScalarDual>(rows, targets, loss, ridge, intercept,
+                                      seed);
+}
+
+}  // namespace ceres_ext::problems::internal

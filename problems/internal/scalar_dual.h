@@ -1,0 +1,22 @@
+#ifndef PROBLEMS_INTERNAL_SCALAR_DUAL_H_
+#define PROBLEMS_INTERNAL_SCALAR_DUAL_H_
+
+#include <cstdint>
+#include <memory>
+
+#include "ceres_ext/internal/dual_ascent.h"
+#include "problems/internal/rows.h"
+#include "problems/internal/scalar_loss.h"
+#include "problems/internal/targets.h"
+
+namespace ceres_ext::problems::internal {
+
+// Dual ascent for a linear model with one score per row, and the same positive
+// `ridge` on every feature. The result refers to `rows` and `targets`.
+std::unique_ptr<::ceres_ext::internal::DualAscent> MakeScalarDual(
+    const Rows& rows, const Targets& targets, const ScalarLoss& loss,
+    double ridge, bool intercept, uint64_t seed);
+
+}  // namespace ceres_ext::problems::internal
+
+#endif  // PROBLEMS_INTERNAL_SCALAR_DUAL_H_
