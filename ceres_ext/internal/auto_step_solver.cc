@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "ceres_ext/internal/bounded_step.h"
+#include "ceres_ext/internal/intercept_probe.h"
 #include "ceres_ext/internal/rare_parameters.h"
 
 namespace ceres_ext::internal {
@@ -185,13 +186,22 @@ LinearSolution AutoStepSolver::SolveIteratively(const StepRequest& request) {
     sample_.Draw(request, terms > available ? kEndless : terms);
     Form(costs_.weak_kind());
   }
+  const bool probes =
+      system_->kind() == FactorKind::kDiagonal &&
+      model_->point().sample_size == model_->shape().num_terms &&
+      !std::exchange(has_probed_, true);
+  if (probes) {
+    system_->Factorize(shift_, Vector());
+    min_eigenvalue_ =
+        std::min(min_eigenvalue_, ProbeIntercept(*system_, model_));
+  }
   const double iteration =
       costs_.Pass(std::min(terms, available)) + costs_.Solve(system_->kind());
   // CG gives up where a new factor would have been the better buy.
   const double limit = std::min<double>(
       2 * kUsualCgIterations + price_ / iteration, kMaxAutoCgIterations);
-  LinearSolution solution =
-      RunCg(request, static_cast<int>(limit), /*refactorize=*/!has_strong);
+  LinearSolution solution = RunCg(request, static_cast<int>(limit),
+                                  /*refactorize=*/!has_strong && !probes);
   rent_ += iteration * std::max(solution.iterations - kFreshCgIterations, 0.0);
   return solution;
 }
@@ -260,7 +270,8 @@ void AutoStepSolver::Form(FactorKind kind) {
   spent_ += costs_.Build(kind, static_cast<double>(model_->sample_size()));
   if (is_diagonal) {
     min_eigenvalue_ =
-        std::max(std::min(min_eigenvalue_, phase_.LikelyMinEigenvalue()),
+        std::max(std::min({min_eigenvalue_, phase_.LikelyMinEigenvalue(),
+                           system_->eigenvalue_ceiling()}),
                  system_->eigenvalue_bound());
   }
   if (is_diagonal && !damping_.is_on()) return;

@@ -71,6 +71,7 @@ class AutoStepSolver final : public StepSolver {
   double wasted_ = 0.0;
   // See LinearSolution::min_eigenvalue.
   double min_eigenvalue_ = 1.0;
+  bool has_probed_ = false;
   bool used_cg_ = false;
   bool used_dual_ = false;
   bool used_quasi_newton_ = false;

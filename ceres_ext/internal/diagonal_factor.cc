@@ -32,14 +32,20 @@ class DiagonalFactor final : public Factor {
     const double typical = diagonal.mean();
     diagonal = (diagonal.array() > 0.0)
                    .select(diagonal, typical > 0.0 ? typical : 1.0);
-    share_ = DataShare(static_cast<double>(model->point().sample_size) * k /
-                       model->size());
+    const double terms_per_parameter =
+        static_cast<double>(model->point().sample_size) * k / model->size();
+    share_ = DataShare(terms_per_parameter);
     values_ = model->Ridge();
     // H is at least its ridge.
     eigenvalue_bound_ =
         values_.cwiseQuotient(values_ + share_ * (diagonal - values_))
             .minCoeff();
+    const double total_ridge = values_.sum();
     Assign(num_threads_, values_ + share_ * (diagonal - values_), &values_);
+    // Few terms leave directions in which H is no more than its ridge.
+    eigenvalue_ceiling_ = terms_per_parameter < 1.0 && total_ridge > 0.0
+                              ? total_ridge / values_.sum()
+                              : 1.0;
     return diagonal;
   }
 
@@ -56,6 +62,7 @@ class DiagonalFactor final : public Factor {
 
   bool keeps_matrix() const override { return false; }
   double eigenvalue_bound() const override { return eigenvalue_bound_; }
+  double eigenvalue_ceiling() const override { return eigenvalue_ceiling_; }
   bool is_exact() const override { return false; }
   const char* name() const override { return "damped diagonal"; }
 
@@ -63,6 +70,7 @@ class DiagonalFactor final : public Factor {
   const int num_threads_;
   double share_ = 1.0;
   double eigenvalue_bound_ = 0.0;
+  double eigenvalue_ceiling_ = 1.0;
   // The damped diagonal, and then its inverse.
   Vector values_;
 };

@@ -27,6 +27,8 @@ class Factor {
   virtual bool keeps_matrix() const { return true; }
   // A lower bound on the eigenvalues of H under this preconditioner, or zero.
   virtual double eigenvalue_bound() const { return 0.0; }
+  // What the least of them is known not to exceed by much.
+  virtual double eigenvalue_ceiling() const { return 1.0; }
   // Whether it solves with H itself, not with an approximation.
   virtual bool is_exact() const = 0;
   virtual const char* name() const = 0;

@@ -35,6 +35,7 @@ class FactoredSystem {
   FactorKind kind() const { return kind_; }
   bool is_exact() const { return is_valid_ && factor_->is_exact(); }
   double eigenvalue_bound() const { return factor_->eigenvalue_bound(); }
+  double eigenvalue_ceiling() const { return factor_->eigenvalue_ceiling(); }
   const char* name() const { return factor_->name(); }
 
  private:

@@ -165,6 +165,23 @@ TEST(Auto, SolvesAWideProblemWithinCeresDefaultLimits) {
   ExpectTrueConvergence(&w, Solver::Options());
 }
 
+// The cost is nearly flat where the features trade places with the intercept.
+TEST(Auto, ConvergesOnWideDataFarFromZero) {
+  for (int seed = 0; seed < 100; ++seed) {
+    SCOPED_TRACE(seed);
+    test::Random random(seed);
+    ModelRecipe recipe = {16, 900, static_cast<Loss>(seed % 5)};
+    recipe.mean = random.Uniform(5.0, 100.0);
+    recipe.correlation = random.Uniform(0.0, 10.0);
+    recipe.ridge = std::pow(10.0, random.Uniform(-1.5, 1.5));
+    test::Workload w;
+    MakeModel(recipe, &random, &w);
+    Solver::Options options = ByCostAlone();
+    options.subsampled_newton.automatic.factorization = false;
+    ExpectTrueConvergence(&w, options);
+  }
+}
+
 TEST(Auto, GivesTheSameBitsOnAnyThreadCount) {
   for (const ModelRecipe& recipe :
        {ModelRecipe{30000, 20}, ModelRecipe{1500, 450}, ModelRecipe{20, 40000},
