@@ -37,6 +37,8 @@ PROBLEMS = dict([
                            Source("news20.bz2", num_rows=1000),
                            positive=_FIRST_TEN)),
     _generated("wide", Recipe(200, 20_000, weight_deviation=0.02, spread=1.0)),
+    _generated("wide-sparse", Recipe(10_000, 1_000_000, entries_per_row=300,
+                                     spread=1.0)),
     _generated("narrow", Recipe(1_000_000, 4)),
     _generated("narrow-small", Recipe(5000, 4)),
     _generated("sparse", Recipe(500_000, 60_000, entries_per_row=30,
@@ -65,8 +67,8 @@ SUITES = {
     "variations": (
         *(f"{name}+{change}" for change in ("intercept", "c0.01", "c100")
           for name in _SMALL),
-        "a9a-rare", "rare+intercept", "news20-few", "wide", "narrow",
-        "narrow-small"),
+        "a9a-rare", "rare+intercept", "news20-few", "wide", "wide-sparse",
+        "narrow", "narrow-small"),
     "models": ("letter-softmax", "news20-softmax", "fashion-softmax",
                "randhie-poisson", "a9a-hinge"),
     "reading": ("a9a", "w8a", "tall", "sparse", "ones"),
