@@ -24,6 +24,8 @@ constexpr int kMaxAutoCgIterations = 500;
 constexpr double kRentShare = 0.5;
 constexpr double kFirstRentShare = 0.3;
 constexpr double kCheapFactorPasses = 20;
+// The dual is worth a try only if a factor costs more passes than this.
+constexpr double kDearFactorPasses = 100;
 constexpr double kWastedShare = 0.25;
 
 // After a relative decrease below this, the Hessian has hardly changed.
@@ -64,10 +66,8 @@ Step AutoStepSolver::Compute(const StepRequest& request) {
   if (std::optional<Step> last = ConfirmConvergence(request)) return *last;
 
   const bool direct = DirectIsCheaper(request);
-  if (direct || BuyFactor(request)) {
-    dual_.reset();
-    quasi_newton_.reset();
-  }
+  if (direct || BuyFactor(request)) quasi_newton_.reset();
+  if (direct || price_ < kDearFactorPasses * costs_.FullPass()) dual_.reset();
   if (dual_) {
     if (std::optional<Step> step = dual_->Compute(request)) {
       used_dual_ = true;
