@@ -14,10 +14,10 @@ namespace ceres_ext::internal {
 class DualAscent {
  public:
   struct Progress {
-    // No point costs less.
+    // No point costs less. With an intercept, that holds to second order.
     double bound = 0.0;
-    // About how far the cost of x was above that, during the sweep. Infinite
-    // after the first.
+    // About how far the cost of x was above that, during the sweep. The first
+    // sweep cannot tell, and says infinity.
     double gap = 0.0;
   };
 

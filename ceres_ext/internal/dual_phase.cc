@@ -8,7 +8,7 @@
 namespace ceres_ext::internal {
 namespace {
 
-// The dual keeps eight numbers per term, and runs on one thread.
+// The dual keeps seven numbers per term, and runs on one thread.
 constexpr double kMaxTermsPerParameter = 4;
 // A sweep is to leave no more than this share of the gap.
 constexpr double kSlowRate = 0.7;
@@ -20,13 +20,12 @@ constexpr int kMaxSteps = 4;
 }  // namespace
 
 std::optional<Step> DualPhase::Compute(const StepRequest& request) {
-  if (!has_started_ && Suits()) ascent_ = model_->StartDualAscent();
-  has_started_ = true;
+  if (num_sweeps_ == 0 && Suits()) ascent_ = model_->StartDualAscent();
   const double cost = model_->point().value;
-  if (num_steps_ > 0 &&
-      std::abs(cost - history_[0].bound) < request.final_decrease) {
+  const double gap = std::abs(cost - history_[0].bound);
+  if (num_steps_ > 0 && gap < request.final_decrease) {
     Step last;
-    last.possible_decrease = std::abs(cost - history_[0].bound);
+    last.possible_decrease = gap;
     return last;
   }
   if (ascent_ == nullptr) return std::nullopt;

@@ -14,9 +14,9 @@ namespace ceres_ext::internal {
 // The first steps of AUTO on a sum with few terms for its parameters: each
 // leads to the point that dual ascent has reached.
 //
-// A sweep costs one pass and no work on vectors of parameters, and few sweeps
-// suffice if the terms are nearly independent. The phase ends once the duality
-// gap shows that they are not.
+// A sweep costs one pass and little work on vectors of parameters, and few
+// sweeps suffice if the terms are nearly independent. The phase ends once the
+// duality gap shows that they are not.
 class DualPhase {
  public:
   DualPhase(QuadraticModel* model, int num_threads)
@@ -34,7 +34,6 @@ class DualPhase {
 
   QuadraticModel* model_;
   const int num_threads_;
-  bool has_started_ = false;
   std::unique_ptr<DualAscent> ascent_;
 
   int num_steps_ = 0;
