@@ -75,19 +75,15 @@ void CheckAscent(const Recipe& recipe) {
 
 TEST(Dual, BoundsAndReachesTheMinimum) {
   int variant = 0;
-  for (const Indexed indexed :
-       {Indexed::DENSE, Indexed::UINT16, Indexed::UINT32}) {
-    for (const Stored stored : {Stored::DOUBLE, Stored::FLOAT, Stored::INT16,
-                                Stored::UINT8, Stored::ONES}) {
-      if (indexed == Indexed::DENSE && stored == Stored::ONES) continue;
-      for (const Loss loss : kScalarLosses) {
-        Recipe recipe = {loss, stored, indexed, /*rows=*/14};
-        recipe.seed = ++variant;
-        recipe.columns = 1 + variant * 7 % 41;
-        recipe.intercept = variant % 3 > 0;
-        recipe.weighted = variant % 5 > 1;
-        CheckAscent(recipe);
-      }
+  for (Recipe recipe : AllStorage()) {
+    for (const Loss loss : kScalarLosses) {
+      recipe.loss = loss;
+      recipe.rows = 14;
+      recipe.seed = ++variant;
+      recipe.columns = 1 + variant * 7 % 41;
+      recipe.intercept = variant % 3 > 0;
+      recipe.weighted = variant % 5 > 1;
+      CheckAscent(recipe);
     }
   }
 }

@@ -81,6 +81,19 @@ void ForEachInstructionSet(const std::function<void()>& test) {
   hwy::SetSupportedTargetsForTest(0);
 }
 
+std::vector<Recipe> AllStorage() {
+  std::vector<Recipe> recipes;
+  for (const Indexed indexed :
+       {Indexed::DENSE, Indexed::UINT16, Indexed::UINT32}) {
+    for (const Stored stored : {Stored::DOUBLE, Stored::FLOAT, Stored::INT16,
+                                Stored::UINT8, Stored::ONES}) {
+      if (indexed == Indexed::DENSE && stored == Stored::ONES) continue;
+      recipes.push_back({Loss::LOGISTIC, stored, indexed});
+    }
+  }
+  return recipes;
+}
+
 Example::Example(const Recipe& recipe) {
   Random random(recipe.seed);
   dataset.features = RandomFeatures(recipe, &random);

@@ -38,6 +38,9 @@ struct Recipe {
   int seed = 1;
 };
 
+// A recipe for each way of storing values and indices.
+std::vector<Recipe> AllStorage();
+
 // A random problem, and a point at which its scores are moderate.
 struct Example {
   explicit Example(const Recipe& recipe);

@@ -94,19 +94,6 @@ void CheckKernels(const Recipe& recipe) {
   });
 }
 
-std::vector<Recipe> AllStorage() {
-  std::vector<Recipe> recipes;
-  for (const Indexed indexed :
-       {Indexed::DENSE, Indexed::UINT16, Indexed::UINT32}) {
-    for (const Stored stored : {Stored::DOUBLE, Stored::FLOAT, Stored::INT16,
-                                Stored::UINT8, Stored::ONES}) {
-      if (indexed == Indexed::DENSE && stored == Stored::ONES) continue;
-      recipes.push_back({Loss::LOGISTIC, stored, indexed});
-    }
-  }
-  return recipes;
-}
-
 TEST(Kernels, EveryLossAndStorage) {
   for (Recipe recipe : AllStorage()) {
     for (const Loss loss : kAllLosses) {

@@ -146,7 +146,8 @@ TEST(Auto, ConvergesWithoutAnyOneIngredient) {
         MakeModel(recipe, &random, &w);
         Solver::Options options = ByCostAlone();
         // The dual would leave nothing to do for the quasi-Newton steps.
-        options.subsampled_newton.automatic.dual_ascent = false;
+        options.subsampled_newton.automatic.dual_ascent =
+            ingredient != &AutoOptions::quasi_newton;
         options.subsampled_newton.automatic.*ingredient = on;
         total += test::SolveWorkload(&w, options).final_cost;
         test::SetParameters(std::vector<double>(w.x.size()), &w);
