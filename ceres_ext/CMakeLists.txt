@@ -1,4 +1,4 @@
-file(GLOB sources CONFIGURE_DEPENDS *.cc internal/*.cc)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
 add_library(ceres_ext STATIC ${sources})
 add_library(CeresExt::ceres_ext ALIAS ceres_ext)
 target_compile_features(ceres_ext PUBLIC cxx_std_17)

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <utility>
 
-#include "ceres_ext/internal/square_root_residual.h"
-#include "ceres_ext/internal/whole_sum.h"
+#include "ceres_ext/internal/objective/square_root_residual.h"
+#include "ceres_ext/internal/objective/whole_sum.h"
 
 namespace ceres_ext {
 

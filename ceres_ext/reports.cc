@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "ceres_ext/internal/format.h"
+#include "ceres_ext/internal/base/format.h"
 #include "ceres_ext/solver.h"
 
 namespace ceres_ext {

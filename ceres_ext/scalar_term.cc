@@ -3,7 +3,7 @@
 #include <cstddef>
 #include <numeric>
 
-#include "ceres_ext/internal/square_root_residual.h"
+#include "ceres_ext/internal/objective/square_root_residual.h"
 
 namespace ceres_ext {
 

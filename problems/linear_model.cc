@@ -7,7 +7,7 @@
 #include <utility>
 #include <variant>
 
-#include "ceres_ext/internal/format.h"
+#include "ceres_ext/internal/base/format.h"
 #include "problems/internal/linear_sum.h"
 #include "problems/internal/scalar_loss.h"
 

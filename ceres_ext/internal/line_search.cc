@@ -5,7 +5,7 @@
 #include <limits>
 #include <utility>
 
-#include "ceres_ext/internal/long_vectors.h"
+#include "ceres_ext/internal/base/long_vectors.h"
 
 namespace ceres_ext::internal {
 namespace {

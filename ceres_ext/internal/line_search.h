@@ -1,10 +1,10 @@
 #ifndef CERES_EXT_INTERNAL_LINE_SEARCH_H_
 #define CERES_EXT_INTERNAL_LINE_SEARCH_H_
 
-#include "ceres_ext/internal/evaluator.h"
-#include "ceres_ext/internal/parameter_space.h"
-#include "ceres_ext/internal/settings.h"
-#include "ceres_ext/internal/step_solver.h"
+#include "ceres_ext/internal/model/evaluator.h"
+#include "ceres_ext/internal/model/settings.h"
+#include "ceres_ext/internal/objective/parameter_space.h"
+#include "ceres_ext/internal/step/step_solver.h"
 
 namespace ceres_ext::internal {
 

@@ -5,8 +5,8 @@
 #include <limits>
 #include <utility>
 
-#include "ceres_ext/internal/format.h"
-#include "ceres_ext/internal/long_vectors.h"
+#include "ceres_ext/internal/base/format.h"
+#include "ceres_ext/internal/base/long_vectors.h"
 #include "ceres_ext/internal/policies.h"
 
 namespace ceres_ext::internal {

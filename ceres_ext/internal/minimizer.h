@@ -4,18 +4,18 @@
 #include <memory>
 #include <optional>
 
-#include "ceres_ext/internal/evaluator.h"
+#include "ceres_ext/internal/base/stopwatch.h"
 #include "ceres_ext/internal/line_search.h"
-#include "ceres_ext/internal/objective.h"
+#include "ceres_ext/internal/model/evaluator.h"
+#include "ceres_ext/internal/model/quadratic_model.h"
+#include "ceres_ext/internal/model/settings.h"
+#include "ceres_ext/internal/objective/objective.h"
+#include "ceres_ext/internal/objective/ranks.h"
 #include "ceres_ext/internal/prepared_problem.h"
-#include "ceres_ext/internal/quadratic_model.h"
-#include "ceres_ext/internal/ranks.h"
 #include "ceres_ext/internal/recorder.h"
 #include "ceres_ext/internal/sample_schedule.h"
-#include "ceres_ext/internal/settings.h"
-#include "ceres_ext/internal/step_solver.h"
+#include "ceres_ext/internal/step/step_solver.h"
 #include "ceres_ext/internal/stopping_rule.h"
-#include "ceres_ext/internal/stopwatch.h"
 #include "ceres_ext/solver.h"
 
 namespace ceres_ext::internal {

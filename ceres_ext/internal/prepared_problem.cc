@@ -5,10 +5,10 @@
 #include <unordered_set>
 #include <utility>
 
-#include "ceres_ext/internal/check_gradients.h"
-#include "ceres_ext/internal/distributed_objective.h"
-#include "ceres_ext/internal/random.h"
-#include "ceres_ext/internal/stream_objective.h"
+#include "ceres_ext/internal/base/random.h"
+#include "ceres_ext/internal/terms/check_gradients.h"
+#include "ceres_ext/internal/terms/distributed_objective.h"
+#include "ceres_ext/internal/terms/stream_objective.h"
 #include "ceres_ext/internal/validate_options.h"
 
 namespace ceres_ext::internal {

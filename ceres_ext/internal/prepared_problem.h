@@ -7,11 +7,11 @@
 #include <vector>
 
 #include "ceres/problem.h"
-#include "ceres_ext/internal/objective.h"
-#include "ceres_ext/internal/parameter_space.h"
-#include "ceres_ext/internal/problem_objective.h"
-#include "ceres_ext/internal/ranks.h"
-#include "ceres_ext/internal/settings.h"
+#include "ceres_ext/internal/model/settings.h"
+#include "ceres_ext/internal/objective/objective.h"
+#include "ceres_ext/internal/objective/parameter_space.h"
+#include "ceres_ext/internal/objective/ranks.h"
+#include "ceres_ext/internal/terms/problem_objective.h"
 #include "ceres_ext/solver.h"
 
 namespace ceres_ext::internal {

@@ -1,13 +1,13 @@
 #ifndef CERES_EXT_INTERNAL_RECORDER_H_
 #define CERES_EXT_INTERNAL_RECORDER_H_
 
-#include "ceres_ext/internal/evaluator.h"
-#include "ceres_ext/internal/parameter_space.h"
+#include "ceres_ext/internal/base/stopwatch.h"
+#include "ceres_ext/internal/model/evaluator.h"
+#include "ceres_ext/internal/model/settings.h"
+#include "ceres_ext/internal/objective/parameter_space.h"
+#include "ceres_ext/internal/objective/ranks.h"
 #include "ceres_ext/internal/prepared_problem.h"
-#include "ceres_ext/internal/ranks.h"
-#include "ceres_ext/internal/settings.h"
-#include "ceres_ext/internal/step_solver.h"
-#include "ceres_ext/internal/stopwatch.h"
+#include "ceres_ext/internal/step/step_solver.h"
 #include "ceres_ext/solver.h"
 
 namespace ceres_ext::internal {

@@ -3,9 +3,9 @@
 
 #include <functional>
 
-#include "ceres_ext/internal/objective.h"
-#include "ceres_ext/internal/settings.h"
-#include "ceres_ext/internal/step_solver.h"
+#include "ceres_ext/internal/model/settings.h"
+#include "ceres_ext/internal/objective/objective.h"
+#include "ceres_ext/internal/step/step_solver.h"
 #include "ceres_ext/options.h"
 
 namespace ceres_ext::internal {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "ceres_ext/internal/format.h"
+#include "ceres_ext/internal/base/format.h"
 #include "ceres_ext/internal/line_search.h"
 
 namespace ceres_ext::internal {

@@ -6,9 +6,9 @@
 #include <string>
 
 #include "ceres/types.h"
-#include "ceres_ext/internal/evaluator.h"
-#include "ceres_ext/internal/settings.h"
-#include "ceres_ext/internal/step_solver.h"
+#include "ceres_ext/internal/model/evaluator.h"
+#include "ceres_ext/internal/model/settings.h"
+#include "ceres_ext/internal/step/step_solver.h"
 
 namespace ceres_ext::internal {
 

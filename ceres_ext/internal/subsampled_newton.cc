@@ -5,10 +5,10 @@
 #include <limits>
 #include <vector>
 
-#include "ceres_ext/internal/format.h"
+#include "ceres_ext/internal/base/format.h"
+#include "ceres_ext/internal/base/stopwatch.h"
 #include "ceres_ext/internal/minimizer.h"
 #include "ceres_ext/internal/prepared_problem.h"
-#include "ceres_ext/internal/stopwatch.h"
 
 namespace ceres_ext::internal {
 namespace {

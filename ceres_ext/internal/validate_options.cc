@@ -4,7 +4,7 @@
 #include <cmath>
 #include <optional>
 
-#include "ceres_ext/internal/format.h"
+#include "ceres_ext/internal/base/format.h"
 
 namespace ceres_ext::internal {
 namespace {

@@ -3,7 +3,7 @@
 
 #include <memory>
 
-#include "ceres_ext/internal/panel.h"
+#include "ceres_ext/internal/base/panel.h"
 #include "problems/internal/rows.h"
 
 namespace ceres_ext::problems::internal {

@@ -5,7 +5,7 @@
 #include <memory>
 #include <variant>
 
-#include "ceres_ext/internal/simd_targets.h"
+#include "ceres_ext/internal/base/simd_targets.h"
 #include "problems/internal/rows.h"
 
 #undef HWY_TARGET_INCLUDE

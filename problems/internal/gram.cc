@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <array>
 
-#include "ceres_ext/internal/parallel.h"
+#include "ceres_ext/internal/base/parallel.h"
 
 namespace ceres_ext::problems::internal {
 namespace {

@@ -1,6 +1,6 @@
 #include "problems/internal/packing.h"
 
-#include "ceres_ext/internal/simd_targets.h"
+#include "ceres_ext/internal/base/simd_targets.h"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "problems/internal/packing.cc"

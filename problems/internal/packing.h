@@ -3,7 +3,7 @@
 
 // Vector kernels that fill the panels from which Hessians are formed.
 
-#include "ceres_ext/internal/panel.h"
+#include "ceres_ext/internal/base/panel.h"
 
 namespace ceres_ext::problems::internal {
 

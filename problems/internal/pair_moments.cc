@@ -4,8 +4,8 @@
 #include <cmath>
 #include <limits>
 
-#include "ceres_ext/internal/dense_kernels.h"
-#include "ceres_ext/internal/parallel.h"
+#include "ceres_ext/internal/base/dense_kernels.h"
+#include "ceres_ext/internal/base/parallel.h"
 #include "problems/internal/packing.h"
 
 namespace ceres_ext::problems::internal {

@@ -6,8 +6,8 @@
 #include <cmath>
 #include <numeric>
 
-#include "ceres_ext/internal/dense_kernels.h"
-#include "ceres_ext/internal/parallel.h"
+#include "ceres_ext/internal/base/dense_kernels.h"
+#include "ceres_ext/internal/base/parallel.h"
 #include "problems/internal/gram.h"
 #include "problems/internal/packing.h"
 

@@ -11,8 +11,8 @@
 #include <utility>
 #include <vector>
 
-#include "ceres_ext/internal/huge_pages.h"
-#include "ceres_ext/internal/random.h"
+#include "ceres_ext/internal/base/huge_pages.h"
+#include "ceres_ext/internal/base/random.h"
 
 namespace ceres_ext::problems::internal {
 namespace {

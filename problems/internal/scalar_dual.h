@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <memory>
 
-#include "ceres_ext/internal/dual_ascent.h"
+#include "ceres_ext/internal/base/dual_ascent.h"
 #include "problems/internal/rows.h"
 #include "problems/internal/scalar_loss.h"
 #include "problems/internal/targets.h"

@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <array>
 
-#include "ceres_ext/internal/simd_targets.h"
+#include "ceres_ext/internal/base/simd_targets.h"
 #include "problems/internal/class_products.h"
 
 #undef HWY_TARGET_INCLUDE

@@ -10,7 +10,7 @@
 #include <type_traits>
 #include <variant>
 
-#include "ceres_ext/internal/simd_targets.h"
+#include "ceres_ext/internal/base/simd_targets.h"
 #include "problems/internal/rows.h"
 
 #undef HWY_TARGET_INCLUDE

@@ -4,7 +4,7 @@
 #include <cfloat>
 #include <cinttypes>
 
-#include "ceres_ext/internal/format.h"
+#include "ceres_ext/internal/base/format.h"
 #include "problems/internal/scalar_loss.h"
 
 namespace ceres_ext::problems::internal {

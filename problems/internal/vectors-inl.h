@@ -11,7 +11,7 @@
 #include <cstdint>
 #include <type_traits>
 
-#include "ceres_ext/internal/simd_targets.h"
+#include "ceres_ext/internal/base/simd_targets.h"
 #include "hwy/highway.h"
 
 HWY_BEFORE_NAMESPACE();

@@ -1,7 +1,7 @@
-#include "ceres_ext/internal/dense_kernels.h"
+#include "ceres_ext/internal/base/dense_kernels.h"
 
 #include "Eigen/Cholesky"
-#include "ceres_ext/internal/eigen.h"
+#include "ceres_ext/internal/base/eigen.h"
 #include "tests/problems/fixtures.h"
 
 namespace ceres_ext::internal {

@@ -6,7 +6,7 @@
 #include <string>
 
 #include "Eigen/Dense"
-#include "ceres_ext/internal/dual_ascent.h"
+#include "ceres_ext/internal/base/dual_ascent.h"
 #include "ceres_ext/solver.h"
 #include "gmock/gmock.h"
 #include "tests/problems/fixtures.h"

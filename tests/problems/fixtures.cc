@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "ceres_ext/internal/random.h"
-#include "ceres_ext/internal/simd_targets.h"
+#include "ceres_ext/internal/base/random.h"
+#include "ceres_ext/internal/base/simd_targets.h"
 // Must follow simd_targets.h.
 #include "hwy/targets.h"
 

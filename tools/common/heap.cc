@@ -7,7 +7,7 @@
 #include <cstdlib>
 #include <limits>
 
-#include "ceres_ext/internal/huge_pages.h"
+#include "ceres_ext/internal/base/huge_pages.h"
 
 namespace ceres_ext::tools {
 

@@ -8,8 +8,8 @@
 #include <new>
 
 #include "benchmark/benchmark.h"
-#include "ceres_ext/internal/parallel.h"
-#include "ceres_ext/internal/stopwatch.h"
+#include "ceres_ext/internal/base/parallel.h"
+#include "ceres_ext/internal/base/stopwatch.h"
 
 namespace ceres_ext::tools {
 namespace {

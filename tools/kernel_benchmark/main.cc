@@ -10,10 +10,10 @@
 #include <vector>
 
 #include "benchmark/benchmark.h"
-#include "ceres_ext/internal/dense_kernels.h"
-#include "ceres_ext/internal/parallel.h"
-#include "ceres_ext/internal/random.h"
-#include "ceres_ext/internal/stopwatch.h"
+#include "ceres_ext/internal/base/dense_kernels.h"
+#include "ceres_ext/internal/base/parallel.h"
+#include "ceres_ext/internal/base/random.h"
+#include "ceres_ext/internal/base/stopwatch.h"
 #include "hwy/targets.h"
 #include "problems/internal/rows.h"
 #include "problems/io/read_dataset.h"

@@ -5,7 +5,7 @@
 #include <string>
 #include <utility>
 
-#include "ceres_ext/internal/random.h"
+#include "ceres_ext/internal/base/random.h"
 #include "tools/kernel_benchmark/bandwidth.h"
 
 namespace ceres_ext::tools {

@@ -4,7 +4,7 @@
 #include <limits>
 #include <utility>
 
-#include "ceres_ext/internal/thread_team.h"
+#include "ceres_ext/internal/base/thread_team.h"
 
 namespace ceres_ext::problems::internal {
 namespace {

@@ -6,7 +6,7 @@
 #include <mutex>
 #include <thread>
 
-#include "ceres_ext/internal/thread_team.h"
+#include "ceres_ext/internal/base/thread_team.h"
 
 namespace ceres_ext::problems::internal {
 

@@ -3,8 +3,8 @@
 #include <cmath>
 #include <limits>
 
-#include "ceres_ext/internal/bounded_step.h"
-#include "ceres_ext/internal/conjugate_gradient.h"
+#include "ceres_ext/internal/linear/bounded_step.h"
+#include "ceres_ext/internal/linear/conjugate_gradient.h"
 #include "gtest/gtest.h"
 #include "tests/ceres_ext/testing/rows.h"
 

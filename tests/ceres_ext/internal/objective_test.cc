@@ -1,7 +1,7 @@
 // The objective of a problem with every kind of term, against Problem::Evaluate
 // and against differences of its own gradient.
 
-#include "ceres_ext/internal/objective.h"
+#include "ceres_ext/internal/objective/objective.h"
 
 #include <vector>
 

@@ -1,11 +1,11 @@
-#include "ceres_ext/internal/term_sampler.h"
+#include "ceres_ext/internal/terms/term_sampler.h"
 
 #include <algorithm>
 #include <cmath>
 #include <functional>
 #include <vector>
 
-#include "ceres_ext/internal/term_runs.h"
+#include "ceres_ext/internal/terms/term_runs.h"
 #include "gtest/gtest.h"
 
 namespace ceres_ext::internal {

@@ -1,4 +1,4 @@
-#include "ceres_ext/internal/thread_team.h"
+#include "ceres_ext/internal/base/thread_team.h"
 
 #include <pthread.h>
 #include <sched.h>
@@ -7,7 +7,7 @@
 #include <chrono>
 #include <thread>
 
-#include "ceres_ext/internal/parallel.h"
+#include "ceres_ext/internal/base/parallel.h"
 #include "gtest/gtest.h"
 
 namespace ceres_ext::internal {

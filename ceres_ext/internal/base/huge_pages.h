@@ -1,0 +1,24 @@
+#ifndef CERES_EXT_INTERNAL_BASE_HUGE_PAGES_H_
+#define CERES_EXT_INTERNAL_BASE_HUGE_PAGES_H_
+
+#include <cstddef>
+
+namespace ceres_ext::internal {
+
+// Asks for a large block that has not been touched yet to be mapped in huge
+// pages. Faulting it in page by page can take longer than all the work on it,
+// above all in a virtual machine.
+void AdviseHugePages(void* memory, size_t bytes);
+
+// Resizes an Eigen vector or matrix, and leaves its entries undefined.
+template <typename Array, typename... Sizes>
+void ResizeLarge(Array* array, Sizes... sizes) {
+  const auto old_size = array->size();
+  array->resize(sizes...);
+  if (array->size() == old_size) return;
+  AdviseHugePages(array->data(), array->size() * sizeof(*array->data()));
+}
+
+}  // namespace ceres_ext::internal
+
+#endif  // CERES_EXT_INTERNAL_BASE_HUGE_PAGES_H_

@@ -1,0 +1,57 @@
+#ifndef CERES_EXT_INTERNAL_LINEAR_FACTOR_H_
+#define CERES_EXT_INTERNAL_LINEAR_FACTOR_H_
+
+#include <memory>
+
+#include "ceres_ext/internal/base/eigen.h"
+#include "ceres_ext/internal/model/quadratic_model.h"
+
+namespace ceres_ext::internal {
+
+// A sampled Hessian H, or an approximation of it, in a form that can be solved
+// with. It may outlive its iteration, as a preconditioner.
+class Factor {
+ public:
+  virtual ~Factor() = default;
+
+  // Takes H from the model's current sample, and returns its diagonal.
+  virtual Vector Form(QuadraticModel* model, bool single_precision) = 0;
+
+  // Prepares to solve with H + diag(shift), less the rows and columns where
+  // `free` is 0. Returns false if that is not safely positive definite.
+  virtual bool Factorize(const Vector& shift, const Vector& free) = 0;
+  // x may be b.
+  virtual void Solve(const Vector& b, Vector* x) const = 0;
+
+  // If not, Factorize uses up what Form has made.
+  virtual bool keeps_matrix() const { return true; }
+  // A lower bound on the eigenvalues of H under this preconditioner, or zero.
+  virtual double eigenvalue_bound() const { return 0.0; }
+  // What the least of them is known not to exceed by much.
+  virtual double eigenvalue_ceiling() const { return 1.0; }
+  // Whether it solves with H itself, not with an approximation.
+  virtual bool is_exact() const = 0;
+  virtual const char* name() const = 0;
+};
+
+// Cholesky's factor of the dense matrix.
+std::unique_ptr<Factor> MakeDenseFactor(int num_threads);
+
+// One dense factor for each output of a multinomial model.
+std::unique_ptr<Factor> MakeOutputFactors(int num_threads);
+
+// A sparse factor of the stored part of H. If that would fill in too much, only
+// the diagonal blocks are factored.
+std::unique_ptr<Factor> MakeSparseFactor();
+
+// The ridge plus a small part of the rest of the diagonal.
+std::unique_ptr<Factor> MakeDiagonalFactor(int num_threads);
+
+// Wraps a factor for a multinomial model. Adding a number to a row of its
+// parameters meets only the ridge, so that part of the system is solved apart.
+std::unique_ptr<Factor> MakeCentredFactor(std::unique_ptr<Factor> factor,
+                                          int num_threads);
+
+}  // namespace ceres_ext::internal
+
+#endif  // CERES_EXT_INTERNAL_LINEAR_FACTOR_H_

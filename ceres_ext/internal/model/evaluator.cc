@@ -1,0 +1,72 @@
+#include "ceres_ext/internal/model/evaluator.h"
+
+#include <cmath>
+
+#include "ceres_ext/internal/base/huge_pages.h"
+#include "ceres_ext/internal/base/long_vectors.h"
+#include "ceres_ext/internal/base/stopwatch.h"
+
+namespace ceres_ext::internal {
+
+bool Evaluator::Evaluate(Want want, Point* point) {
+  const Stopwatch stopwatch;
+  const bool differentiate = want == Want::kGradient;
+  manifold_failed_ = space_.has_manifolds() &&
+                     !space_.PlusJacobian(point->x, &point->plus_jacobian);
+  if (manifold_failed_) return false;
+
+  Evaluation evaluation;
+  if (differentiate) {
+    evaluation.gradient.swap(point->gradient);
+    ResizeLarge(&evaluation.gradient, space_.size());
+    SetZero(num_threads_, &evaluation.gradient);
+  }
+  const bool valid = objective_->Evaluate(point->x, want, &evaluation) &&
+                     std::isfinite(evaluation.value);
+  point->value = evaluation.value;
+  point->sample_size = evaluation.sample_size;
+  point->is_thin = evaluation.is_thin;
+  if (valid && differentiate) {
+    point->gradient.swap(evaluation.gradient);
+    if (space_.has_manifolds()) {
+      point->gradient = point->plus_jacobian.transpose() * point->gradient;
+    }
+    MeasureGradient(point);
+  }
+
+  const int64_t num_terms = objective_->shape().num_terms;
+  if (num_terms > 0) {
+    work_->fev += static_cast<double>(evaluation.terms_evaluated) /
+                  static_cast<double>(num_terms);
+  }
+  ++(differentiate ? work_->num_gradients : work_->num_values);
+  (differentiate ? work_->gradient_seconds : work_->value_seconds) +=
+      stopwatch.Seconds();
+  return valid;
+}
+
+void Evaluator::MeasureGradient(Point* point) const {
+  Vector projected;
+  if (space_.has_bounds()) {
+    space_.StepBounds(point->x, point->plus_jacobian, &point->lower,
+                      &point->upper);
+    projected =
+        (-point->gradient).cwiseMax(point->lower).cwiseMin(point->upper);
+  }
+  const Vector& gradient = space_.has_bounds() ? projected : point->gradient;
+  const double largest = gradient.lpNorm<Eigen::Infinity>();
+  point->gradient_max_norm = largest;
+  // Squares of the entries themselves could underflow or overflow.
+  point->gradient_norm = largest > 1e-100 && largest < 1e100
+                             ? std::sqrt(Dot(num_threads_, gradient, gradient))
+                             : gradient.stableNorm();
+}
+
+std::string Evaluator::Error() const {
+  return manifold_failed_
+             ? "Manifold::PlusJacobian returned false or a value that is not "
+               "finite."
+             : objective_->Error();
+}
+
+}  // namespace ceres_ext::internal

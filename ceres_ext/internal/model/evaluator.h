@@ -1,0 +1,72 @@
+#ifndef CERES_EXT_INTERNAL_MODEL_EVALUATOR_H_
+#define CERES_EXT_INTERNAL_MODEL_EVALUATOR_H_
+
+#include <cstdint>
+#include <string>
+
+#include "ceres_ext/internal/base/eigen.h"
+#include "ceres_ext/internal/objective/objective.h"
+#include "ceres_ext/internal/objective/parameter_space.h"
+
+namespace ceres_ext::internal {
+
+// A point, evaluated on the function sample.
+struct Point {
+  Vector x;
+  double value = 0.0;
+  int64_t sample_size = 0;
+  bool is_thin = false;
+
+  // In the tangent space.
+  Vector gradient;
+  // Of the gradient, projected if there are bounds.
+  double gradient_norm = 0.0;
+  double gradient_max_norm = 0.0;
+
+  // Empty without manifolds.
+  SparseMatrix plus_jacobian;
+  // The limits on a step from here. Empty without bounds.
+  Vector lower;
+  Vector upper;
+};
+
+// What a solve has spent so far.
+struct Work {
+  // See Solver::Summary::fev.
+  double fev = 0.0;
+  int num_values = 0;
+  int num_gradients = 0;
+  double value_seconds = 0.0;
+  double gradient_seconds = 0.0;
+};
+
+// Evaluates points, and keeps account.
+class Evaluator {
+ public:
+  Evaluator(Objective* objective, const ParameterSpace& space, int num_threads,
+            Work* work)
+      : objective_(objective),
+        space_(space),
+        num_threads_(num_threads),
+        work_(work) {}
+
+  // Fills in the point from its x: the value alone, unless the gradient is
+  // wanted.
+  bool Evaluate(Want want, Point* point);
+
+  // Why Evaluate last failed.
+  std::string Error() const;
+
+ private:
+  void MeasureGradient(Point* point) const;
+
+  Objective* objective_;
+  const ParameterSpace& space_;
+  const int num_threads_;
+  Work* work_;
+  bool manifold_failed_ = false;
+};
+
+}  // namespace ceres_ext::internal
+
+#endif  // CERES_EXT_INTERNAL_MODEL_EVALUATOR_H_

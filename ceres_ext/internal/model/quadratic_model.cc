@@ -1,0 +1,108 @@
+#include "ceres_ext/internal/model/quadratic_model.h"
+
+#include <algorithm>
+
+#include "ceres_ext/internal/base/huge_pages.h"
+#include "ceres_ext/internal/base/long_vectors.h"
+
+namespace ceres_ext::internal {
+
+int QuadraticModel::num_outputs() const {
+  return space_.has_bounds() || space_.has_manifolds() ? 1
+                                                       : shape().num_outputs;
+}
+
+void QuadraticModel::Sample(const CurvatureRequest& request) {
+  objective_->SampleCurvature(point_.x, request);
+}
+
+void QuadraticModel::Charge(double products) {
+  work_->fev += products * static_cast<double>(sample_size()) /
+                static_cast<double>(std::max<int64_t>(shape().num_terms, 1));
+}
+
+void QuadraticModel::Multiply(const Vector& v, Vector* product) {
+  product->resize(space_.size());
+  SetZero(num_threads_, product);
+  if (space_.has_manifolds()) {
+    objective_->AddProduct(point_.plus_jacobian * v, product);
+    *product = point_.plus_jacobian.transpose() * *product;
+  } else {
+    objective_->AddProduct(v, product);
+  }
+  Charge(1.0);
+}
+
+Vector QuadraticModel::ToTangentDiagonal(const Vector& diagonal) const {
+  if (!space_.has_manifolds()) return diagonal;
+  return point_.plus_jacobian.cwiseAbs2().transpose() * diagonal;
+}
+
+Vector QuadraticModel::Diagonal() {
+  Vector diagonal = Vector::Zero(space_.size());
+  objective_->AddDiagonal(&diagonal);
+  Charge(1.0);
+  return ToTangentDiagonal(diagonal);
+}
+
+Vector QuadraticModel::Ridge() const {
+  Vector ridge = Vector::Zero(space_.size());
+  objective_->AddRidge(&ridge);
+  return ToTangentDiagonal(ridge);
+}
+
+void QuadraticModel::Dense(int output, Matrix* hessian,
+                           Vector* rounding_error) {
+  const int size = space_.size() / (output < 0 ? 1 : num_outputs());
+  ResizeLarge(hessian, size, size);
+  SetZero(num_threads_, hessian);
+  if (rounding_error != nullptr) rounding_error->setZero(size);
+  objective_->AddDenseHessian(output, hessian, rounding_error);
+  if (space_.has_manifolds()) {
+    const Matrix whole = hessian->selfadjointView<Eigen::Lower>();
+    const Matrix half = point_.plus_jacobian.transpose() * whole;
+    *hessian = half * point_.plus_jacobian;
+    if (rounding_error != nullptr) {
+      *rounding_error = ToTangentDiagonal(*rounding_error);
+    }
+  }
+  // Ordinary blocks sum their curvature in the pass for their gradient.
+  const Shape& costs = shape();
+  if (costs.evaluation_cost > 0.0) {
+    Charge((output < 0 ? costs.hessian_cost
+                       : costs.output_hessian_cost / num_outputs()) /
+           costs.evaluation_cost);
+  }
+}
+
+SparseMatrix QuadraticModel::Sparse() {
+  const SparseMatrix& stored = *objective_->SparseHessian();
+  if (!shape().has_implicit_curvature && !space_.has_manifolds()) return stored;
+  Vector rest = Vector::Zero(size());
+  if (shape().has_implicit_curvature) {
+    rest = (Diagonal() - ToTangentDiagonal(stored.diagonal())).cwiseMax(0.0);
+  }
+  SparseMatrix lower;
+  if (space_.has_manifolds()) {
+    const SparseMatrix whole = stored.selfadjointView<Eigen::Lower>();
+    const SparseMatrix transposed = point_.plus_jacobian.transpose();
+    const SparseMatrix half = whole * point_.plus_jacobian;
+    const SparseMatrix tangent = transposed * half;
+    lower = tangent.triangularView<Eigen::Lower>();
+  } else {
+    lower = stored.triangularView<Eigen::Lower>();
+  }
+  return lower + SparseMatrix(rest.asDiagonal());
+}
+
+std::unique_ptr<DualAscent> QuadraticModel::StartDualAscent() {
+  if (space_.has_bounds() || space_.has_manifolds()) return nullptr;
+  return objective_->StartDualAscent();
+}
+
+int64_t QuadraticModel::num_stored() const {
+  const SparseMatrix* stored = objective_->SparseHessian();
+  return stored == nullptr ? 0 : stored->nonZeros();
+}
+
+}  // namespace ceres_ext::internal

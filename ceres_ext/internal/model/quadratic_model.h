@@ -1,0 +1,68 @@
+#ifndef CERES_EXT_INTERNAL_MODEL_QUADRATIC_MODEL_H_
+#define CERES_EXT_INTERNAL_MODEL_QUADRATIC_MODEL_H_
+
+#include <cstdint>
+#include <memory>
+
+#include "ceres_ext/internal/base/eigen.h"
+#include "ceres_ext/internal/model/evaluator.h"
+#include "ceres_ext/internal/objective/objective.h"
+#include "ceres_ext/internal/objective/parameter_space.h"
+
+namespace ceres_ext::internal {
+
+// m(s) = f + g's + s'Hs / 2 at the current iterate, in its tangent space, with
+// H on a Hessian sample. Charges each use of H to the work account.
+class QuadraticModel {
+ public:
+  // The last gradient that the objective computed must be that of `point`.
+  QuadraticModel(Objective* objective, const ParameterSpace& space,
+                 const Point& point, int num_threads, Work* work)
+      : objective_(objective),
+        space_(space),
+        point_(point),
+        num_threads_(num_threads),
+        work_(work) {}
+
+  const Shape& shape() const { return objective_->shape(); }
+  const ParameterSpace& space() const { return space_; }
+  const Point& point() const { return point_; }
+  int size() const { return space_.tangent_size(); }
+  // See BatchedSum::Traits::num_outputs. Constraints break that structure.
+  int num_outputs() const;
+
+  void Sample(const CurvatureRequest& request);
+  int64_t sample_size() const { return objective_->curvature_sample_size(); }
+
+  void Multiply(const Vector& v, Vector* product);
+  // With manifolds, both are only estimates.
+  Vector Diagonal();
+  Vector Ridge() const;
+  // The lower triangle. See Objective::AddDenseHessian.
+  void Dense(int output, Matrix* hessian, Vector* rounding_error);
+  // The lower triangle of the stored part of H, which must exist, plus the
+  // diagonal of the rest. Every diagonal entry is in the pattern.
+  SparseMatrix Sparse();
+  // The entries of the stored part of H, or zero.
+  int64_t num_stored() const;
+
+  // Null unless the objective has a dual, and x no constraints.
+  std::unique_ptr<DualAscent> StartDualAscent();
+  // Charges for a pass over all terms.
+  void ChargePass() { work_->fev += 1.0; }
+
+ private:
+  Vector ToTangentDiagonal(const Vector& diagonal) const;
+  // Charges for one product with H, times `products`.
+  void Charge(double products);
+
+  Objective* objective_;
+  const ParameterSpace& space_;
+  const Point& point_;
+  const int num_threads_;
+  Work* work_;
+};
+
+}  // namespace ceres_ext::internal
+
+#endif  // CERES_EXT_INTERNAL_MODEL_QUADRATIC_MODEL_H_

@@ -1,0 +1,132 @@
+#ifndef CERES_EXT_INTERNAL_OBJECTIVE_OBJECTIVE_H_
+#define CERES_EXT_INTERNAL_OBJECTIVE_OBJECTIVE_H_
+
+#include <cstdint>
+#include <memory>
+#include <string>
+
+#include "ceres_ext/internal/base/dual_ascent.h"
+#include "ceres_ext/internal/base/eigen.h"
+
+namespace ceres_ext::internal {
+
+// What is known of an objective before the first step. Costs are in rough
+// processor cycles.
+struct Shape {
+  // Makes this the shape of the sum of both objectives.
+  void Add(const Shape& other);
+
+  int64_t num_terms = 0;
+  // What the cost is divided by to give the paper's mean.
+  double total_weight = 0.0;
+  // The smallest function sample that is worth minimizing.
+  int64_t useful_sample_size = 0;
+
+  // The terms of batched sums, and what it costs to evaluate all of them, to
+  // form their Hessian, and to form its blocks for all outputs.
+  int64_t num_batched_terms = 0;
+  double evaluation_cost = 0.0;
+  double hessian_cost = 0.0;
+  double output_hessian_cost = 0.0;
+  // Above 1 only if all terms are those of one multinomial model.
+  int num_outputs = 1;
+
+  // Some curvature is Gauss-Newton's, and the objective may not be convex.
+  bool has_gauss_newton = false;
+  // See BatchedSum::Traits.
+  bool curvature_jumps = false;
+  // CurvatureRequest::newton makes a difference.
+  bool has_negative_curvature = false;
+  // Some curvature is not in Objective::SparseHessian.
+  bool has_implicit_curvature = false;
+  // Terms are drawn as the sample grows, so there is no cost on all of them.
+  bool is_stream = false;
+  // Each call is also a round of communication, at this cost, and this much
+  // more for each number that is sent.
+  double round_cost = 0.0;
+  double transfer_cost = 0.0;
+
+  // Bounds on the eigenvalues of the Hessian of the ridge, and of one term's.
+  // The last is infinite if it is unknown.
+  double min_ridge_curvature = 0.0;
+  double max_ridge_curvature = 0.0;
+  double max_term_curvature = 0.0;
+};
+
+// Value and gradient, scaled to estimate those of all terms.
+struct Evaluation {
+  double value = 0.0;
+  Vector gradient;
+  int64_t sample_size = 0;
+  // Fewer than sample_size if earlier work at the same point was kept.
+  int64_t terms_evaluated = 0;
+  // With a gradient: a few drawn terms decide some parameter.
+  bool is_thin = false;
+};
+
+enum class Want { kValue, kGradient, kValueOfAllTerms };
+
+struct CurvatureRequest {
+  // The share of the function sample to draw.
+  double fraction = 1.0;
+  // If set, terms are drawn in proportion to their importance, and `fraction`
+  // is the chance of a term of average importance; it may exceed 1. Ordinary
+  // blocks are not drawn at all, as their curvature comes with their gradient.
+  // Otherwise the draw is uniform, without replacement.
+  bool by_importance = false;
+  // Without this, a small draw may be from a part of the function sample.
+  bool weigh_all_terms = false;
+  // Keep the negative curvature of robust losses.
+  bool newton = false;
+};
+
+// A finite sum, as the minimizer sees it. Residual blocks, batched sums,
+// streams and MPI ranks are all implementations of this.
+//
+// The methods that produce vectors or matrices add to their outputs, which have
+// the size of the ParameterSpace's x.
+class Objective {
+ public:
+  virtual ~Objective() = default;
+
+  virtual const Shape& shape() const = 0;
+
+  // Makes the function sample about that share of the terms. x is the current
+  // iterate.
+  virtual bool ResizeSample(const Vector& x, double fraction) = 0;
+
+  // Returns false if a term is undefined or not finite at x.
+  virtual bool Evaluate(const Vector& x, Want want, Evaluation* result) = 0;
+
+  // Draws a Hessian sample at x, which must be the point of the last gradient.
+  // The methods below are about that sample's Hessian H.
+  virtual void SampleCurvature(const Vector& x,
+                               const CurvatureRequest& request) = 0;
+  // Known once H has been used: ranks do not spend a round on it.
+  virtual int64_t curvature_sample_size() const = 0;
+
+  virtual void AddProduct(const Vector& v, Vector* product) = 0;
+  virtual void AddDiagonal(Vector* diagonal) = 0;
+  // The lower triangle of H, or of its block for one output if that is not
+  // negative. See HessianOutput about `rounding_error`.
+  virtual void AddDenseHessian(int output, Matrix* hessian,
+                               Vector* rounding_error) = 0;
+  // The lower triangle of the part of H that is stored, or null. Its pattern
+  // never changes.
+  virtual const SparseMatrix* SparseHessian() const { return nullptr; }
+  // The diagonal Hessian of the ridge, which is part of H.
+  virtual void AddRidge(Vector* /*diagonal*/) const {}
+
+  // Null unless the objective is one sum that knows its dual.
+  virtual std::unique_ptr<DualAscent> StartDualAscent() { return nullptr; }
+
+  // Why the last call failed. Slow, as it may search for the place.
+  virtual std::string Error() const = 0;
+};
+
+// The whole number of items that a share of `size` stands for, at least 1.
+int64_t ShareOf(double fraction, int64_t size);
+
+}  // namespace ceres_ext::internal
+
+#endif  // CERES_EXT_INTERNAL_OBJECTIVE_OBJECTIVE_H_

@@ -1,0 +1,75 @@
+#ifndef CERES_EXT_INTERNAL_OBJECTIVE_PARAMETER_SPACE_H_
+#define CERES_EXT_INTERNAL_OBJECTIVE_PARAMETER_SPACE_H_
+
+#include <string>
+#include <unordered_map>
+#include <vector>
+
+#include "ceres/problem.h"
+#include "ceres_ext/internal/base/eigen.h"
+
+namespace ceres_ext::internal {
+
+// The variable parameter blocks of a problem, laid end to end as one vector x,
+// with their manifolds and bounds. Objectives are functions of x. Steps live in
+// the tangent space, which differs from x's only where there are manifolds.
+class ParameterSpace {
+ public:
+  struct Block {
+    double* user_state;
+    const ceres::Manifold* manifold;
+    int offset;
+    int size;
+    int tangent_offset;
+    int tangent_size;
+  };
+
+  // Takes the variable ones of `blocks`, in that order. Fails, with a message,
+  // on a value that is not finite or on bounds that cannot be met.
+  bool Init(const ceres::Problem& problem, const std::vector<double*>& blocks,
+            std::string* error);
+
+  // The index of a block, or -1 if it is constant or unknown.
+  int Find(const double* user_state) const;
+
+  Vector ReadUserState() const;
+  void WriteUserState(const Vector& x) const;
+
+  // Moves along a tangent step, and then clamps to the bounds.
+  bool Plus(const Vector& x, const Vector& step, Vector* result) const;
+  void Clamp(Vector* x) const;
+
+  // The derivative of Plus at a step of zero.
+  bool PlusJacobian(const Vector& x, SparseMatrix* jacobian) const;
+
+  // The bounds as limits on a step from x, given PlusJacobian if there are
+  // manifolds. A bound on a value that several tangent directions move is no
+  // such limit; Plus enforces it by clamping, as Ceres does.
+  void StepBounds(const Vector& x, const SparseMatrix& plus_jacobian,
+                  Vector* lower, Vector* upper) const;
+
+  const std::vector<Block>& blocks() const { return blocks_; }
+  int size() const { return size_; }
+  int tangent_size() const { return tangent_size_; }
+  // Empty if nothing is bounded.
+  const Vector& lower() const { return lower_; }
+  const Vector& upper() const { return upper_; }
+  bool has_manifolds() const { return has_manifolds_; }
+  bool has_bounds() const { return lower_.size() > 0; }
+
+ private:
+  bool ReadBounds(const ceres::Problem& problem, const double* values,
+                  std::string* error);
+
+  std::vector<Block> blocks_;
+  std::unordered_map<const double*, int> index_;
+  int size_ = 0;
+  int tangent_size_ = 0;
+  bool has_manifolds_ = false;
+  Vector lower_;
+  Vector upper_;
+};
+
+}  // namespace ceres_ext::internal
+
+#endif  // CERES_EXT_INTERNAL_OBJECTIVE_PARAMETER_SPACE_H_

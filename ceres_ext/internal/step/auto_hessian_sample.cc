@@ -1,0 +1,88 @@
+#include "ceres_ext/internal/step/auto_hessian_sample.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace ceres_ext::internal {
+namespace {
+
+// Terms per parameter.
+constexpr double kMinDirectTerms = 20;
+constexpr double kMaxDirectTerms = 500;
+constexpr double kProductTerms = 20;
+constexpr double kPreconditionerTerms = 8;
+// A step takes a pass for its gradient anyway, so this many more for its
+// Hessian are well spent, and this share of a pass for each product.
+constexpr double kDirectPasses = 1.5;
+constexpr double kMinProductShare = 0.1;
+// A larger CurvatureRequest::fraction adds only terms with next to no
+// curvature.
+constexpr double kMaxFraction = 10;
+
+// A sampled Hessian is too soft on average, so its steps overshoot.
+constexpr double kSoftAgreement = 0.85;
+constexpr double kBoostIfSoft = 2;
+constexpr double kBoostIfShortened = 3;
+constexpr double kMaxBoost = 1e6;
+
+}  // namespace
+
+double AutoHessianSample::function_sample_size() const {
+  return static_cast<double>(std::max<int64_t>(model_->point().sample_size, 1));
+}
+
+double AutoHessianSample::LeastDirectTerms() const {
+  return kMinDirectTerms * boost_ * model_->size();
+}
+
+double AutoHessianSample::DirectTerms() const {
+  return std::clamp(costs_.TermsFormedFor(kDirectPasses *
+                                          costs_.Pass(function_sample_size())),
+                    LeastDirectTerms(),
+                    kMaxDirectTerms * boost_ * model_->size());
+}
+
+double AutoHessianSample::ProductTerms() const {
+  return std::max(kProductTerms * boost_ * model_->size(),
+                  kMinProductShare * function_sample_size());
+}
+
+double AutoHessianSample::PreconditionerTerms(FactorKind kind) const {
+  return kPreconditionerTerms * std::sqrt(boost_) * costs_.Dimension(kind);
+}
+
+double AutoHessianSample::Available(const StepRequest& request) const {
+  return request.hessian_fraction.value_or(1.0) * function_sample_size();
+}
+
+void AutoHessianSample::Draw(const StepRequest& request, double terms,
+                             bool newton) {
+  CurvatureRequest sample;
+  sample.newton = newton;
+  sample.weigh_all_terms = weigh_all_terms_;
+  if (request.hessian_fraction) {
+    sample.fraction = *request.hessian_fraction;
+  } else if (model_->shape().num_batched_terms > 0) {
+    sample.by_importance = by_importance_;
+    sample.fraction =
+        std::isinf(terms)
+            ? terms
+            : std::min(terms / function_sample_size(), kMaxFraction * boost_);
+  }
+  model_->Sample(sample);
+}
+
+void AutoHessianSample::Observe(const Step& step, const StepOutcome& outcome) {
+  if (step.is_quasi_newton ||
+      step.hessian_sample_size >= model_->point().sample_size) {
+    return;
+  }
+  if (outcome.step_length < 1.0) {
+    boost_ *= kBoostIfShortened;
+  } else if (outcome.agreement < kSoftAgreement) {
+    boost_ *= kBoostIfSoft;
+  }
+  boost_ = std::min(boost_, kMaxBoost);
+}
+
+}  // namespace ceres_ext::internal

@@ -1,0 +1,49 @@
+#ifndef CERES_EXT_INTERNAL_STEP_AUTO_HESSIAN_SAMPLE_H_
+#define CERES_EXT_INTERNAL_STEP_AUTO_HESSIAN_SAMPLE_H_
+
+#include "ceres_ext/internal/linear/cost_model.h"
+#include "ceres_ext/internal/model/quadratic_model.h"
+#include "ceres_ext/internal/step/step_solver.h"
+
+namespace ceres_ext::internal {
+
+// Sizes and draws the Hessian samples of AUTO. A step from m terms leaves about
+// n / m of the distance in cost to the minimum, so sizes are multiples of the
+// number of parameters n. They grow when steps disappoint.
+class AutoHessianSample {
+ public:
+  AutoHessianSample(QuadraticModel* model, const CostModel& costs,
+                    bool by_importance)
+      : model_(model), costs_(costs), by_importance_(by_importance) {}
+
+  // The terms for a factor that solves the system: the fewest that will do, and
+  // as many as are worth their time.
+  double LeastDirectTerms() const;
+  double DirectTerms() const;
+  // The terms for CG's products, and for a factor that preconditions them.
+  double ProductTerms() const;
+  double PreconditionerTerms(FactorKind kind) const;
+  // The most that a sample can hold.
+  double Available(const StepRequest& request) const;
+
+  // Draws about that many terms, or all for infinity, unless the request
+  // prescribes the sample.
+  void Draw(const StepRequest& request, double terms, bool newton = false);
+
+  void Observe(const Step& step, const StepOutcome& outcome);
+  // From now on, looks at every term for those that matter.
+  void WeighAllTerms() { weigh_all_terms_ = true; }
+
+ private:
+  double function_sample_size() const;
+
+  QuadraticModel* model_;
+  const CostModel& costs_;
+  const bool by_importance_;
+  double boost_ = 1.0;
+  bool weigh_all_terms_ = false;
+};
+
+}  // namespace ceres_ext::internal
+
+#endif  // CERES_EXT_INTERNAL_STEP_AUTO_HESSIAN_SAMPLE_H_

@@ -1,0 +1,126 @@
+#include "ceres_ext/internal/terms/block_sampler.h"
+
+#include <algorithm>
+
+#include "ceres_ext/internal/base/parallel.h"
+#include "ceres_ext/internal/objective/objective.h"
+
+namespace ceres_ext::internal {
+namespace {
+
+// A group of at most this many blocks is never sampled.
+constexpr int kSmallGroup = 32;
+// Pieces are long enough to repay their set-up, yet numerous enough to share
+// among threads.
+constexpr int64_t kWantedPieces = 32;
+constexpr int64_t kMinPieceSize = 8;
+constexpr int64_t kMaxPieceSize = 1024;
+
+bool IsKeptWhole(const BlockGroup& group) {
+  return group.stratum->pinned || group.is_wide ||
+         group.stratum->size <= std::max(kSmallGroup, group.width);
+}
+
+// Takes ranges of any length, and cuts them into pieces.
+void CutIntoPieces(const std::vector<BlockGroup>& groups, BlockSample* sample) {
+  for (const BlockSample::Piece& range : sample->pieces) {
+    sample->size += range.size;
+  }
+  const auto limit = static_cast<int>(
+      std::clamp(sample->size / kWantedPieces, kMinPieceSize, kMaxPieceSize));
+  std::vector<BlockSample::Piece> pieces;
+  for (const BlockSample::Piece& range : sample->pieces) {
+    const int step = groups[range.group].is_wide ? range.size : limit;
+    for (int done = 0; done < range.size; done += step) {
+      pieces.push_back({range.group, std::min(step, range.size - done),
+                        range.blocks + done, range.weight});
+    }
+  }
+  sample->pieces = std::move(pieces);
+}
+
+// How many of the group's unpinned blocks to draw.
+int DrawSize(const BlockGroup& group, double fraction) {
+  const int size = group.stratum->size - group.num_pinned;
+  const auto share = static_cast<int>(ShareOf(fraction, size));
+  return std::min(size, std::max(share, MinSampleSize(group)));
+}
+
+}  // namespace
+
+int MinSampleSize(const BlockGroup& group) {
+  return IsKeptWhole(group) ? group.stratum->size
+                            : std::max(kSmallGroup / 2, group.width);
+}
+
+BlockSample SampleBlocks(const std::vector<BlockGroup>& groups, double fraction,
+                         uint64_t seed) {
+  BlockSample sample;
+  size_t num_drawn = 0;
+  for (const BlockGroup& group : groups) {
+    const int count = DrawSize(group, fraction);
+    if (count + group.num_pinned < group.stratum->size) num_drawn += count;
+  }
+  sample.storage.reserve(num_drawn);
+
+  Random random(seed);
+  for (int g = 0; g < static_cast<int>(groups.size()); ++g) {
+    const BlockGroup& group = groups[g];
+    const int size = group.stratum->size - group.num_pinned;
+    const int count = DrawSize(group, fraction);
+    if (count == size) {
+      sample.pieces.push_back({g, group.stratum->size, group.blocks, 1.0});
+      continue;
+    }
+    sample.pieces.push_back({g, group.num_pinned, group.blocks, 1.0});
+    sample.pieces.push_back({g, count,
+                             sample.storage.data() + sample.storage.size(),
+                             static_cast<double>(size) / count});
+    for (int i = 0; i < count; ++i) {
+      const Chunk cell(size, count, i);
+      const auto offset = static_cast<int64_t>(
+          random.Uniform() * static_cast<double>(cell.end - cell.begin));
+      sample.storage.push_back(
+          group.blocks[group.num_pinned + cell.begin + offset]);
+    }
+  }
+  CutIntoPieces(groups, &sample);
+  return sample;
+}
+
+BlockSample SubsampleBlocks(const std::vector<BlockGroup>& groups,
+                            const BlockSample& sample, double fraction,
+                            Random* random) {
+  BlockSample result;
+  result.storage.reserve(sample.size);
+  for (auto piece = sample.pieces.begin(); piece != sample.pieces.end();) {
+    // The range that was cut into this piece and the next ones.
+    BlockSample::Piece range = *piece;
+    for (++piece; piece != sample.pieces.end() && piece->group == range.group &&
+                  piece->blocks == range.blocks + range.size;
+         ++piece) {
+      range.size += piece->size;
+    }
+    const BlockGroup& group = groups[range.group];
+    const int num_kept = IsKeptWhole(group)             ? range.size
+                         : range.blocks == group.blocks ? group.num_pinned
+                                                        : 0;
+    result.pieces.push_back(
+        {range.group, num_kept, range.blocks, range.weight});
+    const int size = range.size - num_kept;
+    if (size == 0) continue;
+
+    const auto count = static_cast<int>(ShareOf(fraction, size));
+    result.pieces.push_back({range.group, count,
+                             result.storage.data() + result.storage.size(),
+                             range.weight * size / count});
+    SubsetPicker picker(count, size, random);
+    for (int i = num_kept; i < range.size; ++i) {
+      if (picker.PickNext()) result.storage.push_back(range.blocks[i]);
+    }
+  }
+  CutIntoPieces(groups, &result);
+  return result;
+}
+
+}  // namespace ceres_ext::internal

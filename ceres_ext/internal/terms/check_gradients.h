@@ -1,0 +1,19 @@
+#ifndef CERES_EXT_INTERNAL_TERMS_CHECK_GRADIENTS_H_
+#define CERES_EXT_INTERNAL_TERMS_CHECK_GRADIENTS_H_
+
+#include <string>
+
+#include "ceres/problem.h"
+#include "ceres/solver.h"
+
+namespace ceres_ext::internal {
+
+// Compares each block's Jacobians with finite differences, at the point in the
+// user's parameter blocks. Returns a message about the first that differs, or
+// nothing.
+std::string FindGradientError(const ceres::Solver::Options& options,
+                              const ceres::Problem& problem);
+
+}  // namespace ceres_ext::internal
+
+#endif  // CERES_EXT_INTERNAL_TERMS_CHECK_GRADIENTS_H_

@@ -1,0 +1,118 @@
+#include "ceres_ext/internal/terms/distributed_objective.h"
+
+#include <algorithm>
+#include <array>
+
+namespace ceres_ext::internal {
+namespace {
+
+// In cycles: a round that waits for the slowest of many nodes, and a number
+// that goes twice through a network of some gigabits per second.
+constexpr double kRoundCost = 1e6;
+constexpr double kTransferCost = 20;
+
+}  // namespace
+
+DistributedObjective::DistributedObjective(Objective* own,
+                                           const std::vector<Shape>& shapes,
+                                           Ranks* ranks)
+    : own_(own), ranks_(ranks) {
+  int64_t useful = 0;
+  for (const Shape& shape : shapes) {
+    shape_.Add(shape);
+    useful = std::max(useful, shape.useful_sample_size);
+  }
+  // The shares of a batched sum inform the same parameters.
+  if (shape_.num_batched_terms == shape_.num_terms) {
+    shape_.useful_sample_size = useful;
+  }
+  shape_.evaluation_cost /= ranks->size();
+  shape_.hessian_cost /= ranks->size();
+  shape_.output_hessian_cost /= ranks->size();
+  shape_.has_implicit_curvature = true;
+  shape_.round_cost = kRoundCost;
+  shape_.transfer_cost = kTransferCost;
+}
+
+bool DistributedObjective::ResizeSample(const Vector& x, double fraction) {
+  ridge_.resize(0);
+  return own_->ResizeSample(x, fraction);
+}
+
+bool DistributedObjective::Evaluate(const Vector& x, Want want,
+                                    Evaluation* result) {
+  Evaluation own;
+  if (want == Want::kGradient) own.gradient.setZero(x.size());
+  failed_here_ = !own_->Evaluate(x, want, &own);
+  std::array<double, 5> sums = {
+      failed_here_ ? 1.0 : 0.0, own.value, static_cast<double>(own.sample_size),
+      static_cast<double>(own.terms_evaluated), own.is_thin ? 1.0 : 0.0};
+  ranks_->Sum(
+      {{sums.data(), sums.size()}, {own.gradient.data(), own.gradient.size()}});
+  result->value += sums[1];
+  result->sample_size += static_cast<int64_t>(sums[2]);
+  result->terms_evaluated += static_cast<int64_t>(sums[3]);
+  result->is_thin |= sums[4] > 0.0;
+  if (want == Want::kGradient) result->gradient += own.gradient;
+  return sums[0] == 0.0;
+}
+
+void DistributedObjective::SampleCurvature(const Vector& x,
+                                           const CurvatureRequest& request) {
+  own_->SampleCurvature(x, request);
+}
+
+void DistributedObjective::SumCurvature(Vector* values) {
+  curvature_size_ = static_cast<double>(own_->curvature_sample_size());
+  ranks_->Sum({{&curvature_size_, 1}, {values->data(), values->size()}});
+}
+
+void DistributedObjective::AddProduct(const Vector& v, Vector* product) {
+  Vector own = Vector::Zero(v.size());
+  own_->AddProduct(v, &own);
+  SumCurvature(&own);
+  *product += own;
+}
+
+void DistributedObjective::AddDiagonal(Vector* diagonal) {
+  Vector own = Vector::Zero(diagonal->size());
+  own_->AddDiagonal(&own);
+  SumCurvature(&own);
+  *diagonal += own;
+}
+
+// Sends the lower triangle, and then the rounding errors.
+void DistributedObjective::AddDenseHessian(int output, Matrix* hessian,
+                                           Vector* rounding_error) {
+  const int64_t n = hessian->rows();
+  Matrix own = Matrix::Zero(n, n);
+  Vector own_error = Vector::Zero(n);
+  own_->AddDenseHessian(output, &own,
+                        rounding_error == nullptr ? nullptr : &own_error);
+  Vector packed(n * (n + 1) / 2 + n);
+  for (int64_t i = 0; i < n; ++i) {
+    packed.segment(i * (i + 1) / 2, i + 1) = own.row(i).head(i + 1);
+  }
+  packed.tail(n) = own_error;
+  SumCurvature(&packed);
+  for (int64_t i = 0; i < n; ++i) {
+    hessian->row(i).head(i + 1) += packed.segment(i * (i + 1) / 2, i + 1);
+  }
+  if (rounding_error != nullptr) *rounding_error += packed.tail(n);
+}
+
+void DistributedObjective::AddRidge(Vector* diagonal) const {
+  if (shape_.max_ridge_curvature == 0.0) return;
+  if (ridge_.size() == 0) {
+    ridge_.setZero(diagonal->size());
+    own_->AddRidge(&ridge_);
+    ranks_->Sum({{ridge_.data(), ridge_.size()}});
+  }
+  *diagonal += ridge_;
+}
+
+std::string DistributedObjective::Error() const {
+  return ranks_->FirstMessage(failed_here_ ? own_->Error() : "");
+}
+
+}  // namespace ceres_ext::internal
