@@ -22,7 +22,7 @@ include(GNUInstallDirs)
 include(cmake/CompilerFlags.cmake)
 
 find_package(Ceres 2.1 REQUIRED)
-find_package(OpenMP REQUIRED COMPONENTS CXX)
+find_package(Threads REQUIRED)
 find_package(hwy REQUIRED)
 if(CERES_EXT_USE_MPI)
   set(MPI_CXX_SKIP_MPICXX ON)

@@ -6,6 +6,6 @@ target_include_directories(ceres_ext PUBLIC
   $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}>)
 target_link_libraries(ceres_ext
   PUBLIC Ceres::ceres
-  PRIVATE OpenMP::OpenMP_CXX hwy::hwy)
+  PRIVATE Threads::Threads hwy::hwy)
 # Eigen's own threading would make results depend on the thread count.
 target_compile_definitions(ceres_ext PRIVATE EIGEN_DONT_PARALLELIZE)

@@ -3,7 +3,7 @@
 
 include(CMakeFindDependencyMacro)
 find_dependency(Ceres 2.1)
-find_dependency(OpenMP COMPONENTS CXX)
+find_dependency(Threads)
 find_dependency(hwy)
 include(${CMAKE_CURRENT_LIST_DIR}/CeresExtTargets.cmake)
 set(CeresExt_ceres_ext_FOUND TRUE)

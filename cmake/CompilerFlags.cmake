@@ -5,7 +5,8 @@ set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 
-add_compile_options(-Wall -Wextra)
+# `#pragma omp simd` lets a loop be vectorised, and needs no OpenMP library.
+add_compile_options(-Wall -Wextra -fopenmp-simd)
 if(CERES_EXT_WERROR)
   add_compile_options(-Werror)
 endif()

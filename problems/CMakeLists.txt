@@ -21,7 +21,7 @@ if(NOT PROJECT_IS_TOP_LEVEL AND NOT CERES_EXT_INSTALL)
 endif()
 target_link_libraries(ceres_ext_problems
   PUBLIC ceres_ext
-  PRIVATE OpenMP::OpenMP_CXX hwy::hwy LibArchive::LibArchive ZLIB::ZLIB
+  PRIVATE hwy::hwy LibArchive::LibArchive ZLIB::ZLIB
           Utf8proc::Utf8proc
           $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>
           $<BUILD_INTERFACE:FastFloat::fast_float>)

@@ -24,7 +24,7 @@ function(ceres_ext_add_mpi_test name ranks target)
     OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_mpi_yield_when_idle=1
     OMPI_MCA_hwloc_base_binding_policy=none OMPI_MCA_oob_tcp_if_include=lo
     OMPI_MCA_pml=ob1 OMPI_MCA_btl=self,vader
-    OMPI_MCA_btl_vader_single_copy_mechanism=none OMP_WAIT_POLICY=passive)
+    OMPI_MCA_btl_vader_single_copy_mechanism=none)
   set_tests_properties(${name} PROPERTIES ENVIRONMENT "${environment}"
     TIMEOUT 300)
 endfunction()

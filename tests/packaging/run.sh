@@ -73,7 +73,7 @@ test_debian_package() {
   need dpkg-shlibdeps
   need file
   cpack --config "$build/CPackConfig.cmake" -B package
-  for dependency in libceres-dev libhwy-dev libarchive-dev libgomp1; do
+  for dependency in libceres-dev libhwy-dev libarchive-dev; do
     expect $dependency dpkg-deb --field package/*.deb Depends
   done
   dpkg-deb --extract package/*.deb root

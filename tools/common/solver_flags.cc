@@ -1,15 +1,14 @@
 #include "tools/common/solver_flags.h"
 
 #include <gflags/gflags.h>
-#include <sched.h>
 
 #include <algorithm>
 #include <optional>
 #include <string_view>
-#include <thread>
 #include <utility>
 #include <vector>
 
+#include "ceres_ext/internal/base/resources.h"
 #include "tools/common/policy_flags.h"
 #include "tools/common/tool.h"
 
@@ -92,16 +91,6 @@ std::optional<HessianSampleRule> RuleWithBounds(
   return std::nullopt;
 }
 
-int NumUsableCores() {
-#ifdef __linux__
-  cpu_set_t cores;
-  if (sched_getaffinity(0, sizeof(cores), &cores) == 0) {
-    return CPU_COUNT(&cores);
-  }
-#endif
-  return std::max(1, static_cast<int>(std::thread::hardware_concurrency()));
-}
-
 }  // namespace
 
 bool CheckSolverFlags(std::string* error) {
@@ -121,7 +110,7 @@ bool CheckSolverFlags(std::string* error) {
 
 int NumThreadsFromFlags(int num_cores) {
   if (FLAGS_num_threads > 0) return FLAGS_num_threads;
-  return num_cores > 0 ? num_cores : NumUsableCores();
+  return num_cores > 0 ? num_cores : ::ceres_ext::internal::NumUsableCores();
 }
 
 Solver::Options SolverOptionsFromFlags(double total_weight) {

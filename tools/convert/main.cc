@@ -6,8 +6,8 @@
 #include <cstdio>
 #include <filesystem>
 #include <string>
-#include <thread>
 
+#include "ceres_ext/internal/base/resources.h"
 #include "problems/io/convert_dataset.h"
 #include "tools/common/output_checks.h"
 #include "tools/common/output_file.h"
@@ -46,10 +46,9 @@ bool PrepareConversion(problems::ReadOptions* read, std::string* error) {
     return RefuseFlag("num_threads",
                       "expected 0 to " + std::to_string(kMaxThreads), error);
   }
-  read->num_threads =
-      FLAGS_num_threads > 0
-          ? FLAGS_num_threads
-          : static_cast<int>(std::thread::hardware_concurrency());
+  read->num_threads = FLAGS_num_threads > 0
+                          ? FLAGS_num_threads
+                          : ::ceres_ext::internal::NumUsableCores();
   if (!FLAGS_quiet) read->progress = ReadProgressPrinter();
   return ReadOptionsFromFlags(read, error) &&
          CheckOutputs({FLAGS_output}, InputPaths(*read), error);

@@ -1,12 +1,10 @@
 #include "ceres_ext/internal/base/parallel.h"
 
-#include <omp.h>
-
 #include <algorithm>
 #include <array>
+#include <atomic>
 #include <numeric>
 
-#include "ceres_ext/internal/base/stopwatch.h"
 #include "ceres_ext/internal/base/thread_team.h"
 
 namespace ceres_ext::internal {
@@ -20,28 +18,12 @@ constexpr double kMinChunkCycles = 4e4;
 constexpr double kCyclesPerAccumulatorEntry = 64;
 // Accumulators end in a cache line of padding, so that threads share none.
 constexpr int kAccumulatorPadding = 8;
-// Starting threads takes about half of this.
-constexpr double kSecondsBeforeThreads = 1e-3;
 
-// Runs the first tasks on this thread, until it has done enough such work to
-// make more threads worth starting. Returns the first task that is left. The
-// clock only decides where a task runs, which changes no result.
-template <typename Task>
-int64_t RunUntilThreadsPay(int num_threads, int64_t num_tasks,
-                           const Task& run) {
-  thread_local double seconds_alone = 0.0;
-  int64_t task = 0;
-  if (num_threads == 1 || num_tasks == 1) {
-    for (; task < num_tasks; ++task) run(task);
-  }
-  for (; task < num_tasks && !ThreadsAreStarted(num_threads); ++task) {
-    const Stopwatch stopwatch;
-    run(task);
-    seconds_alone += stopwatch.Seconds();
-    if (seconds_alone > kSecondsBeforeThreads) StartThreads(num_threads);
-  }
-  return task;
-}
+// Counts the tasks handed out, in a cache line of its own.
+struct alignas(64) TaskCounter {
+  int64_t Take() { return next.fetch_add(1, std::memory_order_relaxed); }
+  std::atomic<int64_t> next = 0;
+};
 
 }  // namespace
 
@@ -60,26 +42,37 @@ int NumChunks(double cycles, int64_t accumulator_size) {
 
 void ParallelFor(int num_threads, int64_t num_tasks,
                  const std::function<void(int64_t, int)>& body) {
-  const int64_t first = RunUntilThreadsPay(
-      num_threads, num_tasks, [&](int64_t task) { body(task, 0); });
-  if (first == num_tasks) return;
-  const TeamGuard guard(num_threads);
-#pragma omp parallel for num_threads(num_threads) schedule(dynamic)
-  for (int64_t task = first; task < num_tasks; ++task) {
-    body(task, omp_get_thread_num());
+  if (num_threads <= 1 || num_tasks <= 1) {
+    for (int64_t task = 0; task < num_tasks; ++task) body(task, 0);
+    return;
   }
+  TaskCounter counter;
+  RunOnTeam(static_cast<int>(std::min<int64_t>(num_threads, num_tasks)),
+            [&](int thread) {
+              for (int64_t task; (task = counter.Take()) < num_tasks;) {
+                body(task, thread);
+              }
+            });
 }
 
 void ForEachChunk(int num_threads, int64_t size, int num_chunks,
                   const std::function<void(const Chunk&)>& body) {
-  const auto run = [&](int64_t i) {
-    body(Chunk(size, num_chunks, static_cast<int>(i)));
-  };
-  const int64_t first = RunUntilThreadsPay(num_threads, num_chunks, run);
-  if (first == num_chunks) return;
-  const TeamGuard guard(num_threads);
-#pragma omp parallel for num_threads(num_threads) schedule(static, 1)
-  for (int64_t i = first; i < num_chunks; ++i) run(i);
+  const int count = std::min(num_threads, num_chunks);
+  if (count <= 1) {
+    for (int i = 0; i < num_chunks; ++i) body(Chunk(size, num_chunks, i));
+    return;
+  }
+  // Thread t owns the chunks t, t + count, ..., and then helps with the rest.
+  std::vector<TaskCounter> counters(count);
+  RunOnTeam(count, [&](int thread) {
+    for (int k = 0; k < count; ++k) {
+      const int owner = (thread + k) % count;
+      for (int64_t i;
+           (i = owner + count * counters[owner].Take()) < num_chunks;) {
+        body(Chunk(size, num_chunks, static_cast<int>(i)));
+      }
+    }
+  });
 }
 
 double SumOverChunks(int num_threads, int64_t size, int num_chunks,

@@ -32,8 +32,8 @@ int NumChunks(double cycles, int64_t accumulator_size = 0);
 void ParallelFor(int num_threads, int64_t num_tasks,
                  const std::function<void(int64_t, int)>& body);
 
-// Calls body(chunk) for each chunk of [0, size). A thread gets the same chunks
-// in every call, which keeps their data in its cache.
+// Calls body(chunk) for each chunk of [0, size). As a rule a thread gets the
+// same chunks in every call, which keeps their data in its cache.
 void ForEachChunk(int num_threads, int64_t size, int num_chunks,
                   const std::function<void(const Chunk&)>& body);
 

@@ -1,30 +1,19 @@
 #ifndef CERES_EXT_INTERNAL_BASE_THREAD_TEAM_H_
 #define CERES_EXT_INTERNAL_BASE_THREAD_TEAM_H_
 
-// Linux may start or wake an OpenMP worker on the processor of the thread that
-// leads it, above all in a small virtual machine. The two then spin-wait for
-// each other, a time slice at each barrier, until one is moved: tens of
-// milliseconds, which is more than many solves take. These keep them apart, and
-// leave every thread with the affinity that it had.
+#include <functional>
 
 namespace ceres_ext::internal {
 
-// Starts the calling thread's team, unless it has been started.
-void StartThreads(int num_threads);
-bool ThreadsAreStarted(int num_threads);
-
-// Hold one around each parallel region. It starts the team too.
-class TeamGuard {
- public:
-  explicit TeamGuard(int num_threads);
-  ~TeamGuard();
-  TeamGuard(const TeamGuard&) = delete;
-  TeamGuard& operator=(const TeamGuard&) = delete;
-
- private:
-  // The processor that the workers are barred from, if any.
-  int home_ = -1;
-};
+// Calls body(0) on this thread, and offers body(1) ... body(num_threads - 1) to
+// helper threads. An offer that has not been taken when body(0) returns is
+// withdrawn, so the calls must draw their work from a common stock. Nobody thus
+// waits for a thread that the system is slow to wake, or cannot create.
+//
+// Each calling thread has helpers of its own, which end when it does. The child
+// of a fork gets new ones. A call from within a body has no helpers. An
+// exception in a body is rethrown here, after all bodies have returned.
+void RunOnTeam(int num_threads, const std::function<void(int)>& body);
 
 }  // namespace ceres_ext::internal
 

@@ -1,7 +1,5 @@
 #include "ceres_ext/internal/model/settings.h"
 
-#include <omp.h>
-
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -9,6 +7,7 @@
 
 #include "ceres_ext/internal/base/format.h"
 #include "ceres_ext/internal/base/random.h"
+#include "ceres_ext/internal/base/resources.h"
 
 namespace ceres_ext::internal {
 namespace {
@@ -55,7 +54,9 @@ Settings::Settings(const Solver::Options& solver_options)
     : solver(solver_options),
       options(solver.subsampled_newton),
       is_auto(options.method == AUTO),
-      num_threads(std::min(solver.num_threads, omp_get_num_procs())),
+      num_threads(solver.num_threads > 1
+                      ? std::min(solver.num_threads, NumUsableCores())
+                      : 1),
       schedule(ScheduleOf(options)),
       hessian_rule(HessianRuleOf(options)),
       forcing_rule(options.forcing_term.rule.value_or(

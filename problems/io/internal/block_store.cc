@@ -4,7 +4,7 @@
 #include <limits>
 #include <utility>
 
-#include "ceres_ext/internal/base/thread_team.h"
+#include "ceres_ext/internal/base/parallel.h"
 
 namespace ceres_ext::problems::internal {
 namespace {
@@ -108,22 +108,20 @@ bool BlockStore::Assemble(const Layout& layout, int64_t first_column,
   // Each thread has a few huge pages under way, whose blocks are not yet freed.
   // This keeps that to a few percent of the data.
   constexpr int64_t kBytesPerThread = int64_t{128} << 20;
-  const int64_t threads =
-      std::min<int64_t>(num_threads, 1 + layout.num_bytes() / kBytesPerThread);
-  const ceres_ext::internal::TeamGuard guard(static_cast<int>(threads));
-#pragma omp parallel num_threads(threads)
-  {
-    Rows rows;
-    // Long runs keep two threads from faulting in the same huge page.
-#pragma omp for schedule(static)
-    for (int64_t b = 0; b < count; ++b) {
-      blocks_[b].Unpack(&rows);
-      blocks_[b].storage.reset();
-      if (finish) finish(&rows);
-      Encode(rows, first_column, layout, before[b].num_rows,
-             before[b].num_nonzeros, storage.get());
-    }
-  }
+  const auto threads = static_cast<int>(
+      std::min<int64_t>(num_threads, 1 + layout.num_bytes() / kBytesPerThread));
+  // Long runs keep two threads from faulting in the same huge page.
+  ceres_ext::internal::ForEachChunk(
+      threads, count, threads, [&](const auto& run) {
+        Rows rows;
+        for (int64_t b = run.begin; b < run.end; ++b) {
+          blocks_[b].Unpack(&rows);
+          blocks_[b].storage.reset();
+          if (finish) finish(&rows);
+          Encode(rows, first_column, layout, before[b].num_rows,
+                 before[b].num_nonzeros, storage.get());
+        }
+      });
   *dataset = View(layout, storage, 0, layout.num_rows);
   Clear();
   return true;

@@ -46,8 +46,8 @@ struct Failure {
   std::string message;
 };
 
-// Returns step(), unless it runs out of memory. No exception may leave an
-// OpenMP thread, or end one rank while the others wait for it.
+// Returns step(), unless it runs out of memory. No exception may leave a
+// pipeline's step, or end one rank while the others wait for it.
 template <typename Step>
 bool GuardMemory(Failure* failure, Step step) {
   try {

@@ -31,24 +31,25 @@ bool RunPipeline(int num_threads, Read read, Parse parse, Merge merge) {
   int64_t num_merged = 0;
   bool ok = true;
 
-  const ceres_ext::internal::TeamGuard guard(num_threads);
-#pragma omp parallel num_threads(num_threads)
-  for (Work work;;) {
-    std::unique_lock reading(read_mutex);
-    if (exhausted) break;
-    const int64_t turn = num_read++;
-    exhausted = !read(&work);
-    reading.unlock();
+  // A thread that threw would leave the others waiting for its turn.
+  ceres_ext::internal::RunOnTeam(num_threads, [&](int /*thread*/) noexcept {
+    for (Work work;;) {
+      std::unique_lock reading(read_mutex);
+      if (exhausted) break;
+      const int64_t turn = num_read++;
+      exhausted = !read(&work);
+      reading.unlock();
 
-    parse(&work);
+      parse(&work);
 
-    std::unique_lock merging(merge_mutex);
-    turn_changed.wait(merging, [&] { return num_merged == turn; });
-    ok = ok && merge(&work, std::this_thread::get_id() == caller);
-    ++num_merged;
-    turn_changed.notify_all();
-    if (!ok) break;
-  }
+      std::unique_lock merging(merge_mutex);
+      turn_changed.wait(merging, [&] { return num_merged == turn; });
+      ok = ok && merge(&work, std::this_thread::get_id() == caller);
+      ++num_merged;
+      turn_changed.notify_all();
+      if (!ok) break;
+    }
+  });
   return ok;
 }
 

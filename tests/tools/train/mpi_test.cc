@@ -14,15 +14,14 @@ class TrainOnRanks : public Train, public ::testing::WithParamInterface<int> {
   void SetUp() override {
 #ifdef CERES_EXT_MPIEXEC
     // Open MPI leaks by design. The timeout turns a deadlock into a failure.
-    launcher_ =
-        "OMP_WAIT_POLICY=passive ASAN_OPTIONS=detect_leaks=0 " CERES_EXT_MPIEXEC
-        " --timeout 120 --oversubscribe --bind-to none --mca pml ob1 "
-        "--mca btl self,vader --mca oob_tcp_if_include lo "
-        "--mca btl_vader_single_copy_mechanism none "
-        "--mca odls_base_sigkill_timeout 0 "
-        "--mca mpi_yield_when_idle 1 -np " +
-        std::to_string(GetParam()) +
-        (geteuid() == 0 ? " --allow-run-as-root " : " ");
+    launcher_ = "ASAN_OPTIONS=detect_leaks=0 " CERES_EXT_MPIEXEC
+                " --timeout 120 --oversubscribe --bind-to none --mca pml ob1 "
+                "--mca btl self,vader --mca oob_tcp_if_include lo "
+                "--mca btl_vader_single_copy_mechanism none "
+                "--mca odls_base_sigkill_timeout 0 "
+                "--mca mpi_yield_when_idle 1 -np " +
+                std::to_string(GetParam()) +
+                (geteuid() == 0 ? " --allow-run-as-root " : " ");
 #else
     GTEST_SKIP() << "built without MPI";
 #endif
