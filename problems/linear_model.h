@@ -4,6 +4,7 @@
 #define PROBLEMS_LINEAR_MODEL_H_
 
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -36,6 +37,9 @@ struct LinearModelOptions {
   bool bound_curvature = false;
   // See BatchedSum::Traits::num_threads.
   int num_threads = 1;
+
+  // For a loss that has one: see LossDescription::parameter for the default.
+  std::optional<double> loss_parameter;
 };
 
 // Returns the sum over the rows of weight x loss, plus the ridge; or null, with

@@ -1,28 +1,25 @@
 #include "problems/loss.h"
 
-#include <algorithm>
-#include <array>
-
 namespace ceres_ext::problems {
-namespace {
 
-// In the order of the enumerators.
-constexpr std::array kLossNames = {"logistic", "softmax", "squared_hinge",
-                                   "squared", "poisson"};
+const LossDescription& Describe(Loss loss) {
+  return AllLosses().at(static_cast<size_t>(loss));
+}
 
-}  // namespace
-
-const char* ToString(Loss loss) { return kLossNames[static_cast<int>(loss)]; }
+const char* ToString(Loss loss) { return Describe(loss).name; }
 
 bool FromString(const std::string& name, Loss* loss) {
-  const auto* found = std::find(kLossNames.begin(), kLossNames.end(), name);
-  if (found == kLossNames.end()) return false;
-  *loss = static_cast<Loss>(found - kLossNames.begin());
-  return true;
+  for (const LossDescription& description : AllLosses()) {
+    if (name != description.name) continue;
+    *loss = description.loss;
+    return true;
+  }
+  return false;
 }
 
 bool IsClassification(Loss loss) {
-  return loss != Loss::SQUARED && loss != Loss::POISSON;
+  const Link link = Describe(loss).link;
+  return link != Link::IDENTITY && link != Link::LOG;
 }
 
 }  // namespace ceres_ext::problems

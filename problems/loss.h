@@ -2,6 +2,7 @@
 #define PROBLEMS_LOSS_H_
 
 #include <string>
+#include <vector>
 
 namespace ceres_ext::problems {
 
@@ -18,6 +19,61 @@ enum class Loss {
   // Half the deviance: exp(z) - y z - y + y ln y, y >= 0.
   POISSON,
 };
+
+// How a score z becomes a prediction.
+enum class Link {
+  // A measurement: z itself, or exp(z).
+  IDENTITY,
+  LOG,
+  // The probability of the second of two classes: 1 / (1 + exp(-z)).
+  LOGIT,
+  // One of two classes, by the sign of z. There are no probabilities.
+  SIGN,
+  // Probabilities in proportion to exp(z), with a score for each class.
+  SOFTMAX,
+};
+
+// The numbers from `low` to `high`, both included.
+struct Domain {
+  bool Contains(double value) const { return value >= low && value <= high; }
+
+  double low;
+  double high;
+  // For messages, such as "finite and at least 0".
+  const char* text;
+};
+
+// A constant that shapes a loss.
+struct LossParameter {
+  // Also the name of its flag and of its key in a model file. Null if the loss
+  // has no parameter.
+  const char* name;
+  double default_value;
+  Domain domain;
+};
+
+// How Metrics reports the mean loss: times `factor`, unless `name` is null.
+struct LossMetric {
+  const char* name;
+  double factor;
+};
+
+struct LossDescription {
+  bool has_probabilities() const {
+    return link == Link::LOGIT || link == Link::SOFTMAX;
+  }
+
+  Loss loss;
+  const char* name;
+  LossParameter parameter;
+  Link link;
+  // The targets that it takes from a data set without labels.
+  Domain targets;
+  LossMetric metric;
+};
+
+const std::vector<LossDescription>& AllLosses();
+const LossDescription& Describe(Loss loss);
 
 // Names are in lower case, such as "squared_hinge".
 const char* ToString(Loss loss);

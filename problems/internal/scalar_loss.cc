@@ -1,74 +1,102 @@
 #include "problems/internal/scalar_loss.h"
 
+#include <vector>
+
 #include "ceres_ext/internal/base/simd_targets.h"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "problems/internal/scalar_loss.cc"
 #include "hwy/foreach_target.h"
-// These must follow foreach_target.h.
-#include "problems/internal/elementary-inl.h"
+// The list of losses. It must follow foreach_target.h.
 #include "problems/internal/losses/logistic-inl.h"
 #include "problems/internal/losses/poisson-inl.h"
+#include "problems/internal/losses/softmax-inl.h"
 #include "problems/internal/losses/squared-inl.h"
 #include "problems/internal/losses/squared_hinge-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace ceres_ext::problems::internal::HWY_NAMESPACE {
 
-template <typename Function>
+template <typename Definition>
 double EvaluateLoss(int size, const double* scores, const double* targets,
-                    const double* weights, double* slopes, float* curvatures) {
+                    const double* weights, double parameter, double* slopes,
+                    float* curvatures) {
   const auto load = [size](const double* from, int i) HWY_ATTR {
     return hn::IfThenElseZero(hn::FirstN(Doubles(), size - i),
                               LoadVector(from + i));
   };
-  if constexpr (Function::kUsesExponential) {
+  if constexpr (Definition::kUsesExponential) {
     for (int i = 0; i < size; i += kLanes) {
-      StoreVector(Exponential(Function::Exponent(load(scores, i))), slopes + i);
+      StoreVector(Exponential(Definition::Exponent(load(scores, i))),
+                  slopes + i);
     }
   }
   Vector sum = Splat(0.0);
   for (int i = 0; i < size; i += kLanes) {
     const Vector z = load(scores, i);
     const Vector weight = load(weights, i);
-    Vector slope;
-    Vector curvature;
-    const Vector value = Function::Evaluate(
-        z, load(targets, i),
-        Function::kUsesExponential ? LoadVector(slopes + i) : z, &slope,
-        &curvature);
+    const LossOutput out = Definition::Evaluate(
+        {z, load(targets, i),
+         Definition::kUsesExponential ? LoadVector(slopes + i) : z, parameter});
     // Zero times z is NaN unless z is finite.
-    sum = hn::MulAdd(weight, hn::MulAdd(Splat(0.0), z, value), sum);
-    StoreVector(hn::Mul(weight, slope), slopes + i);
-    StoreAsFloats(hn::Mul(weight, curvature), curvatures + i);
+    sum = hn::MulAdd(weight, hn::MulAdd(Splat(0.0), z, out.value), sum);
+    StoreVector(hn::Mul(weight, out.slope), slopes + i);
+    StoreAsFloats(hn::Mul(weight, out.curvature), curvatures + i);
   }
   return SumLanes(sum);
 }
 
-template <typename Function>
-ScalarLoss Describe() {
-  return {&EvaluateLoss<Function>, Function::kMaxCurvature,
-          Function::kMinTarget, Function::kOftenFlat, Function::kCycles};
+// Appends the enumerators from the kIndex-th on.
+template <int kIndex>
+void AppendLosses(LossTable* table) {
+  constexpr auto kLoss = static_cast<Loss>(kIndex);
+  using D = LossDefinition<kLoss>;
+  if constexpr (!std::is_base_of_v<std::false_type, D>) {
+    table->descriptions.push_back(
+        {kLoss, D::kName, D::kParameter, D::kLink, D::kTargets, D::kMetric});
+    ScalarLoss& kernel = table->kernels.emplace_back();
+    if constexpr (D::kLink != Link::SOFTMAX) {
+      kernel = {D::kMaxCurvature,
+                D::kCurvatureRate,
+                D::kOftenFlat,
+                D::kCycles,
+                0.0,
+                {&EvaluateLoss<D>, &D::Value, &D::SlopeRange}};
+    }
+    AppendLosses<kIndex + 1>(table);
+  }
 }
 
-ScalarLoss FindScalarLoss(Loss loss) {
-  if (loss == Loss::SQUARED_HINGE) return Describe<SquaredHingeLoss>();
-  if (loss == Loss::SQUARED) return Describe<SquaredLoss>();
-  if (loss == Loss::POISSON) return Describe<PoissonLoss>();
-  return Describe<LogisticLoss>();
+const LossTable* GetLossTable() {
+  static const LossTable* const table = [] {
+    auto* all = new LossTable;
+    AppendLosses<0>(all);
+    return all;
+  }();
+  return table;
 }
 
 }  // namespace ceres_ext::problems::internal::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
-namespace ceres_ext::problems::internal {
+namespace ceres_ext::problems {
+namespace internal {
 
-HWY_EXPORT(FindScalarLoss);
+HWY_EXPORT(GetLossTable);
 
-ScalarLoss GetScalarLoss(Loss loss) {
-  return HWY_DYNAMIC_DISPATCH(FindScalarLoss)(loss);
+ScalarLoss GetScalarLoss(Loss loss, double parameter) {
+  ScalarLoss kernel = HWY_DYNAMIC_DISPATCH(GetLossTable)()->kernels.at(
+      static_cast<size_t>(loss));
+  kernel.parameter = parameter;
+  return kernel;
 }
 
-}  // namespace ceres_ext::problems::internal
+}  // namespace internal
+
+const std::vector<LossDescription>& AllLosses() {
+  return internal::HWY_STATIC_DISPATCH(GetLossTable)()->descriptions;
+}
+
+}  // namespace ceres_ext::problems
 #endif  // HWY_ONCE

@@ -1,10 +1,8 @@
 #ifndef PROBLEMS_INTERNAL_SCALAR_LOSS_H_
 #define PROBLEMS_INTERNAL_SCALAR_LOSS_H_
 
-// Losses of one score per row. To add one, name it in problems/loss.h, copy a
-// file of losses/, and list it in scalar_loss.cc.
-
 #include <limits>
+#include <vector>
 
 #include "problems/loss.h"
 
@@ -12,40 +10,63 @@ namespace ceres_ext::problems::internal {
 
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
-// A loss derives from this, hides the constants that differ, and defines
-//
-//   static Vector Evaluate(Vector z, Vector y, Vector exponential,
-//                          Vector* slope, Vector* curvature);
-//
-// which returns the loss at the scores z, and its two derivatives by z.
-struct LossDefaults {
-  // A bound on the second derivative, or zero if there is none.
-  static constexpr double kMaxCurvature = 0.0;
-  static constexpr double kMinTarget = -kInfinity;
-  // Whether the slope is exactly zero for many rows.
-  static constexpr bool kOftenFlat = false;
-  // Roughly, per row.
-  static constexpr double kCycles = 1.0;
-  // If set, the loss defines Vector Exponent(Vector z), and Evaluate is given
-  // the exponential of that. Taking those in a loop of their own shortens the
-  // chains of dependent instructions, so that more of them overlap.
-  static constexpr bool kUsesExponential = false;
+struct Interval {
+  double low;
+  double high;
 };
 
+// A loss l(z) >= 0 of one score per row, with its parameter set. The target of
+// a two-class loss is +-1. The definitions are in losses/.
 struct ScalarLoss {
   // Returns the weighted sum of `size` losses, which is not finite if a score
   // is not, and writes their weighted derivatives. The arrays are padded as
   // rows.h says.
-  double (*evaluate)(int size, const double* scores, const double* targets,
-                     const double* weights, double* slopes, float* curvatures);
+  double evaluate(int size, const double* scores, const double* targets,
+                  const double* weights, double* slopes,
+                  float* curvatures) const {
+    return functions.evaluate(size, scores, targets, weights, parameter, slopes,
+                              curvatures);
+  }
+
+  // One loss, in plain arithmetic.
+  double value(double score, double target) const {
+    return functions.value(score, target, parameter);
+  }
+
+  // The closure of the values that l' takes, which is the domain of the convex
+  // conjugate of l. Its ends may be infinite.
+  Interval slope_range(double target) const {
+    return functions.slope_range(target, parameter);
+  }
+
+  // A bound on l'', or zero if there is none.
   double max_curvature;
-  double min_target;
+  // A k with |l'''| <= k l'' (generalised self-concordance). Zero means that l
+  // is quadratic, piece by piece if `often_flat` is set.
+  double curvature_rate;
+  // Whether l'' jumps to zero, and is zero for many rows.
   bool often_flat;
+  // Roughly, per row.
   double cycles;
+
+  double parameter;
+  struct {
+    double (*evaluate)(int, const double*, const double*, const double*, double,
+                       double*, float*);
+    double (*value)(double, double, double);
+    Interval (*slope_range)(double, double);
+  } functions;
 };
 
-// For any loss but SOFTMAX.
-ScalarLoss GetScalarLoss(Loss loss);
+// The losses, with the kernels of one instruction set. Both lists have an
+// entry for each enumerator of Loss.
+struct LossTable {
+  std::vector<LossDescription> descriptions;
+  std::vector<ScalarLoss> kernels;
+};
+
+// For any loss but SOFTMAX. A loss without a parameter ignores `parameter`.
+ScalarLoss GetScalarLoss(Loss loss, double parameter);
 
 }  // namespace ceres_ext::problems::internal
 

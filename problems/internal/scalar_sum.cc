@@ -54,7 +54,7 @@ class ScalarSum final : public LinearSum,
  public:
   ScalarSum(Loss loss, LinearSumParts parts)
       : LinearSum(std::move(parts)),
-        loss_(GetScalarLoss(loss)),
+        loss_(GetScalarLoss(loss, targets().loss_parameter())),
         same_at_zero_(IsClassification(loss) && targets().offsets().empty()),
         n_(rows().num_columns()),
         block_rows_(rows().BlockRows()) {}
@@ -190,7 +190,8 @@ class ScalarSum final : public LinearSum,
 }  // namespace
 
 std::unique_ptr<BatchedSum> MakeScalarSum(Loss loss, LinearSumParts parts) {
-  const ScalarLoss function = GetScalarLoss(loss);
+  const ScalarLoss function =
+      GetScalarLoss(loss, parts.targets.loss_parameter());
   BatchedSum::Traits& traits = parts.traits;
   traits.cache_size = 1;
   traits.curvature_jumps = function.often_flat;

@@ -5,7 +5,6 @@
 #include <cinttypes>
 
 #include "ceres_ext/internal/base/format.h"
-#include "problems/internal/scalar_loss.h"
 
 namespace ceres_ext::problems::internal {
 namespace {
@@ -52,10 +51,21 @@ NumberRule TargetRule(const Dataset& dataset, Loss loss) {
     return {Format("the index of one of the %zu labels", dataset.labels.size()),
             0.0, static_cast<double>(dataset.labels.size()) - 1.0, 0x1p52};
   }
-  const double low = GetScalarLoss(loss).min_target;
-  if (low == -kInfinity) return {"finite"};
-  return {Format("finite and at least %g for the %s loss", low, ToString(loss)),
-          low};
+  const Domain& domain = Describe(loss).targets;
+  return {Format("%s for the %s loss", domain.text, ToString(loss)), domain.low,
+          domain.high};
+}
+
+bool ResolveLossParameter(const LinearModelOptions& options, double* value,
+                          std::string* error) {
+  const LossParameter& parameter = Describe(options.loss).parameter;
+  *value = options.loss_parameter.value_or(parameter.default_value);
+  if (parameter.domain.Contains(*value)) return true;
+  *error = parameter.name == nullptr
+               ? Format("The %s loss has no parameter.", ToString(options.loss))
+               : Format("The %s is %g, but must be %s.", parameter.name, *value,
+                        parameter.domain.text);
+  return false;
 }
 
 }  // namespace
@@ -65,6 +75,7 @@ bool Targets::Init(const Dataset& dataset, const LinearModelOptions& options,
   targets_ = dataset.targets;
   weights_ = dataset.weights;
   offsets_ = dataset.offsets;
+  if (!ResolveLossParameter(options, &loss_parameter_, error)) return false;
   if (IsClassification(options.loss)) {
     if (!InitClasses(dataset, options, error)) return false;
   } else if (!dataset.labels.empty() || !options.class_weights.empty()) {

@@ -42,6 +42,9 @@ class Targets {
   double SumOfWeights(int64_t begin, int64_t end) const;
   bool weighted() const { return !weights_.empty() || !class_weights_.empty(); }
 
+  // Checked, or the loss's default.
+  double loss_parameter() const { return loss_parameter_; }
+
   // Empty, or one per row.
   const SharedArray<double>& offsets() const { return offsets_; }
 
@@ -49,6 +52,7 @@ class Targets {
   bool InitClasses(const Dataset& dataset, const LinearModelOptions& options,
                    std::string* error);
 
+  double loss_parameter_ = 0.0;
   SharedArray<double> targets_;
   SharedArray<double> weights_;
   SharedArray<double> offsets_;

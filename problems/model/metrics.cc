@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "problems/internal/scalar_loss.h"
+
 namespace ceres_ext::problems {
 namespace {
 
@@ -18,24 +20,12 @@ double CrossEntropy(const Model& model, const double* scores, int target) {
 }  // namespace
 
 double RowLoss(const Model& model, const double* scores, double target) {
-  const double z = scores[0];
-  const double margin = target > 0.0 ? z : -z;
-  switch (model.loss) {
-    case Loss::LOGISTIC:
-      return std::max(-margin, 0.0) + std::log1p(std::exp(-std::abs(margin)));
-    case Loss::SOFTMAX:
-      return CrossEntropy(model, scores, static_cast<int>(target));
-    case Loss::SQUARED_HINGE:
-      return margin < 1.0 ? (1.0 - margin) * (1.0 - margin) : 0.0;
-    case Loss::SQUARED:
-      return 0.5 * (target - z) * (target - z);
-    case Loss::POISSON:
-      break;
+  if (model.loss == Loss::SOFTMAX) {
+    return CrossEntropy(model, scores, static_cast<int>(target));
   }
-  if (target == 0.0) return std::exp(z);
-  // The terms of exp(z) - y z - y + y ln y nearly cancel for large counts.
-  const double log_ratio = z - std::log(target);
-  return target * (std::expm1(log_ratio) - log_ratio);
+  if (IsClassification(model.loss)) target = target > 0.0 ? 1.0 : -1.0;
+  return internal::GetScalarLoss(model.loss, model.loss_parameter)
+      .value(scores[0], target);
 }
 
 void Metrics::Add(const double* scores, double target, double weight) {
@@ -69,20 +59,17 @@ std::vector<std::pair<std::string, double>> Metrics::Values() const {
     values.emplace_back("accuracy", correct_ / (weight_ + unknown_weight_));
   }
   if (weight_ <= 0.0) return values;
-  if (IsClassification(model_.loss)) {
-    values.emplace_back(
-        model_.loss == Loss::SQUARED_HINGE ? "squared_hinge_loss" : "log_loss",
-        loss_ / weight_);
-    if (const auto auc = auc_.Value()) values.emplace_back("auc", *auc);
-    return values;
+  const LossDescription& loss = Describe(model_.loss);
+  if (!IsClassification(model_.loss)) {
+    values.emplace_back("rmse", std::sqrt(squared_error_ / weight_));
+    values.emplace_back("mae", absolute_error_ / weight_);
   }
-  values.emplace_back("rmse", std::sqrt(squared_error_ / weight_));
-  values.emplace_back("mae", absolute_error_ / weight_);
-  if (model_.loss == Loss::POISSON) {
-    // Negative counts leave it undefined.
-    if (!std::isnan(loss_))
-      values.emplace_back("deviance", 2 * loss_ / weight_);
-  } else if (variation_ > 0.0) {
+  // Targets outside the loss's domain leave it undefined.
+  if (loss.metric.name != nullptr && !std::isnan(loss_)) {
+    values.emplace_back(loss.metric.name, loss.metric.factor * loss_ / weight_);
+  }
+  if (const auto auc = auc_.Value()) values.emplace_back("auc", *auc);
+  if (loss.link == Link::IDENTITY && variation_ > 0.0) {
     values.emplace_back("r_squared", 1.0 - squared_error_ / variation_);
   }
   return values;

@@ -46,6 +46,8 @@ Model MakeModel(const InputSchema& input,
                 const std::vector<double>& parameters) {
   Model model;
   model.loss = options.loss;
+  model.loss_parameter = options.loss_parameter.value_or(
+      Describe(options.loss).parameter.default_value);
   model.input = input;
   size_t outputs = 1;
   if (IsClassification(options.loss)) {
@@ -71,7 +73,7 @@ int PredictClass(const Model& model, const double* scores) {
 }
 
 double PredictValue(const Model& model, double score) {
-  return model.loss == Loss::POISSON ? std::exp(score) : score;
+  return Describe(model.loss).link == Link::LOG ? std::exp(score) : score;
 }
 
 void PredictProbabilities(const Model& model, const double* scores,

@@ -48,6 +48,9 @@ struct Model {
 
   // In a checkpoint, identifies the data and the objective. Otherwise empty.
   std::string fingerprint;
+
+  // For a loss that has one: see LossDescription::parameter.
+  double loss_parameter = 0.0;
 };
 
 // The model whose parameters, laid out as MakeLinearModel says, were fitted

@@ -59,8 +59,7 @@ bool PreparePrediction(problems::Model* model, problems::ReadOptions* read,
       !ReadModel(FLAGS_model, model, error)) {
     return false;
   }
-  if (FLAGS_probabilities && model->loss != problems::Loss::LOGISTIC &&
-      model->loss != problems::Loss::SOFTMAX) {
+  if (FLAGS_probabilities && !Describe(model->loss).has_probabilities()) {
     *error = std::string(
                  "--probabilities needs a logistic or softmax model, "
                  "and the loss of ") +

@@ -6,30 +6,48 @@
 #define PROBLEMS_INTERNAL_LOSSES_POISSON_INL_H_
 #endif
 
-#include "problems/internal/elementary-inl.h"
-#include "problems/internal/scalar_loss.h"
+#include "problems/internal/loss_definition-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace ceres_ext::problems::internal::HWY_NAMESPACE {
 
-// exp(z) - y z - y + y ln y.
-struct PoissonLoss : LossDefaults {
-  static constexpr double kMinTarget = 0.0;
+// Half the deviance: exp(z) - y z - y + y ln y.
+template <>
+struct LossDefinition<Loss::POISSON> {
+  static constexpr const char* kName = "poisson";
+  static constexpr LossParameter kParameter = kNoParameter;
+  static constexpr Link kLink = Link::LOG;
+  static constexpr Domain kTargets = kNotNegative;
+  static constexpr LossMetric kMetric = {"deviance", 2.0};
+
+  static constexpr double kMaxCurvature = 0.0;
+  static constexpr double kCurvatureRate = 1.0;
+  static constexpr bool kOftenFlat = false;
   static constexpr double kCycles = 6.0;
   static constexpr bool kUsesExponential = true;
 
+  static Interval SlopeRange(double y, double /*parameter*/) {
+    return {-y, kInfinity};
+  }
+
+  static double Value(double z, double y, double /*parameter*/) {
+    if (y == 0.0) return std::exp(z);
+    // The four terms nearly cancel for large counts.
+    const double log_ratio = z - std::log(y);
+    return y * (std::expm1(log_ratio) - log_ratio);
+  }
+
   static HWY_INLINE Vector Exponent(Vector z) { return z; }
 
-  static HWY_INLINE Vector Evaluate(Vector z, Vector y, Vector exponential,
-                                    Vector* slope, Vector* curvature) {
-    const Vector mean = hn::IfThenElse(hn::Gt(z, Splat(kMaxExponent)),
-                                       Splat(kInfinity), exponential);
-    *slope = hn::Sub(mean, y);
-    *curvature = mean;
+  static HWY_INLINE LossOutput Evaluate(const LossInput& in) {
+    const Vector mean = hn::IfThenElse(hn::Gt(in.z, Splat(kMaxExponent)),
+                                       Splat(kInfinity), in.exponential);
+    const Vector slope = hn::Sub(mean, in.y);
     // In this order large counts cancel before they are multiplied. Rounding
     // must not take the result below zero.
-    const Vector value = hn::NegMulAdd(y, hn::Sub(z, Logarithm(y)), *slope);
-    return hn::IfThenZeroElse(hn::Lt(value, Splat(0.0)), value);
+    const Vector value =
+        hn::NegMulAdd(in.y, hn::Sub(in.z, Logarithm(in.y)), slope);
+    return {hn::IfThenZeroElse(hn::Lt(value, Splat(0.0)), value), slope, mean};
   }
 };
 

@@ -1,0 +1,67 @@
+// What the definition of a loss consists of. To add one, name it in
+// problems/loss.h, copy a file of losses/, and include that in scalar_loss.cc.
+
+#if defined(PROBLEMS_INTERNAL_LOSS_DEFINITION_INL_H_) == \
+    defined(HWY_TARGET_TOGGLE)
+#ifdef PROBLEMS_INTERNAL_LOSS_DEFINITION_INL_H_
+#undef PROBLEMS_INTERNAL_LOSS_DEFINITION_INL_H_
+#else
+#define PROBLEMS_INTERNAL_LOSS_DEFINITION_INL_H_
+#endif
+
+#include <algorithm>
+#include <cfloat>
+#include <cmath>
+#include <type_traits>
+
+#include "problems/internal/elementary-inl.h"
+#include "problems/internal/scalar_loss.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace ceres_ext::problems::internal::HWY_NAMESPACE {
+
+// What a kernel is given for a vector of rows.
+struct LossInput {
+  Vector z;
+  Vector y;
+  // exp(Exponent(z)), if the loss defines Exponent.
+  Vector exponential;
+  double parameter;
+};
+
+// The loss, and its first two derivatives by z.
+struct LossOutput {
+  Vector value;
+  Vector slope;
+  Vector curvature;
+};
+
+constexpr LossParameter kNoParameter = {nullptr, 0.0, {0.0, 0.0, ""}};
+constexpr Domain kFinite = {-DBL_MAX, DBL_MAX, "finite"};
+constexpr Domain kNotNegative = {0.0, DBL_MAX, "finite and at least 0"};
+// For a loss that needs labels.
+constexpr Domain kOnlyClasses = {kInfinity, -kInfinity, "a class"};
+
+// Each file of losses/ specializes this. No member has a default, so one that
+// is left out is a compile error. LossDescription explains the first group:
+//
+//   kName, kParameter, kLink, kTargets, kMetric
+//
+// A loss of one score also has those that ScalarLoss explains:
+//
+//   kMaxCurvature, kCurvatureRate, kOftenFlat, kCycles
+//   static Interval SlopeRange(double y, double parameter);
+//   static double Value(double z, double y, double parameter);
+//   static LossOutput Evaluate(const LossInput& in);
+//   kUsesExponential
+//
+// If the last is set, it defines `static Vector Exponent(Vector z)` too. Taking
+// the exponentials in a loop of their own shortens the chains of dependent
+// instructions, so that more of them overlap.
+template <Loss kLoss>
+struct LossDefinition : std::false_type {};
+
+}  // namespace ceres_ext::problems::internal::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif  // PROBLEMS_INTERNAL_LOSS_DEFINITION_INL_H_
