@@ -72,6 +72,9 @@ class Solver {
     // Collective operations, and the bytes that one rank put into them.
     int64_t num_communication_rounds = 0;
     int64_t num_communication_bytes = 0;
+    // With NO_CONVERGENCE on a linear model: the indices, in its parameter
+    // block, of the parameters that doubles cannot determine accurately.
+    std::vector<int> unresolved_parameters;
   };
 };
 
