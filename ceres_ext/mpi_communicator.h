@@ -26,15 +26,36 @@ class MpiCommunicator final : public Communicator {
   int size() const override { return size_; }
 
   void Sum(double* values, size_t count) override {
-    constexpr size_t kMaxCount = std::numeric_limits<int>::max();
-    for (size_t done = 0; done < count; done += kMaxCount) {
-      MPI_Allreduce(MPI_IN_PLACE, values + done,
-                    static_cast<int>(std::min(kMaxCount, count - done)),
-                    MPI_DOUBLE, MPI_SUM, communicator_);
-    }
+    InPieces(values, count, [this](double* piece, int length) {
+      MPI_Allreduce(MPI_IN_PLACE, piece, length, MPI_DOUBLE, MPI_SUM,
+                    communicator_);
+    });
+  }
+
+  void SumOnFirstRank(double* values, size_t count) override {
+    InPieces(values, count, [this](double* piece, int length) {
+      MPI_Reduce(rank_ == 0 ? MPI_IN_PLACE : piece,
+                 rank_ == 0 ? piece : nullptr, length, MPI_DOUBLE, MPI_SUM, 0,
+                 communicator_);
+    });
+  }
+
+  void Broadcast(char* bytes, size_t size) override {
+    InPieces(bytes, size, [this](char* piece, int length) {
+      MPI_Bcast(piece, length, MPI_BYTE, 0, communicator_);
+    });
   }
 
  private:
+  // MPI's counts are ints.
+  template <typename T, typename Call>
+  static void InPieces(T* items, size_t count, Call call) {
+    constexpr size_t kMaxCount = std::numeric_limits<int>::max();
+    for (size_t done = 0; done < count; done += kMaxCount) {
+      call(items + done, static_cast<int>(std::min(kMaxCount, count - done)));
+    }
+  }
+
   MPI_Comm communicator_;
   int rank_ = 0;
   int size_ = 1;

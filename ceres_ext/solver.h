@@ -69,7 +69,8 @@ class Solver {
     // In words: whether the terms were sampled, and how steps were computed.
     std::string sampling;
     std::string step_solver;
-    // Collective operations, and the bytes that one rank put into them.
+    // Sums over the ranks, each with the broadcast of its request, and the
+    // bytes that one rank put into the sums.
     int64_t num_communication_rounds = 0;
     int64_t num_communication_bytes = 0;
     // With NO_CONVERGENCE on a linear model: the indices, in its parameter

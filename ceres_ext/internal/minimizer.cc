@@ -262,8 +262,8 @@ Minimizer::End Minimizer::CheckLimits() const {
 }
 
 void Minimizer::Finish(Termination end) {
-  // Collects the votes on the last row.
-  ranks_->Sum({});
+  // Those on the last row have had no round to ride along with.
+  ranks_->CollectVotes();
   if (end.type != ceres::FAILURE && ranks_->verdict() > StopVote::kTimeLimit) {
     end = *TerminationOf(ranks_->verdict());
   }

@@ -1,6 +1,7 @@
 #include "ceres_ext/internal/prepared_problem.h"
 
 #include <algorithm>
+#include <cmath>
 #include <cstring>
 #include <unordered_set>
 #include <utility>
@@ -16,10 +17,34 @@ namespace {
 
 constexpr int64_t kFirstStreamTermsPerParameter = 24;
 
+// Tells starting points apart, but not those that only rounding does: each rank
+// may have computed its own, on its own processor.
+struct StartDigest {
+  static StartDigest Of(const Vector& x) {
+    StartDigest digest;
+    for (int64_t i = 0; i < x.size(); ++i) {
+      // A pseudorandom weight in [0, 1), over the size so that nothing
+      // overflows.
+      const double weight = 0x1p-64 * static_cast<double>(Random::Mix(i + 1)) /
+                            static_cast<double>(x.size());
+      digest.sum += weight * x[i];
+      digest.magnitude += weight * std::abs(x[i]);
+    }
+    return digest;
+  }
+  bool DiffersFrom(const StartDigest& other) const {
+    return std::abs(sum - other.sum) > 1e-10 * magnitude;
+  }
+
+  double sum = 0.0;
+  double magnitude = 0.0;
+};
+
 // What each rank tells the others before the solve.
 struct RankRecord {
   bool succeeded = false;
   uint64_t fingerprint = 0;
+  StartDigest start;
   Shape shape;
   Reduction reduction;
 };
@@ -122,8 +147,8 @@ bool PreparedProblem::ListParameterBlocks(const ProblemIndex& index,
   return true;
 }
 
-// Of what steers the minimizer. Ranks that differed in it would part ways, and
-// wait for each other for ever.
+// Of the parameters' shape and bounds, and of the options. The first rank's
+// would be used, so ranks that differ in them are a mistake worth a message.
 uint64_t PreparedProblem::Fingerprint() const {
   uint64_t hash = 0;
   const auto add = [&](auto... values) {
@@ -136,7 +161,7 @@ uint64_t PreparedProblem::Fingerprint() const {
   for (const ParameterSpace::Block& block : space_.blocks()) {
     add(block.size, block.tangent_size);
   }
-  for (const Vector* values : {&start(), &space_.lower(), &space_.upper()}) {
+  for (const Vector* values : {&space_.lower(), &space_.upper()}) {
     for (const double value : *values) add(value);
   }
   const Settings& s = *settings_;
@@ -150,7 +175,8 @@ uint64_t PreparedProblem::Fingerprint() const {
 
 bool PreparedProblem::JoinRanks(bool succeeded, std::string* error) {
   const std::vector<RankRecord> records = ranks_->Gather(
-      succeeded ? RankRecord{true, Fingerprint(), own_->shape(), reduction_}
+      succeeded ? RankRecord{true, Fingerprint(), StartDigest::Of(start()),
+                             own_->shape(), reduction_}
                 : RankRecord());
   std::vector<Shape> shapes;
   reduction_ = Reduction();
@@ -163,13 +189,15 @@ bool PreparedProblem::JoinRanks(bool succeeded, std::string* error) {
     reduction_.Add(record.reduction);
   }
   for (size_t rank = 1; rank < records.size(); ++rank) {
-    if (records[rank].fingerprint != records[0].fingerprint) {
+    if (records[rank].fingerprint != records[0].fingerprint ||
+        records[rank].start.DiffersFrom(records[0].start)) {
       *error = "Ranks 0 and " + std::to_string(rank) +
                " differ in their parameter blocks, bounds, starting point or "
                "options.";
       return false;
     }
   }
+  ranks_->ExpectVectors(space_.size());
   outer_ = std::make_unique<DistributedObjective>(own_.get(), shapes, ranks_);
   return true;
 }

@@ -45,14 +45,31 @@ void Recorder::AddRow(const IterationRecord& record, const Point& point,
       row.cumulative_time_in_seconds - last_row_seconds_;
   last_row_seconds_ = row.cumulative_time_in_seconds;
 
+  const SampledIterationSummary more = {
+      point.sample_size,  step.hessian_sample_size, record.eta,
+      step.cg_iterations, outcome.step_length,      record.nu,
+      step.slope,         step.curvature,           work_.fev};
+
+  ranks_->PostPoint(shown);
+  ranks_->Post(Request::kRow, PlainArgument<ceres::IterationSummary>{row},
+               PlainArgument<SampledIterationSummary>{more});
+  Show(row, more, shown);
+}
+
+void Recorder::AddRowOfFirstRank(const Message& message) {
+  PlainArgument<ceres::IterationSummary> row;
+  PlainArgument<SampledIterationSummary> more;
+  message.Read(&row, &more);
+  Show(row.value, more.value, ranks_->point());
+}
+
+void Recorder::Show(const ceres::IterationSummary& row,
+                    const SampledIterationSummary& more, const Vector& shown) {
   summary_->iterations.push_back(row);
-  summary_->sampled_iterations.push_back(
-      {point.sample_size, step.hessian_sample_size, record.eta,
-       step.cg_iterations, outcome.step_length, record.nu, step.slope,
-       step.curvature, work_.fev});
+  summary_->sampled_iterations.push_back(more);
   ++(row.step_is_successful ? summary_->num_successful_steps
                             : summary_->num_unsuccessful_steps);
-  summary_->num_line_search_steps += outcome.num_trials;
+  summary_->num_line_search_steps += row.line_search_iterations;
 
   const Solver::Options& options = settings_.solver;
   if (!options.callbacks.empty()) {

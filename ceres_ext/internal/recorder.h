@@ -34,8 +34,12 @@ class Recorder {
   // update_state_every_iteration.
   void AddRow(const IterationRecord& record, const Point& point, double cost,
               const Vector& shown);
+  // On a follower: the row that AddRow has posted.
+  void AddRowOfFirstRank(const Message& message);
 
  private:
+  void Show(const ceres::IterationSummary& row,
+            const SampledIterationSummary& more, const Vector& shown);
   void Log() const;
   void RunCallbacks();
 

@@ -7,6 +7,7 @@
 
 #include "ceres_ext/internal/base/format.h"
 #include "ceres_ext/internal/base/stopwatch.h"
+#include "ceres_ext/internal/follower.h"
 #include "ceres_ext/internal/minimizer.h"
 #include "ceres_ext/internal/prepared_problem.h"
 
@@ -116,7 +117,10 @@ void SolveBySubsampledNewton(const Solver::Options& options,
     summary->initial_cost = summary->final_cost = summary->fixed_cost;
   } else {
     const Vector solution =
-        Minimizer(prepared, &ranks, stopwatch, summary).Minimize();
+        ranks.rank() == 0
+            ? Minimizer(prepared, &ranks, stopwatch, summary).Minimize()
+            : Follow(prepared, &ranks, stopwatch, summary);
+    Dismiss(solution, summary, &ranks);
     if (summary->IsSolutionUsable()) {
       prepared.space().WriteUserState(solution);
     } else {

@@ -107,6 +107,61 @@ TEST_F(Distributed, SampledWithAManifoldABoundAndThreads) {
   EXPECT_TRUE(WasSampled(ExpectTheSingleProcessOptimum()));
 }
 
+// Stands for a processor that rounds in its own way.
+class SkewedManifold final : public ceres::Manifold {
+ public:
+  explicit SkewedManifold(int rank) : factor_(1 + 1e-13 * rank) {}
+  bool Plus(const double* x, const double* delta, double* sum) const override {
+    for (int i = 0; i < 2; ++i) sum[i] = x[i] + factor_ * delta[i];
+    return true;
+  }
+  bool Minus(const double* y, const double* x, double* delta) const override {
+    return plain_.Minus(y, x, delta);
+  }
+  bool PlusJacobian(const double* x, double* jacobian) const override {
+    return plain_.PlusJacobian(x, jacobian);
+  }
+  bool MinusJacobian(const double* x, double* jacobian) const override {
+    return plain_.MinusJacobian(x, jacobian);
+  }
+  int AmbientSize() const override { return 2; }
+  int TangentSize() const override { return 2; }
+
+ private:
+  ceres::EuclideanManifold<2> plain_;
+  double factor_;
+};
+
+TEST_F(Distributed, RanksThatRoundDifferentlyEndAlike) {
+  ShareRows(5000);
+  mine_.problem.SetManifold(blocks_[1], new SkewedManifold(world_.rank()));
+  ExpectTheSingleProcessOptimum();
+}
+
+TEST_F(Distributed, StartsMayDifferByRoundingAlone) {
+  ShareRows(100);
+  mine_.x[0] = whole_.x[0] = 0.3;
+  if (is_last()) mine_.x[0] = std::nextafter(0.3, 1.0);
+  ExpectTheSingleProcessOptimum();
+  if (world_.size() == 1) return;
+  if (is_last()) mine_.x[0] += 1e-3;
+  ExpectFailure(&mine_, options_);
+}
+
+TEST_F(Distributed, ATransportNeedsOnlyASum) {
+  struct SumOnly : Communicator {
+    int rank() const override { return world.rank(); }
+    int size() const override { return world.size(); }
+    void Sum(double* values, size_t count) override {
+      world.Sum(values, count);
+    }
+    MpiCommunicator world{MPI_COMM_WORLD};
+  } transport;
+  ShareRows(100);
+  options_.subsampled_newton.distributed.communicator = &transport;
+  ExpectTheSingleProcessOptimum();
+}
+
 TEST_F(Distributed, AMethodOfThePaper) {
   ShareRows(1000);
   options_.subsampled_newton.method = SINA_FT_DK;

@@ -59,6 +59,16 @@ class MpiCluster final : public Cluster {
     world_.Sum(values, count);
   }
 
+  // This and the broadcast of a request before it make one round.
+  void SumOnFirstRank(double* values, size_t count) override {
+    ++num_rounds_;
+    world_.SumOnFirstRank(values, count);
+  }
+
+  void Broadcast(char* bytes, size_t size) override {
+    world_.Broadcast(bytes, size);
+  }
+
   bool Agree(bool ok, std::string* error) override {
     ++num_rounds_;
     int first = ok ? size() : rank();

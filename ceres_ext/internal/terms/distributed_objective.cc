@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <utility>
 
 namespace ceres_ext::internal {
 namespace {
@@ -35,12 +36,16 @@ DistributedObjective::DistributedObjective(Objective* own,
 }
 
 bool DistributedObjective::ResizeSample(const Vector& x, double fraction) {
+  ranks_->PostPoint(x);
+  ranks_->Post(Request::kResizeSample, fraction);
   ridge_.resize(0);
   return own_->ResizeSample(x, fraction);
 }
 
 bool DistributedObjective::Evaluate(const Vector& x, Want want,
                                     Evaluation* result) {
+  ranks_->PostPoint(x);
+  ranks_->Ask(Request::kEvaluate, want);
   Evaluation own;
   if (want == Want::kGradient) own.gradient.setZero(x.size());
   failed_here_ = !own_->Evaluate(x, want, &own);
@@ -59,6 +64,10 @@ bool DistributedObjective::Evaluate(const Vector& x, Want want,
 
 void DistributedObjective::SampleCurvature(const Vector& x,
                                            const CurvatureRequest& request) {
+  ranks_->PostPoint(x);
+  ranks_->Post(Request::kSampleCurvature,
+               PlainArgument<CurvatureRequest>{request});
+  ranks_->Flush();
   own_->SampleCurvature(x, request);
 }
 
@@ -68,6 +77,7 @@ void DistributedObjective::SumCurvature(Vector* values) {
 }
 
 void DistributedObjective::AddProduct(const Vector& v, Vector* product) {
+  ranks_->Ask(Request::kProduct, VectorArgument{const_cast<Vector*>(&v)});
   Vector own = Vector::Zero(v.size());
   own_->AddProduct(v, &own);
   SumCurvature(&own);
@@ -75,6 +85,7 @@ void DistributedObjective::AddProduct(const Vector& v, Vector* product) {
 }
 
 void DistributedObjective::AddDiagonal(Vector* diagonal) {
+  ranks_->Ask(Request::kDiagonal);
   Vector own = Vector::Zero(diagonal->size());
   own_->AddDiagonal(&own);
   SumCurvature(&own);
@@ -85,6 +96,7 @@ void DistributedObjective::AddDiagonal(Vector* diagonal) {
 void DistributedObjective::AddDenseHessian(int output, Matrix* hessian,
                                            Vector* rounding_error) {
   const int64_t n = hessian->rows();
+  ranks_->Ask(Request::kDenseHessian, output, n, rounding_error != nullptr);
   Matrix own = Matrix::Zero(n, n);
   Vector own_error = Vector::Zero(n);
   own_->AddDenseHessian(output, &own,
@@ -104,6 +116,7 @@ void DistributedObjective::AddDenseHessian(int output, Matrix* hessian,
 void DistributedObjective::AddRidge(Vector* diagonal) const {
   if (shape_.max_ridge_curvature == 0.0) return;
   if (ridge_.size() == 0) {
+    ranks_->Ask(Request::kRidge);
     ridge_.setZero(diagonal->size());
     own_->AddRidge(&ridge_);
     ranks_->Sum({{ridge_.data(), ridge_.size()}});
@@ -112,7 +125,65 @@ void DistributedObjective::AddRidge(Vector* diagonal) const {
 }
 
 std::string DistributedObjective::Error() const {
+  ranks_->Ask(Request::kError);
   return ranks_->FirstMessage(failed_here_ ? own_->Error() : "");
+}
+
+void DistributedObjective::Answer(const Message& message) {
+  const Vector& x = ranks_->point();
+  // For the outputs, which matter only on the first rank.
+  Vector unused = Vector::Zero(x.size());
+  switch (message.request) {
+    case Request::kResizeSample: {
+      double fraction = 0.0;
+      message.Read(&fraction);
+      ResizeSample(x, fraction);
+      break;
+    }
+    case Request::kEvaluate: {
+      Want want = Want::kValue;
+      message.Read(&want);
+      Evaluation result;
+      result.gradient = std::move(unused);
+      Evaluate(x, want, &result);
+      break;
+    }
+    case Request::kSampleCurvature: {
+      PlainArgument<CurvatureRequest> request;
+      message.Read(&request);
+      curvature_point_ = x;
+      SampleCurvature(curvature_point_, request.value);
+      break;
+    }
+    case Request::kProduct: {
+      Vector v;
+      VectorArgument argument = {&v};
+      message.Read(&argument);
+      AddProduct(v, &unused);
+      break;
+    }
+    case Request::kDiagonal:
+      AddDiagonal(&unused);
+      break;
+    case Request::kDenseHessian: {
+      int output = 0;
+      int64_t n = 0;
+      bool with_error = false;
+      message.Read(&output, &n, &with_error);
+      Matrix hessian = Matrix::Zero(n, n);
+      unused.setZero(n);
+      AddDenseHessian(output, &hessian, with_error ? &unused : nullptr);
+      break;
+    }
+    case Request::kRidge:
+      AddRidge(&unused);
+      break;
+    case Request::kError:
+      Error();
+      break;
+    default:
+      break;
+  }
 }
 
 }  // namespace ceres_ext::internal

@@ -9,8 +9,10 @@
 
 namespace ceres_ext::internal {
 
-// The sum of the objectives of all ranks. Each rank samples its own terms. All
-// ranks make the same calls, and get the same bits back in one round each.
+// The sum of the objectives of all ranks. Each rank samples its own terms.
+//
+// The minimizer calls this on the first rank. Each method sends a request, on
+// which the followers' Answer calls the same method, and takes at most one sum.
 class DistributedObjective final : public Objective {
  public:
   // `shapes` has those of all ranks.
@@ -32,6 +34,9 @@ class DistributedObjective final : public Objective {
   void AddRidge(Vector* diagonal) const override;
   std::string Error() const override;
 
+  // On a follower: does this rank's part of a call on the first rank.
+  void Answer(const Message& message);
+
  private:
   // Sums what has been computed from the Hessian sample, and its size.
   void SumCurvature(Vector* values);
@@ -43,6 +48,8 @@ class DistributedObjective final : public Objective {
   double curvature_size_ = 0.0;
   // Fetched when first needed after the sample has changed.
   mutable Vector ridge_;
+  // On a follower: the point of the Hessian sample, which must stay in place.
+  Vector curvature_point_;
 };
 
 }  // namespace ceres_ext::internal
