@@ -7,5 +7,3 @@ target_include_directories(ceres_ext PUBLIC
 target_link_libraries(ceres_ext
   PUBLIC Ceres::ceres
   PRIVATE Threads::Threads hwy::hwy)
-# Eigen's own threading would make results depend on the thread count.
-target_compile_definitions(ceres_ext PRIVATE EIGEN_DONT_PARALLELIZE)

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "ceres_ext/internal/objective/square_root_residual.h"
+#include "ceres_ext/internal/objective/term_kind.h"
 #include "ceres_ext/internal/objective/whole_sum.h"
 
 namespace ceres_ext {
@@ -11,7 +12,10 @@ namespace ceres_ext {
 BatchedSum::BatchedSum(Traits traits) : traits_(std::move(traits)) {
   mutable_parameter_block_sizes()->push_back(traits_.num_parameters);
   set_num_residuals(1);
+  internal::RegisterTerm(this, internal::TermKind::kBatched);
 }
+
+BatchedSum::~BatchedSum() { internal::UnregisterTerm(this); }
 
 void BatchedSum::AddHessian(const double* x, const TermSample& sample,
                             const HessianOutput& output) const {
@@ -43,8 +47,7 @@ bool BatchedSum::Evaluate(double const* const* parameters, double* residuals,
                           double** jacobians) const {
   double* gradient = jacobians == nullptr ? nullptr : jacobians[0];
   double cost = 0.0;
-  if (internal::SumToSkip() == this ||
-      !internal::EvaluateWholeSum(*this, parameters[0], &cost, gradient,
+  if (!internal::EvaluateWholeSum(*this, parameters[0], &cost, gradient,
                                   nullptr)) {
     return false;
   }

@@ -100,6 +100,7 @@ class BatchedSum : public ceres::CostFunction {
   };
 
   explicit BatchedSum(Traits traits);
+  ~BatchedSum() override;
 
   // Adds the terms [begin, end) to *value, and their gradients to `gradient`
   // unless it is null. If `cache` is not null, writes cache_size floats per

@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "ceres_ext/internal/objective/square_root_residual.h"
+#include "ceres_ext/internal/objective/term_kind.h"
 
 namespace ceres_ext {
 
@@ -12,7 +13,10 @@ ScalarTerm::ScalarTerm(const std::vector<int32_t>& parameter_block_sizes,
     : lower_bound_(lower_bound) {
   *mutable_parameter_block_sizes() = parameter_block_sizes;
   set_num_residuals(1);
+  internal::RegisterTerm(this, internal::TermKind::kScalar);
 }
+
+ScalarTerm::~ScalarTerm() { internal::UnregisterTerm(this); }
 
 bool ScalarTerm::Evaluate(double const* const* parameters, double* residuals,
                           double** jacobians) const {

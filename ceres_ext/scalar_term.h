@@ -17,6 +17,7 @@ class ScalarTerm : public ceres::CostFunction {
  public:
   explicit ScalarTerm(const std::vector<int32_t>& parameter_block_sizes,
                       double lower_bound = 0.0);
+  ~ScalarTerm() override;
 
   // Writes f, and its gradient and symmetric Hessian unless they are null. Both
   // are over all the parameter blocks, laid end to end. The Hessian is only

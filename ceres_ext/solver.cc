@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "ceres_ext/batched_sum.h"
+#include "ceres_ext/internal/objective/term_kind.h"
 #include "ceres_ext/internal/subsampled_newton.h"
 #include "ceres_ext/internal/validate_options.h"
 
@@ -33,8 +33,8 @@ void UnscaleForBatchedSums(const ceres::Problem& problem,
   std::vector<ceres::ResidualBlockId> blocks;
   problem.GetResidualBlocks(&blocks);
   if (std::any_of(blocks.begin(), blocks.end(), [&](auto block) {
-        return dynamic_cast<const BatchedSum*>(
-            problem.GetCostFunctionForResidualBlock(block));
+        return internal::KindOf(problem.GetCostFunctionForResidualBlock(
+                   block)) == internal::TermKind::kBatched;
       })) {
     options->jacobi_scaling = false;
     options->min_lm_diagonal = options->max_lm_diagonal = 1.0;

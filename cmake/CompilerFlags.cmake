@@ -11,6 +11,27 @@ if(CERES_EXT_WERROR)
   add_compile_options(-Werror)
 endif()
 
+# These undo flags of a parent. NaN marks a failed evaluation, and exceptions
+# must pass through a solve. Users' subclasses may need our type information.
+add_compile_options(-fno-fast-math -fexceptions
+  $<$<COMPILE_LANGUAGE:CXX>:-frtti>)
+
+# Eigen aligns and frees memory in ways that depend on compiler flags, and the
+# linker keeps one copy of each template function. Under another name, ours are
+# never exchanged with a program's. So no Eigen object may be passed to or from
+# Ceres or a user. Eigen's threading would make results depend on thread counts.
+add_compile_definitions(Eigen=CeresExtEigen EIGEN_DONT_PARALLELIZE)
+
+# Unless it is inlined, std::isfinite is likewise exchanged with a program's,
+# which -ffast-math makes always true.
+if(NOT PROJECT_IS_TOP_LEVEL)
+  if(CMAKE_CXX_FLAGS MATCHES "(^| )-O0")
+    add_compile_options(-O1)
+  else()
+    add_compile_options("$<$<CONFIG:Debug>:-O1>")
+  endif()
+endif()
+
 # A parent that chooses neither a build type nor an -O flag still gets a fast
 # solver.
 if(NOT CMAKE_CXX_FLAGS MATCHES "(^| )-O")

@@ -97,11 +97,9 @@ bool PreparedProblem::PrepareOwnProblem(std::string* error) {
   if (space_.has_bounds()) {
     clamped_ = user_state_;
     space_.Clamp(&clamped_);
-    space_.WriteUserState(clamped_);
   }
   if (options_.check_gradients) {
-    EvaluationNotifier(*problem_, index).Notify(/*jacobians=*/true);
-    *error = FindGradientError(options_, *problem_);
+    *error = FindGradientError(options_, *problem_, space_, start());
     if (!error->empty()) return false;
   }
   own_ =

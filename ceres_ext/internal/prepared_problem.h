@@ -23,7 +23,8 @@ class PreparedProblem {
                   Ranks* ranks)
       : options_(options), problem_(problem), ranks_(ranks) {}
 
-  // Succeeds on all ranks or on none. May write to the user's parameters.
+  // Succeeds on all ranks or on none. With an EvaluationCallback, it may write
+  // to the user's parameters.
   bool Init(std::string* error);
   // Puts back the parameters that Init found.
   void RestoreUserState() const;
@@ -31,8 +32,7 @@ class PreparedProblem {
   // These are for after Init has succeeded.
   const Settings& settings() const { return *settings_; }
   const ParameterSpace& space() const { return space_; }
-  // The user's parameters as they were, and clamped to their bounds.
-  const Vector& user_state() const { return user_state_; }
+  // The user's parameters, clamped to their bounds.
   const Vector& start() const {
     return space_.has_bounds() ? clamped_ : user_state_;
   }

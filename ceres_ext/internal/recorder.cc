@@ -16,7 +16,6 @@ Recorder::Recorder(const PreparedProblem& prepared, const Stopwatch& stopwatch,
       work_(work),
       ranks_(ranks),
       summary_(summary),
-      start_(prepared.user_state()),
       last_row_seconds_(stopwatch.Seconds()) {}
 
 void Recorder::AddRow(const IterationRecord& record, const Point& point,
@@ -72,10 +71,7 @@ void Recorder::Show(const ceres::IterationSummary& row,
   summary_->num_line_search_steps += row.line_search_iterations;
 
   const Solver::Options& options = settings_.solver;
-  if (!options.callbacks.empty()) {
-    space_.WriteUserState(options.update_state_every_iteration ? shown
-                                                               : start_);
-  }
+  if (options.update_state_every_iteration) space_.WriteUserState(shown);
   if (options.minimizer_progress_to_stdout &&
       options.logging_type != ceres::SILENT && ranks_->rank() == 0) {
     Log();

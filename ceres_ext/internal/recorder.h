@@ -49,7 +49,6 @@ class Recorder {
   const Work& work_;
   Ranks* ranks_;
   Solver::Summary* summary_;
-  const Vector& start_;
   double last_row_seconds_;
 };
 

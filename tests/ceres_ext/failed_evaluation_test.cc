@@ -135,7 +135,8 @@ TEST(Failure, AWrongJacobianNeverRaisesTheCost) {
 
   Solver::Options options;
   options.check_gradients = true;
-  EXPECT_TRUE(Contains(ExpectFailure(&w, options).message, "radient"));
+  EXPECT_TRUE(Contains(ExpectFailure(&w, options).message,
+                       "is given as -1, and measured as 1"));
 }
 
 }  // namespace

@@ -92,12 +92,14 @@ std::vector<double> Trace(MakeWorkload make, int num_blocks, int num_threads,
   options.subsampled_newton.method = method;
   const Solver::Summary summary = SolveWorkload(&w, options);
   EXPECT_TRUE(summary.IsSolutionUsable()) << summary.message;
+  EXPECT_EQ(summary.num_threads_used, num_threads);
   std::vector<double> trace = w.x;
   for (const auto& row : summary.iterations) trace.push_back(row.cost);
   return trace;
 }
 
 TEST(Reproducibility, SameBitsAtAnyThreadCount) {
+  const ScopedCores cores(5);
   struct Case {
     MakeWorkload make;
     int num_blocks;
@@ -137,6 +139,7 @@ TEST(Reproducibility, AddressesDoNotMatter) {
 }
 
 TEST(Reproducibility, ConcurrentSolvesOfSeparateProblems) {
+  const ScopedCores cores(2);
   const std::vector<MakeWorkload> makers = {
       tools::MakeRegistration, tools::MakeRegistration, tools::MakeCurveFit,
       MakeLogisticMix};

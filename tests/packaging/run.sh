@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
-# Usage: run.sh install|debian_package|fetch_content SOURCE_FOLDER BUILD_FOLDER
+# Usage: run.sh WAY SOURCE_FOLDER BUILD_FOLDER
 #
-# Builds and runs a program outside the checkout, which gets CeresExt that way.
+# Builds and runs a program outside the checkout, which gets CeresExt that way:
+# install, debian_package, fetch_content or host_flags.
 # It changes nothing on the system.
 set -euo pipefail
 way=$1 source=$2 build=$3
@@ -10,7 +11,8 @@ scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
 mkdir consumer
-cp "$source"/examples/{one_word_change,linear_model}.cc consumer
+cp "$source"/examples/{one_word_change,linear_model}.cc \
+  "$source/tests/packaging/host.cc" consumer
 cp "$source/tests/packaging/consumer.cmake" consumer/CMakeLists.txt
 
 fail() { echo "FAILED: $*" >&2; exit 1; }
@@ -44,6 +46,11 @@ solve_with_problems() {
   expect 'intercept 0.5' out/linear_model
 }
 
+run_host() {
+  cmake --build out --target host
+  expect 'all right' out/host
+}
+
 # Usage: run_tools PREFIX
 run_tools() {
   printf '1 1:2\n-1 1:-1\n1 1:1 2:1\n-1 2:3\n' > data.txt
@@ -67,6 +74,24 @@ test_install() {
   configure_with_problems -DEXTRA_SOURCE=headers.cc
   solve_with_problems
   run_tools prefix
+}
+
+# Without optimization nothing is inlined, so the program and the libraries have
+# the most functions in common.
+test_host_flags() {
+  cmake --install "$build" --prefix prefix > /dev/null
+  find prefix -name '*.a' -exec nm --demangle {} + > symbols.txt
+  ! grep -m 5 -E '\bEigen::| GOMP_' symbols.txt || fail "symbols are shared"
+
+  local build_with
+  for build_with in 'c++ -march=native -fno-rtti -ffast-math' \
+    'c++ -fsanitize=address' 'clang++ -march=native -fno-rtti -fno-exceptions'; do
+    need "${build_with%% *}"
+    rm -rf out
+    CXX=${build_with%% *} configure -DCMAKE_PREFIX_PATH="$PWD/prefix" \
+      -DCMAKE_CXX_FLAGS="-O0 ${build_with#* }"
+    run_host
+  done
 }
 
 test_debian_package() {
@@ -93,9 +118,11 @@ test_fetch_content() {
     commit --quiet --message=Snapshot
 
   solve_with_plugin_alone -DGIT_URL="file://$PWD/repository" \
-    -DCMAKE_EXPORT_COMPILE_COMMANDS=ON
+    -DCMAKE_EXPORT_COMPILE_COMMANDS=ON \
+    -DCMAKE_CXX_FLAGS='-ffast-math -fno-rtti -march=native'
+  run_host
   expect '-O3.*/ceres_ext/' grep '"command"' out/compile_commands.json
-  ! grep -- '-O3.*one_word_change' out/compile_commands.json ||
+  ! grep -- '\(-O3\|Eigen=\).*one_word_change' out/compile_commands.json ||
     fail "our flags reached the parent"
 
   # Compiling the kernels again would take long, and the other ways link them.

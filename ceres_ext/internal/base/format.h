@@ -3,10 +3,12 @@
 
 #include <string>
 
+#include "ceres_ext/internal/base/compiler.h"
+
 namespace ceres_ext::internal {
 
 // printf into a string.
-[[gnu::format(printf, 1, 2)]] std::string Format(const char* format, ...);
+CERES_EXT_PRINTF_LIKE std::string Format(const char* format, ...);
 
 }  // namespace ceres_ext::internal
 

@@ -12,6 +12,10 @@
 #endif
 
 // Precedes a loop over a tile, so that the tile stays in registers.
+#ifdef __GNUC__
 #define CERES_EXT_UNROLL _Pragma("GCC unroll 16")
+#else
+#define CERES_EXT_UNROLL
+#endif
 
 #endif  // CERES_EXT_INTERNAL_BASE_SIMD_TARGETS_H_

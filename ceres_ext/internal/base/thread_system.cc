@@ -11,6 +11,16 @@
 
 namespace ceres_ext::internal {
 
+std::mutex& ForkSafeMutex() {
+  // Never destroyed, as the destructors of static objects may need it.
+  static auto* mutex = new std::mutex;
+#ifdef CERES_EXT_HAS_PTHREADS
+  [[maybe_unused]] static const int registered = pthread_atfork(
+      [] { mutex->lock(); }, [] { mutex->unlock(); }, [] { mutex->unlock(); });
+#endif
+  return *mutex;
+}
+
 #ifdef CERES_EXT_HAS_PTHREADS
 
 int NumForks() {

@@ -5,6 +5,7 @@
 // a system that lacks the calls.
 
 #include <functional>
+#include <mutex>
 #include <thread>
 
 #if defined(__linux__) && !defined(__ANDROID__)
@@ -16,6 +17,10 @@ namespace ceres_ext::internal {
 
 // A number that changes in the child of each fork.
 int NumForks();
+
+// A mutex for the library's global data. No other thread holds it during a
+// fork, so the child can take it too.
+std::mutex& ForkSafeMutex();
 
 // Starts a thread to which no signal for the whole process is delivered, so
 // that the program's own threads get them.

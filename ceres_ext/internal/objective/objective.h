@@ -35,8 +35,10 @@ struct Shape {
   bool has_gauss_newton = false;
   // See BatchedSum::Traits.
   bool curvature_jumps = false;
-  // CurvatureRequest::newton makes a difference.
+  // CurvatureRequest::negative_share makes a difference.
   bool has_negative_curvature = false;
+  // There are too few ordinary blocks per parameter for it to average out.
+  bool has_few_blocks = false;
   // Some curvature is not in Objective::SparseHessian.
   bool has_implicit_curvature = false;
   // Terms are drawn as the sample grows, so there is no cost on all of them.
@@ -76,8 +78,8 @@ struct CurvatureRequest {
   bool by_importance = false;
   // Without this, a small draw may be from a part of the function sample.
   bool weigh_all_terms = false;
-  // Keep the negative curvature of robust losses.
-  bool newton = false;
+  // How much of the negative curvature of robust losses to keep, from 0 to 1.
+  double negative_share = 0.0;
 };
 
 // A finite sum, as the minimizer sees it. Residual blocks, batched sums,

@@ -76,6 +76,12 @@ int ParameterSpace::Find(const double* user_state) const {
   return found == index_.end() ? -1 : found->second;
 }
 
+const double* ParameterSpace::Locate(const double* user_state,
+                                     const Vector& x) const {
+  const int index = Find(user_state);
+  return index < 0 ? user_state : x.data() + blocks_[index].offset;
+}
+
 Vector ParameterSpace::ReadUserState() const {
   Vector x(size_);
   for (const Block& block : blocks_) {

@@ -32,6 +32,9 @@ class ParameterSpace {
   // The index of a block, or -1 if it is constant or unknown.
   int Find(const double* user_state) const;
 
+  // Where a block's values are: in x, or with the user if it is not part of x.
+  const double* Locate(const double* user_state, const Vector& x) const;
+
   Vector ReadUserState() const;
   void WriteUserState(const Vector& x) const;
 

@@ -1,15 +1,12 @@
 #include "ceres_ext/internal/objective/problem_index.h"
 
 #include <algorithm>
-#include <typeinfo>
 #include <unordered_set>
 
 #include "ceres/loss_function.h"
-#include "ceres_ext/batched_sum.h"
 #include "ceres_ext/internal/base/huge_pages.h"
 #include "ceres_ext/internal/base/parallel.h"
 #include "ceres_ext/internal/base/random.h"
-#include "ceres_ext/scalar_term.h"
 
 namespace ceres_ext::internal {
 namespace {
@@ -21,7 +18,7 @@ constexpr double kIndexCyclesPerBlock = 60;
 // What the blocks of a stratum have in common, apart from their parameters.
 struct Signature {
   const ceres::CostFunction* example;
-  const std::type_info* type;
+  uintptr_t type;
   int num_residuals;
   bool has_loss;
   bool pinned;
@@ -78,26 +75,23 @@ class StratumTable {
           i > 0 && signature.type == signatures_[i - 1].type &&
                   signature.has_loss == signatures_[i - 1].has_loss
               ? strata_[i - 1].kind
-              : KindOf(signature);
+              : KindWithLoss(signature);
     }
     index->strata = std::move(strata_);
     index->parameters = std::move(parameters_);
   }
 
  private:
-  static TermKind KindOf(const Signature& signature) {
-    if (dynamic_cast<const BatchedSum*>(signature.example) != nullptr) {
-      return signature.has_loss ? TermKind::kScalar : TermKind::kBatched;
-    }
-    return dynamic_cast<const ScalarTerm*>(signature.example) != nullptr
-               ? TermKind::kScalar
-               : TermKind::kResidual;
+  static TermKind KindWithLoss(const Signature& signature) {
+    const TermKind kind = KindOf(signature.example);
+    return kind == TermKind::kBatched && signature.has_loss
+               ? TermKind::kWholeSum
+               : kind;
   }
 
   static size_t Hash(const Signature& signature, double* const* parameters,
                      int num_parameters) {
-    uint64_t hash =
-        reinterpret_cast<uintptr_t>(signature.type) + signature.num_residuals;
+    uint64_t hash = signature.type + signature.num_residuals;
     for (int i = 0; i < num_parameters; ++i) {
       hash = Random::Mix(hash + reinterpret_cast<uintptr_t>(parameters[i]));
     }
@@ -166,7 +160,7 @@ ScannedChunk Scan(const ceres::Problem& problem,
         problem.GetCostFunctionForResidualBlock(blocks[i]);
     problem.GetParameterBlocksForResidualBlock(blocks[i], &parameters);
     const Signature signature = {
-        cost, &typeid(*cost), cost->num_residuals(),
+        cost, ClassOf(cost), cost->num_residuals(),
         problem.GetLossFunctionForResidualBlock(blocks[i]) != nullptr,
         !pinned.empty() && pinned.count(blocks[i]) > 0};
     const int stratum = result.table.Intern(

@@ -6,15 +6,9 @@
 #include <vector>
 
 #include "ceres/problem.h"
+#include "ceres_ext/internal/objective/term_kind.h"
 
 namespace ceres_ext::internal {
-
-enum class TermKind : uint8_t {
-  kResidual,
-  // A ScalarTerm, or a BatchedSum that has a loss function.
-  kScalar,
-  kBatched,
-};
 
 // Residual blocks of one type on the same parameter blocks. Strata are sampled
 // separately, so that no parameter and no kind of term drops out of a sample.

@@ -78,9 +78,4 @@ double EvaluationCost(const BatchedSum::Traits& traits) {
                                       : 40.0 + 2.0 * traits.num_parameters;
 }
 
-const ceres::CostFunction*& SumToSkip() {
-  thread_local const ceres::CostFunction* sum = nullptr;
-  return sum;
-}
-
 }  // namespace ceres_ext::internal

@@ -58,7 +58,7 @@ double AutoHessianSample::Available(const StepRequest& request) const {
 void AutoHessianSample::Draw(const StepRequest& request, double terms,
                              bool newton) {
   CurvatureRequest sample;
-  sample.newton = newton;
+  sample.negative_share = negative_curvature_.NextShare(newton);
   sample.weigh_all_terms = weigh_all_terms_;
   if (request.hessian_fraction) {
     sample.fraction = *request.hessian_fraction;

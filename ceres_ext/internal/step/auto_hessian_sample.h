@@ -3,6 +3,7 @@
 
 #include "ceres_ext/internal/linear/cost_model.h"
 #include "ceres_ext/internal/model/quadratic_model.h"
+#include "ceres_ext/internal/step/negative_curvature.h"
 #include "ceres_ext/internal/step/step_solver.h"
 
 namespace ceres_ext::internal {
@@ -14,7 +15,10 @@ class AutoHessianSample {
  public:
   AutoHessianSample(QuadraticModel* model, const CostModel& costs,
                     bool by_importance)
-      : model_(model), costs_(costs), by_importance_(by_importance) {}
+      : model_(model),
+        costs_(costs),
+        by_importance_(by_importance),
+        negative_curvature_(model->shape().has_few_blocks) {}
 
   // The terms for a factor that solves the system: the fewest that will do, and
   // as many as are worth their time.
@@ -40,6 +44,7 @@ class AutoHessianSample {
   QuadraticModel* model_;
   const CostModel& costs_;
   const bool by_importance_;
+  NegativeCurvaturePolicy negative_curvature_;
   double boost_ = 1.0;
   bool weigh_all_terms_ = false;
 };

@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "ceres/loss_function.h"
+#include "ceres_ext/internal/base/compiler.h"
 #include "ceres_ext/internal/base/dense_kernels.h"
 #include "ceres_ext/internal/base/eigen.h"
 #include "ceres_ext/internal/objective/square_root_residual.h"
@@ -45,7 +46,7 @@ bool BlockEvaluator::Evaluate(const BlockBatch& batch,
     const int count = std::min(num_slots_, batch.size - first);
     const int end = std::min(first + count + num_slots_, batch.size);
     for (int i = first + count; i < end; ++i) {
-      __builtin_prefetch(batch.blocks[i]);
+      Prefetch(batch.blocks[i]);
     }
     std::fill(slot(0), slot(count), kUnwritten);
     if (!(batch.stratum->kind == TermKind::kResidual
@@ -135,7 +136,7 @@ bool BlockEvaluator::AddResidualBlocks(const ceres::ResidualBlockId* blocks,
   std::array<const ceres::CostFunction*, kMaxSlots> functions;
   for (int i = 0; i < count; ++i) {
     functions[i] = problem_->GetCostFunctionForResidualBlock(blocks[i]);
-    __builtin_prefetch(functions[i]);
+    Prefetch(functions[i]);
   }
   const size_t num_jacobians = batch_.stratum->num_parameters;
   for (int i = 0; i < count; ++i) {
@@ -239,14 +240,14 @@ bool BlockEvaluator::EvaluateScalarTerm(const ceres::CostFunction& function,
                                         double* cost) {
   double* gradient = output_.gradient == nullptr ? nullptr : slot(0);
   double* hessian = output_.hessian == nullptr ? nullptr : slot(0) + term_size_;
-  const auto* term = dynamic_cast<const ScalarTerm*>(&function);
-  if (term == nullptr) {
+  if (batch_.stratum->kind != TermKind::kScalar) {
     return EvaluateWholeSum(static_cast<const BatchedSum&>(function),
                             batch_.parameters[0], cost, gradient, hessian);
   }
+  const auto& term = static_cast<const ScalarTerm&>(function);
   double value = kUnwritten;
-  return term->EvaluateTerm(batch_.parameters, &value, gradient, hessian) &&
-         CostAboveBound(value, term->lower_bound(), cost);
+  return term.EvaluateTerm(batch_.parameters, &value, gradient, hessian) &&
+         CostAboveBound(value, term.lower_bound(), cost);
 }
 
 // The cost of a term f under a loss is rho(2 f) / 2.

@@ -15,7 +15,8 @@ struct BlockBatch {
   const ceres::ResidualBlockId* blocks = nullptr;
   int size = 0;
   const Stratum* stratum = nullptr;
-  double* const* parameters = nullptr;
+  // The values of the parameter blocks.
+  const double* const* parameters = nullptr;
   // For each parameter block: its index in the ParameterSpace, or -1.
   const int* variables = nullptr;
   int width = 0;
@@ -42,9 +43,8 @@ struct BatchOutput {
   double* diagonal_squares = nullptr;
 };
 
-// Sums cost, gradient and curvature over residual blocks, at the point in the
-// user's parameter blocks, without keeping a Jacobian. One for each thread, and
-// aligned so that no two share a cache line.
+// Sums cost, gradient and curvature over residual blocks, without keeping a
+// Jacobian. One for each thread, and aligned so that no two share a cache line.
 class alignas(128) BlockEvaluator {
  public:
   explicit BlockEvaluator(const ceres::Problem& problem) : problem_(&problem) {}

@@ -23,12 +23,6 @@ constexpr int kMinSizeForHeavyBlocks = 4000;
 constexpr double kMinEffectiveRows = 8;
 // The negative curvature of a loss is only trusted as an average of many.
 constexpr int64_t kNewtonBlocksPerParameter = 200;
-// Otherwise a share of it is left out, which changes by these factors after
-// good and bad steps. A share that proved too low is returned to slowly.
-constexpr double kCautionFall = 0.6;
-constexpr double kCautionRise = 3;
-constexpr double kCautionMemory = 0.8;
-constexpr double kLeastCaution = 0.05;
 
 }  // namespace
 
@@ -41,12 +35,15 @@ BlockObjective::BlockObjective(const ceres::Problem& problem,
       space_(space),
       options_(options),
       index_(index),
+      x_(space.size()),
       random_(options.seed, 1),
       evaluators_(options.num_threads, BlockEvaluator(problem)),
       pattern_(space) {
   variables_.reserve(index->parameters.size());
+  values_.reserve(index->parameters.size());
   for (const double* block : index->parameters) {
     variables_.push_back(space.Find(block));
+    values_.push_back(space.Locate(block, x_));
   }
   groups_.reserve(strata.size());
   for (const Stratum* stratum : strata) AddGroup(*stratum);
@@ -58,7 +55,8 @@ BlockObjective::BlockObjective(const ceres::Problem& problem,
       std::any_of(groups_.begin(), groups_.end(), [&](const BlockGroup& group) {
         return problem.GetLossFunctionForResidualBlock(group.blocks[0]);
       });
-  has_few_blocks_ = shape_.num_terms < kNewtonBlocksPerParameter * space.size();
+  shape_.has_few_blocks =
+      shape_.num_terms < kNewtonBlocksPerParameter * space.size();
   if (has_loss && options.expect_importance_sampling) {
     negative_hessian_.setZero(hessian_.nonZeros());
     shape_.has_negative_curvature = true;
@@ -112,7 +110,7 @@ BlockBatch BlockObjective::BatchOf(const BlockSample::Piece& piece) const {
   return {piece.blocks,
           piece.size,
           group.stratum,
-          index_->parameters_of(*group.stratum),
+          values_.data() + group.stratum->first_parameter,
           variables_.data() + group.stratum->first_parameter,
           group.width};
 }
@@ -125,8 +123,8 @@ bool BlockObjective::ResizeSample(const Vector& /*x*/, double fraction) {
   return true;
 }
 
-bool BlockObjective::Evaluate(const Vector& /*x*/, Want want,
-                              Evaluation* result) {
+bool BlockObjective::Evaluate(const Vector& x, Want want, Evaluation* result) {
+  x_ = x;
   if (want == Want::kValue) return Accumulate(sample_, Order::kValue, result);
   if (want == Want::kGradient) {
     hessian_is_whole_ = options_.expect_importance_sampling;
@@ -171,7 +169,7 @@ BatchOutput BlockObjective::OutputAt(const BlockSample::Piece& piece,
   double* next = output.hessian + stride * stride;
   if (negative_hessian_.size() > 0) {
     output.negative_hessian = std::exchange(next, next + stride * stride);
-    output.keep_convex = has_few_blocks_;
+    output.keep_convex = shape_.has_few_blocks;
   }
   if (piece.weight > 1.0) output.diagonal_squares = next;
   return output;
@@ -310,6 +308,7 @@ void BlockObjective::SampleCurvature(const Vector& x,
   const bool whole = request.by_importance || request.fraction >= 1.0;
   curvature_size_ = sample_.size;
   if (!whole || !hessian_is_whole_) {
+    x_ = x;
     Evaluation unused;
     unused.gradient.setZero(x.size());
     // If a Hessian fails where its gradient did not, the rest of them serve.
@@ -324,25 +323,10 @@ void BlockObjective::SampleCurvature(const Vector& x,
     hessian_is_whole_ = whole;
   }
   if (negative_hessian_.size() == 0) return;
-  const double share = NextNegativeShare(request.newton);
+  const double share = request.negative_share;
   if (share == negative_share_) return;
   hessian_.coeffs() += (negative_share_ - share) * negative_hessian_.array();
   negative_share_ = share;
-}
-
-// Without the negative curvature of a loss, convergence is linear and slow. A
-// parameter on few blocks may have no curvature left with it, so there it is
-// let in by degrees. Newton steps are asked for as long as they go well.
-double BlockObjective::NextNegativeShare(bool newton) {
-  if (!has_few_blocks_) return newton ? 1.0 : 0.0;
-  if (newton) {
-    min_caution_ *= kCautionMemory;
-    caution_ = std::max({kCautionFall * caution_, min_caution_, kLeastCaution});
-  } else if (last_was_newton_) {
-    min_caution_ = caution_ = std::min(1.0, kCautionRise * caution_);
-  }
-  last_was_newton_ = newton;
-  return newton ? 1.0 - caution_ : 0.0;
 }
 
 void BlockObjective::AddProduct(const Vector& v, Vector* product) {

@@ -13,8 +13,7 @@
 
 namespace ceres_ext::internal {
 
-// The residual blocks and scalar terms of a problem. They are evaluated at the
-// point in the user's parameter blocks, which the caller must have set to x.
+// The residual blocks and scalar terms of a problem.
 class BlockObjective final : public Objective {
  public:
   // Takes the given strata of the index, and may reorder their blocks.
@@ -57,15 +56,17 @@ class BlockObjective final : public Objective {
                Evaluation* result);
   bool FailAt(const BlockSample::Piece& piece, Order order);
   bool SampleIsThin() const;
-  double NextNegativeShare(bool newton);
   void PinHeavyBlocks(const BlockSample& all);
 
   const ceres::Problem& problem_;
   const ParameterSpace& space_;
   const ObjectiveOptions options_;
   ProblemIndex* index_;
-  // Parallel to index_->parameters: see BlockBatch::variables.
+  // The point that blocks are evaluated at.
+  Vector x_;
+  // Parallel to index_->parameters: see BlockBatch.
   std::vector<int> variables_;
+  std::vector<const double*> values_;
   std::vector<BlockGroup> groups_;
   Shape shape_;
   ceres::ResidualBlockId failed_block_ = nullptr;
@@ -89,11 +90,6 @@ class BlockObjective final : public Objective {
   bool hessian_is_whole_ = false;
   // The share of negative_hessian_ that has been taken off hessian_.
   double negative_share_ = 0.0;
-  bool has_few_blocks_ = false;
-  // With few blocks: the share that Newton steps leave, and its least value.
-  double caution_ = 1.0;
-  double min_caution_ = 0.0;
-  bool last_was_newton_ = false;
   std::map<int, WideRows> wide_rows_;
 };
 

@@ -1,29 +1,27 @@
 #ifndef CERES_EXT_INTERNAL_TERMS_EVALUATION_NOTIFIER_H_
 #define CERES_EXT_INTERNAL_TERMS_EVALUATION_NOTIFIER_H_
 
-#include <vector>
-
+#include "ceres/evaluation_callback.h"
 #include "ceres/problem.h"
-#include "ceres_ext/internal/objective/problem_index.h"
+#include "ceres_ext/internal/base/eigen.h"
+#include "ceres_ext/internal/objective/parameter_space.h"
 
 namespace ceres_ext::internal {
 
-// Runs the problem's EvaluationCallback, if it has one.
-//
-// Ceres 2.1 has no getter for the callback, but Problem::EvaluateResidualBlock
-// runs it. So there the cheapest block is evaluated, and its result dropped.
+// Runs the problem's EvaluationCallback, if it has one. As in Ceres, only then
+// do the user's parameter blocks show the points that are evaluated.
 class EvaluationNotifier {
  public:
-  EvaluationNotifier(const ceres::Problem& problem, const ProblemIndex& index);
+  EvaluationNotifier(const ceres::Problem& problem,
+                     const ParameterSpace& space);
 
-  // Announces the point in the user's parameter blocks.
-  void Notify(bool jacobians);
+  void Announce(const Vector& x, bool jacobians);
 
  private:
-  const ceres::Problem& problem_;
-  ceres::ResidualBlockId block_ = nullptr;
-  std::vector<double> storage_;
-  std::vector<double*> jacobians_;
+  ceres::EvaluationCallback* callback_;
+  const ParameterSpace& space_;
+  bool has_announced_ = false;
+  Vector announced_;
 };
 
 }  // namespace ceres_ext::internal

@@ -34,7 +34,7 @@ ProblemObjective::ProblemObjective(const ceres::Problem& problem,
       index_(std::move(index)),
       space_(space),
       options_(options),
-      notifier_(problem, index_) {}
+      notifier_(problem, space) {}
 
 bool ProblemObjective::AddParts(std::string* error) {
   std::vector<const Stratum*> fixed;
@@ -94,9 +94,10 @@ bool ProblemObjective::AddBatchedSums(const Stratum& stratum,
 bool ProblemObjective::EvaluateFixedCost(
     const std::vector<const Stratum*>& strata, std::string* error) {
   BlockObjective fixed(problem_, space_, options_, strata, &index_);
-  notifier_.Notify(/*jacobians=*/false);
+  const Vector x = space_.ReadUserState();
+  notifier_.Announce(x, /*jacobians=*/false);
   Evaluation evaluation;
-  if (!fixed.Evaluate(Vector(), Want::kValue, &evaluation)) {
+  if (!fixed.Evaluate(x, Want::kValue, &evaluation)) {
     *error = fixed.Error();
     return false;
   }
@@ -111,8 +112,7 @@ bool ProblemObjective::ResizeSample(const Vector& x, double fraction) {
 
 bool ProblemObjective::Evaluate(const Vector& x, Want want,
                                 Evaluation* result) {
-  space_.WriteUserState(x);
-  notifier_.Notify(want == Want::kGradient);
+  notifier_.Announce(x, want == Want::kGradient);
   for (const auto& part : parts_) {
     if (!part->Evaluate(x, want, result)) {
       failed_part_ = part.get();
@@ -124,10 +124,10 @@ bool ProblemObjective::Evaluate(const Vector& x, Want want,
 
 void ProblemObjective::SampleCurvature(const Vector& x,
                                        const CurvatureRequest& request) {
-  // Iteration callbacks have been shown another point since the gradient.
-  space_.WriteUserState(x);
-  if (!options_.expect_importance_sampling)
-    notifier_.Notify(/*jacobians=*/true);
+  // Otherwise the blocks' curvature has come with their gradient.
+  if (!options_.expect_importance_sampling) {
+    notifier_.Announce(x, /*jacobians=*/true);
+  }
   for (const auto& part : parts_) part->SampleCurvature(x, request);
 }
 

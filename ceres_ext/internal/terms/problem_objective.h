@@ -27,8 +27,6 @@ struct Reduction {
 };
 
 // A whole ceres::Problem: the sum of its residual blocks and its batched sums.
-// Like Ceres with an EvaluationCallback, it writes each point that it evaluates
-// to the user's parameter blocks.
 class ProblemObjective final : public Objective {
  public:
   // Returns null, with a message, if a BatchedSum is malformed or the fixed

@@ -184,6 +184,7 @@ TEST(Auto, ConvergesOnWideDataFarFromZero) {
 }
 
 TEST(Auto, GivesTheSameBitsOnAnyThreadCount) {
+  const test::ScopedCores cores(5);
   for (const ModelRecipe& recipe :
        {ModelRecipe{30000, 20}, ModelRecipe{1500, 450}, ModelRecipe{20, 40000},
         ModelRecipe{3000, 120, Loss::SOFTMAX}}) {
@@ -195,7 +196,7 @@ TEST(Auto, GivesTheSameBitsOnAnyThreadCount) {
       Solver::Options options = ByCostAlone();
       options.num_threads = num_threads;
       test::SetParameters(std::vector<double>(w.x.size()), &w);
-      test::SolveWorkload(&w, options);
+      EXPECT_EQ(test::SolveWorkload(&w, options).num_threads_used, num_threads);
       solutions.insert(w.x);
     }
     EXPECT_EQ(solutions.size(), 1) << recipe.rows;

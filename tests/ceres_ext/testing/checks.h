@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "ceres/iteration_callback.h"
+#include "ceres_ext/internal/base/resources.h"
 #include "ceres_ext/solver.h"
 #include "gtest/gtest.h"
 #include "tests/ceres_ext/testing/rows.h"
@@ -48,6 +49,13 @@ Solver::Summary ExpectFailure(Workload* workload,
 
 // Whether any row of the summary rests on less than all terms.
 bool WasSampled(const Solver::Summary& summary);
+
+// While it exists, solves run that many threads on a machine with fewer cores.
+class ScopedCores {
+ public:
+  explicit ScopedCores(int count) { internal::OverrideNumUsableCores(count); }
+  ~ScopedCores() { internal::OverrideNumUsableCores(0); }
+};
 
 class LambdaCallback : public ceres::IterationCallback {
  public:

@@ -1,0 +1,39 @@
+#ifndef CERES_EXT_INTERNAL_OBJECTIVE_TERM_KIND_H_
+#define CERES_EXT_INTERNAL_OBJECTIVE_TERM_KIND_H_
+
+// Tells cost functions apart without dynamic_cast and typeid, which crash on a
+// class that the user has compiled with -fno-rtti.
+
+#include <cstdint>
+#include <cstring>
+
+#include "ceres/cost_function.h"
+
+namespace ceres_ext::internal {
+
+enum class TermKind : uint8_t {
+  kResidual,
+  kScalar,
+  kBatched,
+  // A BatchedSum that has a loss function, and so is a single term.
+  kWholeSum,
+};
+
+// Our own base classes call these in their constructors and destructors.
+void RegisterTerm(const ceres::CostFunction* function, TermKind kind);
+void UnregisterTerm(const ceres::CostFunction* function);
+
+// kResidual unless the function is registered.
+TermKind KindOf(const ceres::CostFunction* function);
+
+// Identifies the function's class by the address of its virtual table, which is
+// the first word of a polymorphic object in the Itanium and Microsoft ABIs.
+inline uintptr_t ClassOf(const ceres::CostFunction* function) {
+  uintptr_t table = 0;
+  std::memcpy(&table, static_cast<const void*>(function), sizeof(table));
+  return table;
+}
+
+}  // namespace ceres_ext::internal
+
+#endif  // CERES_EXT_INTERNAL_OBJECTIVE_TERM_KIND_H_
