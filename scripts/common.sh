@@ -7,7 +7,8 @@ cd "$(dirname "${BASH_SOURCE[0]}")/.." || exit
 install_build_packages() {
   scripts/install_packages g++ cmake ninja-build libceres-dev libhwy-dev \
     libarchive-dev zlib1g-dev libutf8proc-dev nlohmann-json3-dev \
-    libfast-float-dev libgflags-dev libbenchmark-dev libgtest-dev libgmock-dev \
+    libfast-float-dev libgflags-dev libbenchmark-dev \
+    libpng-dev libnanoflann-dev libgtest-dev libgmock-dev \
     libopenmpi-dev openmpi-bin "$@"
 }
 

@@ -7,9 +7,9 @@
 #include <optional>
 #include <sstream>
 #include <string>
-#include <thread>
 #include <vector>
 
+#include "ceres_ext/internal/base/resources.h"
 #include "gflags/gflags.h"
 #include "tools/block_benchmark/measure.h"
 #include "tools/block_benchmark/workloads.h"
@@ -175,7 +175,7 @@ void Run() {
   if (FLAGS_num_threads < 0) Fail("--num_threads must not be negative");
   if (!(FLAGS_max_seconds > 0)) Fail("--max_seconds must be positive");
   if (FLAGS_num_threads == 0) {
-    FLAGS_num_threads = std::max<int>(1, std::thread::hardware_concurrency());
+    FLAGS_num_threads = internal::NumUsableCores();
   }
   for (const Benchmark& benchmark : ChosenBenchmarks()) {
     for (const int num_blocks : ChosenSizes(benchmark)) {

@@ -1,35 +1,16 @@
 #include "tools/block_benchmark/measure.h"
 
-#include <malloc.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <chrono>
 #include <cstdio>
-#include <fstream>
-#include <string>
 #include <vector>
+
+#include "tools/block_benchmark/process.h"
 
 namespace ceres_ext::tools {
 namespace {
-
-// Reads a line such as "VmRSS: 1234 kB".
-double StatusMegabytes(const std::string& key) {
-  std::ifstream status("/proc/self/status");
-  double kibibytes = 0.0;
-  for (std::string word; status >> word;) {
-    if (word == key) status >> kibibytes;
-  }
-  return kibibytes * 1024 / 1e6;
-}
-
-// Returns the resident memory, and makes it the peak so far.
-double ResetPeakMegabytes() {
-  malloc_trim(0);
-  std::ofstream("/proc/self/clear_refs") << "5";
-  return StatusMegabytes("VmRSS:");
-}
 
 bool FitsInMemory(const Solver::Options& options,
                   const ceres::Problem& problem) {
@@ -58,7 +39,7 @@ Measurement SolveAndMeasure(const Solver::Options& options,
   Measurement result;
   const double resident = ResetPeakMegabytes();
   std::vector<double> times = {timed_solve()};
-  result.extra_megabytes = StatusMegabytes("VmHWM:") - resident;
+  result.extra_megabytes = PeakMegabytes() - resident;
 
   if (options.minimizer_progress_to_stdout) {
     std::puts(summary.FullReport().c_str());
@@ -81,24 +62,15 @@ Measurement SolveAndMeasure(const Solver::Options& options,
 
 std::optional<Measurement> Measure(const std::function<void(Workload*)>& make,
                                    const Solver::Options& options) {
-  int channel[2];
-  if (pipe(channel) != 0) return std::nullopt;
-  std::fflush(stdout);
   Measurement result;
-  const pid_t child = fork();
-  if (child == 0) {
-    Workload workload;
+  const bool received = FillInChildProcess(&result, sizeof(result), [&] {
+    // Never freed, as that would take longer than many a solve.
+    static Workload workload;
     make(&workload);
-    if (!FitsInMemory(options, workload.problem)) _exit(1);
+    if (!FitsInMemory(options, workload.problem)) return false;
     result = SolveAndMeasure(options, &workload);
-    std::fflush(stdout);
-    _exit(write(channel[1], &result, sizeof(result)) < 0 ? 1 : 0);
-  }
-  close(channel[1]);
-  const bool received =
-      read(channel[0], &result, sizeof(result)) == sizeof(result);
-  close(channel[0]);
-  if (child > 0) waitpid(child, nullptr, 0);
+    return true;
+  });
   return received ? std::optional(result) : std::nullopt;
 }
 
