@@ -15,9 +15,12 @@ endfunction()
 ceres_ext_install_library(ceres_ext ceres_ext CeresExtTargets
   ${CMAKE_INSTALL_INCLUDEDIR})
 # "problems" is too common a name for the top of a shared include folder.
+ceres_ext_install_library(ceres_ext_fit problems CeresExtFitTargets
+  ${CMAKE_INSTALL_INCLUDEDIR}/ceres_ext_problems)
 if(TARGET ceres_ext_problems)
-  ceres_ext_install_library(ceres_ext_problems problems CeresExtProblemsTargets
-    ${CMAKE_INSTALL_INCLUDEDIR}/ceres_ext_problems)
+  install(TARGETS ceres_ext_problems EXPORT CeresExtProblemsTargets)
+  install(EXPORT CeresExtProblemsTargets NAMESPACE CeresExt::
+    DESTINATION ${config_folder})
 endif()
 
 write_basic_package_version_file(CeresExtConfigVersion.cmake

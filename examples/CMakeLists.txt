@@ -12,6 +12,9 @@ foreach(name one_word_change convex_term batched_sum stream)
   target_link_libraries(${name} PRIVATE CeresExt::ceres_ext)
 endforeach()
 
+add_executable(fit fit.cc)
+target_link_libraries(fit PRIVATE CeresExt::fit)
+
 add_executable(linear_model linear_model.cc)
 target_link_libraries(linear_model PRIVATE CeresExt::problems)
 

@@ -1,3 +1,24 @@
+# CeresExt::fit has the losses, the fitting API and the models, and needs only
+# what the plugin needs. CeresExt::problems adds the readers and model files.
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS
+  RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *.cc)
+set(fit_sources ${sources})
+list(FILTER fit_sources EXCLUDE REGEX "^io/|^model/.*_(format|file)[.]cc")
+list(APPEND fit_sources io/input_schema.cc)
+list(REMOVE_ITEM sources ${fit_sources})
+
+function(ceres_ext_add_problems_library name)
+  add_library(ceres_ext_${name} STATIC ${ARGN})
+  add_library(CeresExt::${name} ALIAS ceres_ext_${name})
+  set_target_properties(ceres_ext_${name} PROPERTIES EXPORT_NAME ${name})
+  if(NOT PROJECT_IS_TOP_LEVEL AND NOT CERES_EXT_INSTALL)
+    set_target_properties(ceres_ext_${name} PROPERTIES EXCLUDE_FROM_ALL ON)
+  endif()
+endfunction()
+
+ceres_ext_add_problems_library(fit ${fit_sources})
+target_link_libraries(ceres_ext_fit PUBLIC ceres_ext PRIVATE hwy::hwy)
+
 # A parent project that wants only the plugin need not have these packages.
 if(PROJECT_IS_TOP_LEVEL OR CERES_EXT_BUILD_TOOLS)
   set(need REQUIRED)
@@ -12,15 +33,11 @@ foreach(package LibArchive ZLIB Utf8proc nlohmann_json FastFloat)
   endif()
 endforeach()
 
-file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
-add_library(ceres_ext_problems STATIC ${sources})
-add_library(CeresExt::problems ALIAS ceres_ext_problems)
-set_target_properties(ceres_ext_problems PROPERTIES EXPORT_NAME problems)
-if(NOT PROJECT_IS_TOP_LEVEL AND NOT CERES_EXT_INSTALL)
-  set_target_properties(ceres_ext_problems PROPERTIES EXCLUDE_FROM_ALL ON)
-endif()
+# The archive is complete, for those who link it without CMake.
+ceres_ext_add_problems_library(problems ${sources}
+  $<TARGET_OBJECTS:ceres_ext_fit>)
 target_link_libraries(ceres_ext_problems
-  PUBLIC ceres_ext
+  PUBLIC ceres_ext_fit
   PRIVATE hwy::hwy LibArchive::LibArchive ZLIB::ZLIB
           Utf8proc::Utf8proc
           $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>

@@ -1,6 +1,7 @@
 #ifndef PROBLEMS_DATASET_H_
 #define PROBLEMS_DATASET_H_
 
+#include <cstdint>
 #include <string>
 #include <vector>
 
@@ -11,6 +12,10 @@ namespace ceres_ext::problems {
 
 // Rows of features, each with a target. Copies share the storage.
 struct Dataset {
+  double weight(int64_t row) const {
+    return weights.empty() ? 1.0 : weights[row];
+  }
+
   FeatureMatrix features;
 
   // One per row: an index into `labels` if there are labels, and otherwise the

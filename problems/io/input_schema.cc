@@ -1,6 +1,6 @@
 #include "problems/io/input_schema.h"
 
-#include "problems/io/internal/schema.h"
+#include <cstdint>
 
 namespace ceres_ext::problems {
 
@@ -22,11 +22,11 @@ bool FromString(const std::string& name, InputFormat* format) {
 std::string InputSchema::FeatureName(int feature) const {
   int64_t rest = feature;
   for (const TableColumn& column : columns) {
-    if (rest < internal::NumFeatures(column)) {
+    if (rest < column.num_features()) {
       return column.levels.empty() ? column.name
                                    : column.name + "=" + column.levels[rest];
     }
-    rest -= internal::NumFeatures(column);
+    rest -= column.num_features();
   }
   return std::to_string(int64_t{feature} + index_base);
 }

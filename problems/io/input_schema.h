@@ -1,6 +1,7 @@
 #ifndef PROBLEMS_IO_INPUT_SCHEMA_H_
 #define PROBLEMS_IO_INPUT_SCHEMA_H_
 
+#include <cstdint>
 #include <string>
 #include <vector>
 
@@ -26,6 +27,10 @@ struct TableColumn {
     EXPOSURE,
     IGNORED,
   };
+
+  int64_t num_features() const {
+    return role == Role::NUMBER ? 1 : static_cast<int64_t>(levels.size());
+  }
 
   // The header's cell, or the 1-based position if the table has no header.
   std::string name;

@@ -2,8 +2,21 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace ceres_ext::problems {
+
+bool Model::IsValid(std::string* error) const {
+  const bool softmax = loss == Loss::SOFTMAX;
+  const size_t outputs = softmax ? labels.size() : 1;
+  if (outputs > 0 && intercept.size() == outputs &&
+      weights.size() == outputs * input.num_features &&
+      positive.size() == (softmax ? 0 : labels.size())) {
+    return true;
+  }
+  *error = "the sizes of the model's weights, intercept and labels disagree";
+  return false;
+}
 
 std::vector<std::string> Model::ClassNames() const {
   if (positive.empty()) return labels;
@@ -43,7 +56,7 @@ void Model::Score(const Dataset& dataset, int64_t row, double* scores) const {
 Model MakeModel(const InputSchema& input,
                 const std::vector<std::string>& labels,
                 const LinearModelOptions& options,
-                const std::vector<double>& parameters) {
+                std::vector<double> parameters) {
   Model model;
   model.loss = options.loss;
   model.loss_parameter = options.loss_parameter.value_or(
@@ -60,9 +73,10 @@ Model MakeModel(const InputSchema& input,
     }
   }
   const auto end_of_weights = parameters.begin() + input.num_features * outputs;
-  model.weights.assign(parameters.begin(), end_of_weights);
   model.intercept.assign(end_of_weights, parameters.end());
   model.intercept.resize(outputs);
+  parameters.erase(end_of_weights, parameters.end());
+  model.weights = std::move(parameters);
   return model;
 }
 

@@ -18,6 +18,10 @@ struct Model {
   // Scores per row: one for each class under SOFTMAX, and otherwise one.
   int num_outputs() const { return static_cast<int>(intercept.size()); }
 
+  // Whether the sizes of the fields agree. Those of a model that was fitted or
+  // read do.
+  bool IsValid(std::string* error) const;
+
   // What the model tells apart: the labels under SOFTMAX; the negative and then
   // the positive side under a two-class loss; nothing in a regression. A
   // positive side of several labels is named "a,b", a negative one "rest".
@@ -58,7 +62,7 @@ struct Model {
 Model MakeModel(const InputSchema& input,
                 const std::vector<std::string>& labels,
                 const LinearModelOptions& options,
-                const std::vector<double>& parameters);
+                std::vector<double> parameters);
 
 // The most likely class, as an index into ClassNames. Ties go to the first.
 int PredictClass(const Model& model, const double* scores);

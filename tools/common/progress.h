@@ -1,23 +1,14 @@
 #ifndef TOOLS_COMMON_PROGRESS_H_
 #define TOOLS_COMMON_PROGRESS_H_
 
-#include <chrono>
 #include <functional>
 
+#include "ceres_ext/internal/base/stopwatch.h"
 #include "problems/io/read_options.h"
 
 namespace ceres_ext::tools {
 
-class Stopwatch {
- public:
-  double Seconds() const {
-    return std::chrono::duration<double>(Clock::now() - start_).count();
-  }
-
- private:
-  using Clock = std::chrono::steady_clock;
-  Clock::time_point start_ = Clock::now();
-};
+using ::ceres_ext::internal::Stopwatch;
 
 // Paces progress lines: none for short work, then one a second, and fewer as
 // the work goes on, so that the log of a long job stays readable.

@@ -3,9 +3,7 @@
 #include <gflags/gflags.h>
 
 #include <algorithm>
-#include <optional>
 #include <string_view>
-#include <utility>
 #include <vector>
 
 #include "ceres_ext/internal/base/resources.h"
@@ -26,7 +24,6 @@ DEFINE_uint64(seed, 0, "The seed of every random choice. Default: 0.");
 namespace ceres_ext::tools {
 namespace {
 
-constexpr double kDefaultRelativeGap = 1e-6;
 constexpr int kMaxThreads = 4096;
 
 bool Require(bool holds, const char* flag, const std::string& rule,
@@ -41,22 +38,15 @@ bool RequireChoice(bool holds, const char* flag, std::string* error) {
                  error);
 }
 
-Solver::Options OptionsWithout(std::string_view left_out, double total_weight) {
+// The method, the seed and the policies, with one flag left out.
+Solver::Options OptionsWithout(std::string_view left_out) {
   Solver::Options options;
   SubsampledNewtonOptions& newton = options.subsampled_newton;
   FromString(FLAGS_method, &newton.method);
   newton.seed = FLAGS_seed;
-  newton.gradient_norm_tolerance = FLAGS_gradient_tolerance * total_weight;
   for (const internal::PolicyFlag& flag : internal::GivenPolicyFlags()) {
     if (flag.name != left_out) flag.apply(&newton);
   }
-  options.function_tolerance =
-      FlagIsSet("gradient_tolerance") ? 0.0 : kDefaultRelativeGap;
-  options.gradient_tolerance = 0.0;
-  options.parameter_tolerance = 0.0;
-  options.max_num_iterations = FLAGS_max_iterations;
-  options.num_threads = NumThreadsFromFlags();
-  options.logging_type = ceres::SILENT;
   return options;
 }
 
@@ -68,27 +58,15 @@ bool CheckPolicyFlags(std::string* error) {
     if (!RequireChoice(flag.apply(&scratch), flag.name, error)) return false;
   }
   std::string complaint;
-  if (SolverOptionsFromFlags(1.0).IsValid(&complaint)) return true;
+  if (OptionsWithout("").IsValid(&complaint)) return true;
   for (const internal::PolicyFlag& flag : internal::GivenPolicyFlags()) {
     std::string other;
-    if (OptionsWithout(flag.name, 1.0).IsValid(&other) || other != complaint) {
+    if (OptionsWithout(flag.name).IsValid(&other) || other != complaint) {
       return RefuseFlag(flag.name, complaint, error);
     }
   }
   *error = complaint;
   return false;
-}
-
-// The Hessian sample rule, if it is one that needs bounds on the eigenvalues.
-std::optional<HessianSampleRule> RuleWithBounds(
-    const SubsampledNewtonOptions& options) {
-  const std::optional<HessianSampleRule>& rule = options.hessian_sample.rule;
-  for (const auto& [method, own_rule] :
-       {std::pair(GIN_R, HessianSampleRule::BERNSTEIN),
-        std::pair(GINR_M, HessianSampleRule::CHERNOFF)}) {
-    if (rule ? *rule == own_rule : options.method == method) return own_rule;
-  }
-  return std::nullopt;
 }
 
 }  // namespace
@@ -113,26 +91,17 @@ int NumThreadsFromFlags(int num_cores) {
   return num_cores > 0 ? num_cores : ::ceres_ext::internal::NumUsableCores();
 }
 
-Solver::Options SolverOptionsFromFlags(double total_weight) {
-  return OptionsWithout("", total_weight);
-}
-
-bool NeedsCurvatureBound(const SubsampledNewtonOptions& options) {
-  return RuleWithBounds(options) && !options.hessian_sample.max_eigenvalue;
-}
-
-void SupplyMinEigenvalue(const problems::LinearModelOptions& model,
-                         double total_weight,
-                         SubsampledNewtonOptions* options) {
-  const std::optional<HessianSampleRule> rule = RuleWithBounds(*options);
-  if (!rule || options->hessian_sample.min_eigenvalue) return;
-  const std::vector<double>& scales = model.feature_scales;
-  const double scale =
-      scales.empty() ? 1.0 : *std::min_element(scales.begin(), scales.end());
-  double bound = 2.0 * model.ridge * scale * scale / total_weight;
-  // This rule needs a bound below 1, and a smaller one is still true.
-  if (rule == HessianSampleRule::CHERNOFF) bound = std::min(bound, 0.5);
-  if (bound > 0.0) options->hessian_sample.min_eigenvalue = bound;
+problems::SolverSettings SolverSettingsFromFlags() {
+  problems::SolverSettings settings;
+  settings.subsampled_newton = OptionsWithout("").subsampled_newton;
+  if (FlagIsSet("gradient_tolerance")) {
+    settings.gradient_tolerance = FLAGS_gradient_tolerance;
+  }
+  if (FlagIsSet("max_iterations")) {
+    settings.max_iterations = FLAGS_max_iterations;
+  }
+  settings.num_threads = NumThreadsFromFlags();
+  return settings;
 }
 
 }  // namespace ceres_ext::tools

@@ -6,8 +6,7 @@
 
 #include <string>
 
-#include "ceres_ext/solver.h"
-#include "problems/linear_model.h"
+#include "problems/fit/solver_settings.h"
 
 namespace ceres_ext::tools {
 
@@ -18,18 +17,8 @@ bool CheckSolverFlags(std::string* error);
 // this process may use.
 int NumThreadsFromFlags(int num_cores = 0);
 
-// The options for a cost that is `total_weight` times the objective. The flags
-// must have passed CheckSolverFlags.
-Solver::Options SolverOptionsFromFlags(double total_weight);
-
-// Whether LinearModelOptions::bound_curvature must be set for these options.
-bool NeedsCurvatureBound(const SubsampledNewtonOptions& options);
-
-// Gives the rules that need a least eigenvalue the penalty's curvature, unless
-// they have one. The library would refuse to, since it is no proven bound for
-// an intercept; too large a value can cost time, but not the optimum.
-void SupplyMinEigenvalue(const problems::LinearModelOptions& model,
-                         double total_weight, SubsampledNewtonOptions* options);
+// The flags must have passed CheckSolverFlags.
+problems::SolverSettings SolverSettingsFromFlags();
 
 }  // namespace ceres_ext::tools
 

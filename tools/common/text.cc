@@ -1,22 +1,8 @@
 #include "tools/common/text.h"
 
 #include <algorithm>
-#include <cstdarg>
-#include <cstdio>
 
 namespace ceres_ext::tools {
-
-std::string Format(const char* format, ...) {
-  va_list arguments;
-  va_start(arguments, format);
-  const int size = std::vsnprintf(nullptr, 0, format, arguments);
-  va_end(arguments);
-  std::string text(std::max(size, 0), '\0');
-  va_start(arguments, format);
-  std::vsnprintf(text.data(), text.size() + 1, format, arguments);
-  va_end(arguments);
-  return text;
-}
 
 std::vector<std::string> SplitList(const std::string& list) {
   std::vector<std::string> items;
@@ -30,17 +16,6 @@ std::vector<std::string> SplitList(const std::string& list) {
     begin = end + 1;
   }
   return items;
-}
-
-std::string AbbreviateList(const std::vector<std::string>& items) {
-  constexpr size_t kMaxShown = 8;
-  const size_t shown = std::min(items.size(), kMaxShown);
-  std::string text;
-  for (size_t i = 0; i < shown; ++i) text += (i > 0 ? ", " : "") + items[i];
-  if (shown < items.size()) {
-    text += Format(" and %zu more", items.size() - shown);
-  }
-  return text;
 }
 
 std::string EscapeControls(const std::string& text) {

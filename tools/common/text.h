@@ -6,19 +6,13 @@
 #include <string>
 #include <vector>
 
+#include "ceres_ext/internal/base/format.h"
 #include "problems/model/number_text.h"
 
 namespace ceres_ext::tools {
 
-// As printf.
-std::string Format(const char* format, ...)
-    __attribute__((format(printf, 1, 2)));
-
 // The items of a comma-separated list, without the spaces around them.
 std::vector<std::string> SplitList(const std::string& list);
-
-// The first few items, such as "a, b, c and 17 more".
-std::string AbbreviateList(const std::vector<std::string>& items);
 
 // Writes control characters as \xNN, so that a user's text can neither break a
 // line nor drive the terminal.
@@ -28,6 +22,8 @@ std::string EscapeControls(const std::string& text);
 // run as a formula; numbers such as -1 stay as they are.
 std::string CsvCell(const std::string& text);
 
+using ::ceres_ext::internal::AbbreviateList;
+using ::ceres_ext::internal::Format;
 using problems::ToNumber;
 
 }  // namespace ceres_ext::tools

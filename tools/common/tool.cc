@@ -95,6 +95,30 @@ bool RefuseFlag(const char* name, const std::string& reason,
   return false;
 }
 
+std::string InTermsOfFlags(std::string message) {
+  const auto replace = [&message](const std::string& from,
+                                  const std::string& to) {
+    const size_t at = message.find(from);
+    if (at != std::string::npos) message.replace(at, from.size(), to);
+  };
+  replace("hessian_sample.", "--hessian_sample_");
+  replace("`num_folds`", "`cv`");
+  // What is in backquotes is `name` or `name=value`. A message that starts with
+  // a name is about that flag's value.
+  for (size_t begin = message.find('`'); begin != std::string::npos;
+       begin = message.find('`', begin + 1)) {
+    const size_t end = message.find('`', begin + 1);
+    if (end == std::string::npos) break;
+    const std::string text = message.substr(begin + 1, end - begin - 1);
+    const std::string name = text.substr(0, text.find('='));
+    std::string value;
+    if (!gflags::GetCommandLineOption(name.c_str(), &value)) continue;
+    message.replace(begin, end + 1 - begin,
+                    begin == 0 ? FlagText(name.c_str()) : "--" + text);
+  }
+  return message;
+}
+
 int Fail(const std::string& message) {
   Say(TheVoice().name + ": error: ", message);
   return kExitError;

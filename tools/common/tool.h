@@ -45,6 +45,9 @@ std::string FlagText(const char* name);
 bool RefuseFlag(const char* name, const std::string& reason,
                 std::string* error);
 
+// A message of problems/fit, with flags in place of the options that it names.
+std::string InTermsOfFlags(std::string message);
+
 // Each writes one line to standard error, with control characters escaped.
 // Fail returns kExitError.
 int Fail(const std::string& message);

@@ -8,9 +8,11 @@
 #include <vector>
 
 #include "ceres_ext/types.h"
-#include "tools/formulations/built_in_solver.h"
+#include "problems/fit/built_in_solver.h"
 
 namespace ceres_ext::tools {
+
+using problems::BuiltInSolver;
 
 struct Contender {
   bool is_built_in() const {

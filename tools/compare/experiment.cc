@@ -5,43 +5,11 @@
 #include <utility>
 
 #include "ceres_ext/solver.h"
+#include "problems/fit/formulation.h"
 #include "tools/common/solver_flags.h"
-#include "tools/common/tool.h"
-#include "tools/formulations/formulation.h"
 
 namespace ceres_ext::tools {
 namespace {
-
-bool AddLinearModel(const Experiment& experiment,
-                    const Solver::Options& options, double* x,
-                    ceres::Problem* problem, std::string* error) {
-  problems::LinearModelOptions model = experiment.objective.model;
-  model.bound_curvature = NeedsCurvatureBound(options.subsampled_newton);
-  auto sum = problems::MakeLinearModel(experiment.dataset, model, error);
-  if (sum == nullptr) return false;
-  problem->AddResidualBlock(sum.release(), nullptr, x);
-  return true;
-}
-
-// Ceres's own solvers keep the stopping rules that suit them, unless the user
-// gave some.
-bool SetUpBuiltIn(const Experiment& experiment, BuiltInSolver solver,
-                  std::vector<double>* x, ceres::Problem* problem,
-                  Solver::Options* options, SolverRun* run) {
-  const problems::LinearModelOptions& model = experiment.objective.model;
-  const int max_iterations = options->max_num_iterations;
-  if (!Formulate(solver, experiment.dataset, model, experiment.memory_limit, x,
-                 problem, options, &run->message)) {
-    if (EstimateMemory(solver, experiment.dataset, model) >
-        experiment.memory_limit) {
-      run->outcome = Outcome::OUT_OF_MEMORY;
-    }
-    return false;
-  }
-  if (FlagIsSet("max_iterations")) options->max_num_iterations = max_iterations;
-  if (FlagIsSet("gradient_tolerance")) options->function_tolerance = 0.0;
-  return true;
-}
 
 // The work up to each iteration, by the paper's rules: a value is 1 and its
 // derivatives are free, a product with J'J is 1, and forming and factoring J'J
@@ -77,7 +45,7 @@ void Annotate(const Experiment& experiment, const Solver::Summary& summary,
                     summary.iterations.size() - 1);
   };
   if (summary.minimizer != SUBSAMPLED_NEWTON) {
-    const auto fev = BuiltInFev(experiment.dataset.features, summary);
+    const auto fev = BuiltInFev(experiment.objective.dataset.features, summary);
     for (TracePoint& point : run->trace) point.fev = fev[row_of(point)];
     run->result.fev = fev.back();
     run->configuration =
@@ -118,30 +86,35 @@ Outcome Judge(const Solver::Options& options, const Solver::Summary& summary,
 }
 
 void Measure(const Experiment& experiment, const Contender& contender,
-             Solver::Options options, SolverRun* run) {
-  std::vector<double> x(experiment.referee.training->traits().num_parameters);
-  const double tolerance = options.subsampled_newton.gradient_norm_tolerance;
-  GradientNormStop gradient_stop(tolerance);
+             problems::SolverSettings settings, SolverRun* run) {
+  const problems::LinearObjective& objective = experiment.objective;
+  std::vector<double> x(objective.num_parameters());
+  std::optional<BuiltInSolver> built_in;
+  if (contender.is_built_in()) {
+    built_in = std::get<BuiltInSolver>(contender.solver);
+  } else {
+    settings.subsampled_newton.method = std::get<Method>(contender.solver);
+  }
+  settings.subsampled_newton.expose_latest_iterate = true;
+  settings.memory_limit = experiment.memory_limit;
 
   // Setting a problem up is part of solving it.
   Monitor monitor(&experiment.referee, &x, experiment.time_cap);
-  options.callbacks = {&monitor};
-  options.update_state_every_iteration = true;
-  options.subsampled_newton.expose_latest_iterate = true;
   ceres::Problem problem;
-  if (const auto* solver = std::get_if<BuiltInSolver>(&contender.solver)) {
-    if (!SetUpBuiltIn(experiment, *solver, &x, &problem, &options, run)) return;
-    options.callbacks.push_back(&gradient_stop);
-  } else {
-    options.subsampled_newton.method = std::get<Method>(contender.solver);
-    SupplyMinEigenvalue(experiment.objective.model,
-                        experiment.objective.total_weight,
-                        &options.subsampled_newton);
-    if (!AddLinearModel(experiment, options, x.data(), &problem,
-                        &run->message)) {
-      return;
+  Solver::Options options;
+  if (!SetUpProblem(objective, settings, built_in, &x, &problem, &options,
+                    &run->message)) {
+    if (built_in && EstimateMemory(*built_in, objective.dataset,
+                                   objective.model) > experiment.memory_limit) {
+      run->outcome = Outcome::OUT_OF_MEMORY;
     }
+    return;
   }
+  const double tolerance = options.subsampled_newton.gradient_norm_tolerance;
+  problems::GradientNormStop gradient_stop(tolerance);
+  options.callbacks = {&monitor};
+  if (built_in) options.callbacks.push_back(&gradient_stop);
+  options.update_state_every_iteration = true;
   Solver::Summary summary;
   Solve(options, &problem, &summary);
   run->result.seconds = monitor.Seconds();
@@ -175,7 +148,8 @@ void Measure(const Experiment& experiment, const Contender& contender,
 
 bool CheckContenders(const std::vector<Contender>& contenders,
                      std::string* error) {
-  Solver::Options options = SolverOptionsFromFlags(1.0);
+  Solver::Options options;
+  options.subsampled_newton = SolverSettingsFromFlags().subsampled_newton;
   for (const Contender& contender : contenders) {
     if (contender.is_built_in()) continue;
     options.subsampled_newton.method = std::get<Method>(contender.solver);
@@ -191,12 +165,13 @@ bool AppointReferee(const problems::Dataset* test, Experiment* experiment,
                     std::string* error) {
   problems::LinearModelOptions model = experiment->objective.model;
   Referee& referee = experiment->referee;
-  referee.training = MakeLinearModel(experiment->dataset, model, error);
+  referee.training =
+      MakeLinearModel(experiment->objective.dataset, model, error);
   if (referee.training == nullptr) return false;
   if (test == nullptr) return true;
 
   // Labels that only the test set has come last, and are "the rest".
-  const size_t num_known = experiment->dataset.labels.size();
+  const size_t num_known = experiment->objective.dataset.labels.size();
   if (test->labels.size() > num_known && model.positive.empty()) {
     *error = "--test has the label '" + test->labels[num_known] +
              "', which the training data lacks";
@@ -225,9 +200,10 @@ bool FindReference(Experiment* experiment, TracePoint* reference,
 
   std::vector<double> x(experiment->referee.training->traits().num_parameters);
   ceres::Problem problem;
-  if (!AddLinearModel(*experiment, options, x.data(), &problem, error)) {
-    return false;
-  }
+  auto sum = MakeLinearModel(experiment->objective.dataset,
+                             experiment->objective.model, error);
+  if (sum == nullptr) return false;
+  problem.AddResidualBlock(sum.release(), nullptr, x.data());
   // AUTO only saves time: full Newton has the last word, wherever it starts.
   Solver::Summary summary;
   for (const Method method : {AUTO, FIN}) {
@@ -247,13 +223,12 @@ bool FindReference(Experiment* experiment, TracePoint* reference,
 
 SolverRun RunContender(const Experiment& experiment, const Contender& contender,
                        int repeat) {
-  Solver::Options options =
-      SolverOptionsFromFlags(experiment.objective.total_weight);
-  options.subsampled_newton.seed += repeat;
+  problems::SolverSettings settings = SolverSettingsFromFlags();
+  settings.subsampled_newton.seed += repeat;
   SolverRun run;
-  run.seed = options.subsampled_newton.seed;
+  run.seed = settings.subsampled_newton.seed;
   try {
-    Measure(experiment, contender, std::move(options), &run);
+    Measure(experiment, contender, std::move(settings), &run);
   } catch (const std::bad_alloc&) {
     run.outcome = Outcome::OUT_OF_MEMORY;
     run.message = "an allocation failed";

@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "problems/dataset.h"
-#include "tools/common/objective_flags.h"
+#include "problems/fit/linear_objective.h"
 #include "tools/compare/comparison.h"
 #include "tools/compare/monitor.h"
 
@@ -17,8 +17,7 @@ namespace ceres_ext::tools {
 constexpr double kReferenceGradientNorm = 1e-8;
 
 struct Experiment {
-  problems::Dataset dataset;
-  Objective objective;
+  problems::LinearObjective objective;
   Referee referee;
   // For each run, in seconds and bytes.
   double time_cap = 0.0;

@@ -9,6 +9,8 @@
 #include <vector>
 
 #include "problems/io/read_dataset.h"
+#include "tools/common/available_memory.h"
+#include "tools/common/objective_flags.h"
 #include "tools/common/output_checks.h"
 #include "tools/common/output_file.h"
 #include "tools/common/progress.h"
@@ -20,7 +22,6 @@
 #include "tools/compare/report.h"
 #include "tools/compare/tables.h"
 #include "tools/data_flags/data_flags.h"
-#include "tools/formulations/formulation.h"
 
 DEFINE_string(solvers,
               "auto,fin,sin,sin_cg5,sina_ft,sina_ft_dk,trust_region,lbfgs,"
@@ -103,11 +104,12 @@ bool LoadExperiment(problems::ReadOptions options, Experiment* experiment,
   problems::ReadResult training;
   if (!ReadDataset(options, &training, error)) return false;
   for (const std::string& note : training.notes) Note(note);
-  if (!ObjectiveFromFlags(training.dataset, nullptr, &experiment->objective,
+  problems::ObjectiveOptions objective;
+  if (!ObjectiveFromFlags(training, &objective, &experiment->objective,
                           error)) {
     return false;
   }
-  experiment->dataset = training.dataset;
+  for (const std::string& note : experiment->objective.notes) Note(note);
   experiment->objective.model.num_threads = options.num_threads;
 
   problems::ReadResult test;
@@ -115,7 +117,7 @@ bool LoadExperiment(problems::ReadOptions options, Experiment* experiment,
   options.label_paths = ExpandFileList(FLAGS_test_labels);
   options.weight_paths.clear();
   options.schema = training.schema;
-  options.labels = training.dataset.labels;
+  options.labels = experiment->objective.dataset.labels;
   if (!FLAGS_test.empty() && !ReadDataset(options, &test, error)) return false;
 
   experiment->time_cap = FLAGS_time_cap;
@@ -134,8 +136,8 @@ Comparison Describe(const Experiment& experiment, const std::string& command) {
   comparison.title = FLAGS_title.empty() ? FLAGS_data : FLAGS_title;
   comparison.test_data = FLAGS_test;
   comparison.command = command;
-  comparison.num_rows = experiment.dataset.features.num_rows;
-  comparison.num_features = experiment.dataset.features.num_columns;
+  comparison.num_rows = experiment.objective.dataset.features.num_rows;
+  comparison.num_features = experiment.objective.dataset.features.num_columns;
   comparison.loss = ToString(experiment.objective.model.loss);
   comparison.lambda = experiment.objective.lambda;
   comparison.intercept = experiment.objective.model.intercept;

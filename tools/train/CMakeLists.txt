@@ -3,7 +3,7 @@ find_package(nlohmann_json REQUIRED)
 file(GLOB sources CONFIGURE_DEPENDS *.cc)
 add_executable(ceres_ext_train ${sources})
 target_link_libraries(ceres_ext_train PRIVATE
-  ceres_ext_tools_common ceres_ext_data_flags ceres_ext_formulations
+  ceres_ext_tools_common ceres_ext_data_flags
   nlohmann_json::nlohmann_json)
 if(MPI_CXX_FOUND)
   target_link_libraries(ceres_ext_train PRIVATE MPI::MPI_CXX)

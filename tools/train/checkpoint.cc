@@ -3,15 +3,17 @@
 #include <cinttypes>
 #include <cstring>
 
+#include "ceres_ext/internal/base/random.h"
 #include "problems/model/model_file.h"
 #include "tools/common/output_file.h"
-#include "tools/common/statistics.h"
 #include "tools/common/text.h"
 #include "tools/common/tool.h"
-#include "tools/train/hash.h"
 
 namespace ceres_ext::tools {
 namespace {
+
+using ::ceres_ext::internal::HashCombine;
+using problems::LinearObjective;
 
 uint64_t BitsOf(double value) {
   uint64_t bits = 0;
@@ -21,32 +23,32 @@ uint64_t BitsOf(double value) {
 
 // A sum of the rows' hashes, so that it is the same however they are stored or
 // split among ranks.
-uint64_t HashRows(const Task& task) {
-  const problems::Dataset& dataset = task.data.dataset;
+uint64_t HashRows(const problems::Dataset& dataset, Cluster* cluster) {
   uint64_t sum = 0;
-  for (int64_t i = 0; i < task.num_own_rows(); ++i) {
+  for (int64_t i = 0; i < dataset.features.num_rows; ++i) {
     uint64_t hash = 0;
     dataset.features.ForEachInRow(i, [&hash](int j, double x) {
       hash += x == 0.0 ? 0 : HashCombine(j, BitsOf(x));
     });
     hash = HashCombine(hash, BitsOf(dataset.targets[i]));
-    hash = HashCombine(hash, BitsOf(RowWeight(dataset, i)));
+    hash = HashCombine(hash, BitsOf(dataset.weight(i)));
     sum += HashCombine(
         hash, BitsOf(dataset.offsets.empty() ? 0.0 : dataset.offsets[i]));
   }
   // Doubles add 32-bit halves exactly.
   std::vector<double> halves = {static_cast<double>(sum >> 32),
                                 static_cast<double>(sum & 0xffffffff)};
-  SumOverRanks(task.cluster->communicator(), &halves);
+  cluster->Sum(halves.data(), halves.size());
   return (static_cast<uint64_t>(halves[0]) << 32) +
          static_cast<uint64_t>(halves[1]);
 }
 
 // Sums over rows differ in their last bits with the number of ranks, so this
 // takes the flags that they came from.
-uint64_t HashObjective(const Task& task, const TrainOptions& options) {
-  std::string text = ToString(task.objective.model.loss);
-  for (const bool positive : task.objective.model.positive) {
+uint64_t HashObjective(const LinearObjective& objective,
+                       const TrainOptions& options) {
+  std::string text = ToString(objective.model.loss);
+  for (const bool positive : objective.model.positive) {
     text += positive ? '+' : '-';
   }
   for (const char* flag :
@@ -54,10 +56,10 @@ uint64_t HashObjective(const Task& task, const TrainOptions& options) {
     text += FlagText(flag);
   }
   if (FlagIsSet("lambda")) text += " given";
-  if (options.num_folds > 0) {
+  if (options.fit.cross_validation.num_folds > 0) {
     text += FlagText("cv") + FlagText("lambdas") + FlagText("seed");
   }
-  uint64_t hash = task.num_parameters();
+  uint64_t hash = objective.num_parameters();
   for (const unsigned char c : text) hash = HashCombine(hash, c);
   return hash;
 }
@@ -66,11 +68,13 @@ constexpr size_t kHashDigits = 16;
 
 }  // namespace
 
-Checkpoint::Checkpoint(const Task& task, const TrainOptions& options)
-    : task_(task),
+Checkpoint::Checkpoint(const LinearObjective& objective,
+                       const TrainOptions& options, Cluster* cluster)
+    : is_root_(cluster->is_root()),
       path_(options.checkpoint),
-      fingerprint_(Format("%016" PRIx64 "%016" PRIx64, HashRows(task),
-                          HashObjective(task, options))) {}
+      fingerprint_(Format("%016" PRIx64 "%016" PRIx64,
+                          HashRows(objective.dataset, cluster),
+                          HashObjective(objective, options))) {}
 
 bool Checkpoint::Matches(const problems::Model& saved,
                          std::string* error) const {
@@ -89,14 +93,10 @@ bool Checkpoint::Matches(const problems::Model& saved,
   return false;
 }
 
-void Checkpoint::SaveIfDue(const std::vector<double>& parameters) {
-  if (stopwatch_.Seconds() >= next_seconds_) Save(parameters);
-}
-
-void Checkpoint::Save(const std::vector<double>& parameters) {
-  if (!task_.cluster->is_root()) return;
+void Checkpoint::Save(const std::function<problems::Model()>& get_model) {
+  if (!is_root_) return;
   const double start = stopwatch_.Seconds();
-  problems::Model model = task_.ToModel(parameters);
+  problems::Model model = get_model();
   model.fingerprint = fingerprint_;
   std::string error;
   if (!WriteFileAtomically(path_, ModelToJson(model), &error) && !warned_) {

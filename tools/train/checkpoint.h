@@ -1,12 +1,12 @@
 #ifndef TOOLS_TRAIN_CHECKPOINT_H_
 #define TOOLS_TRAIN_CHECKPOINT_H_
 
+#include <functional>
 #include <string>
-#include <vector>
 
 #include "problems/model/model.h"
 #include "tools/common/progress.h"
-#include "tools/train/task.h"
+#include "tools/train/cluster.h"
 #include "tools/train/train_flags.h"
 
 namespace ceres_ext::tools {
@@ -16,18 +16,22 @@ namespace ceres_ext::tools {
 class Checkpoint {
  public:
   // Takes a pass over the data. All ranks call together.
-  Checkpoint(const Task& task, const TrainOptions& options);
+  Checkpoint(const problems::LinearObjective& objective,
+             const TrainOptions& options, Cluster* cluster);
 
-  // Whether `saved` is a checkpoint of this task.
+  // Whether `saved` is a checkpoint of this objective.
   bool Matches(const problems::Model& saved, std::string* error) const;
 
-  // Saves, unless that would take more than a twentieth of the time. A failure
-  // is a warning: the solve may yet end well. Only the root writes.
-  void SaveIfDue(const std::vector<double>& parameters);
-  void Save(const std::vector<double>& parameters);
+  // Whether saving now keeps that within a twentieth of the time.
+  bool IsDue() const { return stopwatch_.Seconds() >= next_seconds_; }
+
+  // A failure is a warning: the solve may yet end well. Only the root writes.
+  void Save(const std::function<problems::Model()>& get_model);
+
+  const std::string& path() const { return path_; }
 
  private:
-  const Task& task_;
+  bool is_root_;
   std::string path_;
   std::string fingerprint_;
   Stopwatch stopwatch_;

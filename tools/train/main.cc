@@ -36,15 +36,15 @@ and the best point so far was saved. Ctrl-C stops short.
 
 bool ReadFlags(const Cluster& cluster, TrainOptions* options,
                problems::ReadOptions* read, std::string* error) {
-  if (!TrainOptionsFromFlags(options, error) || !CheckObjectiveFlags(error) ||
-      !CheckSolverFlags(error) || !ReadOptionsFromFlags(read, error)) {
+  if (!TrainOptionsFromFlags(options, error) ||
+      !ReadOptionsFromFlags(read, error)) {
     return false;
   }
-  if (cluster.size() > 1 && options->minimizer != SUBSAMPLED_NEWTON) {
+  if (cluster.size() > 1 && options->fit.minimizer != SUBSAMPLED_NEWTON) {
     return RefuseFlag("minimizer", "runs in one process only", error);
   }
-  options->num_threads = NumThreadsFromFlags(cluster.num_cores());
-  read->num_threads = options->num_threads;
+  options->fit.num_threads = NumThreadsFromFlags(cluster.num_cores());
+  read->num_threads = options->fit.num_threads;
   read->targets = TargetKindFromFlags();
   read->nonnegative_targets = LossFromFlags() == problems::Loss::POISSON;
   if (!options->quiet) read->progress = ReadProgressPrinter();
@@ -84,25 +84,24 @@ bool WriteResults(const TrainOptions& options, const problems::Model& model,
          model_file.Commit(error);
 }
 
-int Conclude(const TrainOptions& options, const Task& task,
-             const Training& training) {
-  const std::string summary = SummaryJson(options, task, training);
+int Conclude(const TrainOptions& options, const Training& training) {
+  const std::string summary = SummaryJson(options, training);
   std::string error;
   bool written = true;
-  if (task.cluster->is_root()) {
+  if (training.cluster->is_root()) {
     const bool stdout_taken =
         IsStandardOutput(options.model) || IsStandardOutput(options.summary);
-    std::fputs(ResultText(options, task, training).c_str(),
+    std::fputs(ResultText(options, training).c_str(),
                stdout_taken ? stderr : stdout);
-    written = WriteResults(options, task.ToModel(training.parameters), summary,
-                           &error);
+    written = WriteResults(options, training.fit.model, summary, &error);
   }
-  if (!task.cluster->Agree(written, &error)) return Fail(error);
+  if (!training.cluster->Agree(written, &error)) return Fail(error);
   if (options.model.empty() && options.summary.empty()) {
     Note("The model was not saved; --model=FILE saves it.");
   }
-  const std::string shortfall = Shortfall(training);
-  if (shortfall.empty()) return kExitSuccess;
+  if (training.fit.status == problems::FitStatus::CONVERGED)
+    return kExitSuccess;
+  const std::string shortfall = InTermsOfFlags(training.fit.message);
   Warn(options.model.empty()
            ? shortfall
            : shortfall + "; saved the best point so far to " + options.model);
@@ -119,18 +118,17 @@ int RunTraining(Cluster* cluster) {
       (!cluster->is_root() || PrepareFiles(options, read, &saved, &error));
   if (!cluster->Agree(ready, &error)) return Fail(error);
 
-  Task task;
-  task.cluster = cluster;
   read.communicator = cluster->communicator();
   Training training;
+  training.cluster = cluster;
   const Stopwatch loading;
-  if (!ReadDataset(read, &task.data, &error)) return Fail(error);
+  if (!ReadDataset(read, &training.data, &error)) return Fail(error);
   training.load_seconds = loading.Seconds();
-  for (const std::string& note : task.data.notes) Note(note);
+  for (const std::string& note : training.data.notes) Note(note);
 
   CatchInterrupts();
-  if (!Train(options, saved, &task, &training, &error)) return Fail(error);
-  return Conclude(options, task, training);
+  if (!Train(options, saved, &training, &error)) return Fail(error);
+  return Conclude(options, training);
 }
 
 // Memory can run out on one rank alone, while the others wait for it.

@@ -7,17 +7,20 @@
 #include <cinttypes>
 #include <nlohmann/json.hpp>
 
-#include "tools/common/statistics.h"
 #include "tools/common/text.h"
+#include "tools/common/tool.h"
 
 namespace ceres_ext::tools {
 namespace {
 
+using problems::CandidateScore;
+using problems::FitResult;
+using problems::FitStatus;
+
 // Ceres's word. A stop by callback is USER_SUCCESS only if the user asked.
-const char* TerminationWord(const Training& training) {
-  if (Shortfall(training).empty()) return "CONVERGENCE";
-  return training.fit.ending == Ending::INTERRUPTED ? "USER_SUCCESS"
-                                                    : "NO_CONVERGENCE";
+const char* TerminationWord(FitStatus status) {
+  if (status == FitStatus::CONVERGED) return "CONVERGENCE";
+  return status == FitStatus::CANCELLED ? "USER_SUCCESS" : "NO_CONVERGENCE";
 }
 
 std::string LowerCase(std::string text) {
@@ -25,16 +28,16 @@ std::string LowerCase(std::string text) {
   return text;
 }
 
-const char* MetricName(const Task& task) {
-  return IsClassification(task.objective.model.loss) ? "accuracy" : "rmse";
+const char* MetricName(const FitResult& fit) {
+  return fit.model.labels.empty() ? "rmse" : "accuracy";
 }
 
-std::string CandidateTable(const Task& task, int num_folds,
-                           const CrossValidation& result) {
+std::string CandidateTable(const FitResult& fit, int num_folds) {
+  const problems::CrossValidationResult& result = fit.cross_validation;
   if (result.candidates.empty()) return "";
   std::string text =
       Format("%d-fold cross-validation\n%12s %14s %11s %10s\n", num_folds,
-             "lambda", "held-out loss", "std. error", MetricName(task));
+             "lambda", "held-out loss", "std. error", MetricName(fit));
   for (size_t i = 0; i < result.candidates.size(); ++i) {
     const CandidateScore& score = result.candidates[i];
     text += Format("%12.6g %14.6g %11.2g %10.6g%s%s\n", score.lambda,
@@ -51,94 +54,77 @@ double PeakMemory(Cluster* cluster) {
   getrusage(RUSAGE_SELF, &usage);
   std::vector<double> peaks(cluster->size());
   peaks[cluster->rank()] = 1024.0 * static_cast<double>(usage.ru_maxrss);
-  SumOverRanks(cluster->communicator(), &peaks);
+  cluster->Sum(peaks.data(), peaks.size());
   return *std::max_element(peaks.begin(), peaks.end());
 }
 
 }  // namespace
 
-std::string Shortfall(const Training& training) {
-  if (training.separable) {
-    return "the classes are separable, so no finite optimum exists with "
-           "lambda = 0; use lambda > 0, such as the default";
-  }
-  const std::string when =
-      training.cross_validation.stopped
-          ? " during the cross-validation"
-          : Format(" after %d iterations", training.fit.iterations);
-  if (training.fit.ending == Ending::INTERRUPTED) return "interrupted" + when;
-  if (training.fit.ending == Ending::TIME_LIMIT) {
-    return "reached --max_seconds" + when;
-  }
-  if (training.cross_validation.stopped) return "stopped" + when;
-  if (training.fit.ending == Ending::CONVERGED) return "";
-  std::string message = training.fit.summary.message;
-  if (!message.empty() && message.back() == '.') message.pop_back();
-  return "no convergence" + when + " (" + message + ")";
-}
-
-std::string ResultText(const TrainOptions& options, const Task& task,
-                       const Training& training) {
-  const Fit& fit = training.fit;
-  std::string text = options.verbose ? fit.summary.FullReport() + "\n" : "";
-  text += CandidateTable(task, options.num_folds, training.cross_validation);
+std::string ResultText(const TrainOptions& options, const Training& training) {
+  const FitResult& fit = training.fit;
+  std::string text = options.fit.verbose ? fit.summary.FullReport() + "\n" : "";
+  text += CandidateTable(fit, options.fit.cross_validation.num_folds);
   text += Format("data           %" PRId64 " rows, %d features",
-                 task.data.total_rows, task.data.schema.num_features);
-  if (const size_t labels = task.data.dataset.labels.size(); labels > 0) {
+                 training.data.total_rows, training.data.schema.num_features);
+  if (const size_t labels = fit.model.labels.size(); labels > 0) {
     text += Format(", %zu classes", labels);
   }
   text += Format("\nloss           %s\nlambda         %.6g\n",
-                 ToString(task.objective.model.loss), task.objective.lambda);
+                 ToString(fit.model.loss), fit.model.lambda);
   text += Format("objective      %.12g\ngradient norm  %.3g\n", fit.objective,
                  fit.gradient_norm);
   text += Format("termination    %s after %d iterations\n",
-                 TerminationWord(training), fit.iterations);
-  text += Format("work           %.1f full evaluations\n", training.work.fev);
-  if (task.cluster->size() > 1) {
+                 TerminationWord(fit.status), fit.iterations);
+  text += Format("work           %.1f full evaluations\n", fit.fev);
+  if (training.cluster->size() > 1) {
     text += Format("communication  %" PRId64 " rounds, %" PRId64
                    " bytes from each of %d ranks\n",
-                   training.work.communication_rounds,
-                   training.work.communication_bytes, task.cluster->size());
+                   fit.communication_rounds, fit.communication_bytes,
+                   training.cluster->size());
   }
   return text + Format("time           %.3g s to load, %.3g s to solve\n",
                        training.load_seconds, training.solve_seconds);
 }
 
-std::string SummaryJson(const TrainOptions& options, const Task& task,
-                        const Training& training) {
-  const Fit& fit = training.fit;
-  const std::string shortfall = Shortfall(training);
+std::string SummaryJson(const TrainOptions& options, const Training& training) {
+  const FitResult& fit = training.fit;
   nlohmann::ordered_json json;
   json["objective"] = fit.objective;
   json["gradient_norm"] = fit.gradient_norm;
   json["iterations"] = fit.iterations;
-  json["fev"] = training.work.fev;
-  json["termination"] = TerminationWord(training);
-  json["message"] = shortfall.empty() ? fit.summary.message : shortfall;
+  json["fev"] = fit.fev;
+  json["termination"] = TerminationWord(fit.status);
+  json["message"] = InTermsOfFlags(fit.message);
+  for (const int j : fit.unresolved_features) {
+    const problems::InputSchema& schema = fit.model.input;
+    json["unresolved_features"].push_back(
+        j < schema.num_features ? schema.FeatureName(j) : "(intercept)");
+  }
   json["load_seconds"] = training.load_seconds;
   json["solve_seconds"] = training.solve_seconds;
-  json["rows"] = task.data.total_rows;
-  json["features"] = task.data.schema.num_features;
-  json["loss"] = ToString(task.objective.model.loss);
-  json["lambda"] = task.objective.lambda;
-  json["total_weight"] = task.objective.total_weight;
-  json["minimizer"] = LowerCase(ToString(options.minimizer));
-  if (options.minimizer == SUBSAMPLED_NEWTON) {
+  json["rows"] = training.data.total_rows;
+  json["features"] = training.data.schema.num_features;
+  json["loss"] = ToString(fit.model.loss);
+  json["lambda"] = fit.model.lambda;
+  json["total_weight"] = fit.total_weight;
+  json["minimizer"] = LowerCase(ToString(options.fit.minimizer));
+  if (options.fit.minimizer == SUBSAMPLED_NEWTON) {
     json["method"] = LowerCase(ToString(fit.summary.method));
   }
-  json["threads"] = options.num_threads;
-  json["ranks"] = task.cluster->size();
-  json["communication_rounds"] = training.work.communication_rounds;
-  json["communication_bytes"] = training.work.communication_bytes;
+  json["threads"] = options.fit.num_threads;
+  json["ranks"] = training.cluster->size();
+  json["communication_rounds"] = fit.communication_rounds;
+  json["communication_bytes"] = fit.communication_bytes;
   json["setup_rounds"] = std::max<int64_t>(
-      0, task.cluster->num_rounds() - training.work.communication_rounds);
-  json["peak_memory_bytes"] = static_cast<int64_t>(PeakMemory(task.cluster));
-  for (const CandidateScore& score : training.cross_validation.candidates) {
+      0, training.cluster->num_rounds() - fit.communication_rounds);
+  json["peak_memory_bytes"] =
+      static_cast<int64_t>(PeakMemory(training.cluster));
+  for (const CandidateScore& score : fit.cross_validation.candidates) {
     auto& row = json["cross_validation"].emplace_back();
     row["lambda"] = score.lambda;
     row["loss"] = score.loss;
     row["standard_error"] = score.standard_error;
-    row[MetricName(task)] = score.metric;
+    row[MetricName(fit)] = score.metric;
     row["iterations"] = score.iterations;
     row["converged"] = score.converged;
   }

@@ -2,9 +2,9 @@
 
 #include <gflags/gflags.h>
 
-#include <algorithm>
-#include <functional>
-
+#include "tools/common/available_memory.h"
+#include "tools/common/objective_flags.h"
+#include "tools/common/solver_flags.h"
 #include "tools/common/text.h"
 #include "tools/common/tool.h"
 
@@ -39,8 +39,6 @@ bool ParseLambdas(std::vector<double>* lambdas, std::string* error) {
       return RefuseFlag("lambdas", "expected positive numbers", error);
     }
   }
-  std::sort(lambdas->begin(), lambdas->end(), std::greater<>());
-  lambdas->erase(std::unique(lambdas->begin(), lambdas->end()), lambdas->end());
   return lambdas->empty() ||
          (FLAGS_cv > 0 && !FlagIsSet("lambda") && !FlagIsSet("c")) ||
          RefuseFlag("lambdas", "needs --cv, and neither --lambda nor --c",
@@ -62,21 +60,27 @@ bool TrainOptionsFromFlags(TrainOptions* options, std::string* error) {
   options->initial_model = FLAGS_initial_model;
   options->checkpoint = FLAGS_checkpoint;
   options->liblinear_format = FLAGS_model_format == "liblinear";
-  options->max_seconds = FLAGS_max_seconds;
-  options->num_folds = FLAGS_cv;
-  options->verbose = FLAGS_verbose;
   options->quiet = FLAGS_quiet;
+  if (!CheckObjectiveFlags(error) || !CheckSolverFlags(error)) return false;
+  problems::FitOptions& fit = options->fit;
+  static_cast<problems::SolverSettings&>(fit) = SolverSettingsFromFlags();
+  fit.max_seconds = FLAGS_max_seconds;
+  fit.cross_validation.num_folds = FLAGS_cv;
+  fit.verbose = FLAGS_verbose;
 
   if (!options->liblinear_format && FLAGS_model_format != "json") {
     return RefuseFlag("model_format", "expected json or liblinear", error);
   }
-  if (!FromString(FLAGS_minimizer, &options->minimizer)) {
+  if (!FromString(FLAGS_minimizer, &fit.minimizer)) {
     return RefuseFlag("minimizer",
                       "expected subsampled_newton, trust_region or line_search",
                       error);
   }
-  if (options->minimizer != SUBSAMPLED_NEWTON && FlagIsSet("method")) {
-    Warn(FlagText("method") + " has no effect with " + FlagText("minimizer"));
+  if (fit.minimizer != SUBSAMPLED_NEWTON) {
+    fit.memory_limit = AvailableMemory();
+    if (FlagIsSet("method")) {
+      Warn(FlagText("method") + " has no effect with " + FlagText("minimizer"));
+    }
   }
   if (FLAGS_max_seconds < 0.0) {
     return RefuseFlag("max_seconds", "must be at least 0", error);
@@ -84,7 +88,7 @@ bool TrainOptionsFromFlags(TrainOptions* options, std::string* error) {
   if (FLAGS_cv != 0 && FLAGS_cv < 2) {
     return RefuseFlag("cv", "needs at least 2 folds", error);
   }
-  return ParseLambdas(&options->lambdas, error);
+  return ParseLambdas(&fit.cross_validation.lambdas, error);
 }
 
 }  // namespace ceres_ext::tools

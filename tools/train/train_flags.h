@@ -4,9 +4,8 @@
 #define TOOLS_TRAIN_TRAIN_FLAGS_H_
 
 #include <string>
-#include <vector>
 
-#include "ceres_ext/types.h"
+#include "problems/fit/fit.h"
 
 namespace ceres_ext::tools {
 
@@ -18,21 +17,12 @@ struct TrainOptions {
   std::string checkpoint;
   bool liblinear_format = false;
 
-  MinimizerType minimizer = SUBSAMPLED_NEWTON;
-  // Zero means no limit.
-  double max_seconds = 0.0;
-  int num_threads = 1;
-
-  // Zero means no cross-validation.
-  int num_folds = 0;
-  // Descending. If empty, the candidates are chosen from the data.
-  std::vector<double> lambdas;
-
-  bool verbose = false;
+  // But for the objective, which needs the data, and the callback.
+  problems::FitOptions fit;
   bool quiet = false;
 };
 
-// Leaves num_threads for the caller to set.
+// Checks all flags of the objective and the solver too.
 bool TrainOptionsFromFlags(TrainOptions* options, std::string* error);
 
 }  // namespace ceres_ext::tools

@@ -2,134 +2,75 @@
 
 #include <unistd.h>
 
-#include <cmath>
+#include <array>
+#include <utility>
 
 #include "problems/model/model_file.h"
 #include "tools/common/heap.h"
-#include "tools/common/statistics.h"
+#include "tools/common/objective_flags.h"
+#include "tools/common/progress.h"
 #include "tools/common/text.h"
 #include "tools/common/tool.h"
 #include "tools/train/checkpoint.h"
-#include "tools/train/separation.h"
-#include "tools/train/warm_start.h"
+#include "tools/train/interrupt.h"
 
 namespace ceres_ext::tools {
 namespace {
 
+using problems::LinearObjective;
+
 // Tries the format on a model without weights, before any time is spent.
-bool CheckLiblinearFormat(const Task& task, std::string* error) {
-  problems::InputSchema schema = task.data.schema;
-  schema.num_features = 0;
+bool CheckLiblinearFormat(const LinearObjective& objective, Cluster* cluster,
+                          std::string* error) {
+  LinearObjective empty = objective;
+  empty.schema.num_features = 0;
   std::string text;
-  if (!ModelToLiblinear(
-          MakeModel(schema, task.data.dataset.labels, task.objective.model, {}),
-          &text, error)) {
+  if (!ModelToLiblinear(empty.ToModel({}), &text, error)) {
     return RefuseFlag("model_format", *error, error);
   }
-  if (!task.cluster->Agree(task.data.dataset.offsets.empty(), error)) {
+  if (!cluster->Agree(objective.dataset.offsets.empty(), error)) {
     return RefuseFlag("model_format", "the format has no offsets", error);
   }
-  if (schema.format != problems::InputFormat::LIBSVM) {
+  if (objective.schema.format != problems::InputFormat::LIBSVM) {
     Warn(
         "a LIBLINEAR model does not record how the data was read, and fits "
         "only LIBSVM files with the same features in the same order");
   }
-  if (task.data.dataset.labels.size() > 2) {
+  if (objective.dataset.labels.size() > 2) {
     Note("The LIBLINEAR model calls the --positive labels 1, and the rest -1.");
   }
   return true;
 }
 
-struct StartingPoint {
-  // Empty for a start at zero.
-  std::vector<double> parameters;
-  // Set when resuming.
-  std::optional<double> lambda;
-};
-
-bool FindStart(const TrainOptions& options, const SavedModels& saved,
-               const Task& task, const std::optional<Checkpoint>& checkpoint,
-               StartingPoint* start, std::string* error) {
-  if (checkpoint && saved.checkpoint) {
-    if (!checkpoint->Matches(*saved.checkpoint, error)) return false;
-    Note("Resuming from the checkpoint " + options.checkpoint);
-    start->lambda = saved.checkpoint->lambda;
-    return ParametersFromModel(*saved.checkpoint, task, &start->parameters,
-                               error);
-  }
-  return !saved.initial ||
-         ParametersFromModel(*saved.initial, task, &start->parameters, error) ||
-         RefuseFlag("initial_model", *error, error);
-}
-
-// The other ranks add zeros to what the root has.
-void ShareStart(const Task& task, StartingPoint* start) {
-  Communicator* communicator = task.cluster->communicator();
-  std::vector<double> facts = {start->parameters.empty() ? 0.0 : 1.0,
-                               start->lambda ? 1.0 : 0.0,
-                               start->lambda.value_or(0.0)};
-  SumOverRanks(communicator, &facts);
-  if (facts[0] == 0.0) return;
-  if (facts[1] > 0.0) start->lambda = facts[2];
-  start->parameters.resize(task.num_parameters());
-  SumOverRanks(communicator, &start->parameters);
-}
-
-// A checkpoint is written only once lambda has been chosen.
-bool ChooseLambda(const TrainOptions& options, const StartingPoint& start,
-                  Trainer* trainer, Task* task, Training* training,
-                  std::string* error) {
-  if (options.num_folds == 0) return true;
-  if (start.lambda) {
-    task->objective.SetLambda(*start.lambda);
-    return true;
-  }
-  CrossValidation& result = training->cross_validation;
-  if (!CrossValidate(*task, options, trainer, &training->parameters, &result,
-                     error)) {
+// Starts from the saved checkpoint, if there is one. It was written after any
+// cross-validation, so it also settles the penalty.
+bool Resume(const Checkpoint& checkpoint,
+            const std::optional<problems::Model>& saved, Cluster* cluster,
+            problems::FitOptions* fit, LinearObjective* objective,
+            std::string* error) {
+  if (!cluster->Agree(!saved || checkpoint.Matches(*saved, error), error)) {
     return false;
   }
-  if (!result.candidates.empty()) {
-    task->objective.SetLambda(result.candidates[result.best].lambda);
-  }
+  // The other ranks add zeros to what the root has.
+  std::array<double, 2> facts = {};
+  if (saved) facts = {1.0, saved->lambda};
+  cluster->Sum(facts.data(), facts.size());
+  if (facts[0] == 0.0) return true;
+  Note("Resuming from the checkpoint " + checkpoint.path());
+  if (saved) fit->initial_model = &*saved;
+  if (fit->cross_validation.num_folds > 0) objective->SetLambda(facts[1]);
+  fit->cross_validation = {};
   return true;
 }
 
-bool FitAllRows(const Task& task, Checkpoint* checkpoint, Trainer* trainer,
-                Training* training, std::string* error) {
-  const bool may_separate = MayLackMinimum(task);
-  Watcher watcher;
-  if (may_separate || checkpoint != nullptr) {
-    watcher = [&, first = true](double cost,
-                                const std::vector<double>& x) mutable {
-      // The first call comes before any step.
-      if (!first && checkpoint != nullptr) checkpoint->SaveIfDue(x);
-      first = false;
-      // A row on the wrong side costs at least ln 2 times its weight, so the
-      // proof is worth its pass only once the cost is below that.
-      const double mean_weight =
-          task.objective.total_weight / task.data.total_rows;
-      return !may_separate || cost >= std::log(2.0) * mean_weight ||
-             !SeparatesClasses(task, x);
-    };
-  }
-  Fit& fit = training->fit;
-  if (!trainer->Minimize(task.data.dataset, task.objective, watcher,
-                         &training->parameters, &fit, error)) {
-    return false;
-  }
-  training->separable =
-      may_separate && SeparatesClasses(task, training->parameters);
-  if (may_separate && !training->separable) {
-    const std::vector<std::string> features = SeparatingFeatures(task);
-    if (!features.empty()) {
-      Warn(
-          "no finite optimum exists for the weights of features that point to "
-          "one class only (" +
-          AbbreviateList(features) + "); use lambda > 0");
-    }
-  }
-  return true;
+void PrintProgress(const problems::FitProgress& progress) {
+  const std::string fold = progress.fold < 0
+                               ? ""
+                               : Format("lambda %.3g, fold %d, ",
+                                        progress.lambda, progress.fold + 1);
+  Note(Format("%siteration %d: objective %.9g, gradient norm %.2e, %.1f s",
+              fold.c_str(), progress.iteration, progress.objective,
+              progress.gradient_norm, progress.seconds));
 }
 
 }  // namespace
@@ -148,40 +89,50 @@ bool ReadSavedModels(const TrainOptions& options, SavedModels* saved,
   return false;
 }
 
-bool Train(const TrainOptions& options, const SavedModels& saved, Task* task,
+bool Train(const TrainOptions& options, const SavedModels& saved,
            Training* training, std::string* error) {
-  Trainer trainer(options, task->cluster);
+  const Stopwatch stopwatch;
   KeepHeapInHugePages();
-  if (!task->Resolve(error)) return false;
-  if (options.liblinear_format && !CheckLiblinearFormat(*task, error)) {
+  Cluster* cluster = training->cluster;
+  problems::FitOptions fit = options.fit;
+  fit.communicator = cluster->communicator();
+  if (saved.initial) fit.initial_model = &*saved.initial;
+  LinearObjective objective;
+  if (!ObjectiveFromFlags(training->data, &fit, &objective, error) ||
+      (options.liblinear_format &&
+       !CheckLiblinearFormat(objective, cluster, error))) {
     return false;
   }
-  trainer.SkipEmptyColumns(task->data.dataset.features);
   std::optional<Checkpoint> checkpoint;
-  if (!options.checkpoint.empty()) checkpoint.emplace(*task, options);
-  StartingPoint start;
-  if (checkpoint || !options.initial_model.empty()) {
-    if (!task->cluster->Agree(
-            FindStart(options, saved, *task, checkpoint, &start, error),
-            error)) {
+  if (!options.checkpoint.empty()) {
+    checkpoint.emplace(objective, options, cluster);
+    fit.progress_needs_model = true;
+    if (!Resume(*checkpoint, saved.checkpoint, cluster, &fit, &objective,
+                error)) {
       return false;
     }
-    ShareStart(*task, &start);
-    training->parameters = std::move(start.parameters);
   }
-  if (!ChooseLambda(options, start, &trainer, task, training, error)) {
+  ProgressPace pace;
+  fit.progress = [&](const problems::FitProgress& progress) {
+    if (!options.quiet && !fit.verbose && pace.Due()) PrintProgress(progress);
+    if (checkpoint && progress.fold < 0 && progress.iteration > 0 &&
+        checkpoint->IsDue()) {
+      checkpoint->Save(progress.model);
+    }
+    return !Interrupted();
+  };
+  problems::FitResult& result = training->fit;
+  if (!Fit(std::move(objective), fit, &result, error)) {
+    *error = InTermsOfFlags(*error);
     return false;
   }
-  // A search that was cut short has not chosen lambda, so nothing may resume
-  // from what follows.
-  if (training->cross_validation.stopped) checkpoint.reset();
-  if (!FitAllRows(*task, checkpoint ? &*checkpoint : nullptr, &trainer,
-                  training, error)) {
-    return false;
+  training->solve_seconds = stopwatch.Seconds();
+  for (const std::string& note : result.notes) Note(note);
+  for (const std::string& warning : result.warnings) Warn(warning);
+  // A search that was cut short has not chosen the penalty.
+  if (checkpoint && !result.cross_validation.stopped) {
+    checkpoint->Save([&result] { return result.model; });
   }
-  training->solve_seconds = trainer.seconds();
-  training->work = trainer.work();
-  if (checkpoint) checkpoint->Save(training->parameters);
   return true;
 }
 

@@ -5,13 +5,11 @@
 
 #include <optional>
 #include <string>
-#include <vector>
 
-#include "problems/model/model.h"
-#include "tools/train/cross_validation.h"
-#include "tools/train/task.h"
+#include "problems/fit/fit.h"
+#include "problems/io/read_dataset.h"
+#include "tools/train/cluster.h"
 #include "tools/train/train_flags.h"
-#include "tools/train/trainer.h"
 
 namespace ceres_ext::tools {
 
@@ -23,12 +21,9 @@ struct SavedModels {
 };
 
 struct Training {
-  std::vector<double> parameters;
-  Fit fit;
-  // No finite optimum exists.
-  bool separable = false;
-  CrossValidation cross_validation;
-  Work work;
+  Cluster* cluster = nullptr;
+  problems::ReadResult data;
+  problems::FitResult fit;
   double load_seconds = 0.0;
   double solve_seconds = 0.0;
 };
@@ -36,9 +31,9 @@ struct Training {
 bool ReadSavedModels(const TrainOptions& options, SavedModels* saved,
                      std::string* error);
 
-// `task` comes with its data, and leaves with the objective that was minimized.
-// All ranks call together, and get the same result or the same error.
-bool Train(const TrainOptions& options, const SavedModels& saved, Task* task,
+// `training` comes with its data. All ranks call together, and get the same
+// result or the same error.
+bool Train(const TrainOptions& options, const SavedModels& saved,
            Training* training, std::string* error);
 
 }  // namespace ceres_ext::tools

@@ -1,5 +1,6 @@
 #include "ceres_ext/internal/base/format.h"
 
+#include <algorithm>
 #include <cstdarg>
 #include <cstdio>
 
@@ -15,6 +16,17 @@ std::string Format(const char* format, ...) {
   va_start(arguments, format);
   std::vsnprintf(text.data(), text.size() + 1, format, arguments);
   va_end(arguments);
+  return text;
+}
+
+std::string AbbreviateList(const std::vector<std::string>& items) {
+  constexpr size_t kMaxShown = 8;
+  const size_t shown = std::min(items.size(), kMaxShown);
+  std::string text;
+  for (size_t i = 0; i < shown; ++i) text += (i > 0 ? ", " : "") + items[i];
+  if (shown < items.size()) {
+    text += Format(" and %zu more", items.size() - shown);
+  }
   return text;
 }
 

@@ -31,6 +31,12 @@ class Random {
   uint64_t state_;
 };
 
+// Folds `value` into `state`. Unlike std::hash, it gives the same result
+// everywhere. Checkpoint files depend on that.
+inline uint64_t HashCombine(uint64_t state, uint64_t value) {
+  return Random::Mix((state + 1) * 0x9e3779b97f4a7c15 + value);
+}
+
 // Picks exactly `wanted` of `total` items, every subset being equally likely,
 // as the items go by in order (selection sampling).
 class SubsetPicker {

@@ -90,11 +90,7 @@ int64_t CountFeatureColumns(const InputSchema& schema) {
   return std::count_if(schema.columns.begin(), schema.columns.end(), IsFeature);
 }
 
-int64_t NumFeatures(const TableColumn& column) {
-  return column.role == TableColumn::Role::NUMBER
-             ? 1
-             : static_cast<int64_t>(column.levels.size());
-}
+int64_t NumFeatures(const TableColumn& column) { return column.num_features(); }
 
 bool AreCompatible(const InputSchema& a, const InputSchema& b) {
   return a.format == b.format && (a.format == InputFormat::LIBSVM ||

@@ -1,0 +1,162 @@
+#include "problems/fit/fit.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "problems/fit/internal/cross_validation.h"
+#include "problems/fit/internal/fitter.h"
+#include "problems/fit/internal/separation.h"
+#include "problems/fit/internal/statistics.h"
+#include "problems/fit/internal/warm_start.h"
+
+namespace ceres_ext::problems {
+namespace {
+
+bool CheckFitOptions(const FitOptions& options, std::string* error) {
+  const CrossValidationOptions& search = options.cross_validation;
+  if (search.num_folds != 0 && search.num_folds < 2) {
+    *error = "`num_folds`: needs at least 2 folds";
+  } else if (!std::all_of(search.lambdas.begin(), search.lambdas.end(),
+                          [](double x) { return x > 0.0 && x < HUGE_VAL; })) {
+    *error = "`lambdas`: expected positive numbers";
+  } else if (!(options.max_seconds >= 0.0)) {
+    *error = "`max_seconds`: must be at least 0";
+  } else if (options.num_threads < 1) {
+    *error = "`num_threads`: must be at least 1";
+  } else {
+    return true;
+  }
+  return false;
+}
+
+// Leaves `parameters` empty for a start at zero.
+bool FindStart(const LinearObjective& objective, const Model* initial,
+               std::vector<double>* parameters, std::string* error) {
+  Communicator* communicator = objective.communicator;
+  if (communicator != nullptr && communicator->rank() != 0) initial = nullptr;
+  if (internal::SumOverRanks(communicator, initial ? 1.0 : 0.0) == 0.0) {
+    return true;
+  }
+  // The other ranks add zeros to what rank 0 has.
+  parameters->resize(objective.num_parameters());
+  const bool ok =
+      initial == nullptr ||
+      internal::ParametersFromModel(*initial, objective, parameters, error);
+  if (!internal::AgreeOnError(communicator, ok, error)) {
+    *error = "`initial_model`: " + *error;
+    return false;
+  }
+  internal::SumOverRanks(communicator, parameters);
+  return true;
+}
+
+std::string ListFeatures(const InputSchema& schema,
+                         const std::vector<int>& features) {
+  std::vector<std::string> names;
+  names.reserve(features.size());
+  for (const int j : features) {
+    names.push_back(j < schema.num_features ? schema.FeatureName(j)
+                                            : "(intercept)");
+  }
+  return internal::AbbreviateList(names);
+}
+
+void CheckForSeparation(const LinearObjective& objective, FitResult* result) {
+  if (internal::MayBeSeparable(objective) &&
+      internal::SeparatesClasses(objective, result->model)) {
+    result->status = FitStatus::SEPARABLE;
+    return;
+  }
+  result->unbounded_features = internal::UnboundedFeatures(objective);
+  if (result->unbounded_features.empty()) return;
+  const Link link = Describe(objective.model.loss).link;
+  const char* which = link == Link::LOG     ? "occur only with a target of 0"
+                      : link == Link::LOGIT ? "point to one class only"
+                                            : "rule out a class";
+  result->warnings.push_back(internal::Format(
+      "no finite optimum exists for the weights of features that %s (%s); %s",
+      which, ListFeatures(objective.schema, result->unbounded_features).c_str(),
+      objective.lambda == 0.0 ? "use lambda > 0" : "penalise them"));
+}
+
+std::string ExplainStatus(const FitResult& result) {
+  if (result.status == FitStatus::CONVERGED) return result.summary.message;
+  if (result.status == FitStatus::SEPARABLE) {
+    return "the classes are separable, so no finite optimum exists with "
+           "lambda = 0; use lambda > 0, such as the default";
+  }
+  const std::string when =
+      result.cross_validation.stopped
+          ? " during the cross-validation"
+          : internal::Format(" after %d iterations", result.iterations);
+  if (result.status == FitStatus::CANCELLED) return "interrupted" + when;
+  if (result.status == FitStatus::TIME_LIMIT) {
+    return "reached `max_seconds`" + when;
+  }
+  if (!result.unresolved_features.empty()) {
+    return "no convergence" + when +
+           ": double precision cannot determine the weights of " +
+           ListFeatures(result.model.input, result.unresolved_features) +
+           " accurately; centre or rescale these columns, drop those that "
+           "nearly repeat others, or raise lambda";
+  }
+  std::string reason = result.summary.message;
+  if (!reason.empty() && reason.back() == '.') reason.pop_back();
+  return "no convergence" + when + " (" + reason + ")";
+}
+
+}  // namespace
+
+std::vector<FitIteration> FitResult::Trace() const {
+  std::vector<FitIteration> trace;
+  trace.reserve(summary.iterations.size());
+  for (size_t i = 0; i < summary.iterations.size(); ++i) {
+    const ceres::IterationSummary& row = summary.iterations[i];
+    SampledIterationSummary sampled;
+    if (i < summary.sampled_iterations.size()) {
+      sampled = summary.sampled_iterations[i];
+      sampled.nu /= total_weight;
+      sampled.directional_derivative /= total_weight;
+      sampled.step_curvature /= total_weight;
+    }
+    trace.push_back({row.iteration, row.cost / total_weight,
+                     row.gradient_norm / total_weight,
+                     row.cumulative_time_in_seconds, sampled});
+  }
+  return trace;
+}
+
+bool Fit(const Dataset& dataset, const FitOptions& options, FitResult* result,
+         std::string* error) {
+  LinearObjective objective;
+  return MakeObjective(dataset, options, &objective, error) &&
+         Fit(std::move(objective), options, result, error);
+}
+
+bool Fit(LinearObjective objective, const FitOptions& options,
+         FitResult* result, std::string* error) {
+  // The initial model may be the one in `result`.
+  std::vector<double> parameters;
+  if (!CheckFitOptions(options, error) ||
+      !FindStart(objective, options.initial_model, &parameters, error)) {
+    return false;
+  }
+  *result = FitResult();
+  result->notes = std::move(objective.notes);
+  internal::Fitter fitter(objective, options);
+  if (options.cross_validation.num_folds > 0 &&
+      !internal::CrossValidate(options, &fitter, &objective, &parameters,
+                               result, error)) {
+    return false;
+  }
+  const FitStatus search_status = result->status;
+  if (!fitter.Minimize(objective, -1, &parameters, result, error)) return false;
+  if (result->cross_validation.stopped) result->status = search_status;
+  result->model = objective.ToModel(std::move(parameters));
+  CheckForSeparation(objective, result);
+  result->message = ExplainStatus(*result);
+  return true;
+}
+
+}  // namespace ceres_ext::problems

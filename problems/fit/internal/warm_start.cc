@@ -1,0 +1,130 @@
+#include "problems/fit/internal/warm_start.h"
+
+#include <algorithm>
+#include <map>
+
+#include "problems/fit/internal/statistics.h"
+#include "problems/model/number_text.h"
+
+namespace ceres_ext::problems::internal {
+namespace {
+
+// For each feature of `to`, the same feature of `from`, or -1.
+std::vector<int> MatchFeatures(const InputSchema& from, const InputSchema& to) {
+  std::vector<int> match(to.num_features, -1);
+  if (from.format == InputFormat::TABLE && to.format == InputFormat::TABLE) {
+    // A multimap keeps columns of one name in their order.
+    std::multimap<std::string, int> by_name;
+    for (int j = 0; j < from.num_features; ++j) {
+      by_name.emplace(from.FeatureName(j), j);
+    }
+    for (int j = 0; j < to.num_features; ++j) {
+      const auto [first, last] = by_name.equal_range(to.FeatureName(j));
+      if (first == last) continue;
+      match[j] = first->second;
+      by_name.erase(first);
+    }
+    return match;
+  }
+  const bool indexed =
+      from.format == InputFormat::LIBSVM && to.format == InputFormat::LIBSVM;
+  const int shift = indexed ? to.index_base - from.index_base : 0;
+  for (int j = 0; j < to.num_features; ++j) {
+    if (j + shift < from.num_features) match[j] = j + shift;
+  }
+  return match;
+}
+
+// The index of the label, or -1. Numbers match by value, so "1" finds "+1".
+int MatchLabel(const std::vector<std::string>& labels,
+               const std::string& label) {
+  const std::optional<double> number = ToNumber(label);
+  for (size_t k = 0; k < labels.size(); ++k) {
+    if (labels[k] == label || (number && number == ToNumber(labels[k]))) {
+      return static_cast<int>(k);
+    }
+  }
+  return -1;
+}
+
+// For each output of the objective, the model's output or -1, and the factor on
+// it.
+struct OutputMatch {
+  std::vector<int> outputs;
+  double sign = 1.0;
+};
+
+bool MatchOutputs(const Model& model, const LinearObjective& objective,
+                  OutputMatch* match) {
+  match->outputs = {0};
+  if (model.labels.empty() || objective.dataset.labels.empty()) return true;
+  std::vector<int> classes;
+  for (const std::string& label : objective.dataset.labels) {
+    classes.push_back(MatchLabel(model.labels, label));
+  }
+  if (*std::max_element(classes.begin(), classes.end()) < 0) return false;
+  if (model.loss == Loss::SOFTMAX) {
+    match->outputs = classes;
+    return true;
+  }
+  const std::vector<bool>& positive = objective.model.positive;
+  int agreement = 0;
+  for (size_t k = 0; k < classes.size(); ++k) {
+    if (classes[k] < 0) continue;
+    const bool is_positive = positive.empty() ? k == 1 : positive[k];
+    agreement += is_positive == model.positive[classes[k]] ? 1 : -1;
+  }
+  match->sign = agreement < 0 ? -1.0 : 1.0;
+  return true;
+}
+
+bool HaveLikeScores(Loss a, Loss b) {
+  const auto two_class = [](Loss loss) {
+    return IsClassification(loss) && loss != Loss::SOFTMAX;
+  };
+  return a == b || (two_class(a) && two_class(b));
+}
+
+}  // namespace
+
+bool ParametersFromModel(const Model& model, const LinearObjective& objective,
+                         std::vector<double>* parameters, std::string* error) {
+  if (!model.IsValid(error)) return false;
+  if (!HaveLikeScores(model.loss, objective.model.loss)) {
+    *error = Format("a %s model cannot start a %s fit", ToString(model.loss),
+                    ToString(objective.model.loss));
+    return false;
+  }
+  OutputMatch match;
+  if (!MatchOutputs(model, objective, &match)) {
+    *error = "the data has none of the model's labels (" +
+             AbbreviateList(model.labels) + ")";
+    return false;
+  }
+  const std::vector<int> features =
+      MatchFeatures(model.input, objective.schema);
+  if (!features.empty() &&
+      *std::max_element(features.begin(), features.end()) < 0) {
+    *error = "the data has none of the model's features";
+    return false;
+  }
+
+  parameters->assign(objective.num_parameters(), 0.0);
+  const size_t outputs = match.outputs.size();
+  const auto copy_row = [&](const double* from, size_t row) {
+    for (size_t k = 0; k < outputs; ++k) {
+      if (match.outputs[k] < 0) continue;
+      (*parameters)[row * outputs + k] = match.sign * from[match.outputs[k]];
+    }
+  };
+  for (size_t j = 0; j < features.size(); ++j) {
+    if (features[j] < 0) continue;
+    copy_row(&model.weights[features[j] * model.intercept.size()], j);
+  }
+  if (objective.model.intercept) {
+    copy_row(model.intercept.data(), features.size());
+  }
+  return true;
+}
+
+}  // namespace ceres_ext::problems::internal

@@ -1,0 +1,35 @@
+#ifndef PROBLEMS_FIT_PENALTY_H_
+#define PROBLEMS_FIT_PENALTY_H_
+
+#include <optional>
+#include <vector>
+
+namespace ceres_ext::problems {
+
+// What is added to the mean loss, and which weights are allowed:
+//
+//   lambda sum_j (s_j w_j)^2 + l1 sum_j |s_j w_j|,  lower_j <= w_j <= upper_j.
+//
+// The scale s_j is 1 unless it is set below. The intercept is always free.
+struct Penalty {
+  // By default 1/N, with N the rows' total weight; or 0 if l1 is positive.
+  std::optional<double> lambda;
+  double l1 = 0.0;
+  // Add the penalty to the sum of the losses, not to their mean: lambda and l1
+  // are divided by N. LIBLINEAR's C is then lambda = 1/(2C), or l1 = 1/C.
+  bool against_sum = false;
+
+  // Makes s_j the standard deviation of feature j, so that the fit does not
+  // depend on the features' units. The weights stay in those units.
+  bool standardize = false;
+  // The zero-based features with s_j = 0.
+  std::vector<int> unpenalized;
+
+  // Each is empty, or has an entry per feature, which may be infinite.
+  std::vector<double> lower_bounds;
+  std::vector<double> upper_bounds;
+};
+
+}  // namespace ceres_ext::problems
+
+#endif  // PROBLEMS_FIT_PENALTY_H_
