@@ -14,4 +14,17 @@
 #include "ceres_ext/term_stream.h"
 #include "ceres_ext/types.h"
 
+namespace ceres_ext {
+
+// A GradientProblem has no terms to sample, so Ceres solves it. As a template,
+// this is not ambiguous with ceres::Solve where both are in scope.
+template <typename = void>
+void Solve(const ceres::GradientProblemSolver::Options& options,
+           const ceres::GradientProblem& problem, double* parameters,
+           ceres::GradientProblemSolver::Summary* summary) {
+  ceres::Solve(options, problem, parameters, summary);
+}
+
+}  // namespace ceres_ext
+
 #endif  // CERES_EXT_CERES_EXT_H_

@@ -160,7 +160,12 @@ struct DistributedOptions {
 struct SubsampledNewtonOptions {
   Method method = AUTO;
 
-  // The same problem, options and seed give the same bits at any thread count.
+  // Lets AUTO pass a large problem with nothing to sample, such as a pose graph
+  // or a bundle, to Ceres's trust region with these same options.
+  bool hand_over = true;
+
+  // The same problem, options and seed give the same bits at any thread count,
+  // unless the problem is handed over.
   uint64_t seed = 0;
 
   // If positive, also stop once the Euclidean norm of the cost's (projected)

@@ -82,8 +82,12 @@ std::string Solver::Summary::BriefReport() const {
 }
 
 std::string Solver::Summary::FullReport() const {
-  if (minimizer != SUBSAMPLED_NEWTON)
-    return ceres::Solver::Summary::FullReport();
+  if (minimizer != SUBSAMPLED_NEWTON) {
+    return ceres::Solver::Summary::FullReport() +
+           (hand_over_reason.empty()
+                ? ""
+                : "Handed over to Ceres, as " + hand_over_reason + ".\n");
+  }
   return "\nSolver Summary (ceres_ext)\n\n" +
          (num_parameter_blocks < 0 ? "" : ReportSizes(*this)) +
          ReportLine("Minimizer", ToString(minimizer)) +

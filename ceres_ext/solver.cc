@@ -78,8 +78,11 @@ void Solve(const Solver::Options& options, ceres::Problem* problem,
   Solver::Summary extended;
   Solve(options, problem, &extended);
   // The message is the only place where Ceres's reports can name the minimizer.
-  if (options.minimizer == SUBSAMPLED_NEWTON) {
+  if (extended.minimizer == SUBSAMPLED_NEWTON) {
     extended.message += " [minimizer: SUBSAMPLED_NEWTON]";
+  } else if (!extended.hand_over_reason.empty()) {
+    extended.message +=
+        " [minimizer: TRUST_REGION, as " + extended.hand_over_reason + "]";
   }
   *summary = std::move(extended);
 }
@@ -92,6 +95,36 @@ void Solve(const ceres::Solver::Options& options, ceres::Problem* problem,
 void Solve(const ceres::Solver::Options& options, ceres::Problem* problem,
            ceres::Solver::Summary* summary) {
   Solve(WithDefaults(options), problem, summary);
+}
+
+void Solve(ceres::Solver::Options& options, ceres::Problem* problem,
+           Solver::Summary* summary) {
+  Solve(WithDefaults(options), problem, summary);
+}
+
+void Solve(ceres::Solver::Options& options, ceres::Problem* problem,
+           ceres::Solver::Summary* summary) {
+  Solve(WithDefaults(options), problem, summary);
+}
+
+void Solve(ceres::Solver::Options&& options, ceres::Problem* problem,
+           Solver::Summary* summary) {
+  Solve(WithDefaults(options), problem, summary);
+}
+
+void Solve(ceres::Solver::Options&& options, ceres::Problem* problem,
+           ceres::Solver::Summary* summary) {
+  Solve(WithDefaults(options), problem, summary);
+}
+
+void Solve(DefaultOptions /*options*/, ceres::Problem* problem,
+           Solver::Summary* summary) {
+  Solve(Solver::Options(), problem, summary);
+}
+
+void Solve(DefaultOptions /*options*/, ceres::Problem* problem,
+           ceres::Solver::Summary* summary) {
+  Solve(Solver::Options(), problem, summary);
 }
 
 }  // namespace ceres_ext

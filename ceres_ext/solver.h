@@ -52,9 +52,12 @@ class Solver {
     std::string BriefReport() const;
     std::string FullReport() const;
 
+    // The one that ran. If AUTO handed the problem to Ceres, that is
+    // TRUST_REGION, and the reason is not empty.
     MinimizerType minimizer = SUBSAMPLED_NEWTON;
+    std::string hand_over_reason;
 
-    // The rest is filled by SUBSAMPLED_NEWTON alone.
+    // The rest is filled if Options::minimizer was SUBSAMPLED_NEWTON.
     Method method = AUTO;
     // One for each row of `iterations`.
     std::vector<SampledIterationSummary> sampled_iterations;
@@ -77,6 +80,11 @@ class Solver {
     // block, of the parameters that doubles cannot determine accurately.
     std::vector<int> unresolved_parameters;
   };
+
+  // Like ceres::Solver::Solve: the same as the function below.
+  template <typename AnyOptions = Options, typename AnySummary>
+  static void Solve(const AnyOptions& options, ceres::Problem* problem,
+                    AnySummary* summary);
 };
 
 // Minimizes the problem's cost with options.minimizer or, given Ceres's own
@@ -90,6 +98,30 @@ void Solve(const ceres::Solver::Options& options, ceres::Problem* problem,
            Solver::Summary* summary);
 void Solve(const ceres::Solver::Options& options, ceres::Problem* problem,
            ceres::Solver::Summary* summary);
+
+// After `using ceres_ext::Solve`, the arguments' namespace brings in
+// ceres::Solve too. These match better than it does, unless Ceres's options are
+// const.
+void Solve(ceres::Solver::Options& options, ceres::Problem* problem,
+           Solver::Summary* summary);
+void Solve(ceres::Solver::Options& options, ceres::Problem* problem,
+           ceres::Solver::Summary* summary);
+void Solve(ceres::Solver::Options&& options, ceres::Problem* problem,
+           Solver::Summary* summary);
+void Solve(ceres::Solver::Options&& options, ceres::Problem* problem,
+           ceres::Solver::Summary* summary);
+
+// For Solve({}, &problem, &summary).
+enum class DefaultOptions {};
+void Solve(DefaultOptions, ceres::Problem* problem, Solver::Summary* summary);
+void Solve(DefaultOptions, ceres::Problem* problem,
+           ceres::Solver::Summary* summary);
+
+template <typename AnyOptions, typename AnySummary>
+void Solver::Solve(const AnyOptions& options, ceres::Problem* problem,
+                   AnySummary* summary) {
+  ceres_ext::Solve(options, problem, summary);
+}
 
 }  // namespace ceres_ext
 

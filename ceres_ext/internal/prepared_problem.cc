@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "ceres_ext/internal/base/random.h"
+#include "ceres_ext/internal/hand_over.h"
 #include "ceres_ext/internal/terms/check_gradients.h"
 #include "ceres_ext/internal/terms/distributed_objective.h"
 #include "ceres_ext/internal/terms/stream_objective.h"
@@ -53,6 +54,7 @@ struct RankRecord {
 
 bool PreparedProblem::Init(std::string* error) {
   const bool prepared = PrepareOwnProblem(error);
+  if (hand_over_reason_ != nullptr) return true;
   if (!(ranks_->alone() ? prepared : JoinRanks(prepared, error))) return false;
   if (settings_->options.stream.source != nullptr && space_.size() > 0 &&
       !OpenStream(error)) {
@@ -93,6 +95,8 @@ bool PreparedProblem::PrepareOwnProblem(std::string* error) {
       !space_.Init(*problem_, blocks, error)) {
     return false;
   }
+  hand_over_reason_ = ReasonToHandOver(*settings_, index, space_);
+  if (hand_over_reason_ != nullptr) return true;
   user_state_ = space_.ReadUserState();
   if (space_.has_bounds()) {
     clamped_ = user_state_;

@@ -29,7 +29,10 @@ class PreparedProblem {
   // Puts back the parameters that Init found.
   void RestoreUserState() const;
 
-  // These are for after Init has succeeded.
+  // If this is not null, Init has stopped early, and Ceres is to solve.
+  const char* hand_over_reason() const { return hand_over_reason_; }
+
+  // These are for after Init has succeeded otherwise.
   const Settings& settings() const { return *settings_; }
   const ParameterSpace& space() const { return space_; }
   // The user's parameters, clamped to their bounds.
@@ -54,6 +57,7 @@ class PreparedProblem {
   Ranks* ranks_;
 
   std::optional<Settings> settings_;
+  const char* hand_over_reason_ = nullptr;
   ParameterSpace space_;
   Vector user_state_;
   Vector clamped_;

@@ -8,6 +8,7 @@
 #include "ceres_ext/internal/base/format.h"
 #include "ceres_ext/internal/base/stopwatch.h"
 #include "ceres_ext/internal/follower.h"
+#include "ceres_ext/internal/hand_over.h"
 #include "ceres_ext/internal/minimizer.h"
 #include "ceres_ext/internal/prepared_problem.h"
 
@@ -94,16 +95,15 @@ std::string DescribeSampling(const PreparedProblem& prepared,
              : "all terms in every iteration: too few per parameter to sample";
 }
 
-}  // namespace
-
-void SolveBySubsampledNewton(const Solver::Options& options,
-                             ceres::Problem* problem,
-                             Solver::Summary* summary) {
-  const Stopwatch stopwatch;
+// Solves the problem and returns null, or returns why Ceres is to solve it.
+const char* SolveOrDecline(const Solver::Options& options,
+                           const Stopwatch& stopwatch, ceres::Problem* problem,
+                           Solver::Summary* summary) {
   ClearSummary(options, summary);
   Ranks ranks(options.subsampled_newton.distributed.communicator);
   PreparedProblem prepared(options, problem, &ranks);
   const bool is_prepared = prepared.Init(&summary->message);
+  if (prepared.hand_over_reason()) return prepared.hand_over_reason();
   prepared.RestoreUserState();
   if (is_prepared) CountProblem(*problem, prepared, summary);
   summary->preprocessor_time_in_seconds = stopwatch.Seconds();
@@ -132,6 +132,30 @@ void SolveBySubsampledNewton(const Solver::Options& options,
   }
   summary->num_communication_rounds = ranks.num_rounds();
   summary->num_communication_bytes = ranks.num_bytes();
+  return nullptr;
+}
+
+}  // namespace
+
+void SolveBySubsampledNewton(const Solver::Options& options,
+                             ceres::Problem* problem,
+                             Solver::Summary* summary) {
+  const Stopwatch stopwatch;
+  if (const char* reason =
+          SolveOrDecline(options, stopwatch, problem, summary)) {
+    const double seconds_to_decide = stopwatch.Seconds();
+    HandOver(options, reason, problem, summary);
+    summary->preprocessor_time_in_seconds += seconds_to_decide;
+  }
+  // Ceres has left the parameters as they were. It may have refused an option
+  // that we do not need; if not, our message names the block at fault.
+  if (summary->minimizer == TRUST_REGION &&
+      summary->termination_type == ceres::FAILURE) {
+    Solver::Options own = options;
+    own.subsampled_newton.hand_over = false;
+    *summary = Solver::Summary();
+    SolveOrDecline(own, stopwatch, problem, summary);
+  }
   summary->total_time_in_seconds = stopwatch.Seconds();
 }
 

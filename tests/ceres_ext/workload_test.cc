@@ -88,6 +88,7 @@ std::vector<double> Trace(MakeWorkload make, int num_blocks, int num_threads,
   make(num_blocks, &w);
   Solver::Options options;
   options.num_threads = num_threads;
+  options.subsampled_newton.hand_over = false;
   options.subsampled_newton.seed = seed;
   options.subsampled_newton.method = method;
   const Solver::Summary summary = SolveWorkload(&w, options);

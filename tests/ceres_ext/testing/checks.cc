@@ -32,8 +32,9 @@ double SolveWithCeres(ceres::Solver::Options options, Workload* workload) {
 }
 
 Solver::Summary ExpectConvergenceTo(double cost, double tolerance,
-                                    const Solver::Options& options,
+                                    Solver::Options options,
                                     Workload* workload) {
+  options.subsampled_newton.hand_over = false;
   Solver::Summary summary = SolveWorkload(workload, options);
   const double final_cost = Cost(&workload->problem);
   // For problems whose least cost is zero.

@@ -37,9 +37,10 @@ void ExpectNear(const std::vector<double>& actual,
                                     const std::string& part);
 
 // Solves from the present point with `options`, and again with tight
-// tolerances. Both solves must converge, report their true costs, and end no
-// higher than Ceres's trust region does with the same tolerances. Leaves the
-// second solution in place, and returns the first summary.
+// tolerances, never handing over. Both solves must converge, report their true
+// costs, and end no higher than Ceres's trust region does with the same
+// tolerances. Leaves the second solution in place, and returns the first
+// summary.
 Solver::Summary ExpectAsGoodAsCeres(Workload* workload,
                                     const Solver::Options& options = {});
 
