@@ -5,9 +5,12 @@
 #define CERES_EXT_CERES_EXT_H_
 
 #include "ceres/ceres.h"
+#include "ceres_ext/autodiff_residual_array.h"
 #include "ceres_ext/autodiff_scalar_term.h"
 #include "ceres_ext/batched_sum.h"
 #include "ceres_ext/communicator.h"
+#include "ceres_ext/covariance.h"
+#include "ceres_ext/image_interpolator.h"
 #include "ceres_ext/options.h"
 #include "ceres_ext/scalar_term.h"
 #include "ceres_ext/solver.h"

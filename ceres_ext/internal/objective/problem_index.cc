@@ -84,6 +84,10 @@ class StratumTable {
  private:
   static TermKind KindWithLoss(const Signature& signature) {
     const TermKind kind = KindOf(signature.example);
+    // A loss on the block of an array applies to all its rows together.
+    if (kind == TermKind::kArray && signature.has_loss) {
+      return TermKind::kResidual;
+    }
     return kind == TermKind::kBatched && signature.has_loss
                ? TermKind::kWholeSum
                : kind;

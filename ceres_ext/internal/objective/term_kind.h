@@ -17,6 +17,7 @@ enum class TermKind : uint8_t {
   kBatched,
   // A BatchedSum that has a loss function, and so is a single term.
   kWholeSum,
+  kArray,
 };
 
 // Our own base classes call these in their constructors and destructors.
@@ -26,11 +27,12 @@ void UnregisterTerm(const ceres::CostFunction* function);
 // kResidual unless the function is registered.
 TermKind KindOf(const ceres::CostFunction* function);
 
-// Identifies the function's class by the address of its virtual table, which is
+// Identifies the object's class by the address of its virtual table, which is
 // the first word of a polymorphic object in the Itanium and Microsoft ABIs.
-inline uintptr_t ClassOf(const ceres::CostFunction* function) {
+template <typename Polymorphic>
+uintptr_t ClassOf(const Polymorphic* object) {
   uintptr_t table = 0;
-  std::memcpy(&table, static_cast<const void*>(function), sizeof(table));
+  std::memcpy(&table, static_cast<const void*>(object), sizeof(table));
   return table;
 }
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "ceres_ext/internal/terms/array_objective.h"
 #include "ceres_ext/internal/terms/batched_objective.h"
 #include "ceres_ext/internal/terms/block_objective.h"
 
@@ -38,24 +39,33 @@ ProblemObjective::ProblemObjective(const ceres::Problem& problem,
 
 bool ProblemObjective::AddParts(std::string* error) {
   std::vector<const Stratum*> fixed;
+  std::vector<const Stratum*> fixed_arrays;
   std::vector<const Stratum*> ordinary;
+  std::vector<const Stratum*> arrays;
   for (const Stratum& stratum : index_.strata) {
+    const bool is_array = stratum.kind == TermKind::kArray;
+    if (is_array && !CheckArrays(problem_, index_, stratum, error))
+      return false;
     const int64_t num_residuals = int64_t{stratum.size} * stratum.num_residuals;
     reduction_.num_residual_blocks += stratum.size;
     reduction_.num_residuals += num_residuals;
     double* const* parameters = index_.parameters_of(stratum);
     if (std::all_of(parameters, parameters + stratum.num_parameters,
                     [&](double* block) { return space_.Find(block) < 0; })) {
-      fixed.push_back(&stratum);
+      (is_array ? fixed_arrays : fixed).push_back(&stratum);
       continue;
     }
     reduction_.num_residual_blocks_reduced += stratum.size;
     reduction_.num_residuals_reduced += num_residuals;
     if (stratum.kind != TermKind::kBatched) {
-      ordinary.push_back(&stratum);
+      (is_array ? arrays : ordinary).push_back(&stratum);
     } else if (!AddBatchedSums(stratum, error)) {
       return false;
     }
+  }
+  if (!arrays.empty()) {
+    parts_.push_back(std::make_unique<ArrayObjective>(
+        problem_, space_, options_, arrays, index_));
   }
   if (!ordinary.empty()) {
     parts_.push_back(std::make_unique<BlockObjective>(
@@ -67,7 +77,14 @@ bool ProblemObjective::AddParts(std::string* error) {
     shape_.num_outputs = 1;
     shape_.min_ridge_curvature = 0.0;
   }
-  return fixed.empty() || EvaluateFixedCost(fixed, error);
+  return (fixed.empty() ||
+          AddFixedCost(
+              BlockObjective(problem_, space_, options_, fixed, &index_),
+              error)) &&
+         (fixed_arrays.empty() ||
+          AddFixedCost(
+              ArrayObjective(problem_, space_, options_, fixed_arrays, index_),
+              error));
 }
 
 bool ProblemObjective::AddBatchedSums(const Stratum& stratum,
@@ -91,9 +108,7 @@ bool ProblemObjective::AddBatchedSums(const Stratum& stratum,
   return true;
 }
 
-bool ProblemObjective::EvaluateFixedCost(
-    const std::vector<const Stratum*>& strata, std::string* error) {
-  BlockObjective fixed(problem_, space_, options_, strata, &index_);
+bool ProblemObjective::AddFixedCost(Objective&& fixed, std::string* error) {
   const Vector x = space_.ReadUserState();
   notifier_.Announce(x, /*jacobians=*/false);
   Evaluation evaluation;
@@ -101,7 +116,7 @@ bool ProblemObjective::EvaluateFixedCost(
     *error = fixed.Error();
     return false;
   }
-  reduction_.fixed_cost = evaluation.value;
+  reduction_.fixed_cost += evaluation.value;
   return true;
 }
 
@@ -153,7 +168,14 @@ void ProblemObjective::AddDenseHessian(int output, Matrix* hessian,
 }
 
 const SparseMatrix* ProblemObjective::SparseHessian() const {
-  return parts_.empty() ? nullptr : parts_.back()->SparseHessian();
+  const SparseMatrix* sum = nullptr;
+  for (const auto& part : parts_) {
+    const SparseMatrix* own = part->SparseHessian();
+    if (own == nullptr) continue;
+    if (sum != nullptr) stored_sum_ = *sum + *own;
+    sum = sum == nullptr ? own : &stored_sum_;
+  }
+  return sum;
 }
 
 void ProblemObjective::AddRidge(Vector* diagonal) const {

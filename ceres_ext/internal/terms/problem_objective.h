@@ -26,10 +26,10 @@ struct Reduction {
   int64_t num_residuals_reduced = 0;
 };
 
-// A whole ceres::Problem: the sum of its residual blocks and its batched sums.
+// A whole ceres::Problem: the sum of its blocks, arrays and batched sums.
 class ProblemObjective final : public Objective {
  public:
-  // Returns null, with a message, if a BatchedSum is malformed or the fixed
+  // Returns null, with a message, if a term is malformed or the fixed
   // cost cannot be evaluated.
   static std::unique_ptr<ProblemObjective> Create(
       const ceres::Problem& problem, ProblemIndex index,
@@ -60,8 +60,7 @@ class ProblemObjective final : public Objective {
 
   bool AddParts(std::string* error);
   bool AddBatchedSums(const Stratum& stratum, std::string* error);
-  bool EvaluateFixedCost(const std::vector<const Stratum*>& strata,
-                         std::string* error);
+  bool AddFixedCost(Objective&& fixed, std::string* error);
 
   const ceres::Problem& problem_;
   ProblemIndex index_;
@@ -71,9 +70,10 @@ class ProblemObjective final : public Objective {
   Reduction reduction_;
   Shape shape_;
 
-  // The ordinary blocks, if there are any, come last.
   std::vector<std::unique_ptr<Objective>> parts_;
   const Objective* failed_part_ = nullptr;
+  // Used where both arrays and ordinary blocks store a Hessian.
+  mutable SparseMatrix stored_sum_;
 };
 
 }  // namespace ceres_ext::internal

@@ -1,0 +1,37 @@
+// The curvature and the covariance at a solution, from one pass over the terms
+// and with no stored Jacobian.
+
+#ifndef CERES_EXT_COVARIANCE_H_
+#define CERES_EXT_COVARIANCE_H_
+
+#include <string>
+#include <vector>
+
+#include "ceres/problem.h"
+
+namespace ceres_ext {
+
+// The Gauss-Newton Hessian H of the problem's cost at the present parameters:
+// J'J, with weights and losses applied as ceres::Problem::Evaluate applies a
+// loss to a residual block. Convex terms add their exact Hessians.
+//
+// The result is the part of H for the listed parameter blocks: a row-major
+// square matrix over their tangent spaces, laid end to end. A constant block
+// gets zeros. Returns false, with a message, if the problem cannot be
+// evaluated.
+bool ComputeHessian(const ceres::Problem& problem,
+                    const std::vector<const double*>& blocks,
+                    std::vector<double>* hessian, std::string* error,
+                    int num_threads = 1);
+
+// Likewise for the inverse of H over all variable parameters, as
+// ceres::Covariance gives it in tangent space. That is the covariance if the
+// residuals have unit variance. Also returns false if H is singular.
+bool ComputeCovariance(const ceres::Problem& problem,
+                       const std::vector<const double*>& blocks,
+                       std::vector<double>* covariance, std::string* error,
+                       int num_threads = 1);
+
+}  // namespace ceres_ext
+
+#endif  // CERES_EXT_COVARIANCE_H_

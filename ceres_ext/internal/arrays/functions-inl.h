@@ -1,0 +1,208 @@
+// The operations of operations.h, on columns.
+
+#if defined(CERES_EXT_INTERNAL_ARRAYS_FUNCTIONS_INL_H_) == \
+    defined(HWY_TARGET_TOGGLE)
+#ifdef CERES_EXT_INTERNAL_ARRAYS_FUNCTIONS_INL_H_
+#undef CERES_EXT_INTERNAL_ARRAYS_FUNCTIONS_INL_H_
+#else
+#define CERES_EXT_INTERNAL_ARRAYS_FUNCTIONS_INL_H_
+#endif
+
+#include <limits>
+
+#include "ceres_ext/internal/arrays/lanes-inl.h"
+#include "hwy/contrib/math/math-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace ceres_ext::internal::HWY_NAMESPACE {
+
+constexpr double kNotANumber = std::numeric_limits<double>::quiet_NaN();
+// The ranges in which Highway's functions are accurate.
+constexpr double kLargest = std::numeric_limits<double>::max();
+constexpr double kLeast = std::numeric_limits<double>::min();
+constexpr double kMaxExponent = 700;
+constexpr double kMaxAngle = 39000;
+
+// y where x is in [low, high], and NaN elsewhere.
+HWY_INLINE Lanes Within(Lanes x, double low, double high, Lanes y) {
+  return hn::IfThenElse(hn::And(hn::Ge(x, Splat(low)), hn::Le(x, Splat(high))),
+                        y, Splat(kNotANumber));
+}
+
+HWY_INLINE Lanes OneIf(LaneMask mask) {
+  return hn::IfThenElseZero(mask, Splat(1.0));
+}
+
+// These give NaN for whatever they leave to the scalar function.
+HWY_INLINE Lanes Exponential(Lanes x) {
+  return Within(x, -kLargest, kMaxExponent, hn::Exp(Doubles(), x));
+}
+HWY_INLINE Lanes Logarithm(Lanes x) {
+  return Within(x, kLeast, kLargest, hn::Log(Doubles(), x));
+}
+HWY_INLINE Lanes Sine(Lanes x) {
+  return Within(x, -kMaxAngle, kMaxAngle, hn::Sin(Doubles(), x));
+}
+HWY_INLINE Lanes Cosine(Lanes x) {
+  return Within(x, -kMaxAngle, kMaxAngle, hn::Cos(Doubles(), x));
+}
+HWY_INLINE Lanes Arctangent(Lanes x) {
+  return Within(x, -kLargest, kLargest, hn::Atan(Doubles(), x));
+}
+
+HWY_INLINE Lanes Angle(Lanes y, Lanes x) {
+  const Lanes half_turn = hn::IfThenElse(
+      hn::Lt(x, Splat(0.0)), Splat(3.14159265358979323846), Splat(0.0));
+  return hn::Add(Arctangent(hn::Div(y, x)), hn::CopySign(half_turn, y));
+}
+
+// The error grows with the exponent y log(x), to about 1e-14 at its limit.
+HWY_INLINE Lanes Power(Lanes x, Lanes y) {
+  const Lanes exponent = hn::Mul(y, Logarithm(x));
+  return Within(exponent, -40, 40, hn::Exp(Doubles(), exponent));
+}
+
+HWY_INLINE Lanes Length(Lanes x, Lanes y, Lanes z) {
+  const Lanes square = hn::MulAdd(x, x, hn::MulAdd(y, y, hn::Mul(z, z)));
+  return Within(square, 1e-280, 1e280, hn::Sqrt(square));
+}
+
+// Operations whose vector form is right for all arguments.
+template <Op kOp>
+HWY_INLINE Lanes Exact(Lanes a, [[maybe_unused]] Lanes b) {
+  if constexpr (kOp == Op::kDivide) return hn::Div(a, b);
+  if constexpr (kOp == Op::kAbs) return hn::Abs(a);
+  if constexpr (kOp == Op::kCopySign) return hn::CopySign(a, b);
+  if constexpr (kOp == Op::kSqrt) return hn::Sqrt(a);
+  if constexpr (kOp == Op::kLess) return OneIf(hn::Lt(a, b));
+  if constexpr (kOp == Op::kLessOrEqual) return OneIf(hn::Le(a, b));
+  if constexpr (kOp == Op::kEqual) return OneIf(hn::Eq(a, b));
+  if constexpr (kOp == Op::kFdim) {
+    return hn::IfThenZeroElse(hn::Le(a, b), hn::Sub(a, b));
+  }
+  if constexpr (kOp == Op::kMax || kOp == Op::kMin) {
+    const LaneMask b_wins = kOp == Op::kMax ? hn::Lt(a, b) : hn::Lt(b, a);
+    return hn::IfThenElse(hn::Or(b_wins, hn::IsNaN(a)), b, a);
+  }
+}
+
+template <Op kOp>
+HWY_INLINE Lanes Usual(Lanes a, [[maybe_unused]] Lanes b,
+                       [[maybe_unused]] Lanes c) {
+  const Doubles d;
+  const auto moderate = [&](Lanes y) HWY_ATTR {
+    return Within(a, -kMaxExponent, kMaxExponent, y);
+  };
+  if constexpr (kOp == Op::kAcos) return Within(a, -1, 1, hn::Acos(d, a));
+  if constexpr (kOp == Op::kAsin) return Within(a, -1, 1, hn::Asin(d, a));
+  if constexpr (kOp == Op::kAtan) return Arctangent(a);
+  if constexpr (kOp == Op::kAtan2) return Angle(a, b);
+  if constexpr (kOp == Op::kCos) return Cosine(a);
+  if constexpr (kOp == Op::kExp) return Exponential(a);
+  if constexpr (kOp == Op::kExpm1) return moderate(hn::Expm1(d, a));
+  if constexpr (kOp == Op::kHypot) return Length(a, b, c);
+  if constexpr (kOp == Op::kLog) return Logarithm(a);
+  if constexpr (kOp == Op::kPow) return Power(a, b);
+  if constexpr (kOp == Op::kSin) return Sine(a);
+  if constexpr (kOp == Op::kSinh) return moderate(hn::Sinh(d, a));
+  if constexpr (kOp == Op::kTan) return hn::Div(Sine(a), Cosine(a));
+  if constexpr (kOp == Op::kTanh) return moderate(hn::Tanh(d, a));
+  if constexpr (kOp == Op::kCeil || kOp == Op::kFloor) {
+    return Within(a, -1e9, 1e9, kOp == Op::kCeil ? hn::Ceil(a) : hn::Floor(a));
+  }
+  if constexpr (kOp == Op::kCosh) {
+    const Lanes e = Exponential(hn::Abs(a));
+    return hn::Mul(Splat(0.5), hn::Add(e, Inverse(e)));
+  }
+  if constexpr (kOp == Op::kLog10 || kOp == Op::kLog2) {
+    constexpr double kScale =
+        kOp == Op::kLog10 ? 0.43429448190325182765 : 1.44269504088896340736;
+    // The logarithm of a power of the base must be a whole number.
+    const Lanes y = hn::Mul(Logarithm(a), Splat(kScale));
+    return Within(hn::Abs(hn::Sub(y, hn::Round(y))), 1e-12, 1, y);
+  }
+  if constexpr (kOp == Op::kLog1p) {
+    return Within(a, -0.5, 1e300, hn::Log1p(d, a));
+  }
+}
+
+// The columns of an instruction. An absent operand repeats the first.
+struct Operands {
+  const double* a;
+  const double* b;
+  const double* c;
+  double* result;
+};
+
+inline void ApplyByRow(Op op, const Operands& x, RowMask rows) {
+  ForEachRow(rows,
+             [&](int i) { x.result[i] = Compute(op, x.a[i], x.b[i], x.c[i]); });
+}
+
+template <Op kOp>
+void ApplyExact(Operands x) {
+  for (int i = 0; i < kBatchRows; i += kLanes) {
+    Put(Exact<kOp>(Get(x.a + i), Get(x.b + i)), x.result + i);
+  }
+}
+
+template <Op kOp>
+void ApplyUsual(Operands x, RowMask live) {
+  RowMask unusual = 0;
+  for (int i = 0; i < kBatchRows; i += kLanes) {
+    const Lanes y = Usual<kOp>(Get(x.a + i), Get(x.b + i), Get(x.c + i));
+    Put(y, x.result + i);
+    unusual |= BitsOf(hn::IsNaN(y), i);
+  }
+  if ((unusual & live) != 0) ApplyByRow(kOp, x, unusual & live);
+}
+
+inline void ApplyFunction(Op op, const Operands& x, RowMask live) {
+  switch (op) {
+#define CERES_EXT_EXACT(name) \
+  case Op::name:              \
+    return ApplyExact<Op::name>(x)
+#define CERES_EXT_USUAL(name) \
+  case Op::name:              \
+    return ApplyUsual<Op::name>(x, live)
+    CERES_EXT_EXACT(kAbs);
+    CERES_EXT_EXACT(kCopySign);
+    CERES_EXT_EXACT(kDivide);
+    CERES_EXT_EXACT(kEqual);
+    CERES_EXT_EXACT(kFdim);
+    CERES_EXT_EXACT(kLess);
+    CERES_EXT_EXACT(kLessOrEqual);
+    CERES_EXT_EXACT(kMax);
+    CERES_EXT_EXACT(kMin);
+    CERES_EXT_EXACT(kSqrt);
+    CERES_EXT_USUAL(kAcos);
+    CERES_EXT_USUAL(kAsin);
+    CERES_EXT_USUAL(kAtan);
+    CERES_EXT_USUAL(kAtan2);
+    CERES_EXT_USUAL(kCeil);
+    CERES_EXT_USUAL(kCos);
+    CERES_EXT_USUAL(kCosh);
+    CERES_EXT_USUAL(kExp);
+    CERES_EXT_USUAL(kExpm1);
+    CERES_EXT_USUAL(kFloor);
+    CERES_EXT_USUAL(kHypot);
+    CERES_EXT_USUAL(kLog);
+    CERES_EXT_USUAL(kLog10);
+    CERES_EXT_USUAL(kLog1p);
+    CERES_EXT_USUAL(kLog2);
+    CERES_EXT_USUAL(kPow);
+    CERES_EXT_USUAL(kSin);
+    CERES_EXT_USUAL(kSinh);
+    CERES_EXT_USUAL(kTan);
+    CERES_EXT_USUAL(kTanh);
+#undef CERES_EXT_EXACT
+#undef CERES_EXT_USUAL
+    default:
+      return ApplyByRow(op, x, live);
+  }
+}
+
+}  // namespace ceres_ext::internal::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif  // CERES_EXT_INTERNAL_ARRAYS_FUNCTIONS_INL_H_

@@ -1,0 +1,140 @@
+// Ceres's loss functions, on columns.
+
+#if defined(CERES_EXT_INTERNAL_ARRAYS_LOSSES_INL_H_) == \
+    defined(HWY_TARGET_TOGGLE)
+#ifdef CERES_EXT_INTERNAL_ARRAYS_LOSSES_INL_H_
+#undef CERES_EXT_INTERNAL_ARRAYS_LOSSES_INL_H_
+#else
+#define CERES_EXT_INTERNAL_ARRAYS_LOSSES_INL_H_
+#endif
+
+#include "ceres/loss_function.h"
+#include "ceres_ext/internal/arrays/functions-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace ceres_ext::internal::HWY_NAMESPACE {
+
+// rho(s) and its first two derivatives.
+struct Rho {
+  Lanes value;
+  Lanes slope;
+  Lanes curvature;
+};
+
+// The formulas are those of ceres/loss_function.h, with k = RowLoss::scale.
+template <RowLoss::Kind kKind>
+HWY_INLINE Rho RhoOf(Lanes s, double k, [[maybe_unused]] double inverse_k) {
+  using Kind = RowLoss::Kind;
+  const Lanes one = Splat(1.0);
+  const Lanes scale = Splat(k);
+  const Lanes ratio = hn::Mul(s, Splat(inverse_k));
+  if constexpr (kKind == Kind::kArctan) {
+    const Lanes slope = Inverse(hn::MulAdd(ratio, ratio, one));
+    return {hn::Mul(scale, Arctangent(ratio)), slope,
+            hn::Mul(hn::Mul(Splat(-2.0 * inverse_k), ratio),
+                    hn::Mul(slope, slope))};
+  } else if constexpr (kKind == Kind::kCauchy) {
+    const Lanes sum = hn::Add(ratio, one);
+    const Lanes slope = Inverse(sum);
+    return {hn::Mul(scale, hn::Log(Doubles(), sum)), slope,
+            hn::Mul(Splat(-inverse_k), hn::Mul(slope, slope))};
+  } else if constexpr (kKind == Kind::kHuber) {
+    const Lanes limit = Splat(k * k);
+    const LaneMask is_far = hn::Gt(s, limit);
+    const Lanes root = hn::Sqrt(s);
+    const Lanes slope = hn::Div(scale, root);
+    const Lanes cube = hn::Mul(slope, hn::Mul(slope, slope));
+    return {hn::IfThenElse(is_far, hn::MulSub(Splat(2.0 * k), root, limit), s),
+            hn::IfThenElse(is_far, slope, one),
+            hn::IfThenElseZero(
+                is_far, hn::Mul(Splat(-0.5 * inverse_k * inverse_k), cube))};
+  } else if constexpr (kKind == Kind::kSoftLOne) {
+    const Lanes root = hn::Sqrt(hn::Add(ratio, one));
+    const Lanes slope = Inverse(root);
+    return {hn::Mul(Splat(2.0 * k), hn::Sub(root, one)), slope,
+            hn::Mul(hn::Mul(Splat(-0.5 * inverse_k), slope),
+                    hn::Mul(slope, slope))};
+  } else if constexpr (kKind == Kind::kTukey) {
+    const Lanes rest = hn::Max(hn::Sub(one, ratio), Splat(0.0));
+    const Lanes slope = hn::Mul(rest, rest);
+    return {hn::Mul(Splat(k / 3.0), hn::NegMulAdd(slope, rest, one)), slope,
+            hn::Mul(Splat(-2.0 * inverse_k), rest)};
+  } else {
+    return {s, one, Splat(0.0)};
+  }
+}
+
+// From each row's squared norm s and weight w, the weights w rho' and
+// 2 w rho''.
+struct LossColumns {
+  Column squares;
+  Column weights;
+  Column slopes;
+  Column curvatures;
+};
+
+// Writes the weights of the rows from i on, and returns `cost` plus theirs.
+HWY_INLINE Lanes Weigh(const Rho& rho, int i, Lanes cost, LossColumns* x) {
+  const Lanes w = Get(x->weights.rows + i);
+  Put(hn::Mul(w, rho.slope), x->slopes.rows + i);
+  Put(hn::Mul(hn::Add(w, w), rho.curvature), x->curvatures.rows + i);
+  // A bounded loss would hide a residual that is not finite, but 0 s does not.
+  return hn::MulAdd(
+      w, hn::MulAdd(Get(x->squares.rows + i), Splat(0.0), rho.value), cost);
+}
+
+template <RowLoss::Kind kKind>
+Lanes ApplyKnownLoss(double scale, LossColumns* x) {
+  const double inverse = kKind == RowLoss::Kind::kNone ? 0.0 : 1.0 / scale;
+  Lanes cost = Splat(0.0);
+  for (int i = 0; i < kBatchRows; i += kLanes) {
+    cost = Weigh(RhoOf<kKind>(Get(x->squares.rows + i), scale, inverse), i,
+                 cost, x);
+  }
+  return cost;
+}
+
+inline Lanes ApplyOtherLoss(const ceres::LossFunction& loss, RowMask live,
+                            LossColumns* x) {
+  Column rho[3] = {};
+  ForEachRow(live, [&](int i) {
+    double values[3] = {};
+    loss.Evaluate(x->squares.rows[i], values);
+    for (int k = 0; k < 3; ++k) rho[k].rows[i] = values[k];
+  });
+  Lanes cost = Splat(0.0);
+  for (int i = 0; i < kBatchRows; i += kLanes) {
+    cost = Weigh(
+        {Get(rho[0].rows + i), Get(rho[1].rows + i), Get(rho[2].rows + i)}, i,
+        cost, x);
+  }
+  return cost;
+}
+
+// Returns the sum of w rho.
+HWY_INLINE Lanes ApplyRowLoss(const RowLoss& loss, RowMask live,
+                              LossColumns* x) {
+  using Kind = RowLoss::Kind;
+  switch (loss.kind) {
+    case Kind::kNone:
+      return ApplyKnownLoss<Kind::kNone>(loss.scale, x);
+    case Kind::kArctan:
+      return ApplyKnownLoss<Kind::kArctan>(loss.scale, x);
+    case Kind::kCauchy:
+      return ApplyKnownLoss<Kind::kCauchy>(loss.scale, x);
+    case Kind::kHuber:
+      return ApplyKnownLoss<Kind::kHuber>(loss.scale, x);
+    case Kind::kSoftLOne:
+      return ApplyKnownLoss<Kind::kSoftLOne>(loss.scale, x);
+    case Kind::kTukey:
+      return ApplyKnownLoss<Kind::kTukey>(loss.scale, x);
+    case Kind::kOther:
+      break;
+  }
+  return ApplyOtherLoss(*loss.function, live, x);
+}
+
+}  // namespace ceres_ext::internal::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif  // CERES_EXT_INTERNAL_ARRAYS_LOSSES_INL_H_

@@ -1,0 +1,104 @@
+// A tape, compiled for the vector interpreter.
+
+#ifndef CERES_EXT_INTERNAL_ARRAYS_PROGRAM_H_
+#define CERES_EXT_INTERNAL_ARRAYS_PROGRAM_H_
+
+#include <array>
+#include <cstdint>
+#include <vector>
+
+#include "ceres_ext/internal/arrays/operations.h"
+
+namespace ceres_ext::internal {
+
+// What a pass over rows computes. Each level includes those before it.
+enum class RowOrder : int32_t {
+  kValue,
+  kGradient,
+  // The sum of rho' J'J.
+  kGaussNewton,
+  // The sum of 2 rho'' J'r r'J.
+  kLossCurvature,
+};
+
+// A program works on uniforms, which are single numbers, and on columns, which
+// hold one number for each row of a batch. Both are known by their indices.
+struct Program {
+  // A term of a sum: the uniform u times the columns a and b. Either b or both
+  // may be kNone.
+  struct Term {
+    int32_t u;
+    int32_t a;
+    int32_t b;
+  };
+
+  // The node's operands are columns. kAdd stands for the sum of a range of the
+  // terms, and has no operands.
+  struct Instruction {
+    Node node;
+    // A kImage also writes its two slopes, unless they are kNone.
+    std::array<int32_t, 3> results = {Node::kNone, Node::kNone, Node::kNone};
+    int32_t first_term = 0;
+    int32_t end_term = 0;
+  };
+
+  // A uniform times a column, or zero if there is no column.
+  struct Entry {
+    int32_t scale = 0;
+    int32_t column = Node::kNone;
+  };
+
+  // The lower triangle of a weighted sum of outer products, from sums over the
+  // rows of weight x left column x right column.
+  struct Gram {
+    // The sums of one left column.
+    struct Group {
+      int32_t left;
+      int32_t end_sum;
+    };
+    // Entry (i, j) gains a sum times two uniforms.
+    struct Contribution {
+      int32_t i;
+      int32_t j;
+      int32_t sum;
+      std::array<int32_t, 2> scales;
+    };
+
+    std::vector<Group> groups;
+    // For each sum.
+    std::vector<int32_t> rights;
+    std::vector<Contribution> contributions;
+  };
+
+  // Sets `values` to the uniforms, given the inputs of a tape.
+  void ComputeUniforms(const std::vector<double>& inputs,
+                       std::vector<double>* values) const;
+
+  // Their operands are earlier uniforms.
+  std::vector<Node> uniforms;
+  std::vector<double> literals;
+
+  // A batch starts with its rows in the first row_size columns.
+  int row_size = 0;
+  int num_columns = 0;
+  std::vector<Instruction> instructions;
+  std::vector<Term> terms;
+
+  // The columns that hold results at the end, each listed once.
+  std::vector<int32_t> outputs;
+  std::vector<int32_t> residuals;
+  // Row-major.
+  std::vector<Entry> jacobian;
+  // Of the rows of [J r]. Its last row is the gradient.
+  Gram gauss_newton;
+  // Of J'r.
+  Gram loss_curvature;
+};
+
+// The first num_variables inputs of the tape are the variables.
+Program Compile(const std::vector<Node>& tape, int num_variables,
+                RowOrder order);
+
+}  // namespace ceres_ext::internal
+
+#endif  // CERES_EXT_INTERNAL_ARRAYS_PROGRAM_H_

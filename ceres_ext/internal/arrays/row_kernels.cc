@@ -1,0 +1,261 @@
+#include "ceres_ext/internal/arrays/row_kernels.h"
+
+#include <cmath>
+
+#include "ceres_ext/internal/base/simd_targets.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "ceres_ext/internal/arrays/row_kernels.cc"
+#include "hwy/foreach_target.h"
+// Must follow foreach_target.h.
+#include "ceres_ext/internal/arrays/functions-inl.h"
+#include "ceres_ext/internal/arrays/image-inl.h"
+#include "ceres_ext/internal/arrays/losses-inl.h"
+#include "ceres_ext/internal/arrays/transpose-inl.h"
+#include "hwy/highway.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace ceres_ext::internal::HWY_NAMESPACE {
+
+void LoadRows(const Table& table, int size, const int32_t* rows,
+              const int32_t* upcoming, Column* columns) {
+  if (table.holds_floats) {
+    TransposeRows(static_cast<const float*>(table.data), table.stride, size,
+                  rows, upcoming, columns);
+  } else {
+    TransposeRows(static_cast<const double*>(table.data), table.stride, size,
+                  rows, upcoming, columns);
+  }
+}
+
+// Adds a term to the tile that starts at the row `first`.
+HWY_INLINE void AddTerm(const Program::Term& term, const double* uniforms,
+                        const Column* columns, int first, Lanes* sums) {
+  const Lanes u = Splat(uniforms[term.u]);
+  if (term.a == Node::kNone) {
+    CERES_EXT_UNROLL
+    for (int k = 0; k < kTile; ++k) sums[k] = hn::Add(sums[k], u);
+    return;
+  }
+  const double* a = columns[term.a].rows + first;
+  if (term.b == Node::kNone) {
+    CERES_EXT_UNROLL
+    for (int k = 0; k < kTile; ++k) {
+      sums[k] = hn::MulAdd(u, Get(a + k * kLanes), sums[k]);
+    }
+    return;
+  }
+  const double* b = columns[term.b].rows + first;
+  CERES_EXT_UNROLL
+  for (int k = 0; k < kTile; ++k) {
+    sums[k] = hn::MulAdd(hn::Mul(u, Get(a + k * kLanes)), Get(b + k * kLanes),
+                         sums[k]);
+  }
+}
+
+HWY_INLINE void SumTerms(const Program::Term* begin, const Program::Term* end,
+                         const double* uniforms, const Column* columns,
+                         double* result) {
+  for (int first = 0; first < kBatchRows; first += kTile * kLanes) {
+    Lanes sums[kTile];
+    // Adding to -0 changes no number, not even the sign of a zero.
+    CERES_EXT_UNROLL
+    for (Lanes& sum : sums) sum = Splat(-0.0);
+    for (const Program::Term* term = begin; term != end; ++term) {
+      AddTerm(*term, uniforms, columns, first, sums);
+    }
+    CERES_EXT_UNROLL
+    for (int k = 0; k < kTile; ++k) Put(sums[k], result + first + k * kLanes);
+  }
+}
+
+HWY_INLINE RowMask RowsEqualTo(const double* column, double value) {
+  RowMask rows = 0;
+  for (int i = 0; i < kBatchRows; i += kLanes) {
+    rows |= BitsOf(hn::Eq(Get(column + i), Splat(value)), i);
+  }
+  return rows;
+}
+
+RowMask RunProgram(RowMask live, Machine* machine) {
+  const Program::Term* terms = machine->program->terms.data();
+  const double* uniforms = machine->uniforms.data();
+  Column* columns = machine->columns.data();
+  for (const Program::Instruction& step : machine->program->instructions) {
+    if (step.node.op == Op::kAdd) {
+      SumTerms(terms + step.first_term, terms + step.end_term, uniforms,
+               columns, columns[step.results[0]].rows);
+      continue;
+    }
+    double* a = columns[step.node.operands[0]].rows;
+    if (step.node.op == Op::kGuard) {
+      live &= RowsEqualTo(a, step.node.index);
+      if (live == 0) break;
+      continue;
+    }
+    const auto column_or = [&](int index, double* other) {
+      return index == Node::kNone ? other : columns[index].rows;
+    };
+    const double* b = column_or(step.node.operands[1], a);
+    double* result = columns[step.results[0]].rows;
+    if (step.node.op == Op::kImage) {
+      Column unwanted;
+      SampleImage(machine->images[step.node.index],
+                  {a, b, result, column_or(step.results[1], unwanted.rows),
+                   column_or(step.results[2], unwanted.rows)},
+                  live);
+    } else {
+      ApplyFunction(step.node.op,
+                    {a, b, column_or(step.node.operands[2], a), result}, live);
+    }
+  }
+  return live;
+}
+
+RowMask FiniteRows(const Machine& machine) {
+  for (const auto [scale, column] : machine.program->jacobian) {
+    if (column != Node::kNone && !std::isfinite(machine.uniforms[scale]))
+      return 0;
+  }
+  RowMask rows = 0;
+  for (int i = 0; i < kBatchRows; i += kLanes) {
+    Lanes zero = Splat(0.0);
+    for (const int output : machine.program->outputs) {
+      zero =
+          hn::MulAdd(Get(machine.columns[output].rows + i), Splat(0.0), zero);
+    }
+    rows |= BitsOf(hn::Eq(zero, Splat(0.0)), i);
+  }
+  return rows;
+}
+
+void AddGramSums(const Program::Gram& gram, const Column* columns,
+                 const Column& weights, LaneSum* sums) {
+  const int32_t* rights = gram.rights.data();
+  for (int first = 0; first < kBatchRows; first += kTile * kLanes) {
+    int sum = 0;
+    for (const auto [left_column, end_sum] : gram.groups) {
+      Lanes left[kTile];
+      CERES_EXT_UNROLL
+      for (int k = 0; k < kTile; ++k) {
+        const int i = first + k * kLanes;
+        left[k] =
+            hn::Mul(Get(weights.rows + i), Get(columns[left_column].rows + i));
+      }
+      for (; sum < end_sum; ++sum) {
+        const double* right = columns[rights[sum]].rows + first;
+        Lanes even = Get(sums[sum].lanes);
+        Lanes odd = hn::Mul(left[1], Get(right + kLanes));
+        CERES_EXT_UNROLL
+        for (int k = 0; k < kTile; ++k) {
+          Lanes& chain = k % 2 == 0 ? even : odd;
+          if (k != 1)
+            chain = hn::MulAdd(left[k], Get(right + k * kLanes), chain);
+        }
+        Put(hn::Add(even, odd), sums[sum].lanes);
+      }
+    }
+  }
+}
+
+// Adds the loss's curvature where its weight has that sign, if it has anywhere.
+void AddLossCurvature(const Machine& machine, const Column& curvatures,
+                      double sign, LaneSum* sums) {
+  Column part;
+  Lanes largest = Splat(0.0);
+  for (int i = 0; i < kBatchRows; i += kLanes) {
+    const Lanes weight = hn::Mul(Splat(sign), Get(curvatures.rows + i));
+    const Lanes kept = hn::IfThenElseZero(hn::Gt(weight, Splat(0.0)), weight);
+    Put(kept, part.rows + i);
+    largest = hn::Max(largest, kept);
+  }
+  if (hn::AllTrue(Doubles(), hn::Eq(largest, Splat(0.0)))) return;
+  AddGramSums(machine.program->loss_curvature, machine.columns.data(), part,
+              sums);
+}
+
+void AddFourthPowers(const Machine& machine, const Column& weights,
+                     LaneSum* sums) {
+  for (const int output : machine.program->outputs) {
+    Lanes sum = Get(sums[output].lanes);
+    for (int i = 0; i < kBatchRows; i += kLanes) {
+      const Lanes c = Get(machine.columns[output].rows + i);
+      const Lanes square = hn::Mul(hn::Mul(Get(weights.rows + i), c), c);
+      sum = hn::MulAdd(square, square, sum);
+    }
+    Put(sum, sums[output].lanes);
+  }
+}
+
+void AddBatch(RowMask live, const Column* weights, const RowLoss& loss,
+              Machine* machine, BatchSums* sums) {
+  const Program& program = *machine->program;
+  Column* columns = machine->columns.data();
+  LossColumns x;
+  for (int i = 0; i < kBatchRows; i += kLanes) {
+    Lanes weight = weights == nullptr ? Splat(1.0) : Get(weights->rows + i);
+    if (live != kAllRows) {
+      // A weight of zero would not silence a NaN.
+      const LaneMask mask = MaskOf(live, i);
+      weight = hn::IfThenElseZero(mask, weight);
+      for (const int output : program.outputs) {
+        double* at = columns[output].rows + i;
+        Put(hn::IfThenElseZero(mask, Get(at)), at);
+      }
+    }
+    Lanes square = Splat(0.0);
+    for (const int residual : program.residuals) {
+      const Lanes r = Get(columns[residual].rows + i);
+      square = hn::MulAdd(r, r, square);
+    }
+    Put(weight, x.weights.rows + i);
+    Put(square, x.squares.rows + i);
+  }
+  const Lanes cost = ApplyRowLoss(loss, live, &x);
+  Put(hn::Add(Get(sums->cost.lanes), cost), sums->cost.lanes);
+  if (!sums->gauss_newton.empty()) {
+    AddGramSums(program.gauss_newton, columns, x.slopes,
+                sums->gauss_newton.data());
+  }
+  if (!sums->concave.empty()) {
+    AddLossCurvature(*machine, x.curvatures, -1.0, sums->concave.data());
+  }
+  if (!sums->convex.empty()) {
+    AddLossCurvature(*machine, x.curvatures, 1.0, sums->convex.data());
+  }
+  if (!sums->fourth_powers.empty()) {
+    AddFourthPowers(*machine, x.slopes, sums->fourth_powers.data());
+  }
+}
+
+}  // namespace ceres_ext::internal::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace ceres_ext::internal {
+
+HWY_EXPORT(LoadRows);
+HWY_EXPORT(RunProgram);
+HWY_EXPORT(FiniteRows);
+HWY_EXPORT(AddBatch);
+
+void LoadRows(const Table& table, int size, const int32_t* rows,
+              const int32_t* upcoming, Column* columns) {
+  HWY_DYNAMIC_DISPATCH(LoadRows)(table, size, rows, upcoming, columns);
+}
+
+RowMask RunProgram(RowMask live, Machine* machine) {
+  return HWY_DYNAMIC_DISPATCH(RunProgram)(live, machine);
+}
+
+RowMask FiniteRows(const Machine& machine) {
+  return HWY_DYNAMIC_DISPATCH(FiniteRows)(machine);
+}
+
+void AddBatch(RowMask live, const Column* weights, const RowLoss& loss,
+              Machine* machine, BatchSums* sums) {
+  HWY_DYNAMIC_DISPATCH(AddBatch)(live, weights, loss, machine, sums);
+}
+
+}  // namespace ceres_ext::internal
+#endif  // HWY_ONCE

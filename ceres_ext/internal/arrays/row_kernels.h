@@ -1,0 +1,80 @@
+// The vector code of residual arrays. Each call works on one batch of rows.
+
+#ifndef CERES_EXT_INTERNAL_ARRAYS_ROW_KERNELS_H_
+#define CERES_EXT_INTERNAL_ARRAYS_ROW_KERNELS_H_
+
+#include <array>
+#include <cstdint>
+#include <vector>
+
+#include "ceres_ext/image_interpolator.h"
+#include "ceres_ext/internal/arrays/program.h"
+#include "ceres_ext/internal/arrays/row_loss.h"
+#include "ceres_ext/residual_array.h"
+
+namespace ceres_ext::internal {
+
+// Enough to hide the cost of decoding an instruction, and few enough for a
+// program's columns to fit the first-level cache.
+constexpr int kBatchRows = 64;
+// One bit for each row of a batch.
+using RowMask = uint64_t;
+constexpr RowMask kAllRows = ~RowMask{0};
+
+struct alignas(64) Column {
+  // The spare line keeps columns from lying a multiple of 4096 bytes apart,
+  // where a processor takes loads for dependent on stores.
+  double rows[kBatchRows + 8];
+};
+
+// A sum over rows, kept apart by vector lane.
+struct alignas(64) LaneSum {
+  double Total() const {
+    return ((lanes[0] + lanes[1]) + (lanes[2] + lanes[3])) +
+           ((lanes[4] + lanes[5]) + (lanes[6] + lanes[7]));
+  }
+  double lanes[8];
+};
+
+// A program at one point, with the memory that it works in.
+struct Machine {
+  const Program* program = nullptr;
+  const ImageInterpolator* images = nullptr;
+  std::vector<double> uniforms;
+  std::vector<Column> columns;
+};
+
+// With weights w, and the loss rho. An empty vector is not computed.
+struct BatchSums {
+  // Of w rho.
+  LaneSum cost;
+  // For Program::gauss_newton, with the weight w rho'.
+  std::vector<LaneSum> gauss_newton;
+  // For Program::loss_curvature, with the weight 2 w |rho''|, over the rows
+  // where rho'' is below zero and above it.
+  std::vector<LaneSum> concave;
+  std::vector<LaneSum> convex;
+  // Of (w rho' c^2)^2, for each column c, of which only outputs count.
+  std::vector<LaneSum> fourth_powers;
+};
+
+// Transposes the first `size` numbers of kBatchRows rows into columns.
+// `upcoming` lists as many rows that are worth prefetching, or is null.
+void LoadRows(const Table& table, int size, const int32_t* rows,
+              const int32_t* upcoming, Column* columns);
+
+// Returns those of the live rows that pass the guards. The outputs of the
+// others are arbitrary.
+RowMask RunProgram(RowMask live, Machine* machine);
+
+// The rows whose residuals and Jacobian are finite.
+RowMask FiniteRows(const Machine& machine);
+
+// Adds the outputs of the live rows. `weights` may be null. A residual that is
+// not finite makes the cost NaN.
+void AddBatch(RowMask live, const Column* weights, const RowLoss& loss,
+              Machine* machine, BatchSums* sums);
+
+}  // namespace ceres_ext::internal
+
+#endif  // CERES_EXT_INTERNAL_ARRAYS_ROW_KERNELS_H_

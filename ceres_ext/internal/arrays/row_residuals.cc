@@ -1,0 +1,122 @@
+#include "ceres_ext/internal/arrays/row_residuals.h"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <vector>
+
+#include "ceres/loss_function.h"
+#include "ceres_ext/internal/arrays/row_runner.h"
+
+namespace ceres_ext::internal {
+namespace {
+
+// A row shows the residuals `along` r and the Jacobian
+// `along` J + `bend` r r'J.
+struct RowScaling {
+  double along;
+  double bend;
+};
+
+RowScaling ScalingOf(const ceres::LossFunction* loss, double weight, double s) {
+  const double root = std::sqrt(weight);
+  if (loss == nullptr) return {root, 0.0};
+  std::array<double, 3> rho = {};
+  loss->Evaluate(s, rho.data());
+  // The limit at zero, which also serves where rho is lost in rounding.
+  if (s < 1e-300 || rho[0] <= 0.0) return {root * std::sqrt(rho[1]), 0.0};
+  const double ratio = std::sqrt(rho[0] / s);
+  return {root * ratio, root * (rho[1] / ratio - ratio) / s};
+}
+
+class ResidualSink final : public RowSink {
+ public:
+  ResidualSink(const RowJob& job, double* residuals, double** jacobians)
+      : job_(job),
+        count_(job.array->residuals_per_row()),
+        residuals_(residuals),
+        jacobians_(jacobians),
+        r_(count_) {}
+
+  void Begin(const Machine& /*machine*/) override {}
+  void End(const Machine& /*machine*/) override {}
+
+  void Add(const int32_t* rows, RowMask live, const Column* weights,
+           Machine* machine) override {
+    for (int i = 0; i < kBatchRows; ++i) {
+      if ((live >> i & 1) == 0) continue;
+      double s = 0.0;
+      for (int k = 0; k < count_; ++k) {
+        r_[k] = machine->columns[machine->program->residuals[k]].rows[i];
+        s += r_[k] * r_[k];
+      }
+      const RowScaling scaling = ScalingOf(
+          job_.array->loss(), weights == nullptr ? 1.0 : weights->rows[i], s);
+      const int64_t first = int64_t{rows[i]} * count_;
+      for (int k = 0; k < count_; ++k) {
+        residuals_[first + k] = scaling.along * r_[k];
+      }
+      if (job_.width > 0) WriteJacobian(*machine, i, first, scaling);
+    }
+  }
+
+ private:
+  // Of the i-th row of the batch, whose residuals start at `first`.
+  void WriteJacobian(const Machine& machine, int i, int64_t first,
+                     const RowScaling& scaling) {
+    const std::vector<int32_t>& sizes = job_.array->parameter_block_sizes();
+    const Program::Entry* entries = machine.program->jacobian.data();
+    for (size_t block = 0; block < sizes.size(); ++block) {
+      if (job_.variables[block] < 0) continue;
+      const int size = sizes[block];
+      for (int j = 0; j < size; ++j, ++entries) {
+        double* out = jacobians_[block] + first * size + j;
+        double projection = 0.0;
+        for (int k = 0; k < count_; ++k) {
+          const auto [scale, column] = entries[k * job_.width];
+          out[k * size] =
+              column == Node::kNone
+                  ? 0.0
+                  : machine.uniforms[scale] * machine.columns[column].rows[i];
+          projection += r_[k] * out[k * size];
+        }
+        for (int k = 0; k < count_; ++k) {
+          out[k * size] *= scaling.along;
+          if (scaling.bend != 0.0) {
+            out[k * size] += scaling.bend * r_[k] * projection;
+          }
+        }
+      }
+    }
+  }
+
+  const RowJob& job_;
+  const int count_;
+  double* const residuals_;
+  double** const jacobians_;
+  std::vector<double> r_;
+};
+
+}  // namespace
+
+bool WriteResiduals(const ResidualArray& array, double const* const* parameters,
+                    double* residuals, double** jacobians) {
+  const std::vector<int32_t>& sizes = array.parameter_block_sizes();
+  const int64_t count = array.num_residuals();
+  std::vector<int> variables(sizes.size(), -1);
+  RowJob job = {&array, parameters, variables.data()};
+  // Rows of weight zero keep these zeros.
+  std::fill_n(residuals, count, 0.0);
+  for (size_t block = 0; block < sizes.size(); ++block) {
+    if (jacobians == nullptr || jacobians[block] == nullptr) continue;
+    std::fill_n(jacobians[block], count * sizes[block], 0.0);
+    variables[block] = 0;
+    job.width += sizes[block];
+    job.order = RowOrder::kGradient;
+  }
+  ResidualSink sink(job, residuals, jacobians);
+  return RowRunner::Run(job, RowSample(array.num_rows()), 0, array.num_rows(),
+                        RowRunner::IfNotFinite::kUseJets, &sink);
+}
+
+}  // namespace ceres_ext::internal

@@ -1,0 +1,107 @@
+#include "ceres_ext/internal/arrays/row_sums.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+namespace ceres_ext::internal {
+namespace {
+
+class SumSink final : public RowSink {
+ public:
+  SumSink(const RowSumRequest& request, RowSums* sums)
+      : request_(request), stride_(request.job.width + 1), sums_(*sums) {
+    const size_t size = stride_ * stride_;
+    sums->cost = 0.0;
+    sums->hessian.assign(request.job.order == RowOrder::kValue ? 0 : size, 0.0);
+    sums->negative_hessian.assign(request.wants_negative_hessian ? size : 0,
+                                  0.0);
+    sums->diagonal_squares.assign(
+        request.wants_diagonal_squares ? request.job.width : 0, 0.0);
+  }
+
+  void Begin(const Machine& machine) override {
+    const Program& program = *machine.program;
+    const size_t count = program.loss_curvature.rights.size();
+    batch_.cost = {};
+    batch_.gauss_newton.assign(program.gauss_newton.rights.size(), {});
+    batch_.concave.assign(request_.wants_negative_hessian ? count : 0, {});
+    batch_.convex.assign(
+        request_.loss.kind == RowLoss::Kind::kOther ? count : 0, {});
+    batch_.fourth_powers.assign(
+        request_.wants_diagonal_squares ? program.num_columns : 0, {});
+  }
+
+  void Add(const int32_t* /*rows*/, RowMask live, const Column* weights,
+           Machine* machine) override {
+    AddBatch(live, weights, request_.loss, machine, &batch_);
+    has_rows_ = true;
+  }
+
+  void End(const Machine& machine) override {
+    // A branch that no row took may have scales that are not finite.
+    if (!std::exchange(has_rows_, false)) return;
+    const Program& program = *machine.program;
+    const double* uniforms = machine.uniforms.data();
+    sums_.cost += 0.5 * batch_.cost.Total();
+    Spread(program.gauss_newton, uniforms, batch_.gauss_newton, &sums_.hessian);
+    Spread(program.loss_curvature, uniforms, batch_.convex, &sums_.hessian);
+    Spread(program.loss_curvature, uniforms, batch_.concave,
+           &sums_.negative_hessian);
+    if (batch_.fourth_powers.empty()) return;
+    for (size_t i = 0; i < program.jacobian.size(); ++i) {
+      const auto [scale, column] = program.jacobian[i];
+      if (column == Node::kNone) continue;
+      const double square = uniforms[scale] * uniforms[scale];
+      sums_.diagonal_squares[i % request_.job.width] +=
+          square * square * batch_.fourth_powers[column].Total();
+    }
+  }
+
+ private:
+  void Spread(const Program::Gram& gram, const double* uniforms,
+              const std::vector<LaneSum>& sums,
+              std::vector<double>* matrix) const {
+    if (sums.empty()) return;
+    for (const auto& [i, j, sum, scales] : gram.contributions) {
+      (*matrix)[i * stride_ + j] +=
+          uniforms[scales[0]] * sums[sum].Total() * uniforms[scales[1]];
+    }
+  }
+
+  const RowSumRequest& request_;
+  const size_t stride_;
+  RowSums& sums_;
+  BatchSums batch_;
+  bool has_rows_ = false;
+};
+
+bool AreFinite(const std::vector<double>& values) {
+  return std::all_of(values.begin(), values.end(),
+                     [](double value) { return std::isfinite(value); });
+}
+
+}  // namespace
+
+bool SumRows(const RowSumRequest& request, const RowSample& sample,
+             int64_t begin, int64_t end, RowSums* sums) {
+  RowJob job = request.job;
+  if (job.order == RowOrder::kGaussNewton &&
+      (request.wants_negative_hessian ||
+       request.loss.kind == RowLoss::Kind::kOther)) {
+    job.order = RowOrder::kLossCurvature;
+  }
+  // Checking the sums is cheaper than checking each row.
+  for (const auto policy :
+       {RowRunner::IfNotFinite::kPassOn, RowRunner::IfNotFinite::kUseJets}) {
+    SumSink sink(request, sums);
+    if (!RowRunner::Run(job, sample, begin, end, policy, &sink)) return false;
+    if (std::isfinite(sums->cost) && AreFinite(sums->hessian) &&
+        AreFinite(sums->negative_hessian)) {
+      return true;
+    }
+  }
+  return false;
+}
+
+}  // namespace ceres_ext::internal

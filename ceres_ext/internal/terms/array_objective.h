@@ -1,0 +1,105 @@
+#ifndef CERES_EXT_INTERNAL_TERMS_ARRAY_OBJECTIVE_H_
+#define CERES_EXT_INTERNAL_TERMS_ARRAY_OBJECTIVE_H_
+
+#include <string>
+#include <vector>
+
+#include "ceres_ext/internal/arrays/row_sums.h"
+#include "ceres_ext/internal/base/random.h"
+#include "ceres_ext/internal/objective/objective.h"
+#include "ceres_ext/internal/objective/objective_options.h"
+#include "ceres_ext/internal/objective/problem_index.h"
+#include "ceres_ext/internal/terms/block_pattern.h"
+
+namespace ceres_ext::internal {
+
+// Returns false, with a message, if one of the stratum's arrays is not valid.
+bool CheckArrays(const ceres::Problem& problem, const ProblemIndex& index,
+                 const Stratum& stratum, std::string* error);
+
+// The residual arrays of a problem, each row a term. Each array is sampled on
+// its own. Their Hessian is summed in the pass for the gradient, and stored.
+class ArrayObjective final : public Objective {
+ public:
+  // Takes the given strata of the index, whose arrays must be valid.
+  ArrayObjective(const ceres::Problem& problem, const ParameterSpace& space,
+                 const ObjectiveOptions& options,
+                 const std::vector<const Stratum*>& strata,
+                 const ProblemIndex& index);
+
+  const Shape& shape() const override { return shape_; }
+  bool ResizeSample(const Vector& x, double fraction) override;
+  bool Evaluate(const Vector& x, Want want, Evaluation* result) override;
+  void SampleCurvature(const Vector& x,
+                       const CurvatureRequest& request) override;
+  int64_t curvature_sample_size() const override { return curvature_size_; }
+  void AddProduct(const Vector& v, Vector* product) override;
+  void AddDiagonal(Vector* diagonal) override;
+  void AddDenseHessian(int output, Matrix* hessian,
+                       Vector* rounding_error) override;
+  const SparseMatrix* SparseHessian() const override { return &hessian_; }
+  std::string Error() const override;
+
+ private:
+  struct Array {
+    ceres::ResidualBlockId block;
+    const ResidualArray* function;
+    RowLoss loss;
+    // For each parameter block: its values, and its index in the space or -1.
+    std::vector<const double*> parameters;
+    std::vector<int> variables;
+    int width;
+    // No sample of it is smaller.
+    int64_t min_sample_size;
+  };
+  // One for each array.
+  using Samples = std::vector<RowSample>;
+
+  // A unit of work. The cuts do not depend on the number of threads.
+  struct Piece {
+    const Array* array;
+    const RowSample* sample;
+    int64_t begin;
+    int64_t end;
+    RowSumRequest request;
+  };
+
+  void AddArray(ceres::ResidualBlockId block, const Stratum& stratum,
+                double* const* parameters);
+  // Adds to `result`, and for kGaussNewton sets the Hessian.
+  bool Accumulate(const Samples& samples, RowOrder order, Evaluation* result);
+  std::vector<Piece> Cut(const Samples& samples, RowOrder order) const;
+  void Scatter(const Piece& piece, const RowSums& sums, Evaluation* result);
+
+  const ceres::Problem& problem_;
+  const ParameterSpace& space_;
+  const ObjectiveOptions options_;
+  // The point that Array::parameters lie in.
+  Vector x_;
+  std::vector<Array> arrays_;
+  Shape shape_;
+
+  Samples all_rows_;
+  Samples sample_;
+  Random random_;
+  std::vector<RowSums> piece_sums_;
+
+  BlockPattern pattern_;
+  SparseMatrix hessian_;
+  int64_t curvature_size_ = 0;
+  // Whether hessian_ is that of the whole function sample.
+  bool hessian_is_whole_ = false;
+  // Of the diagonal of hessian_, as an estimate of that of all rows.
+  Vector diagonal_variance_;
+  // Values for hessian_'s pattern, and the share of them that has been taken
+  // off it. Empty unless the shape has negative curvature.
+  Vector negative_hessian_;
+  double negative_share_ = 0.0;
+
+  // Of the last call to Evaluate.
+  Piece failed_piece_ = {};
+};
+
+}  // namespace ceres_ext::internal
+
+#endif  // CERES_EXT_INTERNAL_TERMS_ARRAY_OBJECTIVE_H_

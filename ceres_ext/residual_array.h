@@ -1,0 +1,118 @@
+#ifndef CERES_EXT_RESIDUAL_ARRAY_H_
+#define CERES_EXT_RESIDUAL_ARRAY_H_
+
+#include <cstdint>
+#include <string>
+#include <type_traits>
+#include <vector>
+
+#include "ceres/cost_function.h"
+#include "ceres_ext/traced_number.h"
+
+namespace ceres {
+class LossFunction;
+}  // namespace ceres
+
+namespace ceres_ext {
+namespace internal {
+class RowRunner;
+
+// Rows of borrowed doubles or floats.
+struct Table {
+  double at(int64_t row, int column) const {
+    const int64_t i = row * stride + column;
+    return holds_floats ? static_cast<const float*>(data)[i]
+                        : static_cast<const double*>(data)[i];
+  }
+
+  const void* data = nullptr;
+  bool holds_floats = false;
+  int64_t stride = 1;
+};
+
+// Overloads for floats are templates, so that a nullptr is not ambiguous.
+template <typename T>
+using IfFloat = std::enable_if_t<std::is_same_v<T, float>>;
+}  // namespace internal
+
+// One residual block that stands for a block per row of a table, with the cost
+//
+//   sum_i weight_i loss(|r(row_i, parameters)|^2) / 2.
+//
+// Make one with AutoDiffResidualArray, and add it to a Problem with a null
+// loss. SUBSAMPLED_NEWTON samples its rows and stores no Jacobian. Ceres itself
+// sees the residuals of all rows, each row scaled so that the cost is the same.
+//
+// The rows, the weights and the loss are borrowed. They may change between
+// solves, in place or through the methods below.
+class ResidualArray : public ceres::CostFunction {
+ public:
+  ~ResidualArray() override;
+
+  // Replaces the rows, and drops the weights of the old ones. `stride` counts
+  // the numbers from one row to the next; zero means row_size().
+  void SetRows(const double* rows, int64_t num_rows, int64_t stride = 0) {
+    SetTable({rows, false, stride}, num_rows);
+  }
+  template <typename Float, typename = internal::IfFloat<Float>>
+  void SetRows(const Float* rows, int64_t num_rows, int64_t stride = 0) {
+    SetTable({rows, true, stride}, num_rows);
+  }
+
+  // Gives each row a weight >= 0; null means 1. A row of weight zero is never
+  // read. `stride` counts the numbers from one weight to the next.
+  void SetWeights(const double* weights, int64_t stride = 1) {
+    weights_ = {weights, false, stride};
+  }
+  template <typename Float, typename = internal::IfFloat<Float>>
+  void SetWeights(const Float* weights, int64_t stride = 1) {
+    weights_ = {weights, true, stride};
+  }
+
+  // Null means none.
+  void SetLoss(const ceres::LossFunction* loss) { loss_ = loss; }
+
+  // False for null rows, a negative count or stride, or more residuals than
+  // Ceres can count. Evaluating such an array fails with the same message.
+  bool IsValid(std::string* error) const;
+
+  bool Evaluate(double const* const* parameters, double* residuals,
+                double** jacobians) const final;
+
+  int64_t num_rows() const { return num_rows_; }
+  int row_size() const { return row_size_; }
+  int residuals_per_row() const { return residuals_per_row_; }
+  const ceres::LossFunction* loss() const { return loss_; }
+  // False if the functor is run with ceres::Jet, one row at a time.
+  bool is_vectorized() const { return is_vectorized_; }
+
+ protected:
+  ResidualArray(int residuals_per_row, int row_size,
+                const std::vector<int32_t>& parameter_block_sizes,
+                bool is_vectorized);
+
+ private:
+  friend class internal::RowRunner;
+
+  // Call the functor on one row. The residuals come in as NaN. The Jacobian may
+  // be null; it is row-major, over all parameter blocks laid end to end.
+  virtual bool TraceRow(const tracing::Number* row,
+                        tracing::Number const* const* parameters,
+                        tracing::Number* residuals) const = 0;
+  virtual bool EvaluateRow(const double* row, double const* const* parameters,
+                           double* residuals, double* jacobian) const = 0;
+
+  void SetTable(internal::Table rows, int64_t num_rows);
+
+  const int residuals_per_row_;
+  const int row_size_;
+  const bool is_vectorized_;
+  internal::Table rows_;
+  int64_t num_rows_ = 0;
+  internal::Table weights_;
+  const ceres::LossFunction* loss_ = nullptr;
+};
+
+}  // namespace ceres_ext
+
+#endif  // CERES_EXT_RESIDUAL_ARRAY_H_
