@@ -8,7 +8,8 @@ namespace ceres_ext::problems {
 
 // The loss of a row with the score z and the target y.
 enum class Loss {
-  // log(1 + exp(-y z)), y = +-1.
+  // log(1 + exp(-y z)), y = +-1. A data set without labels holds proportions p,
+  // each of which counts as +1 with the share p and as -1 with the rest.
   LOGISTIC,
   // Cross-entropy, with one score per class.
   SOFTMAX,
@@ -18,6 +19,13 @@ enum class Loss {
   SQUARED,
   // Half the deviance: exp(z) - y z - y + y ln y, y >= 0.
   POISSON,
+  // Half the deviance: y exp(-z) + z - ln y - 1, y > 0.
+  GAMMA,
+  // Half the deviance for the variance exp(z)^p, y >= 0. The parameter is p.
+  TWEEDIE,
+  // (y - z)^2 / 2 up to |y - z| = delta, and then linear. The parameter is
+  // delta.
+  HUBER,
 };
 
 // How a score z becomes a prediction.
@@ -79,7 +87,7 @@ const LossDescription& Describe(Loss loss);
 const char* ToString(Loss loss);
 bool FromString(const std::string& name, Loss* loss);
 
-// Whether the targets are classes, not measurements.
+// Whether the loss takes classes, not measurements.
 bool IsClassification(Loss loss);
 
 }  // namespace ceres_ext::problems

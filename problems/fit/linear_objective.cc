@@ -31,21 +31,27 @@ bool CheckLengths(const Dataset& dataset, const InputSchema& schema,
   return false;
 }
 
-// Under a log link, the intercept would run off to minus infinity.
-bool AllTargetsAreZero(const LinearObjective& objective) {
+// At an end of the link's range, the intercept would run off to infinity.
+bool AllTargetsAre(double value, const LinearObjective& objective) {
   const Dataset& dataset = objective.dataset;
-  bool zero = true;
-  for (int64_t i = 0; zero && i < dataset.features.num_rows; ++i) {
-    zero = dataset.targets[i] == 0.0 || dataset.weight(i) == 0.0;
+  bool all = true;
+  for (int64_t i = 0; all && i < dataset.features.num_rows; ++i) {
+    all = dataset.targets[i] == value || dataset.weight(i) == 0.0;
   }
-  return internal::SumOverRanks(objective.communicator, zero ? 0.0 : 1.0) ==
-         0.0;
+  return internal::SumOverRanks(objective.communicator, all ? 0.0 : 1.0) == 0.0;
 }
 
 bool CheckHasOptimum(const LinearObjective& objective, std::string* error) {
-  if (Describe(objective.model.loss).link == Link::LOG &&
-      objective.model.intercept && AllTargetsAreZero(objective)) {
-    *error = "every count is 0, so no finite optimum exists";
+  const Loss loss = objective.model.loss;
+  const bool free_mean =
+      objective.model.intercept && objective.dataset.labels.empty();
+  if (free_mean && Describe(loss).link != Link::IDENTITY &&
+      Describe(loss).targets.Contains(0.0) && AllTargetsAre(0.0, objective)) {
+    *error = Format("every %s is 0, so no finite optimum exists",
+                    loss == Loss::POISSON ? "count" : "target");
+  } else if (free_mean && loss == Loss::LOGISTIC &&
+             AllTargetsAre(1.0, objective)) {
+    *error = "every proportion is 1, so no finite optimum exists";
   } else if (objective.num_parameters() == 0) {
     *error =
         "the data has no features, so there is nothing to fit without an "

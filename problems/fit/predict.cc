@@ -36,8 +36,8 @@ void PredictFromScores(const Model& model, Prediction kind,
   } else if (kind == Prediction::PROBABILITIES) {
     PredictProbabilities(model, scores, out);
   } else {
-    *out = model.labels.empty() ? PredictValue(model, *scores)
-                                : PredictClass(model, scores);
+    *out = model.has_classes() ? PredictClass(model, scores)
+                               : PredictValue(model, *scores);
   }
 }
 

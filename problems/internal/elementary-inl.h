@@ -34,9 +34,15 @@ HWY_INLINE Vector Polynomial(Vector x, const std::array<double, kSize>& c) {
   return hn::MulAdd(odd, x, even);
 }
 
-// For x <= kMaxExponent. Gives zero below -kMaxExponent, never a subnormal.
+// exp(x), and exp(x) - 1 without cancellation near x = 0.
+struct ExponentialPair {
+  Vector whole;
+  Vector minus_one;
+};
+
+// For x <= kMaxExponent. exp(x) is zero below -kMaxExponent, never subnormal.
 constexpr double kMaxExponent = 708.0;
-HWY_INLINE Vector Exponential(Vector x) {
+HWY_INLINE ExponentialPair ExponentialAndMinusOne(Vector x) {
   // Taylor's series of (exp(r) - 1) / r.
   constexpr std::array<double, 12> kSeries = {
       1.0,          1.0 / 2,       1.0 / 6,        1.0 / 24,
@@ -54,9 +60,16 @@ HWY_INLINE Vector Exponential(Vector x) {
   const Vector power = hn::BitCast(
       Doubles(),
       hn::ShiftLeft<52>(hn::BitCast(hn::RebindToUnsigned<Doubles>(), shifted)));
-  return hn::IfThenZeroElse(
-      vanishes,
-      hn::Mul(power, hn::MulAdd(Polynomial(r, kSeries), r, Splat(1.0))));
+  const Vector series = Polynomial(r, kSeries);
+  return {hn::IfThenZeroElse(vanishes,
+                             hn::Mul(power, hn::MulAdd(series, r, Splat(1.0)))),
+          hn::IfThenElse(vanishes, Splat(-1.0),
+                         hn::MulAdd(power, hn::Mul(series, r),
+                                    hn::Sub(power, Splat(1.0))))};
+}
+
+HWY_INLINE Vector Exponential(Vector x) {
+  return ExponentialAndMinusOne(x).whole;
 }
 
 // log((1 + s) / (1 - s)), for |s| <= 3 - 2 sqrt(2).

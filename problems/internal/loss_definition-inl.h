@@ -39,6 +39,7 @@ struct LossOutput {
 constexpr LossParameter kNoParameter = {nullptr, 0.0, {0.0, 0.0, ""}};
 constexpr Domain kFinite = {-DBL_MAX, DBL_MAX, "finite"};
 constexpr Domain kNotNegative = {0.0, DBL_MAX, "finite and at least 0"};
+constexpr Domain kPositive = {DBL_MIN, DBL_MAX, "finite and above 0"};
 // For a loss that needs labels.
 constexpr Domain kOnlyClasses = {kInfinity, -kInfinity, "a class"};
 
@@ -49,7 +50,8 @@ constexpr Domain kOnlyClasses = {kInfinity, -kInfinity, "a class"};
 //
 // A loss of one score also has those that ScalarLoss explains:
 //
-//   kMaxCurvature, kCurvatureRate, kOftenFlat, kCycles
+//   kMaxCurvature, kOftenFlat, kCycles
+//   static double CurvatureRate(double parameter);
 //   static Interval SlopeRange(double y, double parameter);
 //   static double Value(double z, double y, double parameter);
 //   static LossOutput Evaluate(const LossInput& in);

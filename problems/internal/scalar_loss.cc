@@ -8,11 +8,14 @@
 #define HWY_TARGET_INCLUDE "problems/internal/scalar_loss.cc"
 #include "hwy/foreach_target.h"
 // The list of losses. It must follow foreach_target.h.
+#include "problems/internal/losses/gamma-inl.h"
+#include "problems/internal/losses/huber-inl.h"
 #include "problems/internal/losses/logistic-inl.h"
 #include "problems/internal/losses/poisson-inl.h"
 #include "problems/internal/losses/softmax-inl.h"
 #include "problems/internal/losses/squared-inl.h"
 #include "problems/internal/losses/squared_hinge-inl.h"
+#include "problems/internal/losses/tweedie-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace ceres_ext::problems::internal::HWY_NAMESPACE {
@@ -56,12 +59,13 @@ void AppendLosses(LossTable* table) {
         {kLoss, D::kName, D::kParameter, D::kLink, D::kTargets, D::kMetric});
     ScalarLoss& kernel = table->kernels.emplace_back();
     if constexpr (D::kLink != Link::SOFTMAX) {
-      kernel = {D::kMaxCurvature,
-                D::kCurvatureRate,
-                D::kOftenFlat,
-                D::kCycles,
-                0.0,
-                {&EvaluateLoss<D>, &D::Value, &D::SlopeRange}};
+      kernel = {
+          D::kMaxCurvature,
+          /*curvature_rate=*/0.0,
+          D::kOftenFlat,
+          D::kCycles,
+          /*parameter=*/0.0,
+          {&EvaluateLoss<D>, &D::Value, &D::SlopeRange, &D::CurvatureRate}};
     }
     AppendLosses<kIndex + 1>(table);
   }
@@ -89,6 +93,7 @@ ScalarLoss GetScalarLoss(Loss loss, double parameter) {
   ScalarLoss kernel = HWY_DYNAMIC_DISPATCH(GetLossTable)()->kernels.at(
       static_cast<size_t>(loss));
   kernel.parameter = parameter;
+  kernel.curvature_rate = kernel.functions.curvature_rate(parameter);
   return kernel;
 }
 

@@ -16,7 +16,8 @@ struct Interval {
 };
 
 // A loss l(z) >= 0 of one score per row, with its parameter set. The target of
-// a two-class loss is +-1. The definitions are in losses/.
+// a two-class loss is +-1, or 2p - 1 for a proportion p. The definitions are in
+// losses/.
 struct ScalarLoss {
   // Returns the weighted sum of `size` losses, which is not finite if a score
   // is not, and writes their weighted derivatives. The arrays are padded as
@@ -55,6 +56,7 @@ struct ScalarLoss {
                        double*, float*);
     double (*value)(double, double, double);
     Interval (*slope_range)(double, double);
+    double (*curvature_rate)(double);
   } functions;
 };
 

@@ -47,7 +47,7 @@ bool CheckRows(const SharedArray<double>& values, int64_t num_rows,
 }
 
 NumberRule TargetRule(const Dataset& dataset, Loss loss) {
-  if (IsClassification(loss)) {
+  if (!dataset.labels.empty()) {
     return {Format("the index of one of the %zu labels", dataset.labels.size()),
             0.0, static_cast<double>(dataset.labels.size()) - 1.0, 0x1p52};
   }
@@ -76,7 +76,9 @@ bool Targets::Init(const Dataset& dataset, const LinearModelOptions& options,
   weights_ = dataset.weights;
   offsets_ = dataset.offsets;
   if (!ResolveLossParameter(options, &loss_parameter_, error)) return false;
-  if (IsClassification(options.loss)) {
+  const bool takes_numbers = Describe(options.loss).targets.Contains(1.0);
+  if (IsClassification(options.loss) &&
+      !(takes_numbers && dataset.labels.empty())) {
     if (!InitClasses(dataset, options, error)) return false;
   } else if (!dataset.labels.empty() || !options.class_weights.empty()) {
     *error = Format(
@@ -84,6 +86,10 @@ bool Targets::Init(const Dataset& dataset, const LinearModelOptions& options,
         "neither labels nor class weights.",
         ToString(options.loss));
     return false;
+  }
+  // Proportions lie between the two classes.
+  if (IsClassification(options.loss) && dataset.labels.empty()) {
+    signs_ = {-1.0, 1.0};
   }
   if (options.loss == Loss::SOFTMAX && !offsets_.empty()) {
     *error =
@@ -152,11 +158,11 @@ int64_t Targets::Read(int64_t begin, int64_t end, int count,
   const double* targets = targets_.data();
   int size = static_cast<int>(std::min<int64_t>(count, end - begin));
   block->consecutive = !weighted();
+  // Unless there are more than two labels, the loss sees base + step x target.
+  const double base = signs_.empty() ? 0.0 : signs_.front();
+  const double step = signs_.empty() ? 1.0 : signs_.back() - base;
   if (block->consecutive && signs_.size() <= 2) {
     // The common case, in a loop that is vectorised.
-    const double base = signs_.empty() ? 0.0 : signs_.front();
-    const double step = signs_.empty() ? 1.0 : signs_.back() - base;
-
 #pragma omp simd
     for (int64_t i = 0; i < size; ++i) {
       block->rows[i] = begin + i;
@@ -166,15 +172,15 @@ int64_t Targets::Read(int64_t begin, int64_t end, int count,
     block->size = size;
     return begin + size;
   }
-  const double* signs = signs_.empty() ? nullptr : signs_.data();
+  const double* signs = signs_.size() <= 2 ? nullptr : signs_.data();
   const bool is_weighted = weighted();
   int64_t row = begin;
   for (size = 0; row < end && size < count; ++row) {
     const double weight = is_weighted ? Weight(row) : 1.0;
     block->rows[size] = row;
     block->weights[size] = weight;
-    block->targets[size] =
-        signs ? signs[static_cast<int64_t>(targets[row])] : targets[row];
+    block->targets[size] = signs ? signs[static_cast<int64_t>(targets[row])]
+                                 : base + step * targets[row];
     size += weight > 0.0 ? 1 : 0;
   }
   block->size = size;

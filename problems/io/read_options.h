@@ -9,6 +9,7 @@
 
 #include "ceres_ext/communicator.h"
 #include "problems/io/input_schema.h"
+#include "problems/loss.h"
 
 namespace ceres_ext::problems {
 
@@ -87,6 +88,10 @@ struct ReadOptions {
 
   // Called every few megabytes, on the calling thread.
   std::function<void(const ReadProgress&)> progress;
+
+  // Makes a label in a text file an error that names its line, unless it is a
+  // number in this domain. See LossDescription::targets.
+  std::optional<Domain> target_domain;
 };
 
 }  // namespace ceres_ext::problems

@@ -80,6 +80,21 @@ bool ObjectiveFromJson(const json& root, Model* model, std::string* error) {
     return DamagedMember("lambda", "a number, at least 0", error);
   }
   model->lambda = lambda.get<double>();
+  const json& l1 = MemberOrNull(root, "l1");
+  if (!l1.is_null()) {
+    if (!l1.is_number() || l1.get<double>() < 0.0) {
+      return DamagedMember("l1", "a number, at least 0", error);
+    }
+    model->l1 = l1.get<double>();
+  }
+  const LossParameter& parameter = Describe(model->loss).parameter;
+  if (parameter.name != nullptr) {
+    const json& value = MemberOrNull(root, parameter.name);
+    if (!value.is_number() || !parameter.domain.Contains(value.get<double>())) {
+      return DamagedMember(parameter.name, parameter.domain.text, error);
+    }
+    model->loss_parameter = value.get<double>();
+  }
   const json& fingerprint = MemberOrNull(root, "fingerprint");
   if (fingerprint.is_string()) model->fingerprint = fingerprint;
   return true;
@@ -106,6 +121,9 @@ bool PositiveFromJson(const json& list, Model* model, std::string* error) {
 bool LabelsFromJson(const json& root, Model* model, std::string* error) {
   if (!IsClassification(model->loss)) return true;
   const json& labels = MemberOrNull(root, "labels");
+  model->proportions = model->loss == Loss::LOGISTIC &&
+                       MemberOrNull(root, "proportions") == true;
+  if (model->proportions) return true;
   if (!IsStringList(labels) || labels.size() < 2) {
     return DamagedMember("labels", "a list of two or more strings", error);
   }
@@ -146,17 +164,27 @@ bool ParametersFromJson(const json& root, Model* model, std::string* error) {
   return true;
 }
 
+int OldestFormatVersion(const Model& model) {
+  return model.loss > Loss::POISSON || model.proportions || model.l1 > 0.0 ? 2
+                                                                           : 1;
+}
+
 }  // namespace
 
 std::string ModelToJson(const Model& model) {
   std::string text = "{\n";
-  AppendMember("format_version", kModelFormatVersion, &text);
+  AppendMember("format_version", OldestFormatVersion(model), &text);
   if (!model.fingerprint.empty()) {
     AppendMember("fingerprint", model.fingerprint, &text);
   }
   AppendMember("loss", ToString(model.loss), &text);
+  if (const char* name = Describe(model.loss).parameter.name) {
+    AppendMember(name, model.loss_parameter, &text);
+  }
   AppendMember("lambda", model.lambda, &text);
+  if (model.l1 > 0.0) AppendMember("l1", model.l1, &text);
   AppendMember("labels", model.labels, &text);
+  if (model.proportions) AppendMember("proportions", true, &text);
   if (!model.positive.empty()) {
     std::vector<std::string> positive;
     for (size_t k = 0; k < model.labels.size(); ++k) {

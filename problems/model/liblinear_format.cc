@@ -14,7 +14,7 @@ namespace ceres_ext::problems {
 namespace {
 
 // Prediction needs only the kind of score, so the solvers for other hinges and
-// penalties map to our nearest loss. The first of each loss is the one written.
+// penalties map to our nearest loss.
 constexpr std::array<std::pair<std::string_view, Loss>, 11> kLiblinearSolvers =
     {{{"L2R_LR", Loss::LOGISTIC},
       {"L1R_LR", Loss::LOGISTIC},
@@ -174,12 +174,23 @@ class LiblinearParser {
 
 bool ModelToLiblinear(const Model& model, std::string* text,
                       std::string* error) {
-  const auto* solver = std::find_if(
-      kLiblinearSolvers.begin(), kLiblinearSolvers.end(),
-      [&model](const auto& entry) { return entry.second == model.loss; });
+  // A solver for the same loss and penalty, or else the first for the loss.
+  const auto find = [&model](std::string_view prefix) {
+    return std::find_if(kLiblinearSolvers.begin(), kLiblinearSolvers.end(),
+                        [&](const auto& entry) {
+                          return entry.second == model.loss &&
+                                 entry.first.rfind(prefix, 0) == 0;
+                        });
+  };
+  const auto* solver = find(model.l1 > 0.0 ? "L1R" : "L2R");
+  if (solver == kLiblinearSolvers.end()) solver = find("");
   if (solver == kLiblinearSolvers.end()) {
     *error = std::string("LIBLINEAR's format has no ") + ToString(model.loss) +
              " models, only two-class and least-squares ones";
+    return false;
+  }
+  if (model.proportions) {
+    *error = "LIBLINEAR's format has no models of proportions";
     return false;
   }
   if (model.input.format == InputFormat::LIBSVM &&

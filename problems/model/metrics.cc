@@ -23,14 +23,20 @@ double RowLoss(const Model& model, const double* scores, double target) {
   if (model.loss == Loss::SOFTMAX) {
     return CrossEntropy(model, scores, static_cast<int>(target));
   }
-  if (IsClassification(model.loss)) target = target > 0.0 ? 1.0 : -1.0;
+  if (model.has_classes()) {
+    target = target > 0.0 ? 1.0 : -1.0;
+  } else if (!Describe(model.loss).targets.Contains(target)) {
+    return std::nan("");
+  } else if (model.proportions) {
+    target = 2.0 * target - 1.0;
+  }
   return internal::GetScalarLoss(model.loss, model.loss_parameter)
       .value(scores[0], target);
 }
 
 void Metrics::Add(const double* scores, double target, double weight) {
   if (weight <= 0.0) return;
-  const bool classes = IsClassification(model_.loss);
+  const bool classes = model_.has_classes();
   if (classes && target < 0.0) {
     unknown_weight_ += weight;
     return;
@@ -55,12 +61,12 @@ void Metrics::Add(const double* scores, double target, double weight) {
 
 std::vector<std::pair<std::string, double>> Metrics::Values() const {
   std::vector<std::pair<std::string, double>> values;
-  if (IsClassification(model_.loss) && weight_ + unknown_weight_ > 0.0) {
+  if (model_.has_classes() && weight_ + unknown_weight_ > 0.0) {
     values.emplace_back("accuracy", correct_ / (weight_ + unknown_weight_));
   }
   if (weight_ <= 0.0) return values;
   const LossDescription& loss = Describe(model_.loss);
-  if (!IsClassification(model_.loss)) {
+  if (!model_.has_classes()) {
     values.emplace_back("rmse", std::sqrt(squared_error_ / weight_));
     values.emplace_back("mae", absolute_error_ / weight_);
   }

@@ -25,7 +25,8 @@ class Metrics {
   void Add(const double* scores, double target, double weight);
 
   // Those that suit the loss and that the rows define, by name: accuracy,
-  // log_loss, squared_hinge_loss, auc, rmse, mae, r_squared and deviance.
+  // log_loss, squared_hinge_loss, huber_loss, auc, rmse, mae, r_squared and
+  // deviance.
   std::vector<std::pair<std::string, double>> Values() const;
 
  private:

@@ -63,7 +63,8 @@ Model MakeModel(const InputSchema& input,
       Describe(options.loss).parameter.default_value);
   model.input = input;
   size_t outputs = 1;
-  if (IsClassification(options.loss)) {
+  model.proportions = options.loss == Loss::LOGISTIC && labels.empty();
+  if (model.has_classes()) {
     model.labels = labels;
     if (options.loss == Loss::SOFTMAX) {
       outputs = labels.size();
@@ -87,7 +88,9 @@ int PredictClass(const Model& model, const double* scores) {
 }
 
 double PredictValue(const Model& model, double score) {
-  return Describe(model.loss).link == Link::LOG ? std::exp(score) : score;
+  const Link link = Describe(model.loss).link;
+  if (link == Link::LOGIT) return 1.0 / (1.0 + std::exp(-score));
+  return link == Link::LOG ? std::exp(score) : score;
 }
 
 void PredictProbabilities(const Model& model, const double* scores,

@@ -18,6 +18,8 @@ struct Model {
   // Scores per row: one for each class under SOFTMAX, and otherwise one.
   int num_outputs() const { return static_cast<int>(intercept.size()); }
 
+  bool has_classes() const { return IsClassification(loss) && !proportions; }
+
   // Whether the sizes of the fields agree. Those of a model that was fitted or
   // read do.
   bool IsValid(std::string* error) const;
@@ -39,7 +41,8 @@ struct Model {
   // A record of the training: mean loss + lambda |w|^2.
   double lambda = 0.0;
 
-  // Those of the training data, sorted. Empty in a regression.
+  // Those of the training data, sorted. Empty in a regression, and in a
+  // logistic model of proportions.
   std::vector<std::string> labels;
   // Under a two-class loss, for each label whether a positive score means it.
   std::vector<bool> positive;
@@ -55,6 +58,10 @@ struct Model {
 
   // For a loss that has one: see LossDescription::parameter.
   double loss_parameter = 0.0;
+  // A record of the training, as lambda is: the coefficient of |w|_1.
+  double l1 = 0.0;
+  // Whether a logistic model was fitted to proportions, not to classes.
+  bool proportions = false;
 };
 
 // The model whose parameters, laid out as MakeLinearModel says, were fitted
@@ -67,7 +74,7 @@ Model MakeModel(const InputSchema& input,
 // The most likely class, as an index into ClassNames. Ties go to the first.
 int PredictClass(const Model& model, const double* scores);
 
-// The expected measurement, for a regression.
+// The expected target, for a model without classes.
 double PredictValue(const Model& model, double score);
 
 // Writes one for each class. The loss must be LOGISTIC or SOFTMAX.

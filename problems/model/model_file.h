@@ -10,7 +10,8 @@
 
 namespace ceres_ext::problems {
 
-inline constexpr int kModelFormatVersion = 1;
+// The newest version. A model is written in the oldest one that can hold it.
+inline constexpr int kModelFormatVersion = 2;
 
 // Numbers read back to the same bits. In a label, bytes that are not UTF-8
 // become U+FFFD; the readers never yield any.

@@ -37,15 +37,17 @@ template <typename Check>
 void ForEachLossAndTarget(Check check) {
   for (const LossDescription& description : AllLosses()) {
     if (description.link == Link::SOFTMAX) continue;
-    const ScalarLoss loss =
-        GetScalarLoss(description.loss, description.parameter.default_value);
     const bool classes = IsClassification(description.loss);
     for (const double y : {-1.0, 0.0, 0.3, 1.0, 7.0}) {
       const bool is_share = description.link == Link::LOGIT && y < 1.0;
       if (classes ? std::abs(y) == 1.0 || is_share
                   : description.targets.Contains(y)) {
-        SCOPED_TRACE(testing::Message() << description.name << ", y = " << y);
-        check(loss, y);
+        const double usual = description.parameter.default_value;
+        for (const double parameter : {usual, 0.75 * usual, 1.25 * usual}) {
+          SCOPED_TRACE(testing::Message() << description.name << "("
+                                          << parameter << "), y = " << y);
+          check(GetScalarLoss(description.loss, parameter), y);
+        }
       }
     }
   }
@@ -98,12 +100,39 @@ TEST(LossDefinition, SlopesSpanTheirRange) {
   ForEachLossAndTarget([](const ScalarLoss& loss, double y) {
     const Interval range = loss.slope_range(y);
     for (const auto& [z, end] :
-         {std::pair(-200.0, range.low), std::pair(200.0, range.high)}) {
+         {std::pair(-600.0, range.low), std::pair(600.0, range.high)}) {
       const double slope = KernelAt(loss, z, y).slope;
       if (std::isinf(end)) {
         EXPECT_GT(end > 0.0 ? slope : -slope, 100.0);
       } else {
         EXPECT_NEAR(slope, end, 1e-12);
+      }
+    }
+  });
+}
+
+TEST(LossDefinition, TweedieTendsToPoissonAndGamma) {
+  for (const auto& [limit, power] : {std::pair(Loss::POISSON, 1.0 + 1e-12),
+                                     std::pair(Loss::GAMMA, 2.0 - 1e-12)}) {
+    for (const double z : {-3.0, 0.4, 6.0}) {
+      const Derivatives near =
+          KernelAt(GetScalarLoss(Loss::TWEEDIE, power), z, 2.5);
+      const Derivatives at = KernelAt(GetScalarLoss(limit, 0.0), z, 2.5);
+      EXPECT_NEAR(near.value, at.value, 1e-10 * at.value);
+      EXPECT_NEAR(near.slope, at.slope, 1e-10 * std::abs(at.slope));
+    }
+  }
+}
+
+TEST(LossDefinition, HugeScoresNeverGiveASmallValue) {
+  ForEachLossAndTarget([](const ScalarLoss& loss, double y) {
+    for (const double z : {-1e5, -1500.0, -720.0, 720.0, 1500.0, 1e5}) {
+      const double wanted = loss.value(z, y);
+      const double value = KernelAt(loss, z, y).value;
+      if (wanted < 1e300) {
+        EXPECT_NEAR(value, wanted, 1e-12 * wanted + 1e-300) << z;
+      } else {
+        EXPECT_FALSE(value < 1e300) << z;
       }
     }
   });

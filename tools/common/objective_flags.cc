@@ -4,15 +4,26 @@
 
 #include <algorithm>
 #include <cfloat>
+#include <filesystem>
+#include <optional>
 #include <utility>
 #include <vector>
 
 #include "tools/common/text.h"
 #include "tools/common/tool.h"
 
-DEFINE_string(loss, "",
-              "logistic, softmax, squared_hinge, squared or poisson. By "
-              "default logistic for two classes, and softmax for more.");
+DEFINE_string(
+    loss, "",
+    "logistic, softmax, squared_hinge, squared, huber, poisson, gamma "
+    "or tweedie. By default logistic for two classes, and softmax for "
+    "more. logistic also takes proportions.");
+DEFINE_double(
+    tweedie_power, 1.5,
+    "Between 1 and 2: under --loss=tweedie, the variance grows as the "
+    "mean to this power.");
+DEFINE_double(huber_delta, 1.0,
+              "The residual, in the units of the label, at which --loss=huber "
+              "turns from quadratic to linear.");
 DEFINE_string(positive, "", "A,B,...: fit these labels against the rest.");
 DEFINE_double(lambda, 0.0,
               "The penalty in mean loss + lambda |w|^2. By default 1/N, with N "
@@ -92,30 +103,114 @@ bool ResolveClassWeights(const Dataset& dataset,
   return true;
 }
 
-}  // namespace
-
 std::optional<Loss> LossFromFlags() {
   Loss loss = Loss::LOGISTIC;
   if (!FromString(FLAGS_loss, &loss)) return std::nullopt;
   return loss;
 }
 
-problems::TargetKind TargetKindFromFlags() {
-  using problems::TargetKind;
-  if (const std::optional<Loss> loss = LossFromFlags()) {
-    return IsClassification(*loss) ? TargetKind::CLASSES
-                                   : TargetKind::MEASUREMENTS;
+// The flag of a loss's parameter has the parameter's name.
+std::optional<double> LossParameterFromFlags(Loss loss) {
+  const char* name = Describe(loss).parameter.name;
+  if (name == nullptr || !FlagIsSet(name)) return std::nullopt;
+  return ToNumber(gflags::GetCommandLineFlagInfoOrDie(name).current_value);
+}
+
+bool CheckLossFlags(std::string* error) {
+  std::string names;
+  for (const problems::LossDescription& loss : problems::AllLosses()) {
+    names += (names.empty() ? "" : ", ") + std::string(loss.name);
+    const std::optional<double> value = LossParameterFromFlags(loss.loss);
+    if (!value) continue;
+    const problems::LossParameter& parameter = loss.parameter;
+    if (LossFromFlags() != loss.loss) {
+      return RefuseFlag(parameter.name, Format("needs --loss=%s", loss.name),
+                        error);
+    }
+    if (!parameter.domain.Contains(*value)) {
+      return RefuseFlag(parameter.name,
+                        Format("must be %s", parameter.domain.text), error);
+    }
   }
-  return FLAGS_positive.empty() ? TargetKind::AUTO : TargetKind::CLASSES;
+  return FLAGS_loss.empty() || LossFromFlags() ||
+         RefuseFlag("loss", "expected one of " + names, error);
+}
+
+// Replaces numeric classes by their values, if one is strictly between 0 and 1.
+// Two labels are still two classes, unless the rows have numbers of trials.
+void TakeLabelsAsProportions(bool weighted, Dataset* dataset) {
+  std::vector<double> values;
+  for (const std::string& label : dataset->labels) {
+    const std::optional<double> value = ToNumber(label);
+    if (!value) return;
+    values.push_back(*value);
+  }
+  if (std::none_of(values.begin(), values.end(),
+                   [](double p) { return p > 0.0 && p < 1.0; }) ||
+      (values.size() == 2 && !(weighted && values[0] >= 0 && values[1] <= 1))) {
+    return;
+  }
+  std::vector<double> targets(dataset->targets.begin(), dataset->targets.end());
+  for (double& target : targets) target = values[static_cast<int>(target)];
+  dataset->targets = problems::SharedArray<double>(std::move(targets));
+  dataset->labels.clear();
+}
+
+// Whether --loss=logistic has classes or proportions is known only once the
+// labels are read. A stray one is then found by reading again, for its line.
+bool ReadClassesOrProportions(problems::ReadOptions read,
+                              problems::ReadResult* data, std::string* error) {
+  read.targets = problems::TargetKind::AUTO;
+  if (!ReadDataset(read, data, error)) return false;
+  const bool weighted =
+      !read.weight_paths.empty() || !read.table.weight_column.empty() ||
+      (read.communicator == nullptr && !data->dataset.weights.empty());
+  TakeLabelsAsProportions(weighted, &data->dataset);
+  if (!data->dataset.labels.empty()) return true;
+  data->notes.emplace_back("The labels are taken as proportions.");
+  const problems::Domain& domain = Describe(Loss::LOGISTIC).targets;
+  const auto& targets = data->dataset.targets;
+  double strays = static_cast<double>(
+      std::count_if(targets.begin(), targets.end(),
+                    [&](double p) { return !domain.Contains(p); }));
+  if (read.communicator != nullptr) read.communicator->Sum(&strays, 1);
+  std::error_code ignored;
+  if (strays == 0.0 ||
+      !std::all_of(read.paths.begin(), read.paths.end(), [&](const auto& path) {
+        return std::filesystem::is_regular_file(path, ignored);
+      })) {
+    return true;
+  }
+  read.targets = problems::TargetKind::MEASUREMENTS;
+  read.target_domain = domain;
+  if (ReadDataset(read, data, error)) return true;
+  *error += "; --loss=logistic takes two classes, --positive, or proportions";
+  return false;
+}
+
+}  // namespace
+
+bool ReadTrainingData(problems::ReadOptions read, problems::ReadResult* data,
+                      std::string* error) {
+  using problems::TargetKind;
+  const std::optional<Loss> loss = LossFromFlags();
+  if (loss == Loss::LOGISTIC && FLAGS_positive.empty() &&
+      FLAGS_class_weights.empty()) {
+    return ReadClassesOrProportions(std::move(read), data, error);
+  }
+  if (loss && !IsClassification(*loss)) {
+    read.targets = TargetKind::MEASUREMENTS;
+    read.nonnegative_targets = loss == Loss::POISSON;
+    read.target_domain = Describe(*loss).targets;
+  } else if (loss || !FLAGS_positive.empty()) {
+    read.targets = TargetKind::CLASSES;
+  }
+  return ReadDataset(read, data, error);
 }
 
 bool CheckObjectiveFlags(std::string* error) {
   const std::optional<Loss> loss = LossFromFlags();
-  if (!FLAGS_loss.empty() && !loss) {
-    return RefuseFlag(
-        "loss", "expected logistic, softmax, squared_hinge, squared or poisson",
-        error);
-  }
+  if (!CheckLossFlags(error)) return false;
   if (FLAGS_lambda < 0.0)
     return RefuseFlag("lambda", "must be at least 0", error);
   if (FlagIsSet("c")) {
@@ -144,6 +239,9 @@ bool ObjectiveFromFlags(const problems::ReadResult& data,
                         problems::LinearObjective* objective,
                         std::string* error) {
   options->loss = LossFromFlags();
+  if (options->loss) {
+    options->loss_parameter = LossParameterFromFlags(*options->loss);
+  }
   options->intercept = FLAGS_intercept;
   options->schema = data.schema;
   problems::Penalty& penalty = options->penalty;

@@ -1,10 +1,8 @@
-// --loss, --positive, --lambda, --c, --intercept, --class_weights and
-// --standardize. The --help group is {"Objective", "loss"}.
+// The flags of the loss, the classes and the penalty.
 
 #ifndef TOOLS_COMMON_OBJECTIVE_FLAGS_H_
 #define TOOLS_COMMON_OBJECTIVE_FLAGS_H_
 
-#include <optional>
 #include <string>
 
 #include "problems/fit/linear_objective.h"
@@ -15,11 +13,9 @@ namespace ceres_ext::tools {
 // Checks what can be checked before the data is read.
 bool CheckObjectiveFlags(std::string* error);
 
-// --loss, if given.
-std::optional<problems::Loss> LossFromFlags();
-
-// How the targets are to be read: see ReadOptions::targets.
-problems::TargetKind TargetKindFromFlags();
+// Reads the labels as the loss needs them: as classes or as numbers.
+bool ReadTrainingData(problems::ReadOptions read, problems::ReadResult* data,
+                      std::string* error);
 
 // Fills in `options`, but for the communicator, and makes the objective. The
 // flags must have passed CheckObjectiveFlags.

@@ -99,10 +99,9 @@ bool PrepareOutputFolder(const problems::ReadOptions& options,
 bool LoadExperiment(problems::ReadOptions options, Experiment* experiment,
                     std::string* error) {
   options.num_threads = NumThreadsFromFlags();
-  options.targets = TargetKindFromFlags();
   options.progress = ReadProgressPrinter();
   problems::ReadResult training;
-  if (!ReadDataset(options, &training, error)) return false;
+  if (!ReadTrainingData(options, &training, error)) return false;
   for (const std::string& note : training.notes) Note(note);
   problems::ObjectiveOptions objective;
   if (!ObjectiveFromFlags(training, &objective, &experiment->objective,

@@ -66,6 +66,10 @@ bool PreparePrediction(problems::Model* model, problems::ReadOptions* read,
              FLAGS_model + " is " + ToString(model->loss);
     return false;
   }
+  if (FLAGS_probabilities && model->proportions) {
+    // The prediction of a model of proportions is a probability already.
+    FLAGS_probabilities = false;
+  }
   read->schema = model->input;
   read->labels = model->labels;
   if (!FLAGS_quiet) read->progress = ReadProgressPrinter();

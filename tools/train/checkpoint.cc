@@ -55,6 +55,9 @@ uint64_t HashObjective(const LinearObjective& objective,
        {"intercept", "lambda", "c", "class_weights", "standardize"}) {
     text += FlagText(flag);
   }
+  if (const char* flag = Describe(objective.model.loss).parameter.name) {
+    text += FlagText(flag);
+  }
   if (FlagIsSet("lambda")) text += " given";
   if (options.fit.cross_validation.num_folds > 0) {
     text += FlagText("cv") + FlagText("lambdas") + FlagText("seed");

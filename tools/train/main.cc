@@ -45,8 +45,6 @@ bool ReadFlags(const Cluster& cluster, TrainOptions* options,
   }
   options->fit.num_threads = NumThreadsFromFlags(cluster.num_cores());
   read->num_threads = options->fit.num_threads;
-  read->targets = TargetKindFromFlags();
-  read->nonnegative_targets = LossFromFlags() == problems::Loss::POISSON;
   if (!options->quiet) read->progress = ReadProgressPrinter();
   return true;
 }
@@ -122,7 +120,7 @@ int RunTraining(Cluster* cluster) {
   Training training;
   training.cluster = cluster;
   const Stopwatch loading;
-  if (!ReadDataset(read, &training.data, &error)) return Fail(error);
+  if (!ReadTrainingData(read, &training.data, &error)) return Fail(error);
   training.load_seconds = loading.Seconds();
   for (const std::string& note : training.data.notes) Note(note);
 

@@ -18,14 +18,15 @@ struct LossDefinition<Loss::LOGISTIC> {
   static constexpr const char* kName = "logistic";
   static constexpr LossParameter kParameter = kNoParameter;
   static constexpr Link kLink = Link::LOGIT;
-  static constexpr Domain kTargets = kOnlyClasses;
+  static constexpr Domain kTargets = {0.0, 1.0, "a proportion from 0 to 1"};
   static constexpr LossMetric kMetric = {"log_loss", 1.0};
 
   static constexpr double kMaxCurvature = 0.25;
-  static constexpr double kCurvatureRate = 1.0;
   static constexpr bool kOftenFlat = false;
   static constexpr double kCycles = 6.0;
   static constexpr bool kUsesExponential = true;
+
+  static double CurvatureRate(double /*parameter*/) { return 1.0; }
 
   static Interval SlopeRange(double y, double /*parameter*/) {
     return {-0.5 * (1.0 + y), 0.5 * (1.0 - y)};

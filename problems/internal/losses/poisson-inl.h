@@ -21,10 +21,11 @@ struct LossDefinition<Loss::POISSON> {
   static constexpr LossMetric kMetric = {"deviance", 2.0};
 
   static constexpr double kMaxCurvature = 0.0;
-  static constexpr double kCurvatureRate = 1.0;
   static constexpr bool kOftenFlat = false;
   static constexpr double kCycles = 6.0;
   static constexpr bool kUsesExponential = true;
+
+  static double CurvatureRate(double /*parameter*/) { return 1.0; }
 
   static Interval SlopeRange(double y, double /*parameter*/) {
     return {-y, kInfinity};

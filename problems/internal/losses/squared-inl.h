@@ -21,10 +21,11 @@ struct LossDefinition<Loss::SQUARED> {
   static constexpr LossMetric kMetric = {nullptr, 1.0};
 
   static constexpr double kMaxCurvature = 1.0;
-  static constexpr double kCurvatureRate = 0.0;
   static constexpr bool kOftenFlat = false;
   static constexpr double kCycles = 1.0;
   static constexpr bool kUsesExponential = false;
+
+  static double CurvatureRate(double /*parameter*/) { return 0.0; }
 
   static Interval SlopeRange(double /*y*/, double /*parameter*/) {
     return {-kInfinity, kInfinity};

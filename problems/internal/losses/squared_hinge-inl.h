@@ -21,10 +21,11 @@ struct LossDefinition<Loss::SQUARED_HINGE> {
   static constexpr LossMetric kMetric = {"squared_hinge_loss", 1.0};
 
   static constexpr double kMaxCurvature = 2.0;
-  static constexpr double kCurvatureRate = 0.0;
   static constexpr bool kOftenFlat = true;
   static constexpr double kCycles = 1.0;
   static constexpr bool kUsesExponential = false;
+
+  static double CurvatureRate(double /*parameter*/) { return 0.0; }
 
   static Interval SlopeRange(double y, double /*parameter*/) {
     return y > 0.0 ? Interval{-kInfinity, 0.0} : Interval{0.0, kInfinity};

@@ -178,6 +178,12 @@ class FileScan {
                             "the label " + Quote(label.text) +
                                 " is negative, which a count cannot be");
       }
+      const std::optional<Domain>& domain = options_.target_domain;
+      if (domain && !domain->Contains(*targets)) {
+        return failure_.Set(
+            locate(label.line),
+            "the label " + Quote(label.text) + " must be " + domain->text);
+      }
       ++targets;
     }
     return (!weights_ || weights_->Read(size, chunk->block.column(WEIGHTS),

@@ -69,6 +69,28 @@ TEST(Fit, APenaltyAgainstTheSumIsDividedByTheTotalWeight) {
   EXPECT_DOUBLE_EQ(result.model.lambda, 5.0 / total);
 }
 
+TEST(Fit, ProportionsAreTheirTrialsOneByOne) {
+  Table grouped(Loss::LOGISTIC, 60, 2);
+  Table trials(Loss::LOGISTIC, 0, 2);
+  grouped.labels.clear();
+  for (int i = 0; i < grouped.rows(); ++i) {
+    const int count = 1 + i % 5;
+    const int successes = (i * i) % (count + 1);
+    grouped.weights.push_back(count);
+    grouped.y[i] = static_cast<double>(successes) / count;
+    for (int k = 0; k < count; ++k) {
+      trials.x.insert(trials.x.end(), {grouped.at(i, 0), grouped.at(i, 1)});
+      trials.y.push_back(k < successes ? 1.0 : 0.0);
+    }
+  }
+  const FitOptions options = OptionsFor(Loss::LOGISTIC);
+  const FitResult result = grouped.FitWith(options);
+  EXPECT_NEAR(result.objective, trials.FitWith(options).objective, 1e-6);
+  EXPECT_NEAR(result.objective, PlainObjective(grouped, result.model), 1e-12);
+  grouped.y[3] = 1.5;
+  EXPECT_THAT(grouped.ErrorWith(options), HasSubstr("Row 4"));
+}
+
 TEST(Fit, AClassOfNoWeightIsLeftOut) {
   FitOptions options = OptionsFor(Loss::SOFTMAX);
   options.class_weights = {1.0, 0.0, 1.0};

@@ -122,10 +122,28 @@ TEST(ModelFile, LabelsNeedNotBeUtf8) {
   EXPECT_EQ(model.labels[1], "b\"\n");
 }
 
+TEST(ModelFile, ReadsVersionTwoAndWritesItOnlyIfNeeded) {
+  Model model;
+  std::string error;
+  ASSERT_TRUE(ReadModel(CERES_EXT_MODEL_DIR "/version_2.json", &model, &error))
+      << error;
+  const std::string text = ModelToJson(model);
+  ASSERT_TRUE(ModelFromJson(text, &model, &error)) << error;
+  EXPECT_EQ(model.loss, Loss::TWEEDIE);
+  EXPECT_EQ(model.loss_parameter, 1.25);
+  EXPECT_EQ(model.l1, 0.5);
+  EXPECT_EQ(model.weights, (std::vector<double>{0.25, 0.0, -2.0}));
+  EXPECT_NE(text.find("\"format_version\": 2"), std::string::npos);
+  EXPECT_NE(ModelToJson(VersionOneModel()).find("\"format_version\": 1"),
+            std::string::npos);
+  EXPECT_NE(JsonError(text, "1.25", "2").find("tweedie_power"),
+            std::string::npos);
+}
+
 TEST(ModelFile, NamesTheDamage) {
   const std::string text = ModelToJson(VersionOneModel());
   const std::vector<std::vector<std::string>> cases = {
-      {"\"format_version\": 1", "\"format_version\": 2", "newer"},
+      {"\"format_version\": 1", "\"format_version\": 3", "newer"},
       {"\"format_version\": 1", "\"format_version\": \"1\"", "format_version"},
       {"logistic", "probit", "\"loss\""},
       {"\"loss\":", "\"loss\"", "line 3"},

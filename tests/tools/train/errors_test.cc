@@ -32,6 +32,7 @@ TEST_F(TrainErrors, BadFlagValues) {
                                  "--seed=-1",
                                  "--gradient_tolerance=-1",
                                  "--cv=1",
+                                 "--huber_delta=2",
                                  "--cv=101",
                                  "--lambdas=1",
                                  "--model_format=onnx",
@@ -71,6 +72,12 @@ TEST_F(TrainErrors, BadData) {
   ExpectError(Command("--loss=poisson"), "negative");
   Write("data", "0 1:1\n0 1:2\n");
   ExpectError(Command("--loss=poisson"), "every count is 0");
+  Write("data", "0.5 1:1\n0.25 1:2\n0 1:3\n-1.5 1:4\n");
+  ExpectError(Command("--loss=gamma"), "line 3");
+  ExpectError(Command("--loss=tweedie"), "line 4");
+  ExpectError(Command("--loss=logistic"), "line 4");
+  ExpectError(Command("--loss=tweedie --tweedie_power=2"), "below 2");
+  ExpectError(Command("--loss=huber --huber_delta=0"), "above 0");
 }
 
 TEST_F(TrainErrors, LabelsThatLookLikeMeasurements) {
