@@ -5,6 +5,20 @@ set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 
+# Kernels choose their instruction set at run time, and Highway does not compile
+# for every fixed one. So flags such as -march=native stop at this folder.
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$")
+  set(instruction_set "-m(arch=|avx|fma)[^ ]*")
+  string(TOUPPER "${CMAKE_BUILD_TYPE}" build_type)
+  foreach(flags CMAKE_CXX_FLAGS CMAKE_CXX_FLAGS_${build_type})
+    string(REGEX REPLACE "(^| )${instruction_set}" "" ${flags} "${${flags}}")
+  endforeach()
+  get_directory_property(inherited COMPILE_OPTIONS)
+  string(REGEX REPLACE "(^|[;:])-m(arch=|avx|fma)[^ ;>]*" "\\1" inherited
+    "${inherited}")
+  set_directory_properties(PROPERTIES COMPILE_OPTIONS "${inherited}")
+endif()
+
 # `#pragma omp simd` lets a loop be vectorised, and needs no OpenMP library.
 add_compile_options(-Wall -Wextra -fopenmp-simd)
 if(CERES_EXT_WERROR)
