@@ -126,6 +126,12 @@ ObjectiveOptions Settings::ForObjective(int rank) const {
   result.strengthen_sampled_ridge =
       schedule == FunctionSampleSchedule::AUTOMATIC &&
       !options.function_sample.custom_rule;
+  // A tenth of the tolerance, and no more than a tenth of its default.
+  if (options.automatic.reuse_jacobians && options.stream.source == nullptr &&
+      options.gradient_norm_tolerance == 0.0) {
+    result.kept_jacobian_tolerance =
+        0.1 * std::min(solver.function_tolerance, 1e-6);
+  }
   result.include_ridge = rank == 0;
   return result;
 }

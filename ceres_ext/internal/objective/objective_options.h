@@ -14,6 +14,8 @@ struct ObjectiveOptions {
   // sample, as it weighs against all terms. Without that a small sample is
   // overfitted, and its minimizer is a poor start for the next.
   bool strengthen_sampled_ridge = false;
+  // See KeptJacobians. Zero keeps none.
+  double kept_jacobian_tolerance = 0.0;
   // False on all ranks but the first.
   bool include_ridge = true;
 };

@@ -18,9 +18,6 @@ namespace ceres_ext::internal {
 namespace {
 
 constexpr int kJacobianPanelRows = 96;
-// Blocks go through each stage of their evaluation this many at a time, so that
-// their cache misses, logarithms and roots overlap. Large ones go singly.
-constexpr int kMaxSlots = 16;
 constexpr size_t kMaxSlotValues = 2048;
 constexpr double kUnwritten = std::numeric_limits<double>::quiet_NaN();
 
@@ -38,6 +35,16 @@ void ApplyLoss(const ceres::LossFunction* loss, double squared_norm,
 
 }  // namespace
 
+std::vector<int> BlockBatch::ColumnsIn(const ParameterSpace& space) const {
+  std::vector<int> columns;
+  for (int i = 0; i < stratum->num_parameters; ++i) {
+    if (variables[i] < 0) continue;
+    const ParameterSpace::Block& block = space.blocks()[variables[i]];
+    for (int j = 0; j < block.size; ++j) columns.push_back(block.offset + j);
+  }
+  return columns;
+}
+
 bool BlockEvaluator::Evaluate(const BlockBatch& batch,
                               const BatchOutput& output) {
   output_ = output;
@@ -50,7 +57,7 @@ bool BlockEvaluator::Evaluate(const BlockBatch& batch,
     }
     std::fill(slot(0), slot(count), kUnwritten);
     if (!(batch.stratum->kind == TermKind::kResidual
-              ? AddResidualBlocks(batch.blocks + first, count)
+              ? AddResidualBlocks(first, count)
               : AddScalarTerm(batch.blocks[first]))) {
       return false;
     }
@@ -75,6 +82,7 @@ bool BlockEvaluator::Evaluate(const BlockBatch& batch,
 void BlockEvaluator::Prepare(const BlockBatch& batch) {
   batch_ = batch;
   cost_ = largest_cost_ = 0.0;
+  num_renewed_ = 0;
   const int panel_rows = output_.hessian == nullptr ? 0 : kJacobianPanelRows;
   rows_.Reshape(panel_rows, batch.width + 1);
   negative_rows_.Reshape(panel_rows, batch.width + 1);
@@ -130,23 +138,51 @@ void BlockEvaluator::AddCost(double cost) {
   largest_cost_ = std::max(largest_cost_, cost);
 }
 
-bool BlockEvaluator::AddResidualBlocks(const ceres::ResidualBlockId* blocks,
-                                       int count) {
-  const bool differentiate = output_.gradient != nullptr;
+bool BlockEvaluator::AddResidualBlocks(int first, int count) {
+  const ceres::ResidualBlockId* blocks = batch_.blocks + first;
   std::array<const ceres::CostFunction*, kMaxSlots> functions;
   for (int i = 0; i < count; ++i) {
     functions[i] = problem_->GetCostFunctionForResidualBlock(blocks[i]);
     Prefetch(functions[i]);
   }
   const size_t num_jacobians = batch_.stratum->num_parameters;
+  const auto evaluate = [&](int i, bool differentiate) {
+    return functions[i]->Evaluate(
+        batch_.parameters, slot(i),
+        differentiate ? &jacobians_[i * num_jacobians] : nullptr);
+  };
+  const KeptRows& kept = batch_.kept;
+  const bool reuses = kept.move != nullptr;
+  const bool differentiates = output_.gradient != nullptr && !reuses;
   for (int i = 0; i < count; ++i) {
-    if (!functions[i]->Evaluate(
-            batch_.parameters, slot(i),
-            differentiate ? &jacobians_[i * num_jacobians] : nullptr)) {
-      return false;
-    }
+    if (!evaluate(i, differentiates)) return false;
   }
-  std::array<std::array<double, 3>, kMaxSlots> rho;
+  if (!ApplyLosses(blocks, count)) return false;
+  if (output_.gradient == nullptr) return true;
+
+  const size_t kept_size =
+      batch_.stratum->num_residuals * KeptRows::Stride(batch_.width);
+  for (int i = 0; i < count; ++i) {
+    if (kept.rows != nullptr) {
+      float* rows = kept.rows + (first + i) * kept_size;
+      if (!reuses) {
+        KeepRows(slot(i), rows);
+      } else if (StillFits(slot(i), rows)) {
+        AddKeptJacobian(slot(i), rows, rho_[i][1], rho_[i][2]);
+        continue;
+      } else {
+        ++num_renewed_;
+        std::fill(slot(i), slot(i + 1), kUnwritten);
+        if (!evaluate(i, true)) return false;
+      }
+    }
+    AddJacobian(slot(i), rho_[i][1], rho_[i][2]);
+  }
+  return true;
+}
+
+bool BlockEvaluator::ApplyLosses(const ceres::ResidualBlockId* blocks,
+                                 int count) {
   for (int i = 0; i < count; ++i) {
     const double* residuals = slot(i);
     double squared_norm = 0.0;
@@ -154,16 +190,14 @@ bool BlockEvaluator::AddResidualBlocks(const ceres::ResidualBlockId* blocks,
       squared_norm += residuals[k] * residuals[k];
     }
     if (!std::isfinite(squared_norm)) return false;
+    std::array<double, 3>& rho = rho_[i];
     ApplyLoss(problem_->GetLossFunctionForResidualBlock(blocks[i]),
-              squared_norm, &rho[i]);
-    if (output_.keep_convex && 2.0 * squared_norm * rho[i][2] < -rho[i][1]) {
-      rho[i][2] = -0.5 * rho[i][1] / squared_norm;
+              squared_norm, &rho);
+    if (output_.keep_convex && 2.0 * squared_norm * rho[2] < -rho[1]) {
+      rho[2] = -0.5 * rho[1] / squared_norm;
     }
   }
-  for (int i = 0; i < count; ++i) {
-    AddCost(0.5 * rho[i][0]);
-    if (differentiate) AddJacobian(slot(i), rho[i][1], rho[i][2]);
-  }
+  for (int i = 0; i < count; ++i) AddCost(0.5 * rho_[i][0]);
   return true;
 }
 
@@ -221,19 +255,78 @@ void BlockEvaluator::AddJacobian(const double* values, double first_derivative,
     row[width] = scale * values[i];
   }
 
-  double* row = nullptr;
-  if (second_derivative > 0.0) {
-    row = NextRow();
-  } else if (second_derivative < 0.0 && output_.negative_hessian != nullptr) {
-    if (negative_rows_.full()) {
-      FlushRows(&negative_rows_, output_.negative_hessian);
-    }
-    row = negative_rows_.AddRow();
-  } else {
-    return;
+  if (double* row = RankOneRow(second_derivative)) {
+    ProjectResiduals(values, std::sqrt(2.0 * std::abs(second_derivative)), row);
+    row[width] = 0.0;
   }
-  ProjectResiduals(values, std::sqrt(2.0 * std::abs(second_derivative)), row);
-  row[width] = 0.0;
+}
+
+double* BlockEvaluator::RankOneRow(double second_derivative) {
+  if (second_derivative > 0.0) return NextRow();
+  if (!(second_derivative < 0.0) || output_.negative_hessian == nullptr) {
+    return nullptr;
+  }
+  if (negative_rows_.full()) {
+    FlushRows(&negative_rows_, output_.negative_hessian);
+  }
+  return negative_rows_.AddRow();
+}
+
+void BlockEvaluator::KeepRows(const double* values, float* rows) const {
+  const size_t stride = KeptRows::Stride(batch_.width);
+  for (int i = 0; i < batch_.stratum->num_residuals; ++i, rows += stride) {
+    Eigen::Array4f::Map(rows + stride - 4).setZero();
+    for (const ColumnPair& pair : pairs_) {
+      const double* source = values + pair.source + i * pair.stride;
+      rows[pair.column] = static_cast<float>(source[0]);
+      rows[pair.column + 1] = static_cast<float>(source[1]);
+    }
+    rows[batch_.width] = static_cast<float>(values[i]);
+  }
+}
+
+// A row that has overflowed gives NaN, and so does not fit.
+bool BlockEvaluator::StillFits(const double* residuals,
+                               const float* rows) const {
+  using Four = Eigen::Array4f;
+  const size_t stride = KeptRows::Stride(batch_.width);
+  for (int i = 0; i < batch_.stratum->num_residuals; ++i, rows += stride) {
+    Four line = Four::Zero();
+    Four slack = Four::Zero();
+    for (size_t j = 0; j < stride; j += 4) {
+      const Four row = Four::Map(rows + j);
+      line += row * Four::Map(batch_.kept.move + j);
+      slack += row.abs() * Four::Map(batch_.kept.slack + j);
+    }
+    if (!(std::abs(residuals[i] - line.sum()) - slack.sum() <= 0.0)) {
+      return false;
+    }
+  }
+  return true;
+}
+
+// As AddJacobian. The rows of a panel are at least as long as kept ones.
+void BlockEvaluator::AddKeptJacobian(const double* residuals, const float* rows,
+                                     double first_derivative,
+                                     double second_derivative) {
+  const size_t stride = KeptRows::Stride(batch_.width);
+  const int num_residuals = batch_.stratum->num_residuals;
+  const double scale = std::sqrt(first_derivative);
+  for (int i = 0; i < num_residuals; ++i) {
+    double* row = NextRow();
+    for (size_t j = 0; j < stride; ++j) row[j] = scale * rows[i * stride + j];
+    row[batch_.width] = scale * residuals[i];
+  }
+  if (double* row = RankOneRow(second_derivative)) {
+    const double root = std::sqrt(2.0 * std::abs(second_derivative));
+    for (int i = 0; i < num_residuals; ++i, rows += stride) {
+      const double weight = root * residuals[i];
+      for (size_t j = 0; j < stride; ++j) {
+        row[j] = (i > 0 ? row[j] : 0.0) + weight * rows[j];
+      }
+    }
+    row[batch_.width] = 0.0;
+  }
 }
 
 bool BlockEvaluator::EvaluateScalarTerm(const ceres::CostFunction& function,

@@ -1,17 +1,35 @@
 #ifndef CERES_EXT_INTERNAL_TERMS_BLOCK_EVALUATOR_H_
 #define CERES_EXT_INTERNAL_TERMS_BLOCK_EVALUATOR_H_
 
+#include <array>
 #include <vector>
 
 #include "ceres/problem.h"
 #include "ceres_ext/internal/base/panel.h"
+#include "ceres_ext/internal/objective/parameter_space.h"
 #include "ceres_ext/internal/objective/problem_index.h"
 
 namespace ceres_ext::internal {
 
+// The Jacobians of some blocks at a point x0, in single precision: for each
+// residual, its row of J, then its value, then zeros. See KeptJacobians.
+struct KeptRows {
+  static size_t Stride(int width) { return (width + 4) / 4 * 4; }
+
+  // If null, nothing is kept.
+  float* rows = nullptr;
+  // If null, the rows are written. Otherwise this is (x - x0, 1, 0...), and a
+  // block's rows are used if |r(x) - row . move| <= |row| . slack for each.
+  const float* move = nullptr;
+  const float* slack = nullptr;
+};
+
 // Some blocks of one stratum. Its `width` columns are the entries of the
 // stratum's variable parameter blocks, laid end to end.
 struct BlockBatch {
+  // The entries of x that the columns stand for.
+  std::vector<int> ColumnsIn(const ParameterSpace& space) const;
+
   const ceres::ResidualBlockId* blocks = nullptr;
   int size = 0;
   const Stratum* stratum = nullptr;
@@ -20,6 +38,8 @@ struct BlockBatch {
   // For each parameter block: its index in the ParameterSpace, or -1.
   const int* variables = nullptr;
   int width = 0;
+  // Only with BatchOutput::hessian.
+  KeptRows kept;
 };
 
 // Where the sums over a batch go. Null members are not computed.
@@ -43,8 +63,8 @@ struct BatchOutput {
   double* diagonal_squares = nullptr;
 };
 
-// Sums cost, gradient and curvature over residual blocks, without keeping a
-// Jacobian. One for each thread, and aligned so that no two share a cache line.
+// Sums cost, gradient and curvature over residual blocks. One for each thread,
+// and aligned so that no two share a cache line.
 class alignas(128) BlockEvaluator {
  public:
   explicit BlockEvaluator(const ceres::Problem& problem) : problem_(&problem) {}
@@ -52,6 +72,9 @@ class alignas(128) BlockEvaluator {
   // Adds to outputs that start at zero. Returns false if a block fails, writes
   // something that is not finite, or leaves an output unwritten.
   bool Evaluate(const BlockBatch& batch, const BatchOutput& output);
+
+  // The blocks of the last batch whose kept rows would not do.
+  int num_renewed() const { return num_renewed_; }
 
  private:
   // Two neighbouring columns of the Jacobian, which are moved together. Row i
@@ -69,12 +92,19 @@ class alignas(128) BlockEvaluator {
   double* slot(int i) { return values_.data() + kPadding + i * slot_size_; }
   void AddCost(double cost);
 
-  bool AddResidualBlocks(const ceres::ResidualBlockId* blocks, int count);
+  bool AddResidualBlocks(int first, int count);
+  bool ApplyLosses(const ceres::ResidualBlockId* blocks, int count);
   void AddJacobian(const double* values, double first_derivative,
                    double second_derivative);
   // Writes scale J'r, and one number more.
   void ProjectResiduals(const double* values, double scale, double* out) const;
+  void KeepRows(const double* values, float* rows) const;
+  bool StillFits(const double* residuals, const float* rows) const;
+  void AddKeptJacobian(const double* residuals, const float* rows,
+                       double first_derivative, double second_derivative);
   double* NextRow();
+  // Where the row for 2 rho'' uu' goes, or null if there is to be none.
+  double* RankOneRow(double second_derivative);
   void FlushJacobianRows();
 
   bool AddScalarTerm(ceres::ResidualBlockId block);
@@ -83,12 +113,17 @@ class alignas(128) BlockEvaluator {
   // Keeps the values, which are written all the time, from sharing a cache line
   // with something that another thread reads.
   static constexpr int kPadding = 16;
+  // Blocks go through each stage of their evaluation this many at a time, so
+  // that their cache misses, logarithms and roots overlap. Large ones go
+  // singly.
+  static constexpr int kMaxSlots = 16;
 
   const ceres::Problem* problem_;
   BlockBatch batch_;
   BatchOutput output_;
   double cost_ = 0.0;
   double largest_cost_ = 0.0;
+  int num_renewed_ = 0;
 
   // A slot holds a block's residuals and then its Jacobians; or a scalar term's
   // gradient and then its Hessian.
@@ -98,6 +133,8 @@ class alignas(128) BlockEvaluator {
   // For each slot, for each parameter block.
   std::vector<double*> jacobians_;
   std::vector<ColumnPair> pairs_;
+  // For each slot: the loss, and its first two derivatives.
+  std::array<std::array<double, 3>, kMaxSlots> rho_ = {};
   // The number of parameters of a scalar term, constant ones included, and
   // which of them each column is.
   int term_size_ = 0;

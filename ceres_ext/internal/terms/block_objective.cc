@@ -62,6 +62,14 @@ BlockObjective::BlockObjective(const ceres::Problem& problem,
     shape_.has_negative_curvature = true;
   }
   sample_ = SampleBlocks(groups_, fraction_, options_.seed);
+
+  if (KeptJacobians::Suits(space, options.kept_jacobian_tolerance)) {
+    std::vector<BlockBatch> batches;
+    for (int g = 0; g < static_cast<int>(groups_.size()); ++g) {
+      batches.push_back(WholeBatchOf(g));
+    }
+    kept_.emplace(space, batches, options.kept_jacobian_tolerance);
+  }
 }
 
 void BlockObjective::AddGroup(const Stratum& stratum) {
@@ -96,13 +104,12 @@ void BlockObjective::MakeWideRows(int group) {
   WideRows& wide = wide_rows_[group];
   wide.rows.setZero(int64_t{stratum.size} * (stratum.num_residuals + 1),
                     groups_[group].width + 1);
-  for (int i = 0; i < stratum.num_parameters; ++i) {
-    const int variable = variables_[stratum.first_parameter + i];
-    if (variable < 0) continue;
-    const ParameterSpace::Block& block = space_.blocks()[variable];
-    for (int j = 0; j < block.size; ++j)
-      wide.columns.push_back(block.offset + j);
-  }
+  wide.columns = WholeBatchOf(group).ColumnsIn(space_);
+}
+
+BlockBatch BlockObjective::WholeBatchOf(int group) const {
+  return BatchOf(
+      {group, groups_[group].stratum->size, groups_[group].blocks, 1.0});
 }
 
 BlockBatch BlockObjective::BatchOf(const BlockSample::Piece& piece) const {
@@ -112,7 +119,8 @@ BlockBatch BlockObjective::BatchOf(const BlockSample::Piece& piece) const {
           group.stratum,
           values_.data() + group.stratum->first_parameter,
           variables_.data() + group.stratum->first_parameter,
-          group.width};
+          group.width,
+          KeptRows()};
 }
 
 bool BlockObjective::ResizeSample(const Vector& /*x*/, double fraction) {
@@ -128,16 +136,30 @@ bool BlockObjective::Evaluate(const Vector& x, Want want, Evaluation* result) {
   if (want == Want::kValue) return Accumulate(sample_, Order::kValue, result);
   if (want == Want::kGradient) {
     hessian_is_whole_ = options_.expect_importance_sampling;
-    if (!hessian_is_whole_) {
-      return Accumulate(sample_, Order::kGradient, result);
-    }
-    const bool valid = Accumulate(sample_, Order::kHessian, result);
-    result->is_thin |= valid && SampleIsThin();
-    return valid;
+    return hessian_is_whole_ ? EvaluateWithCurvature(result)
+                             : Accumulate(sample_, Order::kGradient, result);
   }
   const BlockSample all = SampleBlocks(groups_, 1.0, options_.seed);
   if (!Accumulate(all, Order::kValue, result)) return false;
   PinHeavyBlocks(all);
+  return true;
+}
+
+bool BlockObjective::EvaluateWithCurvature(Evaluation* result) {
+  if (!kept_ || sample_.size < shape_.num_terms) {
+    const bool valid = Accumulate(sample_, Order::kHessian, result);
+    result->is_thin |= valid && SampleIsThin();
+    return valid;
+  }
+  if (kept_->Serve(x_, evaluators_.data())) {
+    return Accumulate(sample_, Order::kHessian, result, Keeping::kReuse);
+  }
+  kept_->Forget();
+  const double other_cost = result->value;
+  if (!Accumulate(sample_, Order::kHessian, result, Keeping::kRenew)) {
+    return false;
+  }
+  kept_->EndRenewal(x_, hessian_, result->value - other_cost);
   return true;
 }
 
@@ -177,7 +199,7 @@ BatchOutput BlockObjective::OutputAt(const BlockSample::Piece& piece,
 
 // Threads sum each piece on its own; the pieces are then added in order.
 bool BlockObjective::Accumulate(const BlockSample& sample, Order order,
-                                Evaluation* result) {
+                                Evaluation* result, Keeping keeping) {
   if (order == Order::kHessian) {
     hessian_.coeffs().setZero();
     negative_hessian_.setZero();
@@ -201,7 +223,12 @@ bool BlockObjective::Accumulate(const BlockSample& sample, Order order,
     ParallelFor(options_.num_threads, count, [&](int64_t i, int thread) {
       double* memory = outputs_.data() + starts[i];
       std::fill(memory, outputs_.data() + starts[i + 1], 0.0);
-      if (!evaluators_[thread].Evaluate(BatchOf(pieces[i]),
+      BlockBatch batch = BatchOf(pieces[i]);
+      if (keeping != Keeping::kNothing) {
+        batch.kept = kept_->RowsOf(pieces[i].group, batch.blocks,
+                                   keeping == Keeping::kReuse);
+      }
+      if (!evaluators_[thread].Evaluate(batch,
                                         OutputAt(pieces[i], order, memory))) {
         memory[0] = std::numeric_limits<double>::quiet_NaN();
       }
@@ -300,7 +327,9 @@ void BlockObjective::PinHeavyBlocks(const BlockSample& all) {
       changed = true;
     }
   }
-  if (changed) sample_ = SampleBlocks(groups_, fraction_, options_.seed);
+  if (!changed) return;
+  sample_ = SampleBlocks(groups_, fraction_, options_.seed);
+  if (kept_) kept_->Forget();
 }
 
 void BlockObjective::SampleCurvature(const Vector& x,

@@ -3,6 +3,7 @@
 
 #include <array>
 #include <map>
+#include <optional>
 #include <vector>
 
 #include "ceres_ext/internal/objective/objective.h"
@@ -10,6 +11,7 @@
 #include "ceres_ext/internal/terms/block_evaluator.h"
 #include "ceres_ext/internal/terms/block_pattern.h"
 #include "ceres_ext/internal/terms/block_sampler.h"
+#include "ceres_ext/internal/terms/kept_jacobians.h"
 
 namespace ceres_ext::internal {
 
@@ -37,6 +39,8 @@ class BlockObjective final : public Objective {
 
  private:
   enum class Order { kValue, kGradient, kHessian };
+  // What a kHessian pass over all blocks does with the kept Jacobians.
+  enum class Keeping { kNothing, kRenew, kReuse };
   // A factor of the Hessian of a wide group, with the entries of x it is over.
   struct WideRows {
     Matrix rows;
@@ -46,9 +50,12 @@ class BlockObjective final : public Objective {
   void AddGroup(const Stratum& stratum);
   void MakeWideRows(int group);
   BlockBatch BatchOf(const BlockSample::Piece& piece) const;
+  BlockBatch WholeBatchOf(int group) const;
 
+  bool EvaluateWithCurvature(Evaluation* result);
   // Adds to `result`, and for kHessian sets the Hessian.
-  bool Accumulate(const BlockSample& sample, Order order, Evaluation* result);
+  bool Accumulate(const BlockSample& sample, Order order, Evaluation* result,
+                  Keeping keeping = Keeping::kNothing);
   size_t OutputSize(const BlockSample::Piece& piece, Order order) const;
   BatchOutput OutputAt(const BlockSample::Piece& piece, Order order,
                        double* memory);
@@ -75,6 +82,7 @@ class BlockObjective final : public Objective {
   BlockSample sample_;
   Random random_;
   std::vector<BlockEvaluator> evaluators_;
+  std::optional<KeptJacobians> kept_;
   std::vector<double> outputs_;
   // Of each piece of the last kValue pass: see BatchOutput::cost.
   std::vector<std::array<double, 2>> piece_costs_;
