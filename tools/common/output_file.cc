@@ -10,6 +10,7 @@
 #include <csignal>
 #include <cstring>
 #include <filesystem>
+#include <vector>
 
 #include "tools/common/text.h"
 
@@ -71,14 +72,14 @@ int NamedDescriptor(const std::string& path) {
   return number >= 0 && number < 1e9 ? static_cast<int>(number) : -1;
 }
 
-// Creates a hidden file in the destination's folder, and returns its
-// descriptor. Unlike mkstemp, open gives it the permissions of any new file.
-int CreateTemporary(const fs::path& destination, std::string* temporary) {
+// Creates a hidden file in `folder`, and returns its descriptor. Unlike
+// mkstemp, open applies the umask, as for any new file.
+int CreateTemporary(const fs::path& folder, mode_t mode,
+                    std::string* temporary) {
   for (int attempt = 0;; ++attempt) {
-    *temporary = destination.parent_path() /
-                 Format(".ceres_ext.%d.%d.tmp", getpid(), attempt);
+    *temporary = folder / Format(".ceres_ext.%d.%d.tmp", getpid(), attempt);
     const int descriptor =
-        open(temporary->c_str(), O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
+        open(temporary->c_str(), O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, mode);
     if (descriptor >= 0) return descriptor;
     if (errno != EEXIST) {
       temporary->clear();
@@ -111,15 +112,26 @@ bool OutputFile::Open(const std::string& path, std::string* error) {
     descriptor = open(path.c_str(), O_WRONLY | O_CLOEXEC);
   } else if (!exists || access(path.c_str(), W_OK) == 0) {
     destination_ = FollowLinks(path);
-    descriptor = CreateTemporary(destination_, &temporary_);
+    descriptor = CreateTemporary(fs::path(destination_).parent_path(), 0666,
+                                 &temporary_);
+    if (descriptor >= 0 && exists) fchmod(descriptor, status.st_mode & 0777);
+    if (descriptor < 0 && exists) {
+      std::error_code ignored;
+      is_elsewhere_ = true;
+      descriptor =
+          CreateTemporary(fs::temp_directory_path(ignored), 0600, &temporary_);
+    }
   }
   if (descriptor < 0) return Report(errno, error);
-  if (!temporary_.empty()) {
-    RemoveOnSignal(temporary_.c_str());
-    if (exists) fchmod(descriptor, status.st_mode & 0777);
-  }
+  if (!temporary_.empty()) RemoveOnSignal(temporary_.c_str());
   stream_ = fdopen(descriptor, "wb");
   return stream_ != nullptr || Report(errno, error);
+}
+
+std::string OutputFile::folder() const {
+  if (temporary_.empty()) return "";
+  const std::string parent = fs::path(temporary_).parent_path();
+  return parent.empty() ? "." : parent;
 }
 
 bool OutputFile::Write(std::string_view bytes) {
@@ -150,12 +162,45 @@ bool OutputFile::Finish(std::string* error) {
 bool OutputFile::Commit(std::string* error) {
   if (!Finish(error)) return false;
   if (temporary_.empty()) return true;
-  if (std::rename(temporary_.c_str(), destination_.c_str()) != 0) {
-    return Report(errno, error);
-  }
+  // From here on it may be the only whole copy, which no signal must remove.
   ReplaceTemporary(temporary_.c_str(), nullptr);
+  bool ok = !is_elsewhere_ &&
+            std::rename(temporary_.c_str(), destination_.c_str()) == 0;
+  if (!ok && CopyIntoDestination()) {
+    ok = true;
+    unlink(temporary_.c_str());
+  }
+  if (!ok) {
+    Report(errno, error);
+    *error += "; its content is kept in " + temporary_;
+  }
   temporary_.clear();
-  return true;
+  return ok;
+}
+
+// Leaves the cause of a failure in errno.
+bool OutputFile::CopyIntoDestination() const {
+  const int from = open(temporary_.c_str(), O_RDONLY | O_CLOEXEC);
+  const int to =
+      from < 0 ? -1
+               : open(destination_.c_str(), O_WRONLY | O_TRUNC | O_CLOEXEC);
+  bool ok = to >= 0;
+  std::vector<char> buffer(size_t{1} << 16);
+  for (ssize_t size = 1; ok && size > 0;) {
+    size = read(from, buffer.data(), buffer.size());
+    ok = size >= 0;
+    for (ssize_t done = 0; ok && done < size;) {
+      const ssize_t count = write(to, buffer.data() + done, size - done);
+      ok = count > 0;
+      done += count;
+    }
+  }
+  ok = ok && (fsync(to) == 0 || errno == EINVAL);
+  const int cause = errno;
+  if (from >= 0) close(from);
+  if (to >= 0) close(to);
+  errno = cause;
+  return ok;
 }
 
 bool OutputFile::Report(int error_number, std::string* error) const {

@@ -11,6 +11,10 @@ namespace ceres_ext::tools {
 // destination, and renamed by Commit. A symbolic link is followed, and an
 // existing file keeps its permissions. "-" is standard output; that, devices
 // and pipes are written directly.
+//
+// Some files can be written but not replaced: one that is mounted into a
+// container, or one in a folder that is read-only or sticky. Commit copies into
+// those. If that fails too, the finished file is kept, and the error names it.
 class OutputFile {
  public:
   OutputFile() = default;
@@ -26,6 +30,9 @@ class OutputFile {
   // For writers that seek. Write errors on it are also found by Finish.
   std::FILE* stream() const { return stream_; }
 
+  // The folder in which the file is being written, or nothing.
+  std::string folder() const;
+
   // Gets everything onto the disk. Call it on each of several files before
   // committing any, so that a full disk replaces none of them.
   bool Finish(std::string* error);
@@ -33,11 +40,14 @@ class OutputFile {
   bool Commit(std::string* error);
 
  private:
+  bool CopyIntoDestination() const;
   bool Report(int error_number, std::string* error) const;
 
   std::string path_;
   std::string destination_;
   std::string temporary_;
+  // Whether the temporary file is in TMPDIR.
+  bool is_elsewhere_ = false;
   std::FILE* stream_ = nullptr;
   int write_error_ = 0;
 };

@@ -4,7 +4,6 @@
 
 #include <cinttypes>
 #include <cstdio>
-#include <filesystem>
 #include <string>
 
 #include "ceres_ext/internal/base/resources.h"
@@ -59,11 +58,10 @@ int RunConversion() {
   problems::ReadOptions read;
   problems::ReadResult result;
   OutputFile output;
-  // TMPDIR may itself be in memory.
-  const std::string folder = std::filesystem::path(FLAGS_output).parent_path();
+  // The rows wait beside the output, because TMPDIR may itself be in memory.
   if (!PrepareConversion(&read, &error) || !output.Open(FLAGS_output, &error) ||
-      !ConvertDataset(read, fileno(output.stream()),
-                      folder.empty() ? "." : folder, &result, &error) ||
+      !ConvertDataset(read, fileno(output.stream()), output.folder(), &result,
+                      &error) ||
       !output.Commit(&error)) {
     return Fail(error);
   }

@@ -31,6 +31,19 @@ TEST_F(OutputFileTest, ReplacesOnlyOnCommit) {
   EXPECT_EQ(Files(), Split("file", ' '));
 }
 
+TEST_F(OutputFileTest, KeepsWhatItCannotPutInPlace) {
+  {
+    OutputFile file;
+    ASSERT_TRUE(file.Open(Path("file"), &error_));
+    file.Write("hours of work");
+    Succeed("mkdir file");
+    ASSERT_FALSE(file.Commit(&error_));
+  }
+  ASSERT_EQ(Files().size(), 2);
+  EXPECT_EQ(Read(Files()[0]), "hours of work");
+  EXPECT_TRUE(tool_testing::Contains(error_, "kept in " + Path(Files()[0])));
+}
+
 TEST_F(OutputFileTest, KeepsLinksAndPermissions) {
   Succeed(
       "mkdir sub; echo old >sub/file; chmod 640 sub/file; "

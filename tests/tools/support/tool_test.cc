@@ -72,6 +72,13 @@ Outcome ToolTest::Succeed(const std::string& command) const {
   return outcome;
 }
 
+std::string ToolTest::PrivateMounts() const {
+  for (const std::string prefix : {"unshare -m ", "unshare -rm "}) {
+    if (Shell(prefix + "mount -t tmpfs none .").status == 0) return prefix;
+  }
+  return "";
+}
+
 void ToolTest::ExpectError(const std::string& command,
                            const std::string& text) const {
   const Outcome outcome = Shell(command);

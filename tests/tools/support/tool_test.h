@@ -36,6 +36,10 @@ class ToolTest : public ::testing::Test {
   // Expects the status 1, and one line on standard error that holds `text`.
   void ExpectError(const std::string& command, const std::string& text) const;
 
+  // A prefix for commands that gives them mounts of their own. Empty if this
+  // system allows none.
+  std::string PrivateMounts() const;
+
  private:
   std::string folder_;
 };
