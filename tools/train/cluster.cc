@@ -4,8 +4,10 @@
 
 #include <algorithm>
 #include <cstdlib>
+#include <thread>
 #include <vector>
 
+#include "ceres_ext/internal/base/resources.h"
 #include "tools/common/tool.h"
 
 #ifdef CERES_EXT_TRAIN_WITH_MPI
@@ -17,27 +19,42 @@ namespace ceres_ext::tools {
 #ifdef CERES_EXT_TRAIN_WITH_MPI
 namespace {
 
-// The launcher may bind ranks to cores or sockets, or leave them free. In each
-// case a core is split among the ranks on this machine that may use it.
-int ShareOfCores() {
+// Which of the machine's cores this process may run on, as ones and zeros.
+std::vector<int> AllowedCores() {
+#ifdef __linux__
   cpu_set_t mask;
-  CPU_ZERO(&mask);
-  sched_getaffinity(0, sizeof(mask), &mask);
-  std::vector<int> users(CPU_SETSIZE);
-  for (int core = 0; core < CPU_SETSIZE; ++core) {
-    users[core] = CPU_ISSET(core, &mask) ? 1 : 0;
+  if (sched_getaffinity(0, sizeof(mask), &mask) == 0) {
+    std::vector<int> allowed(CPU_SETSIZE);
+    for (int core = 0; core < CPU_SETSIZE; ++core) {
+      allowed[core] = CPU_ISSET(core, &mask) ? 1 : 0;
+    }
+    return allowed;
   }
+#endif
+  std::vector<int> all(std::thread::hardware_concurrency(), 1);
+  return all;
+}
+
+// The launcher may bind ranks to cores or sockets, or leave them free. In each
+// case a core is split among the ranks on this machine that may use it. So is a
+// control group's quota.
+int ShareOfCores() {
+  const std::vector<int> allowed = AllowedCores();
+  std::vector<int> users = allowed;
   MPI_Comm machine = MPI_COMM_NULL;
   MPI_Comm_split_type(MPI_COMM_WORLD, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL,
                       &machine);
-  MPI_Allreduce(MPI_IN_PLACE, users.data(), CPU_SETSIZE, MPI_INT, MPI_SUM,
-                machine);
+  MPI_Allreduce(MPI_IN_PLACE, users.data(), static_cast<int>(users.size()),
+                MPI_INT, MPI_SUM, machine);
+  int num_ranks = 1;
+  MPI_Comm_size(machine, &num_ranks);
   MPI_Comm_free(&machine);
   double share = 1e-6;  // Keeps 3 x 1/3 from rounding down.
-  for (int core = 0; core < CPU_SETSIZE; ++core) {
-    if (CPU_ISSET(core, &mask)) share += 1.0 / users[core];
+  for (size_t core = 0; core < allowed.size(); ++core) {
+    if (allowed[core] != 0) share += 1.0 / users[core];
   }
-  return std::max(1, static_cast<int>(share));
+  const double quota = ::ceres_ext::internal::ReadControlGroupLimits().cores;
+  return std::max(1, static_cast<int>(std::min(share, quota / num_ranks)));
 }
 
 class MpiCluster final : public Cluster {

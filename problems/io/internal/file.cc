@@ -5,37 +5,17 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include <algorithm>
 #include <cerrno>
 #include <cstdlib>
-#include <fstream>
-#include <limits>
 
 #include "problems/io/internal/messages.h"
 
 namespace ceres_ext::problems::internal {
 namespace {
 
-constexpr int64_t kUnlimitedMemory = std::numeric_limits<int64_t>::max();
-
 std::shared_ptr<char> OwnMapping(void* address, size_t size) {
   return {static_cast<char*>(address),
           [size](char* pages) { munmap(pages, size); }};
-}
-
-// The least limit of a control group and its ancestors.
-int64_t GroupLimit(const std::string& root, std::string group,
-                   const std::string& limit_file) {
-  int64_t least = kUnlimitedMemory;
-  while (true) {
-    std::string path = root;
-    path.append(group).append("/").append(limit_file);
-    int64_t limit = 0;
-    if (std::ifstream(path) >> limit) least = std::min(least, limit);
-    const size_t slash = group.rfind('/');
-    if (slash == std::string::npos) return least;
-    group.resize(slash);
-  }
 }
 
 }  // namespace
@@ -125,41 +105,20 @@ std::shared_ptr<char> AllocatePages(size_t size, std::string* error) {
   // Huge pages spare both the reader and the solver most page faults and TLB
   // misses. Small arrays are faulted in by one call instead.
   const bool huge = size >= (size_t{4} << 20);
-  void* address =
-      mmap(nullptr, size, PROT_READ | PROT_WRITE,
-           MAP_PRIVATE | MAP_ANONYMOUS | (huge ? 0 : MAP_POPULATE), -1, 0);
+  int flags = MAP_PRIVATE | MAP_ANONYMOUS;
+#ifdef MAP_POPULATE
+  if (!huge) flags |= MAP_POPULATE;
+#endif
+  void* address = mmap(nullptr, size, PROT_READ | PROT_WRITE, flags, -1, 0);
   if (address == MAP_FAILED) {
     *error =
         "out of memory; ceres_ext_convert makes a file that need not fit in it";
     return nullptr;
   }
+#ifdef MADV_HUGEPAGE
   if (huge) madvise(address, size, MADV_HUGEPAGE);
+#endif
   return OwnMapping(address, size);
-}
-
-int64_t AvailableMemory() {
-  int64_t available = kUnlimitedMemory;
-  std::string line;
-  for (std::ifstream info("/proc/meminfo"); info >> line;) {
-    int64_t kilobytes = 0;
-    if (line == "MemAvailable:" && info >> kilobytes) {
-      available = kilobytes * 1024;
-    }
-  }
-  // Lines are "0::/group" in version 2, and "4:memory:/group" in version 1.
-  for (std::ifstream groups("/proc/self/cgroup"); std::getline(groups, line);) {
-    const std::string group =
-        line.substr(std::min(line.find('/'), line.size()));
-    if (line.rfind("0::", 0) == 0) {
-      available = std::min(
-          {available, GroupLimit("/sys/fs/cgroup", group, "memory.max"),
-           GroupLimit("/sys/fs/cgroup", group, "memory.high")});
-    } else if (line.find(":memory:") != std::string::npos) {
-      available = std::min(available, GroupLimit("/sys/fs/cgroup/memory", group,
-                                                 "memory.limit_in_bytes"));
-    }
-  }
-  return available;
 }
 
 }  // namespace ceres_ext::problems::internal

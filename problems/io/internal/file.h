@@ -50,10 +50,6 @@ class File {
 // freed. Large arrays take up memory only as they are written.
 std::shared_ptr<char> AllocatePages(size_t size, std::string* error);
 
-// The bytes that this process can expect to keep in memory, given the system's
-// free memory and its control group's limit.
-int64_t AvailableMemory();
-
 }  // namespace ceres_ext::problems::internal
 
 #endif  // PROBLEMS_IO_INTERNAL_FILE_H_

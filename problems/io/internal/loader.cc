@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "ceres_ext/internal/base/resources.h"
 #include "problems/io/internal/limits.h"
 #include "problems/io/internal/numbers.h"
 #include "problems/io/internal/weight_reader.h"
@@ -218,7 +219,8 @@ void Loader::UseMapped(Dataset* dataset) const {
   features.num_columns = session_.schema.num_features;
   // Ranks may share a machine, so it is the whole file that must fit.
   features.on_disk = session_.options.on_disk.value_or(
-      header.layout.num_bytes() > AvailableMemory() / 4 * 3);
+      header.layout.num_bytes() >
+      0.75 * ceres_ext::internal::UsableMemoryBytes());
   if (features.on_disk) mapped_->AdviseSequential();
   if (header.labels == classes_) return;
   Rows rows;
