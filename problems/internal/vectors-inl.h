@@ -34,9 +34,11 @@ HWY_INLINE double SumLanes(Vector v) {
 }
 
 // Without the empty statement, GCC drops calls to code that only prefetches.
-HWY_INLINE void Prefetch(const void* address) {
+HWY_INLINE void Prefetch([[maybe_unused]] const void* address) {
+#ifdef __GNUC__
   __builtin_prefetch(address);
   asm volatile("");
+#endif
 }
 
 // Stores numbers >= 0, and the largest float in place of larger ones.

@@ -1,6 +1,5 @@
 #include "tools/common/heap.h"
 
-#include <malloc.h>
 #include <sys/resource.h>
 
 #include <algorithm>
@@ -8,6 +7,10 @@
 #include <limits>
 
 #include "ceres_ext/internal/base/huge_pages.h"
+
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
 
 namespace ceres_ext::tools {
 

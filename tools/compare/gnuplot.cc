@@ -10,6 +10,10 @@
 #include <cstring>
 #include <memory>
 
+#ifndef __GLIBC__
+extern char** environ;
+#endif
+
 namespace ceres_ext::tools {
 namespace {
 

@@ -53,7 +53,12 @@ double PeakMemory(Cluster* cluster) {
   rusage usage = {};
   getrusage(RUSAGE_SELF, &usage);
   std::vector<double> peaks(cluster->size());
-  peaks[cluster->rank()] = 1024.0 * static_cast<double>(usage.ru_maxrss);
+#ifdef __APPLE__
+  constexpr double kUnit = 1.0;
+#else
+  constexpr double kUnit = 1024.0;
+#endif
+  peaks[cluster->rank()] = kUnit * static_cast<double>(usage.ru_maxrss);
   cluster->Sum(peaks.data(), peaks.size());
   return *std::max_element(peaks.begin(), peaks.end());
 }

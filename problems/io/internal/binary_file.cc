@@ -16,8 +16,10 @@
 namespace ceres_ext::problems::internal {
 namespace {
 
+#ifdef __BYTE_ORDER__
 static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__,
               "Binary files are little-endian, and are used in place.");
+#endif
 
 // As in PNG, a transfer that takes the file for text would change these bytes.
 constexpr std::string_view kBinaryMagic =
