@@ -21,7 +21,7 @@ list(APPEND CMAKE_MODULE_PATH ${PROJECT_SOURCE_DIR}/cmake)
 include(GNUInstallDirs)
 include(cmake/CompilerFlags.cmake)
 
-find_package(Ceres 2.1 REQUIRED)
+include(cmake/RequireCeres.cmake)
 find_package(Threads REQUIRED)
 find_package(hwy REQUIRED)
 if(CERES_EXT_USE_MPI)

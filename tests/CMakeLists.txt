@@ -15,14 +15,17 @@ function(ceres_ext_add_tests name)
 endfunction()
 
 # Adds a test that runs `target` on that many local ranks, which talk through
-# shared memory alone. The variables mean something only to Open MPI.
+# shared memory alone. The variables mean something only to Open MPI, whose
+# launcher reads those with PRTE from version 5 on.
 function(ceres_ext_add_mpi_test name ranks target)
   add_test(NAME ${name} COMMAND ${MPIEXEC_EXECUTABLE} ${MPIEXEC_NUMPROC_FLAG}
     ${ranks} $<TARGET_FILE:${target}>)
   set(environment
     OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
     OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_mpi_yield_when_idle=1
-    OMPI_MCA_hwloc_base_binding_policy=none OMPI_MCA_oob_tcp_if_include=lo
+    OMPI_MCA_hwloc_base_binding_policy=none
+    PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe
+    PRTE_MCA_hwloc_default_binding_policy=none
     OMPI_MCA_pml=ob1 OMPI_MCA_btl=self,vader
     OMPI_MCA_btl_vader_single_copy_mechanism=none)
   set_tests_properties(${name} PROPERTIES ENVIRONMENT "${environment}"

@@ -19,7 +19,6 @@ def _mpirun(ranks: int) -> list[str]:
     return ["mpirun", "-np", str(ranks), "--oversubscribe",
             "--mca", "pml", "ob1", "--mca", "btl", "self,vader",
             "--mca", "btl_vader_single_copy_mechanism", "none",
-            "--mca", "oob_tcp_if_include", "lo",
             *(["--allow-run-as-root"] if os.geteuid() == 0 else [])]
 
 

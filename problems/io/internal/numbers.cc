@@ -30,7 +30,8 @@ const char* ScanNumber(const char* begin, const char* end, double* value,
   if (end - begin > 1 && *begin == '+' && begin[1] != '-') ++begin;
   const auto result = fast_float::from_chars_advanced(
       begin, end, *value,
-      fast_float::parse_options(fast_float::general, decimal_mark));
+      fast_float::parse_options(fast_float::chars_format::general,
+                                decimal_mark));
   // Later versions of fast_float call an underflow out of range.
   return result.ec != std::errc::invalid_argument && std::isfinite(*value)
              ? result.ptr

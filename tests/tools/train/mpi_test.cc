@@ -16,7 +16,7 @@ class TrainOnRanks : public Train, public ::testing::WithParamInterface<int> {
     // Open MPI leaks by design. The timeout turns a deadlock into a failure.
     launcher_ = "ASAN_OPTIONS=detect_leaks=0 " CERES_EXT_MPIEXEC
                 " --timeout 120 --oversubscribe --bind-to none --mca pml ob1 "
-                "--mca btl self,vader --mca oob_tcp_if_include lo "
+                "--mca btl self,vader "
                 "--mca btl_vader_single_copy_mechanism none "
                 "--mca odls_base_sigkill_timeout 0 "
                 "--mca mpi_yield_when_idle 1 -np " +
