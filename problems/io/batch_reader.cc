@@ -3,9 +3,10 @@
 #include <limits>
 #include <utility>
 
-#include "problems/io/internal/labels.h"
+#include "problems/io/internal/common/labels.h"
 #include "problems/io/internal/scan.h"
-#include "problems/io/internal/session.h"
+#include "problems/io/internal/session/session.h"
+#include "problems/io/internal/survey.h"
 
 namespace ceres_ext::problems {
 namespace internal {
@@ -31,10 +32,10 @@ class BatchSink final : public RowSink {
     return true;
   }
 
-  bool Add(Block block, Failure* failure) override {
+  bool Add(RowBlock block, Failure* failure) override {
     BlockStore store;
     store.Add(std::move(block), &failure->message);
-    Layout layout = store.layout();
+    StorageLayout layout = store.layout();
     num_rows_ += layout.num_rows;
     layout.num_columns = session_.schema.num_features;
     layout.divisor = session_.divisor;
@@ -74,8 +75,8 @@ bool ReadBatches(const ReadOptions& options, const BatchConsumer& consume,
   session.num_threads = 1;
   internal::BatchSink sink(&session, &consume);
   internal::Findings findings;
-  internal::Report report;
-  if (!session.Start(&report.failure) ||
+  internal::RankReport report;
+  if (!StartSession(&session, &report.failure) ||
       !ScanShare(&session, /*with_weights=*/true, &sink, &findings, &report) ||
       (sink.num_rows() == 0 && !report.failure.Set({0}, "there are no rows"))) {
     *error = report.failure.Describe(options.paths);

@@ -5,7 +5,7 @@
 #include <memory>
 #include <utility>
 
-#include "problems/io/internal/file.h"
+#include "problems/io/internal/bytes/file.h"
 #include "problems/io/internal/loader.h"
 
 namespace ceres_ext::problems {

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <utility>
 
-#include "problems/io/internal/block_store.h"
+#include "problems/io/internal/storage/block_store.h"
 
 namespace ceres_ext::problems {
 
@@ -25,7 +25,7 @@ struct FeatureMatrixBuilder::State {
   }
 
   void Flush() {
-    internal::Block block;
+    internal::RowBlock block;
     if (error.empty() && rows.size() > 0 && block.Pack(rows, &error)) {
       store.Add(std::move(block), &error);
     }
@@ -39,7 +39,7 @@ struct FeatureMatrixBuilder::State {
 
   int num_columns = 0;
   Layout layout = Layout::AUTO;
-  internal::Rows rows;
+  internal::ParsedRows rows;
   internal::BlockStore store;
   std::string error;
 };
@@ -76,7 +76,7 @@ void FeatureMatrixBuilder::AddSparseRow(const int* indices,
     }
   }
   if (!state_->Check(values, size)) return;
-  internal::Rows& rows = state_->rows;
+  internal::ParsedRows& rows = state_->rows;
   rows.indices.insert(rows.indices.end(), indices, indices + size);
   rows.values.insert(rows.values.end(), values, values + size);
   uint32_t repeated = 0;
@@ -105,7 +105,7 @@ bool FeatureMatrixBuilder::Build(FeatureMatrix* matrix, std::string* error) {
     *error = std::exchange(state_->error, "");
     return false;
   }
-  internal::Layout layout = store.layout();
+  internal::StorageLayout layout = store.layout();
   layout.num_columns = state_->num_columns;
   if (state_->layout == Layout::AUTO) {
     layout.Choose();

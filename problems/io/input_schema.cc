@@ -1,7 +1,5 @@
 #include "problems/io/input_schema.h"
 
-#include <cstdint>
-
 namespace ceres_ext::problems {
 
 const char* ToString(InputFormat format) {

@@ -6,7 +6,7 @@
 #include <nlohmann/json.hpp>
 #include <utility>
 
-#include "problems/io/internal/schema.h"
+#include "problems/io/internal/common/schema.h"
 
 namespace ceres_ext::problems {
 namespace {

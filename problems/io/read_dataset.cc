@@ -2,9 +2,9 @@
 
 #include <utility>
 
-#include "problems/io/internal/labels.h"
+#include "problems/io/internal/common/labels.h"
+#include "problems/io/internal/common/unicode.h"
 #include "problems/io/internal/loader.h"
-#include "problems/io/internal/unicode.h"
 
 namespace ceres_ext::problems {
 

@@ -4,9 +4,10 @@
 #include <utility>
 
 #include "ceres_ext/internal/base/resources.h"
-#include "problems/io/internal/limits.h"
-#include "problems/io/internal/numbers.h"
-#include "problems/io/internal/weight_reader.h"
+#include "problems/io/internal/common/limits.h"
+#include "problems/io/internal/common/numbers.h"
+#include "problems/io/internal/formats/weight_reader.h"
+#include "problems/io/internal/survey.h"
 
 namespace ceres_ext::problems::internal {
 namespace {
@@ -27,10 +28,11 @@ Loader::Loader(const ReadOptions& options, Communicator* communicator,
       store_(std::move(spill)) {}
 
 bool Loader::Parse(ReadResult* result, Failure* failure) {
-  std::vector<Report> reports;
-  if (!session_.Start(failure) ||
-      !session_.team.Run([this](Report* report) { return ParseShare(report); },
-                         &reports, failure) ||
+  std::vector<RankReport> reports;
+  if (!StartSession(&session_, failure) ||
+      !session_.ranks.Run(
+          [this](RankReport* report) { return ParseShare(report); }, &reports,
+          failure) ||
       !Agree(reports, failure)) {
     return false;
   }
@@ -46,36 +48,37 @@ bool Loader::EncodeLabel(std::string_view label, Place place, double* target,
   return labels_.Add(label, place, 1, target, failure);
 }
 
-bool Loader::Add(Block block, Failure* failure) {
+bool Loader::Add(RowBlock block, Failure* failure) {
   return store_.Add(std::move(block), &failure->message);
 }
 
 void Loader::Offer(std::unique_ptr<BinaryFile>* file) {
-  const Team& team = session_.team;
-  if (!spills_ && team.end_file() - team.first_file() == 1) {
+  const ReadingRanks& ranks = session_.ranks;
+  if (!spills_ && ranks.end_file() - ranks.first_file() == 1) {
     mapped_ = std::move(*file);
   }
 }
 
-bool Loader::ParseShare(Report* report) {
+bool Loader::ParseShare(RankReport* report) {
   store_.Clear();
   labels_ = LabelSet(kind_);
   Findings findings;
-  if (!ScanShare(&session_, session_.team.share().count == 1, this, &findings,
+  if (!ScanShare(&session_, session_.ranks.share().count == 1, this, &findings,
                  report)) {
     return false;
   }
-  Layout layout = store_.layout();
+  StorageLayout layout = store_.layout();
   if (mapped_ && !ScanMapped(&layout, &findings, &report->failure))
     return false;
   report->payload = Wire::Write(&layout, &layout.needs, &findings, &labels_);
   return true;
 }
 
-bool Loader::ScanMapped(Layout* layout, Findings* findings, Failure* failure) {
+bool Loader::ScanMapped(StorageLayout* layout, Findings* findings,
+                        Failure* failure) {
   const BinaryHeader& header = mapped_->header();
   const Dataset& rows = mapped_->rows();
-  const Place place = {session_.team.first_file()};
+  const Place place = {session_.ranks.first_file()};
   if (!mapped_->Validate(0, rows.features.num_rows, &failure->message)) {
     return false;
   }
@@ -109,16 +112,16 @@ bool Loader::ScanMapped(Layout* layout, Findings* findings, Failure* failure) {
   return true;
 }
 
-bool Loader::Agree(const std::vector<Report>& reports, Failure* failure) {
+bool Loader::Agree(const std::vector<RankReport>& reports, Failure* failure) {
   Findings findings;
   LabelSet labels(kind_);
   for (size_t r = 0; r < reports.size(); ++r) {
-    Layout its_layout;
+    StorageLayout its_layout;
     Findings its_findings;
     LabelSet its_labels;
     Wire::Read(reports[r].payload, &its_layout, &its_layout.needs,
                &its_findings, &its_labels);
-    if (static_cast<int>(r) == session_.team.rank())
+    if (static_cast<int>(r) == session_.ranks.rank())
       rows_before_ = total_.num_rows;
     total_.Extend(its_layout);
     findings.Merge(its_findings,
@@ -165,8 +168,8 @@ bool Loader::SettleFeatures(Findings* findings, Failure* failure) {
   return true;
 }
 
-Layout Loader::ShareLayout() const {
-  Layout layout = total_;
+StorageLayout Loader::ShareLayout() const {
+  StorageLayout layout = total_;
   layout.num_rows = store_.layout().num_rows;
   layout.num_nonzeros = store_.layout().num_nonzeros;
   return layout;
@@ -174,15 +177,15 @@ Layout Loader::ShareLayout() const {
 
 BlockStore::Finisher Loader::MakeLabelFinisher() const {
   if (classes_.empty()) return nullptr;
-  return [decoder = LabelDecoder(labels_, classes_)](Rows* rows) {
+  return [decoder = LabelDecoder(labels_, classes_)](ParsedRows* rows) {
     for (double& target : rows->targets) target = decoder(target);
   };
 }
 
 bool Loader::Assemble(Dataset* dataset, Failure* failure) {
-  std::vector<Report> reports;
-  return session_.team.Run(
-      [&](Report* report) {
+  std::vector<RankReport> reports;
+  return session_.ranks.Run(
+      [&](RankReport* report) {
         return AssembleShare(dataset, &report->failure.message);
       },
       &reports, failure);
@@ -199,14 +202,14 @@ bool Loader::AssembleShare(Dataset* dataset, std::string* error) {
   }
   dataset->labels = classes_;
   const bool lacks_weights = !session_.options.weight_paths.empty() &&
-                             (mapped_ || session_.team.share().count > 1);
+                             (mapped_ || session_.ranks.share().count > 1);
   return !lacks_weights || ReadWeights(dataset, error);
 }
 
 bool Loader::CanUseMapped() const {
   if (!mapped_) return false;
   const BinaryHeader& header = mapped_->header();
-  const Layout& layout = header.layout;
+  const StorageLayout& layout = header.layout;
   return FirstIndex(header.schema) == FirstIndex(session_.schema) &&
          (layout.dense ? layout.num_columns == total_.num_columns
                        : layout.num_columns <= total_.num_columns);
@@ -223,14 +226,14 @@ void Loader::UseMapped(Dataset* dataset) const {
       0.75 * ceres_ext::internal::UsableMemoryBytes());
   if (features.on_disk) mapped_->AdviseSequential();
   if (header.labels == classes_) return;
-  Rows rows;
+  ParsedRows rows;
   rows.targets.assign(dataset->targets.begin(), dataset->targets.end());
   EncodeMappedLabels(&rows);
   if (const auto finish = MakeLabelFinisher()) finish(&rows);
   dataset->targets = SharedArray<double>(std::move(rows.targets));
 }
 
-void Loader::EncodeMappedLabels(Rows* rows) const {
+void Loader::EncodeMappedLabels(ParsedRows* rows) const {
   if (mapped_codes_.empty()) return;
   for (double& target : rows->targets) {
     target = mapped_codes_[static_cast<size_t>(target)];
@@ -240,14 +243,14 @@ void Loader::EncodeMappedLabels(Rows* rows) const {
 bool Loader::CopyMapped(std::string* error) {
   const Dataset& source = mapped_->rows();
   const int64_t first = FirstIndex(session_.schema);
-  Rows rows;
+  ParsedRows rows;
   for (int64_t i = 0; i < source.features.num_rows; i = mapped_->RunEnd(i)) {
     Decode(source, mapped_->header().layout.coding, i, mapped_->RunEnd(i),
            FirstIndex(mapped_->header().schema), &rows);
     mapped_->ReleaseRows(i, mapped_->RunEnd(i));
     rows.Restrict(first, first + total_.num_columns);
     EncodeMappedLabels(&rows);
-    Block block;
+    RowBlock block;
     if (!block.Pack(rows, error) || !store_.Add(std::move(block), error)) {
       return false;
     }
@@ -256,10 +259,10 @@ bool Loader::CopyMapped(std::string* error) {
 }
 
 bool Loader::ReadWeights(Dataset* dataset, std::string* error) const {
-  const Share& share = session_.team.share();
+  const Share& share = session_.ranks.share();
   std::vector<double> weights(dataset->features.num_rows);
   WeightReader reader;
-  if (!reader.Open(session_.options.weight_paths[session_.team.first_file()],
+  if (!reader.Open(session_.options.weight_paths[session_.ranks.first_file()],
                    error) ||
       !reader.Read(share.count > 1 ? rows_before_ : 0, nullptr, error) ||
       !reader.Read(dataset->features.num_rows, weights.data(), error) ||
@@ -271,7 +274,7 @@ bool Loader::ReadWeights(Dataset* dataset, std::string* error) const {
 }
 
 bool Loader::Write(const File& file, std::string* error) {
-  const Layout layout = ShareLayout();
+  const StorageLayout layout = ShareLayout();
   const std::string header =
       BinaryHeader{layout, session_.schema, classes_}.Serialize();
   const auto body_offset = static_cast<int64_t>(header.size());

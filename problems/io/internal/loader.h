@@ -6,11 +6,11 @@
 #include <string>
 #include <vector>
 
-#include "problems/io/internal/binary_file.h"
-#include "problems/io/internal/block_store.h"
-#include "problems/io/internal/labels.h"
+#include "problems/io/internal/common/labels.h"
 #include "problems/io/internal/scan.h"
-#include "problems/io/internal/session.h"
+#include "problems/io/internal/session/session.h"
+#include "problems/io/internal/storage/binary_file.h"
+#include "problems/io/internal/storage/block_store.h"
 #include "problems/io/read_dataset.h"
 
 namespace ceres_ext::problems::internal {
@@ -33,22 +33,22 @@ class Loader final : private RowSink {
  private:
   bool EncodeLabel(std::string_view label, Place place, double* target,
                    Failure* failure) override;
-  bool Add(Block block, Failure* failure) override;
+  bool Add(RowBlock block, Failure* failure) override;
   void Offer(std::unique_ptr<BinaryFile>* file) override;
 
-  bool ParseShare(Report* report);
-  bool ScanMapped(Layout* layout, Findings* findings, Failure* failure);
-  bool Agree(const std::vector<Report>& reports, Failure* failure);
+  bool ParseShare(RankReport* report);
+  bool ScanMapped(StorageLayout* layout, Findings* findings, Failure* failure);
+  bool Agree(const std::vector<RankReport>& reports, Failure* failure);
   bool SettleFeatures(Findings* findings, Failure* failure);
 
   bool AssembleShare(Dataset* dataset, std::string* error);
   bool CanUseMapped() const;
   void UseMapped(Dataset* dataset) const;
-  void EncodeMappedLabels(Rows* rows) const;
+  void EncodeMappedLabels(ParsedRows* rows) const;
   bool CopyMapped(std::string* error);
   bool ReadWeights(Dataset* dataset, std::string* error) const;
   BlockStore::Finisher MakeLabelFinisher() const;
-  Layout ShareLayout() const;
+  StorageLayout ShareLayout() const;
 
   Session session_;
   const bool spills_;
@@ -61,7 +61,7 @@ class Loader final : private RowSink {
   LabelSet labels_;
 
   // What all ranks have agreed on.
-  Layout total_;
+  StorageLayout total_;
   int64_t rows_before_ = 0;
   std::vector<std::string> classes_;
 };

@@ -4,23 +4,23 @@
 #include <optional>
 #include <utility>
 
-#include "problems/io/internal/idx_parser.h"
-#include "problems/io/internal/libsvm_parser.h"
-#include "problems/io/internal/schema.h"
-#include "problems/io/internal/table_parser.h"
-#include "problems/io/internal/weight_reader.h"
+#include "problems/io/internal/common/schema.h"
+#include "problems/io/internal/formats/idx_parser.h"
+#include "problems/io/internal/formats/libsvm_parser.h"
+#include "problems/io/internal/formats/weight_reader.h"
+#include "problems/io/internal/table/table_parser.h"
 
 namespace ceres_ext::problems::internal {
 namespace {
 
-struct PackedChunk : Chunk {
-  Block block;
+struct PackedChunk : FileChunk {
+  RowBlock block;
 };
 
 class FileScan {
  public:
   FileScan(Session* session, int file, RowSink* sink, Findings* findings,
-           Report* report)
+           RankReport* report)
       : session_(*session),
         options_(session->options),
         file_(file),
@@ -113,7 +113,7 @@ class FileScan {
     const bool has_labels = !options_.label_paths.empty();
     parser_ = IdxParser::Open(input_.stream.get(),
                               has_labels ? options_.label_paths[file_] : "",
-                              session_.team.share(), &failure_.message);
+                              session_.ranks.share(), &failure_.message);
     if (!parser_) return false;
     if (header.row_size != session_.schema.num_features) {
       return failure_.Set("its images have " + std::to_string(header.row_size) +
@@ -125,7 +125,7 @@ class FileScan {
   }
 
   bool OpenBinary() {
-    binary_ = BinaryFile::Open(*input_.stream->file(), session_.team.share(),
+    binary_ = BinaryFile::Open(*input_.stream->file(), session_.ranks.share(),
                                &failure_.message);
     if (!binary_) return false;
     const BinaryHeader& header = binary_->header();
@@ -143,7 +143,7 @@ class FileScan {
 
   bool Parse(PackedChunk* chunk) const {
     if (!parser_->Parse(chunk)) return false;
-    Rows& rows = chunk->rows;
+    ParsedRows& rows = chunk->rows;
     const InputSchema& schema = session_.schema;
     if (options_.schema && schema.format == InputFormat::LIBSVM) {
       const int64_t end = int64_t{schema.index_base} + schema.num_features;
@@ -196,7 +196,7 @@ class FileScan {
   const int file_;
   RowSink& sink_;
   Findings& findings_;
-  Report& report_;
+  RankReport& report_;
   Failure& failure_;
 
   Input input_;
@@ -233,8 +233,8 @@ void Findings::NoteOtherWidth(const InputSchema& schema) {
 }
 
 bool ScanShare(Session* session, bool with_weights, RowSink* sink,
-               Findings* findings, Report* report) {
-  for (int file = session->team.first_file(); file < session->team.end_file();
+               Findings* findings, RankReport* report) {
+  for (int file = session->ranks.first_file(); file < session->ranks.end_file();
        ++file) {
     if (!FileScan(session, file, sink, findings, report).Run(with_weights)) {
       return false;

@@ -8,11 +8,11 @@
 #include <string>
 #include <string_view>
 
-#include "problems/io/internal/binary_file.h"
-#include "problems/io/internal/block_store.h"
-#include "problems/io/internal/messages.h"
-#include "problems/io/internal/schema.h"
-#include "problems/io/internal/session.h"
+#include "problems/io/internal/common/messages.h"
+#include "problems/io/internal/common/schema.h"
+#include "problems/io/internal/session/session.h"
+#include "problems/io/internal/storage/binary_file.h"
+#include "problems/io/internal/storage/block_store.h"
 
 namespace ceres_ext::problems::internal {
 
@@ -42,7 +42,7 @@ class RowSink {
   // `label` is empty if the row has none.
   virtual bool EncodeLabel(std::string_view label, Place place, double* target,
                            Failure* failure) = 0;
-  virtual bool Add(Block block, Failure* failure) = 0;
+  virtual bool Add(RowBlock block, Failure* failure) = 0;
 
   // Offers a binary file, which the sink may take instead of its blocks.
   virtual void Offer(std::unique_ptr<BinaryFile>* /*file*/) {}
@@ -51,7 +51,7 @@ class RowSink {
 // Applies ReadOptions::weight_paths only `with_weights`, which needs files that
 // are read whole.
 bool ScanShare(Session* session, bool with_weights, RowSink* sink,
-               Findings* findings, Report* report);
+               Findings* findings, RankReport* report);
 
 }  // namespace ceres_ext::problems::internal
 

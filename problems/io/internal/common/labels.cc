@@ -1,0 +1,228 @@
+#include "problems/io/internal/common/labels.h"
+
+#include <algorithm>
+#include <cmath>
+#include <cstring>
+
+#include "problems/io/internal/common/limits.h"
+#include "problems/io/internal/common/numbers.h"
+#include "problems/io/internal/common/unicode.h"
+
+namespace ceres_ext::problems::internal {
+namespace {
+
+constexpr uint64_t kQuietNanBits = uint64_t{0x7ff8} << 48;
+
+double WordCode(size_t index) {
+  const uint64_t bits = kQuietNanBits | index;
+  double code = 0;
+  std::memcpy(&code, &bits, sizeof(code));
+  return code;
+}
+
+size_t WordIndex(double code) {
+  uint64_t bits = 0;
+  std::memcpy(&bits, &code, sizeof(bits));
+  return bits & ~kQuietNanBits;
+}
+
+bool IsNumberLabel(const std::string& label) {
+  double value = 0;
+  return ParseNumber(label, &value);
+}
+
+double LabelValue(const std::string& label) {
+  double value = 0;
+  ParseNumber(label, &value);
+  return value;
+}
+
+void SortClasses(std::vector<std::string>* classes) {
+  if (std::all_of(classes->begin(), classes->end(), IsNumberLabel)) {
+    std::sort(classes->begin(), classes->end(),
+              [](const std::string& a, const std::string& b) {
+                return LabelValue(a) < LabelValue(b);
+              });
+  } else {
+    std::sort(classes->begin(), classes->end());
+  }
+}
+
+}  // namespace
+
+bool LabelSet::Add(std::string_view label, Place place, int64_t count,
+                   double* code, Failure* failure) {
+  if (!is_counting()) {
+    if (ParseNumber(label, code)) return true;
+    return failure->Set(
+        place, "the label " + Quote(label) + " is not a finite number");
+  }
+  const auto known = by_spelling_.find(label);
+  if (known == by_spelling_.end()) {
+    return AddNew(label, place, count, code, failure);
+  }
+  labels_[known->second.index].count += count;
+  *code = known->second.code;
+  return true;
+}
+
+bool LabelSet::AddNew(std::string_view label, Place place, int64_t count,
+                      double* code, Failure* failure) {
+  if (label.size() > kMaxLabelBytes) {
+    return failure->Set(place, "the label is longer than the limit of " +
+                                   std::to_string(kMaxLabelBytes) + " bytes");
+  }
+  size_t index = labels_.size();
+  if (ParseNumber(label, code)) {
+    index = by_value_.emplace(*code, index).first->second;
+  } else {
+    *code = WordCode(index);
+    has_words_ = true;
+  }
+  if (index == labels_.size())
+    labels_.push_back({std::string(label), 0, place});
+  labels_[index].count += count;
+  // Bounds the table. A number whose spelling is left out is found by value.
+  if (std::isnan(*code) || spellings_.size() < kMaxClasses) {
+    by_spelling_.emplace(spellings_.emplace_back(label), Known{index, *code});
+  }
+  overflowed_ = labels_.size() > kMaxClasses;
+  return CheckLimit(place, failure);
+}
+
+bool LabelSet::CheckLimit(Place place, Failure* failure) const {
+  if (!overflowed_ || (kind_ == TargetKind::AUTO && !has_words_)) return true;
+  if (!CheckMix(true, failure)) return false;
+  return failure->Set(place,
+                      "there are more distinct labels than the limit of " +
+                          std::to_string(kMaxClasses) + " classes");
+}
+
+bool LabelSet::Merge(const LabelSet& other, int64_t line_offset,
+                     Failure* failure) {
+  for (const LabelCount& label : other.labels_) {
+    const Place place = {label.first.file, label.first.line > 0
+                                               ? label.first.line + line_offset
+                                               : 0};
+    double code = 0;
+    if (!Add(label.spelling, place, label.count, &code, failure)) return false;
+  }
+  return true;
+}
+
+bool LabelSet::CheckMix(bool allow_mix, Failure* failure) const {
+  int64_t numbers = 0;
+  int64_t words = 0;
+  const LabelCount* first_word = nullptr;
+  for (const LabelCount& label : labels_) {
+    const bool is_number = IsNumberLabel(label.spelling);
+    (is_number ? numbers : words) += label.count;
+    if (!is_number && first_word == nullptr) first_word = &label;
+  }
+  if (first_word == nullptr || numbers == 0) return true;
+  const bool rare = words * 100 < numbers || (words == 1 && numbers > 2);
+  if (allow_mix && !rare) return true;
+  return failure->Set(first_word->first,
+                      "the label " + Quote(first_word->spelling) +
+                          " is not a number, as other labels are");
+}
+
+// Whether numeric labels are measurements rather than classes. A value is rare
+// if it occurs at most twice. Fractions are measurements if there are over 10
+// distinct values, or over 3 that are mostly rare. Whole numbers may be class
+// numbers, and are counts only if many of the values are rare.
+bool LabelSet::LooksMeasured() const {
+  if (has_words_) return false;
+  if (overflowed_) return true;
+  size_t rare = 0;
+  size_t rows = 0;
+  bool fractions = false;
+  for (const LabelCount& label : labels_) {
+    const double value = LabelValue(label.spelling);
+    fractions |= value != std::floor(value);
+    rows += label.count;
+    rare += label.count <= 2 ? 1 : 0;
+  }
+  const size_t distinct = labels_.size();
+  if (fractions) return distinct > 10 || (distinct > 3 && 2 * rare > distinct);
+  return (distinct > 10 && 2 * rare > distinct && rows < 10 * distinct) ||
+         (distinct > 20 && 10 * rare > distinct);
+}
+
+bool LabelSet::Resolve(bool allow_mix, std::vector<std::string>* classes,
+                       Notes* notes, Failure* failure) const {
+  if (kind_ == TargetKind::MEASUREMENTS ||
+      (kind_ == TargetKind::AUTO && LooksMeasured())) {
+    classes->clear();
+    return true;
+  }
+  const bool learning = classes->empty();
+  if (learning && !CheckMix(allow_mix, failure)) return false;
+  const ClassIndex known(*classes);
+  std::vector<std::string> added;
+  for (const LabelCount& label : labels_) {
+    if (known.Find(label.spelling) >= 0) continue;
+    added.push_back(label.spelling);
+    if (!learning) {
+      notes->Count("rows whose label is not among the known classes, such as " +
+                       Quote(added.front()),
+                   label.count);
+    }
+  }
+  SortClasses(&added);
+  classes->insert(classes->end(), added.begin(), added.end());
+  NoteLookalikes("the classes", *classes, notes);
+  return true;
+}
+
+ClassIndex::ClassIndex(const std::vector<std::string>& classes) {
+  for (size_t i = 0; i < classes.size(); ++i) {
+    double value = 0;
+    if (ParseNumber(classes[i], &value)) {
+      numbers_.emplace(value, i);
+    } else {
+      words_.emplace(classes[i], i);
+    }
+  }
+}
+
+int ClassIndex::Find(std::string_view label) const {
+  double value = 0;
+  if (ParseNumber(label, &value)) return FindNumber(value);
+  const auto found = words_.find(std::string(label));
+  return found == words_.end() ? -1 : found->second;
+}
+
+int ClassIndex::FindNumber(double value) const {
+  const auto found = numbers_.find(value);
+  return found == numbers_.end() ? -1 : found->second;
+}
+
+LabelDecoder::LabelDecoder(const LabelSet& set,
+                           const std::vector<std::string>& classes)
+    : index_(classes) {
+  for (const LabelCount& label : set.labels()) {
+    class_of_label_.push_back(index_.Find(label.spelling));
+  }
+}
+
+double LabelDecoder::operator()(double code) const {
+  return std::isnan(code) ? class_of_label_[WordIndex(code)]
+                          : index_.FindNumber(code);
+}
+
+void NoteLookalikes(const std::string& what,
+                    const std::vector<std::string>& names, Notes* notes) {
+  std::unordered_map<std::string, const std::string*> seen;
+  for (const std::string& name : names) {
+    // Single letters are codes, whose case matters.
+    if (name.size() < 2) continue;
+    const auto [first, is_new] = seen.emplace(LooseKey(name), &name);
+    if (is_new) continue;
+    notes->Add(what + " " + Quote(*first->second) + " and " + Quote(name) +
+               " look alike, but are kept apart");
+    return;
+  }
+}
+
+}  // namespace ceres_ext::problems::internal

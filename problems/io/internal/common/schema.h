@@ -1,0 +1,33 @@
+#ifndef PROBLEMS_IO_INTERNAL_COMMON_SCHEMA_H_
+#define PROBLEMS_IO_INTERNAL_COMMON_SCHEMA_H_
+
+#include <string>
+
+#include "problems/io/input_schema.h"
+#include "problems/io/internal/common/messages.h"
+
+namespace ceres_ext::problems::internal {
+
+// Whether the schema is consistent and within the limits.
+bool ValidateSchema(const InputSchema& schema, std::string* error);
+
+void TransferSchema(InputSchema* schema, Wire* wire);
+
+// The index that parsers give to the first feature.
+inline int64_t FirstIndex(const InputSchema& schema) {
+  return schema.format == InputFormat::LIBSVM ? schema.index_base : 0;
+}
+
+inline bool IsFeature(const TableColumn& column) {
+  return column.role == TableColumn::Role::NUMBER ||
+         column.role == TableColumn::Role::TEXT;
+}
+int64_t CountFeatureColumns(const InputSchema& schema);
+
+// Whether data read with one schema has the features of the other. LIBSVM data
+// can always be made to.
+bool AreCompatible(const InputSchema& a, const InputSchema& b);
+
+}  // namespace ceres_ext::problems::internal
+
+#endif  // PROBLEMS_IO_INTERNAL_COMMON_SCHEMA_H_

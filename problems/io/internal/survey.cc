@@ -1,0 +1,166 @@
+#include "problems/io/internal/survey.h"
+
+#include <utility>
+
+#include "problems/io/internal/common/schema.h"
+#include "problems/io/internal/formats/idx_parser.h"
+#include "problems/io/internal/storage/binary_file.h"
+#include "problems/io/internal/table/column_types.h"
+#include "problems/io/internal/table/table_columns.h"
+#include "problems/io/internal/table/table_dialect.h"
+
+namespace ceres_ext::problems::internal {
+namespace {
+
+// What the first file with any content shows.
+struct Survey {
+  void Transfer(Wire* wire) {
+    (*wire)(file, content, divisor, notes);
+    TransferSchema(&schema, wire);
+  }
+
+  int file = -1;
+  Content content = Content::NOTHING;
+  InputSchema schema;
+  double divisor = 1.0;
+  Notes notes;
+};
+
+bool SurveyFile(const ReadOptions& options, const Input& input, Survey* survey,
+                Failure* failure) {
+  survey->content = input.content;
+  if (input.content == Content::BINARY) {
+    const auto binary =
+        BinaryFile::Open(*input.stream->file(), {}, &failure->message);
+    if (!binary) return false;
+    survey->schema = binary->header().schema;
+    survey->divisor = binary->header().layout.divisor;
+  } else if (input.content == Content::IDX) {
+    IdxHeader header;
+    if (!header.Peek(input.stream.get(), &failure->message)) return false;
+    survey->schema.format = InputFormat::IDX;
+    survey->schema.num_features = static_cast<int>(header.row_size);
+    survey->divisor = header.divisor();
+  } else if (input.content == Content::TABLE) {
+    survey->schema.format = InputFormat::TABLE;
+    TableDialect dialect;
+    return options.schema ||
+           (dialect.Detect(input.stream.get(), options.table, nullptr,
+                           failure) &&
+            DraftSchema(dialect, options.table, &survey->schema, &survey->notes,
+                        &failure->message));
+  }
+  return true;
+}
+
+bool SurveyShare(Session* session, RankReport* report) {
+  Survey survey;
+  for (int file = session->ranks.first_file();
+       file < session->ranks.end_file() && survey.content == Content::NOTHING;
+       ++file) {
+    survey.file = report->failure.place.file = file;
+    Input input;
+    if (!session->inputs.Open(file, false, &input, &report->failure.message) ||
+        !SurveyFile(session->options, input, &survey, &report->failure)) {
+      report->failure.place.file = file;
+      return false;
+    }
+    session->inputs.PutBack(file, std::move(input));
+  }
+  report->payload = Wire::Write(&survey);
+  return true;
+}
+
+bool CheckOptions(const ReadOptions& options, Failure* failure) {
+  if (options.paths.empty()) return failure->Set("no data file is given");
+  for (const auto& [flag, list] : {std::pair("--labels", &options.label_paths),
+                                   {"--row_weights", &options.weight_paths}}) {
+    if (list->empty() || list->size() == options.paths.size()) continue;
+    return failure->Set(std::string(flag) +
+                        " must name one file per data file");
+  }
+  const char delimiter = options.table.delimiter.value_or(',');
+  if (delimiter == '"' || delimiter == '\0' || (delimiter & 0x80) != 0 ||
+      IsLineEnd(delimiter)) {
+    return failure->Set("--delimiter must be ASCII, and no quote or line end");
+  }
+  const char mark = options.table.decimal_mark.value_or('.');
+  if (mark != '.' && mark != ',') {
+    return failure->Set("--decimal must be a point or a comma");
+  }
+  std::string error;
+  return !options.schema || ValidateSchema(*options.schema, &error) ||
+         failure->Set("the schema is not valid: " + error);
+}
+
+// The first option for tables that is set and changes what is read.
+const char* FindTableFlag(const TableOptions& table) {
+  if (!table.label_column.empty()) return "--label_column";
+  if (!table.weight_column.empty()) return "--weight_column";
+  if (!table.offset_column.empty()) return "--offset_column";
+  if (!table.exposure_column.empty()) return "--exposure_column";
+  if (!table.ignored_columns.empty()) return "--ignore";
+  return table.text_columns.empty() ? nullptr : "--text_columns";
+}
+
+// An option that cannot take effect must not pass unnoticed.
+bool CheckOptionsApply(const ReadOptions& options, const Survey& survey,
+                       Failure* failure) {
+  const Place place = {survey.file};
+  const char* flag = FindTableFlag(options.table);
+  if (flag != nullptr && survey.content != Content::TABLE &&
+      !(options.schema && options.schema->format == InputFormat::TABLE)) {
+    return failure->Set(
+        place,
+        flag + std::string(survey.content == Content::BINARY
+                               ? " must be given to ceres_ext_convert"
+                               : " is only for tables, and this is not one"));
+  }
+  if (!options.label_paths.empty() && survey.content != Content::IDX) {
+    return failure->Set(place, "--labels is only for IDX images");
+  }
+  if (!options.weight_paths.empty() && survey.content == Content::TABLE) {
+    return failure->Set(place,
+                        "a table takes --weight_column, not --row_weights");
+  }
+  if (options.schema && options.schema->format != survey.schema.format) {
+    return failure->Set(place, std::string("this is ") +
+                                   ToString(survey.schema.format) +
+                                   " data, but the model was fitted to " +
+                                   ToString(options.schema->format) + " data");
+  }
+  return true;
+}
+
+}  // namespace
+
+bool StartSession(Session* session, Failure* failure) {
+  const ReadOptions& options = session->options;
+  std::vector<RankReport> reports;
+  if (!CheckOptions(options, failure) || !session->ranks.Run(
+                                             [session](RankReport* report) {
+                                               return SurveyShare(session,
+                                                                  report);
+                                             },
+                                             &reports, failure)) {
+    return false;
+  }
+  Survey survey;
+  for (const RankReport& report : reports) {
+    if (survey.content == Content::NOTHING) Wire::Read(report.payload, &survey);
+  }
+  if (survey.content == Content::NOTHING) {
+    return failure->Set({0}, options.paths.size() == 1
+                                 ? "the file is empty"
+                                 : "this and all other files are empty");
+  }
+  if (!CheckOptionsApply(options, survey, failure)) return false;
+  session->schema = options.schema.value_or(survey.schema);
+  session->divisor = survey.divisor;
+  session->notes = survey.notes;
+  if (options.schema || survey.content != Content::TABLE) return true;
+  session->drafted_file = survey.file;
+  return SettleColumnTypes(session, failure);
+}
+
+}  // namespace ceres_ext::problems::internal

@@ -1,0 +1,55 @@
+#ifndef PROBLEMS_IO_INTERNAL_TABLE_COLUMN_TALLY_H_
+#define PROBLEMS_IO_INTERNAL_TABLE_COLUMN_TALLY_H_
+
+#include <cstdint>
+#include <set>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "ceres_ext/internal/base/wire.h"
+#include "problems/io/internal/common/messages.h"
+
+namespace ceres_ext::problems::internal {
+
+// A double-double sum, by Knuth's TwoSum, so that its rounded value does not
+// depend on how the terms were dealt out to chunks and ranks.
+struct WideSum {
+  void Add(double term);
+  void Transfer(Wire* wire) { (*wire)(high, low); }
+
+  double high = 0;
+  double low = 0;
+};
+
+// What some cells of one column hold.
+struct ColumnTally {
+  void AddNumber(double value, double weight);
+  void AddWord(std::string_view word, int64_t line);
+  // Of `other`, `place` stands in for first_word_place.
+  void Merge(ColumnTally* other, Place place);
+
+  double Mean() const;
+  // Whether nearly every word is new.
+  bool LooksLikeIds() const;
+
+  void Transfer(Wire* wire);
+
+  int64_t missing = 0;
+  int64_t numbers = 0;
+  int64_t words = 0;
+  WideSum weighted_sum;
+  WideSum total_weight;
+
+  std::string first_word;
+  Place first_word_place;
+  // The distinct words, which are dropped once they are past the limit.
+  std::set<std::string, std::less<>> levels;
+  size_t level_bytes = 0;
+  bool overflowed = false;
+  bool overflowed_with_ids = false;
+};
+
+}  // namespace ceres_ext::problems::internal
+
+#endif  // PROBLEMS_IO_INTERNAL_TABLE_COLUMN_TALLY_H_

@@ -1,0 +1,15 @@
+#ifndef PROBLEMS_IO_INTERNAL_TABLE_COLUMN_TYPES_H_
+#define PROBLEMS_IO_INTERNAL_TABLE_COLUMN_TYPES_H_
+
+#include "problems/io/internal/common/messages.h"
+#include "problems/io/internal/session/session.h"
+
+namespace ceres_ext::problems::internal {
+
+// Completes the session's draft of a table's schema from all of its rows: each
+// feature column becomes a number or text, or is left out.
+bool SettleColumnTypes(Session* session, Failure* failure);
+
+}  // namespace ceres_ext::problems::internal
+
+#endif  // PROBLEMS_IO_INTERNAL_TABLE_COLUMN_TYPES_H_

@@ -1,0 +1,93 @@
+#include "problems/io/internal/table/table_census.h"
+
+#include "problems/io/internal/common/schema.h"
+#include "problems/io/internal/table/table_file.h"
+
+namespace ceres_ext::problems::internal {
+namespace {
+
+struct TalliedChunk : FileChunk {
+  std::vector<ColumnTally> tallies;
+};
+
+class CensusParser final : public TableFile {
+ public:
+  bool Parse(FileChunk* chunk) const override {
+    const std::vector<TableColumn>& columns = session().schema.columns;
+    auto& tallies = static_cast<TalliedChunk*>(chunk)->tallies;
+    tallies.assign(columns.size(), {});
+    return ForEachRow(chunk, [&](const TableRow& row) {
+      for (size_t c = 0; c < columns.size(); ++c) {
+        if (!IsFeature(columns[c])) continue;
+        const std::string_view cell = row.cells[binding().cells[c]];
+        double value = 0;
+        if (syntax().IsMissing(cell)) {
+          ++tallies[c].missing;
+        } else if (columns[c].role == TableColumn::Role::NUMBER &&
+                   ParseCell(cell, syntax().decimal_mark, &value)) {
+          tallies[c].AddNumber(value, row.weight);
+        } else {
+          tallies[c].AddWord(cell, row.line);
+        }
+      }
+      return true;
+    });
+  }
+};
+
+bool TallyFile(Session* session, int file, std::vector<ColumnTally>* tallies,
+               RankReport* report) {
+  Failure& failure = report->failure;
+  Input input;
+  CensusParser parser;
+  // The second pass makes the same notes.
+  Notes ignored;
+  // It also refuses files of another format.
+  if (!session->inputs.Open(file, /*again=*/true, &input, &failure.message) ||
+      (input.content == Content::TABLE &&
+       !parser.Open(session, file, input.stream.get(), &ignored, &failure))) {
+    failure.place.file = file;
+    return false;
+  }
+  if (input.content != Content::TABLE) return true;
+  const auto merge = [&](TalliedChunk* chunk, Place before) {
+    for (size_t c = 0; c < tallies->size(); ++c) {
+      ColumnTally& part = chunk->tallies[c];
+      (*tallies)[c].Merge(&part,
+                          {file, before.line + part.first_word_place.line});
+    }
+    return true;
+  };
+  return session->ForEachChunk<TalliedChunk>(
+      file, *input.stream, &parser,
+      [&](TalliedChunk* chunk) { return parser.Parse(chunk); }, merge, report);
+}
+
+}  // namespace
+
+bool TakeCensus(Session* session, std::vector<ColumnTally>* tallies,
+                Failure* failure) {
+  const size_t num_columns = session->schema.columns.size();
+  ReadingRanks& ranks = session->ranks;
+  const auto tally_share = [&](RankReport* report) {
+    std::vector<ColumnTally> mine(num_columns);
+    for (int file = ranks.first_file(); file < ranks.end_file(); ++file) {
+      if (!TallyFile(session, file, &mine, report)) return false;
+    }
+    report->payload = Wire::Write(&mine);
+    return true;
+  };
+  std::vector<RankReport> reports;
+  if (!ranks.Run(tally_share, &reports, failure)) return false;
+  tallies->assign(num_columns, {});
+  for (const RankReport& report : reports) {
+    std::vector<ColumnTally> its;
+    Wire::Read(report.payload, &its);
+    for (size_t c = 0; c < num_columns; ++c) {
+      (*tallies)[c].Merge(&its[c], report.Locate(its[c].first_word_place));
+    }
+  }
+  return true;
+}
+
+}  // namespace ceres_ext::problems::internal

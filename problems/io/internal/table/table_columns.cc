@@ -1,0 +1,248 @@
+#include "problems/io/internal/table/table_columns.h"
+
+#include <algorithm>
+#include <cmath>
+#include <set>
+#include <unordered_map>
+
+#include "problems/io/internal/common/numbers.h"
+#include "problems/io/internal/common/schema.h"
+#include "problems/io/internal/common/unicode.h"
+
+namespace ceres_ext::problems::internal {
+namespace {
+
+using Role = TableColumn::Role;
+
+// Finds names as they are spelled, or else loosely if that is unambiguous.
+class NameIndex {
+ public:
+  explicit NameIndex(const std::vector<std::string>& names) : names_(names) {
+    for (size_t c = 0; c < names.size(); ++c) {
+      exact_.emplace(names[c], c);
+      const auto [entry, is_new] = loose_.emplace(LooseKey(names[c]), c);
+      if (!is_new) entry->second = -1;
+    }
+  }
+
+  int FindExactly(const std::string& name) const {
+    const auto exact = exact_.find(name);
+    return exact == exact_.end() ? -1 : exact->second;
+  }
+
+  int Find(const std::string& name) const {
+    if (const int exact = FindExactly(name); exact >= 0) return exact;
+    const auto loose = loose_.find(LooseKey(name));
+    return loose == loose_.end() ? -1 : loose->second;
+  }
+
+  // An option may also give a position.
+  int FindOption(const std::string& name) const {
+    const int found = Find(NormalizeText(name));
+    double position = 0;
+    if (found >= 0 || !ParseNumber(name, &position)) return found;
+    return position >= 1 && position <= names_.size() &&
+                   position == std::floor(position)
+               ? static_cast<int>(position) - 1
+               : -1;
+  }
+
+  std::string DescribeAbsence(const std::string& name) const {
+    constexpr size_t kMaxListed = 20;
+    std::string text = "there is no column " + Quote(name) + "; there are ";
+    for (size_t c = 0; c < std::min(names_.size(), kMaxListed); ++c) {
+      text += (c > 0 ? ", " : "") + Quote(names_[c]);
+    }
+    return names_.size() > kMaxListed ? text + ", ..." : text;
+  }
+
+ private:
+  const std::vector<std::string>& names_;
+  std::unordered_map<std::string, int> exact_;
+  std::unordered_map<std::string, int> loose_;
+};
+
+struct RoleOption {
+  const char* flag;
+  Role role;
+  std::string column;
+};
+
+std::vector<RoleOption> RoleOptions(const TableOptions& options) {
+  std::vector<RoleOption> all;
+  const auto add = [&](const char* flag, Role role, const std::string& column) {
+    if (!column.empty()) all.push_back({flag, role, column});
+  };
+  add("--label_column", Role::LABEL, options.label_column);
+  add("--weight_column", Role::WEIGHT, options.weight_column);
+  add("--offset_column", Role::OFFSET, options.offset_column);
+  add("--exposure_column", Role::EXPOSURE, options.exposure_column);
+  for (const auto& name : options.ignored_columns) {
+    add("--ignore", Role::IGNORED, name);
+  }
+  for (const auto& name : options.text_columns) {
+    add("--text_columns", Role::TEXT, name);
+  }
+  return all;
+}
+
+int* CellForRole(Role role, ColumnBinding* binding) {
+  if (role == Role::LABEL) return &binding->label;
+  if (role == Role::WEIGHT) return &binding->weight;
+  if (role == Role::OFFSET) return &binding->offset;
+  return role == Role::EXPOSURE ? &binding->exposure : nullptr;
+}
+
+bool BindByName(const TableDialect& dialect, const InputSchema& schema,
+                ColumnBinding* binding, std::string* error) {
+  const NameIndex index(dialect.names);
+  std::vector<bool> taken(dialect.names.size());
+  for (const bool exactly : {true, false}) {
+    for (size_t c = 0; c < schema.columns.size(); ++c) {
+      const std::string& name = schema.columns[c].name;
+      if (binding->cells[c] >= 0) continue;
+      const int cell = exactly ? index.FindExactly(name) : index.Find(name);
+      if (cell >= 0 && !taken[cell]) {
+        binding->cells[c] = cell;
+        taken[cell] = true;
+      } else if (!exactly && IsFeature(schema.columns[c])) {
+        *error = index.DescribeAbsence(name);
+        return false;
+      }
+    }
+  }
+  return true;
+}
+
+// New data may lack the label, or all that prediction does not need.
+bool BindByPosition(const TableDialect& dialect, const InputSchema& schema,
+                    ColumnBinding* binding, std::string* error) {
+  for (const std::set<Role>& absent :
+       {std::set<Role>{},
+        {Role::LABEL},
+        {Role::LABEL, Role::WEIGHT},
+        {Role::LABEL, Role::WEIGHT, Role::IGNORED}}) {
+    size_t width = 0;
+    for (size_t c = 0; c < schema.columns.size(); ++c) {
+      binding->cells[c] = absent.count(schema.columns[c].role) > 0
+                              ? -1
+                              : static_cast<int>(width++);
+    }
+    if (width >= binding->width &&
+        width <= std::max(binding->width, dialect.padded_width)) {
+      binding->width = width;
+      return true;
+    }
+  }
+  *error = "the table has " + std::to_string(binding->width) +
+           " columns instead of " + std::to_string(schema.columns.size()) +
+           ", and they cannot be matched by name";
+  return false;
+}
+
+// An option that repeats what the schema says changes nothing.
+bool ApplyRoleOptions(const TableDialect& dialect, const InputSchema& schema,
+                      const TableOptions& options, ColumnBinding* binding,
+                      std::string* error) {
+  std::vector<std::string> known_names;
+  known_names.reserve(schema.columns.size());
+  for (const TableColumn& column : schema.columns) {
+    known_names.push_back(column.name);
+  }
+  const NameIndex known(known_names);
+  const NameIndex index(dialect.names);
+  for (const RoleOption& option : RoleOptions(options)) {
+    const int column = known.FindOption(option.column);
+    if (column >= 0 && schema.columns[column].role == option.role) continue;
+    int* cell = CellForRole(option.role, binding);
+    if (cell != nullptr) *cell = index.FindOption(option.column);
+    if (cell != nullptr && *cell < 0) {
+      *error = option.flag + (": " + index.DescribeAbsence(option.column));
+      return false;
+    }
+    if (column >= 0 && IsFeature(schema.columns[column])) {
+      *error = option.flag + (": the model reads " + Quote(option.column)) +
+               " in another way";
+      return false;
+    }
+  }
+  return true;
+}
+
+}  // namespace
+
+bool DraftSchema(const TableDialect& dialect, const TableOptions& options,
+                 InputSchema* schema, Notes* notes, std::string* error) {
+  schema->has_header = !dialect.header.empty();
+  schema->decimal_mark = dialect.syntax.decimal_mark;
+  for (const std::string& value : options.missing_values) {
+    schema->missing_values.push_back(NormalizeText(value));
+  }
+  std::vector<TableColumn>& columns = schema->columns;
+  for (const std::string& name : dialect.names) {
+    columns.emplace_back().name = name;
+  }
+  const NameIndex index(dialect.names);
+  for (const RoleOption& option : RoleOptions(options)) {
+    const int c = index.FindOption(option.column);
+    if (c < 0) {
+      *error = option.flag + (": " + index.DescribeAbsence(option.column));
+      return false;
+    }
+    if (columns[c].role != Role::NUMBER && columns[c].role != option.role) {
+      *error = option.flag + (": column " + Quote(columns[c].name)) +
+               " has another role already";
+      return false;
+    }
+    columns[c].role = option.role;
+  }
+  // pandas and R write their row numbers there.
+  if (schema->has_header && dialect.header[0].empty() &&
+      columns[0].role == Role::NUMBER) {
+    columns[0].role = Role::IGNORED;
+    notes->Add("the first column has no name, and is left out");
+  }
+  if (options.label_column.empty()) {
+    const auto last = std::find_if(
+        columns.rbegin(), columns.rend(),
+        [](const TableColumn& column) { return column.role == Role::NUMBER; });
+    if (last == columns.rend()) {
+      *error = "no column is left for the label; give --label_column";
+      return false;
+    }
+    last->role = Role::LABEL;
+  }
+  if (CountFeatureColumns(*schema) > 0) return true;
+  *error = columns.size() == 1
+               ? "the table has only one column; is --delimiter needed?"
+               : "no column is left for the features";
+  return false;
+}
+
+bool ColumnBinding::Bind(const TableDialect& dialect, const InputSchema& schema,
+                         const TableOptions& options, Notes* notes,
+                         std::string* error) {
+  width = dialect.names.size();
+  cells.assign(schema.columns.size(), -1);
+  if (!(schema.has_header && !dialect.header.empty()
+            ? BindByName(dialect, schema, this, error)
+            : BindByPosition(dialect, schema, this, error))) {
+    return false;
+  }
+  for (size_t c = 0; c < cells.size(); ++c) {
+    if (int* cell = CellForRole(schema.columns[c].role, this)) *cell = cells[c];
+  }
+  if (!ApplyRoleOptions(dialect, schema, options, this, error)) return false;
+
+  std::set<int> used(cells.begin(), cells.end());
+  used.insert({label, weight, offset, exposure});
+  for (size_t cell = 0; cell < dialect.names.size(); ++cell) {
+    if (used.count(static_cast<int>(cell)) > 0) continue;
+    notes->Add("columns that the model does not have are left out, such as " +
+               Quote(dialect.names[cell]));
+    break;
+  }
+  return true;
+}
+
+}  // namespace ceres_ext::problems::internal

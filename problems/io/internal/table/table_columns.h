@@ -1,0 +1,40 @@
+// Which column of a table plays which role.
+
+#ifndef PROBLEMS_IO_INTERNAL_TABLE_TABLE_COLUMNS_H_
+#define PROBLEMS_IO_INTERNAL_TABLE_TABLE_COLUMNS_H_
+
+#include <string>
+#include <vector>
+
+#include "problems/io/input_schema.h"
+#include "problems/io/internal/common/messages.h"
+#include "problems/io/internal/table/table_dialect.h"
+#include "problems/io/read_options.h"
+
+namespace ceres_ext::problems::internal {
+
+// The schema as far as the options and the start of a file give it: every
+// feature is a NUMBER unless the options say otherwise, and has no levels yet.
+bool DraftSchema(const TableDialect& dialect, const TableOptions& options,
+                 InputSchema* schema, Notes* notes, std::string* error);
+
+// Where the columns of a schema are in one file: zero-based, or -1.
+struct ColumnBinding {
+  // By name if both have a header, and by position otherwise. The options may
+  // name other columns for the label, weight and offset than the schema does.
+  bool Bind(const TableDialect& dialect, const InputSchema& schema,
+            const TableOptions& options, Notes* notes, std::string* error);
+
+  // One per column of the schema.
+  std::vector<int> cells;
+  int label = -1;
+  int weight = -1;
+  int offset = -1;
+  int exposure = -1;
+  // The cells that a row must have. Any beyond them must be empty.
+  size_t width = 0;
+};
+
+}  // namespace ceres_ext::problems::internal
+
+#endif  // PROBLEMS_IO_INTERNAL_TABLE_TABLE_COLUMNS_H_

@@ -1,0 +1,43 @@
+#ifndef PROBLEMS_IO_INTERNAL_TABLE_TABLE_DIALECT_H_
+#define PROBLEMS_IO_INTERNAL_TABLE_TABLE_DIALECT_H_
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "problems/io/input_schema.h"
+#include "problems/io/internal/bytes/byte_stream.h"
+#include "problems/io/internal/common/messages.h"
+#include "problems/io/internal/table/cell_syntax.h"
+#include "problems/io/read_options.h"
+
+namespace ceres_ext::problems::internal {
+
+// How one file writes its table.
+struct TableDialect {
+  // Consumes nothing. `schema` is null unless the columns are known from
+  // earlier data.
+  bool Detect(ByteStream* stream, const TableOptions& options,
+              const InputSchema* schema, Failure* failure);
+
+  char delimiter = ',';
+  CellSyntax syntax;
+
+  // One per column, and distinct. A column without a name goes by its position.
+  std::vector<std::string> names;
+  // The header as it is written, or nothing.
+  std::vector<std::string> header;
+  // The usual number of cells in a row, with any empty ones at its end.
+  size_t padded_width = 0;
+
+  // What comes before the first row.
+  int64_t preamble_bytes = 0;
+  int64_t preamble_lines = 0;
+
+  // The guesses that the user should know of.
+  Notes notes;
+};
+
+}  // namespace ceres_ext::problems::internal
+
+#endif  // PROBLEMS_IO_INTERNAL_TABLE_TABLE_DIALECT_H_

@@ -1,0 +1,69 @@
+// What both passes over a table share: the one that learns its columns, and the
+// one that makes features of them.
+
+#ifndef PROBLEMS_IO_INTERNAL_TABLE_TABLE_FILE_H_
+#define PROBLEMS_IO_INTERNAL_TABLE_TABLE_FILE_H_
+
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <string>
+
+#include "problems/io/internal/bytes/text_reader.h"
+#include "problems/io/internal/common/file_chunk.h"
+#include "problems/io/internal/session/session.h"
+#include "problems/io/internal/table/record_splitter.h"
+#include "problems/io/internal/table/table_columns.h"
+#include "problems/io/internal/table/table_dialect.h"
+
+namespace ceres_ext::problems::internal {
+
+struct TableRow {
+  Cells cells;
+  // Within the chunk.
+  int64_t line = 0;
+  // Empty if it is missing.
+  std::string_view label;
+  double weight = 1.0;
+  double offset = 0.0;
+};
+
+// This rank's share of one file, with the session's schema bound to it.
+class TableFile : public Parser {
+ public:
+  bool Open(Session* session, int file, ByteStream* stream, Notes* notes,
+            Failure* failure);
+
+  bool Read(FileChunk* chunk) final { return reader_->Next(chunk); }
+  Extent extent() const final;
+
+ protected:
+  // Passes over empty rows, comments, repeated headers and, unless predicting,
+  // rows without a label. `visit` fails through the chunk.
+  bool ForEachRow(FileChunk* chunk,
+                  const std::function<bool(const TableRow&)>& visit) const;
+
+  // Blames a cell: "abc" in column "age", and then `cause`. Returns false.
+  bool RejectCell(const TableRow& row, int cell, const std::string& cause,
+                  FileChunk* chunk) const;
+
+  const Session& session() const { return *session_; }
+  const CellSyntax& syntax() const { return dialect_.syntax; }
+  const ColumnBinding& binding() const { return binding_; }
+
+ private:
+  bool CheckNeededColumns(std::string* error) const;
+  bool IsRepeatedHeader(const Cells& cells) const;
+  bool HasRightWidth(const Cells& cells) const;
+  bool ReadLabel(TableRow* row, FileChunk* chunk) const;
+  bool ReadWeightAndOffset(TableRow* row, FileChunk* chunk) const;
+
+  const Session* session_ = nullptr;
+  TableDialect dialect_;
+  ColumnBinding binding_;
+  std::optional<TextReader> reader_;
+};
+
+}  // namespace ceres_ext::problems::internal
+
+#endif  // PROBLEMS_IO_INTERNAL_TABLE_TABLE_FILE_H_

@@ -1,0 +1,74 @@
+#include "problems/io/internal/table/table_parser.h"
+
+#include "problems/io/internal/common/schema.h"
+
+namespace ceres_ext::problems::internal {
+
+TableParser::TableParser(const InputSchema& schema) {
+  uint32_t index = 0;
+  for (size_t c = 0; c < schema.columns.size(); ++c) {
+    const TableColumn& column = schema.columns[c];
+    if (column.num_features() == 0) continue;
+    Feature& feature = features_.emplace_back(Feature{&column, c, index, {}});
+    for (const std::string& level : column.levels) {
+      feature.levels.emplace(level, feature.levels.size());
+    }
+    index += column.num_features();
+  }
+}
+
+bool TableParser::Parse(FileChunk* chunk) const {
+  ParsedRows& rows = chunk->rows;
+  std::vector<Gaps> gaps(features_.size());
+  const auto add_row = [&](const TableRow& row) {
+    for (size_t f = 0; f < features_.size(); ++f) {
+      if (!ParseFeature(features_[f], row, &gaps[f], chunk)) return false;
+    }
+    rows.EndRow();
+    chunk->labels.push_back({row.label, row.line});
+    if (binding().weight >= 0) rows.weights.push_back(row.weight);
+    if (binding().offset >= 0 || binding().exposure >= 0) {
+      rows.offsets.push_back(row.offset);
+    }
+    return true;
+  };
+  if (!ForEachRow(chunk, add_row)) return false;
+  for (size_t f = 0; f < features_.size(); ++f) {
+    if (gaps[f].missing + gaps[f].unseen == 0) continue;
+    const TableColumn& column = *features_[f].column;
+    chunk->notes.Count(column.levels.empty()
+                           ? "missing cells that got their column's mean"
+                           : "missing cells that got a level of their own",
+                       gaps[f].missing, column.name);
+    chunk->notes.Count("cells with an unseen level, which counts as none",
+                       gaps[f].unseen, column.name);
+  }
+  return true;
+}
+
+bool TableParser::ParseFeature(const Feature& feature, const TableRow& row,
+                               Gaps* gaps, FileChunk* chunk) const {
+  const int position = binding().cells[feature.position];
+  const std::string_view cell = row.cells[position];
+  const bool is_missing = syntax().IsMissing(cell);
+  if (is_missing && session().options.table.forbid_missing) {
+    return RejectCell(row, position, "is a missing cell", chunk);
+  }
+  if (feature.levels.empty()) {
+    double value = feature.column->fill;
+    if (!is_missing && !ParseCell(cell, syntax().decimal_mark, &value)) {
+      return RejectCell(row, position, "is not a finite number", chunk);
+    }
+    chunk->rows.Add(feature.first_index, value);
+  } else if (const auto level = feature.levels.find(is_missing ? "" : cell);
+             level != feature.levels.end()) {
+    chunk->rows.Add(feature.first_index + level->second, 1.0);
+  } else {
+    ++gaps->unseen;
+    return true;
+  }
+  gaps->missing += is_missing ? 1 : 0;
+  return true;
+}
+
+}  // namespace ceres_ext::problems::internal

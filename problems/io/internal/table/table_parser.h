@@ -1,0 +1,41 @@
+#ifndef PROBLEMS_IO_INTERNAL_TABLE_TABLE_PARSER_H_
+#define PROBLEMS_IO_INTERNAL_TABLE_TABLE_PARSER_H_
+
+#include <cstdint>
+#include <string_view>
+#include <unordered_map>
+#include <vector>
+
+#include "problems/io/internal/table/table_file.h"
+
+namespace ceres_ext::problems::internal {
+
+// Makes features of the rows of a table whose schema is complete.
+class TableParser final : public TableFile {
+ public:
+  // The schema must outlive the parser.
+  explicit TableParser(const InputSchema& schema);
+
+  bool Parse(FileChunk* chunk) const override;
+
+ private:
+  struct Feature {
+    const TableColumn* column;
+    size_t position;
+    uint32_t first_index;
+    std::unordered_map<std::string_view, uint32_t> levels;
+  };
+  struct Gaps {
+    int64_t missing = 0;
+    int64_t unseen = 0;
+  };
+
+  bool ParseFeature(const Feature& feature, const TableRow& row, Gaps* gaps,
+                    FileChunk* chunk) const;
+
+  std::vector<Feature> features_;
+};
+
+}  // namespace ceres_ext::problems::internal
+
+#endif  // PROBLEMS_IO_INTERNAL_TABLE_TABLE_PARSER_H_
