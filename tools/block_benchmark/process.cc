@@ -1,12 +1,15 @@
 #include "tools/block_benchmark/process.h"
 
-#include <malloc.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include <cstdio>
 #include <fstream>
 #include <string>
+
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
 
 namespace ceres_ext::tools {
 namespace {
@@ -43,7 +46,9 @@ bool FillInChildProcess(void* result, size_t size,
 }
 
 double ResetPeakMegabytes() {
+#ifdef __GLIBC__
   malloc_trim(0);
+#endif
   std::ofstream("/proc/self/clear_refs") << "5";
   return StatusMegabytes("VmRSS:");
 }
