@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "problems/fit/predict.h"
+#include "problems/model/model_file.h"
 
 namespace problems = ceres_ext::problems;
 
@@ -48,5 +49,6 @@ int main() {
   for (int i = 0; i < kRows; ++i) right += classes[i] == y[i] ? 1 : 0;
   std::printf("%s\nlambda %g, %d of %d rows right\n", result.message.c_str(),
               result.model.lambda, right, kRows);
+  std::fputs(ModelToJson(result.model).c_str(), stdout);
   return result.status == problems::FitStatus::CONVERGED ? 0 : 1;
 }

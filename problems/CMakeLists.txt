@@ -1,10 +1,18 @@
-# CeresExt::fit has the losses, the fitting API and the models, and needs only
-# what the plugin needs. CeresExt::problems adds the readers and model files.
+# CeresExt::fit has the losses, the fitting API and the models, and links only
+# what the plugin does. CeresExt::problems adds the data readers.
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS
   RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *.cc)
 set(fit_sources ${sources})
-list(FILTER fit_sources EXCLUDE REGEX "^io/|^model/.*_(format|file)[.]cc")
+list(FILTER fit_sources EXCLUDE REGEX "^io/")
 list(APPEND fit_sources io/input_schema.cc)
+# Model files take a header-only library, at build time.
+find_package(nlohmann_json QUIET)
+if(nlohmann_json_FOUND)
+  list(APPEND fit_sources io/input_schema_json.cc io/internal/common/messages.cc
+    io/internal/common/schema.cc io/internal/common/utf8.cc)
+else()
+  list(REMOVE_ITEM fit_sources model/json_format.cc model/model_file.cc)
+endif()
 list(REMOVE_ITEM sources ${fit_sources})
 
 function(ceres_ext_add_problems_library name)
@@ -17,7 +25,8 @@ function(ceres_ext_add_problems_library name)
 endfunction()
 
 ceres_ext_add_problems_library(fit ${fit_sources})
-target_link_libraries(ceres_ext_fit PUBLIC ceres_ext PRIVATE hwy::hwy)
+target_link_libraries(ceres_ext_fit PUBLIC ceres_ext PRIVATE hwy::hwy
+  $<BUILD_INTERFACE:$<TARGET_NAME_IF_EXISTS:nlohmann_json::nlohmann_json>>)
 
 # A parent project that wants only the plugin need not have these packages.
 if(PROJECT_IS_TOP_LEVEL OR CERES_EXT_BUILD_TOOLS)

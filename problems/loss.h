@@ -66,6 +66,10 @@ struct LossMetric {
   double factor;
 };
 
+// The factor on the variance of a target, if the loss is a negative log
+// likelihood: fixed at 1, or estimated from the residuals.
+enum class Dispersion { FIXED, ESTIMATED, NO_LIKELIHOOD };
+
 struct LossDescription {
   bool has_probabilities() const {
     return link == Link::LOGIT || link == Link::SOFTMAX;
@@ -78,6 +82,7 @@ struct LossDescription {
   // The targets that it takes from a data set without labels.
   Domain targets;
   LossMetric metric;
+  Dispersion dispersion;
 };
 
 const std::vector<LossDescription>& AllLosses();

@@ -6,6 +6,7 @@
 
 #include "problems/fit/internal/cross_validation.h"
 #include "problems/fit/internal/fitter.h"
+#include "problems/fit/internal/inference.h"
 #include "problems/fit/internal/separation.h"
 #include "problems/fit/internal/statistics.h"
 #include "problems/fit/internal/warm_start.h"
@@ -22,6 +23,10 @@ bool CheckFitOptions(const FitOptions& options, std::string* error) {
     *error = "`lambdas`: expected positive numbers";
   } else if (!(options.max_seconds >= 0.0)) {
     *error = "`max_seconds`: must be at least 0";
+  } else if (options.coefficients &&
+             !(options.coefficients->confidence > 0.0 &&
+               options.coefficients->confidence < 1.0)) {
+    *error = "`confidence`: must be between 0 and 1";
   } else if (options.num_threads < 1) {
     *error = "`num_threads`: must be at least 1";
   } else {
@@ -153,10 +158,27 @@ bool Fit(LinearObjective objective, const FitOptions& options,
   const FitStatus search_status = result->status;
   if (!fitter.Minimize(objective, -1, &parameters, result, error)) return false;
   if (result->cross_validation.stopped) result->status = search_status;
+  std::string reason;
+  if (options.coefficients && result->status == FitStatus::CONVERGED &&
+      !internal::CanHaveErrors(objective, &reason)) {
+    fitter.Refine(objective, &parameters, result);
+  }
   result->model = objective.ToModel(std::move(parameters));
   CheckForSeparation(objective, result);
   result->message = ExplainStatus(*result);
+  if (options.coefficients) {
+    internal::TabulateCoefficients(objective, *options.coefficients,
+                                   options.num_threads, result);
+  }
   return true;
+}
+
+CoefficientTable TabulateCoefficients(LinearObjective objective, FitResult fit,
+                                      const CoefficientOptions& options,
+                                      int num_threads) {
+  objective.SetLambda(fit.model.lambda);
+  internal::TabulateCoefficients(objective, options, num_threads, &fit);
+  return std::move(fit.coefficients);
 }
 
 }  // namespace ceres_ext::problems

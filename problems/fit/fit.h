@@ -12,9 +12,11 @@
 
 #include <cstdint>
 #include <functional>
+#include <optional>
 #include <string>
 #include <vector>
 
+#include "problems/fit/coefficients.h"
 #include "problems/fit/linear_objective.h"
 #include "problems/fit/solver_settings.h"
 #include "problems/model/model.h"
@@ -48,6 +50,10 @@ struct FitProgress {
 
 struct FitOptions : ObjectiveOptions, SolverSettings {
   CrossValidationOptions cross_validation;
+
+  // Fills in FitResult::coefficients, and solves more accurately for their
+  // sake. There are standard errors only without a penalty.
+  std::optional<CoefficientOptions> coefficients;
 
   // A warm start, which may have been fitted to other rows. Features and
   // classes are matched by name, and those that it lacks start at zero. Of
@@ -135,6 +141,7 @@ struct FitResult {
   Solver::Summary summary;
 
   CrossValidationResult cross_validation;
+  CoefficientTable coefficients;
 
   // The work of all solves together: see Solver::Summary.
   double fev = 0.0;
@@ -151,6 +158,12 @@ bool Fit(const Dataset& dataset, const FitOptions& options, FitResult* result,
 // The same, for the objective that MakeObjective has made of these options.
 bool Fit(LinearObjective objective, const FitOptions& options,
          FitResult* result, std::string* error);
+
+// The table for a fit that did not ask for one. The fit is left as it is, so
+// the estimates can be more accurate than its model, and use reference levels.
+CoefficientTable TabulateCoefficients(LinearObjective objective, FitResult fit,
+                                      const CoefficientOptions& options,
+                                      int num_threads);
 
 }  // namespace ceres_ext::problems
 

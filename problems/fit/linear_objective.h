@@ -53,6 +53,9 @@ struct LinearObjective {
     model.ridge = value * total_weight;
   }
 
+  // Whether a penalty or a bound holds the weights back.
+  bool is_penalized() const { return lambda > 0.0; }
+
   int num_outputs() const;
   size_t num_parameters() const;
 

@@ -46,7 +46,7 @@ constexpr Domain kOnlyClasses = {kInfinity, -kInfinity, "a class"};
 // Each file of losses/ specializes this. No member has a default, so one that
 // is left out is a compile error. LossDescription explains the first group:
 //
-//   kName, kParameter, kLink, kTargets, kMetric
+//   kName, kParameter, kLink, kTargets, kMetric, kDispersion
 //
 // A loss of one score also has those that ScalarLoss explains:
 //

@@ -55,8 +55,8 @@ void AppendLosses(LossTable* table) {
   constexpr auto kLoss = static_cast<Loss>(kIndex);
   using D = LossDefinition<kLoss>;
   if constexpr (!std::is_base_of_v<std::false_type, D>) {
-    table->descriptions.push_back(
-        {kLoss, D::kName, D::kParameter, D::kLink, D::kTargets, D::kMetric});
+    table->descriptions.push_back({kLoss, D::kName, D::kParameter, D::kLink,
+                                   D::kTargets, D::kMetric, D::kDispersion});
     ScalarLoss& kernel = table->kernels.emplace_back();
     if constexpr (D::kLink != Link::SOFTMAX) {
       kernel = {

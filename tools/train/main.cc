@@ -13,6 +13,7 @@
 #include "tools/common/solver_flags.h"
 #include "tools/common/tool.h"
 #include "tools/data_flags/data_flags.h"
+#include "tools/train/coefficient_text.h"
 #include "tools/train/interrupt.h"
 #include "tools/train/report.h"
 #include "tools/train/training.h"
@@ -53,15 +54,19 @@ bool ReadFlags(const Cluster& cluster, TrainOptions* options,
 bool PrepareFiles(const TrainOptions& options,
                   const problems::ReadOptions& read, SavedModels* saved,
                   std::string* error) {
-  return CheckOutputs({options.model, options.summary, options.checkpoint},
+  return CheckOutputs({options.model, options.summary, options.coefficients,
+                       options.checkpoint},
                       InputPaths(read), error) &&
-         CheckOutputs({options.summary}, {options.initial_model}, error) &&
+         CheckOutputs({options.summary, options.coefficients},
+                      {options.initial_model}, error) &&
          ReadSavedModels(options, saved, error);
 }
 
-// Neither file is replaced unless both could be written.
-bool WriteResults(const TrainOptions& options, const problems::Model& model,
+// No file is replaced unless all could be written.
+bool WriteResults(const TrainOptions& options, const problems::FitResult& fit,
                   const std::string& summary, std::string* error) {
+  const problems::Model& model = fit.model;
+  OutputFile table_file;
   OutputFile model_file;
   OutputFile summary_file;
   if (!options.model.empty()) {
@@ -78,7 +83,12 @@ bool WriteResults(const TrainOptions& options, const problems::Model& model,
     if (!summary_file.Open(options.summary, error)) return false;
     summary_file.Write(summary);
   }
-  return model_file.Finish(error) && summary_file.Commit(error) &&
+  if (!options.coefficients.empty()) {
+    if (!table_file.Open(options.coefficients, error)) return false;
+    table_file.Write(CoefficientCsv(fit.coefficients));
+  }
+  return model_file.Finish(error) && table_file.Finish(error) &&
+         summary_file.Commit(error) && table_file.Commit(error) &&
          model_file.Commit(error);
 }
 
@@ -87,14 +97,16 @@ int Conclude(const TrainOptions& options, const Training& training) {
   std::string error;
   bool written = true;
   if (training.cluster->is_root()) {
-    const bool stdout_taken =
-        IsStandardOutput(options.model) || IsStandardOutput(options.summary);
+    const bool stdout_taken = IsStandardOutput(options.model) ||
+                              IsStandardOutput(options.summary) ||
+                              IsStandardOutput(options.coefficients);
     std::fputs(ResultText(options, training).c_str(),
                stdout_taken ? stderr : stdout);
-    written = WriteResults(options, training.fit.model, summary, &error);
+    written = WriteResults(options, training.fit, summary, &error);
   }
   if (!training.cluster->Agree(written, &error)) return Fail(error);
-  if (options.model.empty() && options.summary.empty()) {
+  if (options.model.empty() && options.summary.empty() &&
+      options.coefficients.empty()) {
     Note("The model was not saved; --model=FILE saves it.");
   }
   if (training.fit.status == problems::FitStatus::CONVERGED)

@@ -9,6 +9,7 @@
 
 #include "tools/common/text.h"
 #include "tools/common/tool.h"
+#include "tools/train/coefficient_text.h"
 
 namespace ceres_ext::tools {
 namespace {
@@ -87,8 +88,9 @@ std::string ResultText(const TrainOptions& options, const Training& training) {
                    fit.communication_rounds, fit.communication_bytes,
                    training.cluster->size());
   }
-  return text + Format("time           %.3g s to load, %.3g s to solve\n",
-                       training.load_seconds, training.solve_seconds);
+  text += Format("time           %.3g s to load, %.3g s to solve\n",
+                 training.load_seconds, training.solve_seconds);
+  return text + CoefficientText(fit.coefficients);
 }
 
 std::string SummaryJson(const TrainOptions& options, const Training& training) {

@@ -13,6 +13,12 @@ DEFINE_string(model_format, "json",
               "json, or liblinear for a two-class model that "
               "liblinear-predict reads.");
 DEFINE_string(summary, "", "Where a JSON summary of the run goes.");
+DEFINE_string(coefficients, "",
+              "Where a CSV table of the estimates goes. With --lambda=0 it has "
+              "standard errors, tests and 95% intervals.");
+DEFINE_bool(robust_errors, false,
+            "Take the standard errors from the HC0 sandwich, which holds even "
+            "if the loss has the variance wrong.");
 DEFINE_string(initial_model, "", "A saved model to continue from.");
 DEFINE_string(checkpoint, "",
               "A file that is saved as the solve goes. If it exists, the solve "
@@ -48,7 +54,8 @@ bool ParseLambdas(std::vector<double>* lambdas, std::string* error) {
 }  // namespace
 
 bool TrainOptionsFromFlags(TrainOptions* options, std::string* error) {
-  for (const char* path : {"model", "summary", "initial_model", "checkpoint"}) {
+  for (const char* path :
+       {"model", "summary", "coefficients", "initial_model", "checkpoint"}) {
     // Most likely an unset shell variable; going on would lose the result.
     if (FlagIsSet(path) &&
         gflags::GetCommandLineFlagInfoOrDie(path).current_value.empty()) {
@@ -57,6 +64,7 @@ bool TrainOptionsFromFlags(TrainOptions* options, std::string* error) {
   }
   options->model = FLAGS_model;
   options->summary = FLAGS_summary;
+  options->coefficients = FLAGS_coefficients;
   options->initial_model = FLAGS_initial_model;
   options->checkpoint = FLAGS_checkpoint;
   options->liblinear_format = FLAGS_model_format == "liblinear";
@@ -67,6 +75,9 @@ bool TrainOptionsFromFlags(TrainOptions* options, std::string* error) {
   fit.max_seconds = FLAGS_max_seconds;
   fit.cross_validation.num_folds = FLAGS_cv;
   fit.verbose = FLAGS_verbose;
+  if (!FLAGS_coefficients.empty() || FLAGS_robust_errors) {
+    fit.coefficients.emplace().robust = FLAGS_robust_errors;
+  }
 
   if (!options->liblinear_format && FLAGS_model_format != "json") {
     return RefuseFlag("model_format", "expected json or liblinear", error);

@@ -13,6 +13,7 @@ struct TrainOptions {
   // Paths, each empty unless given.
   std::string model;
   std::string summary;
+  std::string coefficients;
   std::string initial_model;
   std::string checkpoint;
   bool liblinear_format = false;

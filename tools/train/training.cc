@@ -12,6 +12,7 @@
 #include "tools/common/text.h"
 #include "tools/common/tool.h"
 #include "tools/train/checkpoint.h"
+#include "tools/train/coefficient_text.h"
 #include "tools/train/interrupt.h"
 
 namespace ceres_ext::tools {
@@ -122,13 +123,22 @@ bool Train(const TrainOptions& options, const SavedModels& saved,
     return !Interrupted();
   };
   problems::FitResult& result = training->fit;
-  if (!Fit(std::move(objective), fit, &result, error)) {
+  if (!Fit(objective, fit, &result, error)) {
     *error = InTermsOfFlags(*error);
     return false;
   }
   training->solve_seconds = stopwatch.Seconds();
   for (const std::string& note : result.notes) Note(note);
-  for (const std::string& warning : result.warnings) Warn(warning);
+  for (const std::string& warning : result.warnings)
+    Warn(InTermsOfFlags(warning));
+  // Unasked, a table is not worth the passes over many rows that errors take.
+  constexpr int64_t kFewRows = 100000;
+  if (!fit.coefficients && !options.quiet &&
+      objective.num_parameters() <= kFewCoefficients &&
+      (result.model.lambda > 0.0 || training->data.total_rows <= kFewRows)) {
+    result.coefficients =
+        TabulateCoefficients(objective, result, {}, fit.num_threads);
+  }
   // A search that was cut short has not chosen the penalty.
   if (checkpoint && !result.cross_validation.stopped) {
     checkpoint->Save([&result] { return result.model; });

@@ -1,5 +1,6 @@
 #include "problems/fit/internal/fitter.h"
 
+#include <algorithm>
 #include <cmath>
 #include <numeric>
 #include <set>
@@ -118,6 +119,7 @@ class Fitter::Monitor final : public ceres::IterationCallback {
 
 Fitter::Fitter(const LinearObjective& objective, const FitOptions& options)
     : options_(options),
+      settings_(options),
       used_columns_(UsedColumns::Find(objective.dataset.features,
                                       objective.communicator)) {}
 
@@ -150,6 +152,24 @@ bool Fitter::Minimize(const LinearObjective& objective, int fold,
   return true;
 }
 
+void Fitter::Refine(const LinearObjective& objective,
+                    std::vector<double>* parameters, FitResult* result) {
+  if (settings_.gradient_tolerance) return;
+  settings_.tolerance = std::min(settings_.tolerance, 1e-13);
+  settings_.max_iterations = 20;
+  std::vector<double> x = *parameters;
+  FitResult finer;
+  std::string unused;
+  if (!Minimize(objective, -1, &x, &finer, &unused)) return;
+  *parameters = std::move(x);
+  result->objective = finer.objective;
+  result->gradient_norm = finer.gradient_norm;
+  result->iterations += finer.iterations;
+  result->fev += finer.fev;
+  result->communication_rounds += finer.communication_rounds;
+  result->communication_bytes += finer.communication_bytes;
+}
+
 bool Fitter::MinimizeUsedColumns(const LinearObjective& objective,
                                  Monitor* monitor,
                                  std::vector<double>* parameters,
@@ -158,7 +178,7 @@ bool Fitter::MinimizeUsedColumns(const LinearObjective& objective,
   ceres::Problem problem;
   Solver::Options solver;
   if (!AgreeOnError(objective.communicator,
-                    SetUpProblem(objective, options_, std::nullopt, parameters,
+                    SetUpProblem(objective, settings_, std::nullopt, parameters,
                                  &problem, &solver, error),
                     error)) {
     return false;

@@ -26,6 +26,11 @@ class Fitter {
                 std::vector<double>* parameters, FitResult* result,
                 std::string* error);
 
+  // Goes on from a solution towards the limit of double precision. The fit has
+  // converged whether or not it gets there.
+  void Refine(const LinearObjective& objective, std::vector<double>* parameters,
+              FitResult* result);
+
  private:
   class Monitor;
 
@@ -34,6 +39,7 @@ class Fitter {
                            std::string* error);
 
   const FitOptions& options_;
+  SolverSettings settings_;
   ::ceres_ext::internal::Stopwatch stopwatch_;
   std::optional<UsedColumns> used_columns_;
   // Once set, each later solve ends at its start.

@@ -33,7 +33,7 @@ int FallingDirection(Link link, double target, int k) {
 }  // namespace
 
 bool MayBeSeparable(const LinearObjective& objective) {
-  return objective.lambda == 0.0 &&
+  return !objective.is_penalized() &&
          Describe(objective.model.loss).has_probabilities();
 }
 

@@ -18,6 +18,7 @@ struct LossDefinition<Loss::GAMMA> {
   static constexpr Link kLink = Link::LOG;
   static constexpr Domain kTargets = kPositive;
   static constexpr LossMetric kMetric = {"deviance", 2.0};
+  static constexpr Dispersion kDispersion = Dispersion::ESTIMATED;
 
   static constexpr double kMaxCurvature = 0.0;
   static constexpr bool kOftenFlat = false;

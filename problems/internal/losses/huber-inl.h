@@ -18,6 +18,7 @@ struct LossDefinition<Loss::HUBER> {
   static constexpr Link kLink = Link::IDENTITY;
   static constexpr Domain kTargets = kFinite;
   static constexpr LossMetric kMetric = {"huber_loss", 1.0};
+  static constexpr Dispersion kDispersion = Dispersion::NO_LIKELIHOOD;
 
   static constexpr double kMaxCurvature = 1.0;
   static constexpr bool kOftenFlat = true;

@@ -20,6 +20,7 @@ struct LossDefinition<Loss::LOGISTIC> {
   static constexpr Link kLink = Link::LOGIT;
   static constexpr Domain kTargets = {0.0, 1.0, "a proportion from 0 to 1"};
   static constexpr LossMetric kMetric = {"log_loss", 1.0};
+  static constexpr Dispersion kDispersion = Dispersion::FIXED;
 
   static constexpr double kMaxCurvature = 0.25;
   static constexpr bool kOftenFlat = false;

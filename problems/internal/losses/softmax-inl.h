@@ -20,6 +20,7 @@ struct LossDefinition<Loss::SOFTMAX> {
   static constexpr Link kLink = Link::SOFTMAX;
   static constexpr Domain kTargets = kOnlyClasses;
   static constexpr LossMetric kMetric = {"log_loss", 1.0};
+  static constexpr Dispersion kDispersion = Dispersion::FIXED;
 };
 
 }  // namespace ceres_ext::problems::internal::HWY_NAMESPACE

@@ -19,6 +19,7 @@ struct LossDefinition<Loss::SQUARED> {
   static constexpr Link kLink = Link::IDENTITY;
   static constexpr Domain kTargets = kFinite;
   static constexpr LossMetric kMetric = {nullptr, 1.0};
+  static constexpr Dispersion kDispersion = Dispersion::ESTIMATED;
 
   static constexpr double kMaxCurvature = 1.0;
   static constexpr bool kOftenFlat = false;

@@ -19,6 +19,7 @@ struct LossDefinition<Loss::SQUARED_HINGE> {
   static constexpr Link kLink = Link::SIGN;
   static constexpr Domain kTargets = kOnlyClasses;
   static constexpr LossMetric kMetric = {"squared_hinge_loss", 1.0};
+  static constexpr Dispersion kDispersion = Dispersion::NO_LIKELIHOOD;
 
   static constexpr double kMaxCurvature = 2.0;
   static constexpr bool kOftenFlat = true;

@@ -1,0 +1,213 @@
+#include "problems/fit/internal/design_basis.h"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <numeric>
+#include <utility>
+
+#include "ceres_ext/internal/base/dense_kernels.h"
+#include "ceres_ext/internal/base/parallel.h"
+#include "problems/fit/internal/statistics.h"
+
+namespace ceres_ext::problems::internal {
+namespace {
+
+// A column whose pivot is below this share of its squared norm is replaced by
+// its residual. Rounding can hide a pivot below the second share.
+constexpr double kSmallPivot = 1e-6;
+constexpr double kHiddenPivot = 1e-10;
+// A residual is rounding error if it is below this share of its terms' norms.
+constexpr double kRoundingShare = 1e-14;
+// Each pass gains at least five digits on a residual, and most often all.
+constexpr int kMaxBasisPasses = 8;
+
+// The features of each text column, as [begin, end).
+std::vector<std::pair<int, int>> LevelRanges(const InputSchema& schema) {
+  std::vector<std::pair<int, int>> ranges;
+  int begin = 0;
+  for (const TableColumn& column : schema.columns) {
+    const int end = begin + static_cast<int>(column.num_features());
+    if (!column.levels.empty()) ranges.emplace_back(begin, end);
+    begin = end;
+  }
+  return ranges;
+}
+
+}  // namespace
+
+double EliminateColumn(const Matrix& gram, Eigen::Index j, Matrix* factor) {
+  auto row = factor->row(j);
+  for (Eigen::Index k = 0; k < j; ++k) {
+    const double diagonal = (*factor)(k, k);
+    row[k] =
+        diagonal == 0.0
+            ? 0.0
+            : (gram(j, k) - row.head(k).dot(factor->row(k).head(k))) / diagonal;
+  }
+  return gram(j, j) - row.head(j).squaredNorm();
+}
+
+DesignBasis::DesignBasis(const LinearObjective& objective, int num_threads)
+    : objective_(objective),
+      num_threads_(num_threads),
+      rows_(MakeRows(objective.dataset.features)) {
+  const int n = objective.schema.num_features;
+  features_.resize(n);
+  std::iota(features_.begin(), features_.end(), 0);
+  if (objective.model.intercept) features_.insert(features_.begin(), n);
+  const int shift = objective.model.intercept ? 1 : 0;
+  const int count = n + shift;
+  transform_ = Matrix::Identity(count, count);
+  Centre();
+
+  roles_.assign(count, Role::DETERMINED);
+  for (const auto& [begin, end] : LevelRanges(objective.schema)) {
+    // A level without rows cannot be the reference.
+    int first = begin + shift;
+    while (first < end + shift && norms_[first] == 0.0) ++first;
+    if (first == end + shift) continue;
+    roles_[features_[first]] = Role::REFERENCE;
+    const auto move_last = [&, last = end + shift](auto* entries) {
+      std::rotate(entries + first, entries + first + 1, entries + last);
+    };
+    move_last(features_.data());
+    move_last(means_.data());
+    move_last(norms_.data());
+  }
+  for (int pass = 0; pass < kMaxBasisPasses && !Orthogonalise(); ++pass) {
+  }
+  for (const int j : kept_) roles_[features_[j]] = Role::ESTIMATED;
+}
+
+void DesignBasis::Centre() {
+  const auto count = static_cast<Eigen::Index>(features_.size());
+  kept_.resize(count);
+  std::iota(kept_.begin(), kept_.end(), 0);
+  means_ = Vector::Zero(count);
+  const Vector sums =
+      Sum(2 * count, [&](RowList rows, const Matrix& z, double* sum) {
+        for (int64_t i = 0; i < rows.size; ++i) {
+          const double weight = objective_.WeightOf(rows[i]);
+          for (Eigen::Index j = 0; j < count; ++j) {
+            sum[j] += weight * z(i, j);
+            sum[count + j] += weight * z(i, j) * z(i, j);
+          }
+        }
+      });
+  norms_ = sums.tail(count).cwiseSqrt();
+  if (!objective_.model.intercept) return;
+  means_ = sums.head(count) / objective_.total_weight;
+  means_[0] = 0.0;
+}
+
+bool DesignBasis::Orthogonalise() {
+  const int count = static_cast<int>(features_.size());
+  kept_.resize(count);
+  std::iota(kept_.begin(), kept_.end(), 0);
+  const Vector sums =
+      Sum(count * count, [&](RowList rows, const Matrix& z, double* sum) {
+        ::ceres_ext::internal::Panel<double> panel;
+        panel.Reshape(kMaxBlockRows, count);
+        for (int64_t i = 0; i < rows.size; ++i) {
+          ::ceres_ext::internal::VectorRef(panel.AddRow(), count) =
+              std::sqrt(objective_.WeightOf(rows[i])) * z.row(i);
+        }
+        AddGram(panel, 1.0, sum, count);
+      });
+  gram_ = Eigen::Map<const Matrix>(sums.data(), count, count)
+              .selfadjointView<Eigen::Lower>();
+
+  factor_ = Matrix::Zero(count, count);
+  kept_.clear();
+  bool settled = true;
+  for (int j = 0; j < count; ++j) {
+    const double pivot = EliminateColumn(gram_, j, &factor_);
+    const double noise =
+        kRoundingShare * transform_.col(j).cwiseAbs().dot(norms_);
+    if (!(std::max(pivot, kHiddenPivot * gram_(j, j)) > noise * noise))
+      continue;
+    if (pivot > kSmallPivot * gram_(j, j)) {
+      factor_(j, j) = std::sqrt(pivot);
+      kept_.push_back(j);
+      continue;
+    }
+    // Back substitution gives the regression on the columns kept so far.
+    Vector rest = factor_.row(j).head(j);
+    for (auto k = kept_.rbegin(); k != kept_.rend(); ++k) {
+      const double coefficient = rest[*k] / factor_(*k, *k);
+      rest.head(*k) -= coefficient * factor_.row(*k).head(*k).transpose();
+      transform_.col(j) -= coefficient * transform_.col(*k);
+    }
+    if (std::count(replaced_.begin(), replaced_.end(), j) == 0)
+      replaced_.push_back(j);
+    settled = false;
+  }
+  return settled;
+}
+
+Matrix DesignBasis::FromWeights(const Matrix& weights) const {
+  const Matrix factor = factor_(kept_, kept_);
+  Matrix coordinates(weights.rows(), size());
+  for (Eigen::Index k = 0; k < weights.rows(); ++k) {
+    Vector all = weights.row(k)(features_);
+    if (objective_.model.intercept) all[0] += all.dot(means_);
+    all = transform_.triangularView<Eigen::UnitUpper>().solve(all);
+    // Least squares hands the weight of a column that is left out to the
+    // others.
+    const Vector products = gram_ * all;
+    Vector kept =
+        factor.triangularView<Eigen::Lower>().solve(Vector(products(kept_)));
+    kept = factor.transpose().triangularView<Eigen::Upper>().solve(kept);
+    coordinates.row(k) = kept;
+  }
+  return coordinates;
+}
+
+Matrix DesignBasis::ToWeights(const Matrix& coordinates) const {
+  Matrix weights(coordinates.rows(), features_.size());
+  for (Eigen::Index k = 0; k < weights.rows(); ++k) {
+    Vector all = Vector::Zero(weights.cols());
+    all(kept_) = coordinates.row(k).transpose();
+    all = transform_ * all;
+    if (objective_.model.intercept) all[0] -= all.dot(means_);
+    weights.row(k)(features_) = all.transpose();
+  }
+  return weights;
+}
+
+Vector DesignBasis::Sum(
+    Eigen::Index length,
+    const std::function<void(RowList, const Matrix&, double*)>& add) const {
+  const int n = rows_->num_columns();
+  const int64_t num_rows = objective_.dataset.features.num_rows;
+  const Matrix replacements = transform_(Eigen::all, replaced_);
+  const auto add_chunk = [&](const ::ceres_ext::internal::Chunk& chunk,
+                             double* sum) {
+    std::array<int64_t, kMaxBlockRows> rows;
+    Matrix x = Matrix::Ones(kMaxBlockRows, n + 1);
+    for (int64_t next = chunk.begin; next < chunk.end;) {
+      int size = 0;
+      for (; next < chunk.end && size < kMaxBlockRows; ++next) {
+        if (objective_.WeightOf(next) > 0.0) rows[size++] = next;
+      }
+      if (size == 0) break;
+      rows_->Densify({rows.data(), size}, {}, x.data(), n + 1);
+      x.col(n).setOnes();
+      Matrix z = x.topRows(size)(Eigen::all, features_);
+      z.rowwise() -= means_.transpose();
+      if (!replaced_.empty())
+        z(Eigen::all, replaced_) = Matrix(z * replacements);
+      add({rows.data(), size}, z(Eigen::all, kept_), sum);
+    }
+  };
+  std::vector<double> sums(length);
+  const double cycles = static_cast<double>(num_rows) * (100.0 + length);
+  ::ceres_ext::internal::VectorReducer(num_threads_)
+      .Add(num_rows, ::ceres_ext::internal::NumChunks(cycles, length), length,
+           sums.data(), add_chunk);
+  SumOverRanks(objective_.communicator, &sums);
+  return ::ceres_ext::internal::VectorRef(sums.data(), length);
+}
+
+}  // namespace ceres_ext::problems::internal

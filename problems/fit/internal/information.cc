@@ -1,0 +1,146 @@
+#include "problems/fit/internal/information.h"
+
+#include <array>
+#include <cmath>
+
+#include "ceres_ext/internal/base/dense_kernels.h"
+#include "problems/internal/scalar_loss.h"
+
+namespace ceres_ext::problems::internal {
+namespace {
+
+// One row's loss, its slopes, and a matrix F with F'F its curvature.
+struct RowDerivatives {
+  double value = 0.0;
+  Vector slopes;
+  Matrix root;
+};
+
+void DifferentiateScalar(const ScalarLoss& loss, double score, double target,
+                         double mean, RowDerivatives* row) {
+  // The second lane is the same row with the target `mean`.
+  const std::array<double, kRowPadding> scores = {score, score};
+  const std::array<double, kRowPadding> targets = {target, mean};
+  const std::array<double, kRowPadding> weights = {1.0, 1.0};
+  std::array<double, kRowPadding> slopes;
+  std::array<float, kRowPadding> curvatures;
+  loss.evaluate(2, scores.data(), targets.data(), weights.data(), slopes.data(),
+                curvatures.data());
+  row->value = loss.value(score, target);
+  row->slopes.setConstant(1, slopes[0]);
+  row->root.setConstant(1, 1, std::sqrt(double{curvatures[1]}));
+}
+
+// The curvature diag(p) - p p' is the sum over c of p_c (e_c - p)(e_c - p)'.
+void DifferentiateSoftmax(const Vector& scores, int target,
+                          RowDerivatives* row) {
+  const Eigen::Index others = scores.size();
+  Vector all(others + 1);
+  all << 0.0, scores;
+  all.array() -= all.maxCoeff();
+  Vector p = all.array().exp();
+  row->value = std::log(p.sum()) - all[target];
+  p /= p.sum();
+  row->root = -p.tail(others).transpose().replicate(others + 1, 1);
+  row->root.bottomRows(others).diagonal().array() += 1.0;
+  row->slopes = -row->root.row(target);
+  row->root = p.cwiseSqrt().asDiagonal() * row->root;
+}
+
+// Sums the outer products of Kronecker products f (x) z.
+class KroneckerGram {
+ public:
+  KroneckerGram(int size, double* matrix) : matrix_(matrix) {
+    panel_.Reshape(kMaxBlockRows, size);
+  }
+
+  void Add(double scale, const double* f, const double* z, Eigen::Index width) {
+    double* out = panel_.AddRow();
+    for (Eigen::Index k = 0; k * width < panel_.width(); ++k) {
+      for (Eigen::Index j = 0; j < width; ++j) *out++ = scale * f[k] * z[j];
+    }
+    if (panel_.full()) Flush();
+  }
+
+  void Flush() {
+    if (panel_.num_rows() > 0) AddGram(panel_, 1.0, matrix_, panel_.width());
+    panel_.set_num_rows(0);
+  }
+
+ private:
+  ::ceres_ext::internal::Panel<double> panel_;
+  double* matrix_;
+};
+
+}  // namespace
+
+InformationSums SumInformation(const LinearObjective& objective,
+                               const DesignBasis& basis, const Matrix& at,
+                               Information kind, const Matrix* step) {
+  enum { COST, SLOPES, CURVATURE, SCORES, PEARSON, FAR_MOVES, NUM_SCALARS };
+  const Loss loss = objective.model.loss;
+  const ScalarLoss scalar =
+      GetScalarLoss(loss == Loss::SOFTMAX ? Loss::SQUARED : loss,
+                    objective.model.loss_parameter.value_or(
+                        Describe(loss).parameter.default_value));
+  const bool proportions =
+      loss == Loss::LOGISTIC && objective.dataset.labels.empty();
+  const bool uses_mean =
+      kind == Information::EXPECTED && Describe(loss).link == Link::LOG;
+  const SharedArray<double>& offsets = objective.dataset.offsets;
+  const int size = static_cast<int>(at.size());
+  const int side = kind == Information::NONE ? 0 : size;
+
+  const auto add = [&](RowList rows, const Matrix& z, double* sum) {
+    Eigen::Map<Matrix> gradient(sum + NUM_SCALARS, at.rows(), at.cols());
+    KroneckerGram gram(size, sum + NUM_SCALARS + size);
+    RowDerivatives row;
+    Vector scores;
+    for (int64_t i = 0; i < rows.size; ++i) {
+      scores.noalias() = at * z.row(i).transpose();
+      if (!offsets.empty()) scores[0] += offsets[rows[i]];
+      double y = objective.TargetOf(rows[i]);
+      if (loss == Loss::SOFTMAX) {
+        DifferentiateSoftmax(scores, static_cast<int>(y), &row);
+      } else {
+        if (IsClassification(loss)) y = 2.0 * y - 1.0;
+        DifferentiateScalar(scalar, scores[0], y,
+                            uses_mean ? std::exp(scores[0]) : y, &row);
+      }
+      const double w = objective.WeightOf(rows[i]);
+      const double u2 = row.slopes.squaredNorm();
+      const double h = row.root.squaredNorm();
+      sum[COST] += w * row.value;
+      sum[SLOPES] += w * u2;
+      sum[CURVATURE] += w * h;
+      sum[SCORES] += w * h * scores.squaredNorm();
+      if (h > 0.0) sum[PEARSON] += w * u2 / h;
+      if (step != nullptr &&
+          (*step * z.row(i).transpose()).cwiseAbs().maxCoeff() > 0.5) {
+        ++sum[FAR_MOVES];
+      }
+      gradient.noalias() += (w * row.slopes) * z.row(i);
+      if (kind == Information::SCORES) {
+        gram.Add(proportions ? w : std::sqrt(w), row.slopes.data(), &z(i, 0),
+                 z.cols());
+      } else if (kind != Information::NONE) {
+        for (Eigen::Index c = 0; c < row.root.rows(); ++c) {
+          gram.Add(std::sqrt(w), &row.root(c, 0), &z(i, 0), z.cols());
+        }
+      }
+    }
+    gram.Flush();
+  };
+  const Vector sums = basis.Sum(NUM_SCALARS + size + side * side, add);
+  return {
+      sums[COST],
+      sums[SLOPES],
+      sums[CURVATURE],
+      sums[SCORES],
+      sums[PEARSON],
+      sums[FAR_MOVES],
+      sums.segment(NUM_SCALARS, size),
+      Eigen::Map<const Matrix>(sums.data() + NUM_SCALARS + size, side, side)};
+}
+
+}  // namespace ceres_ext::problems::internal
