@@ -3,6 +3,7 @@
 #include <gflags/gflags.h>
 
 #include <algorithm>
+#include <iterator>
 #include <numeric>
 #include <optional>
 #include <sstream>
@@ -14,14 +15,23 @@ namespace {
 
 using Flag = gflags::CommandLineFlagInfo;
 
-std::vector<Flag> OwnFlags() {
-  std::vector<Flag> flags;
-  gflags::GetAllFlags(&flags);
-  const auto foreign = [](const Flag& flag) {
-    return flag.filename.find("tools/") == std::string::npos;
-  };
-  flags.erase(std::remove_if(flags.begin(), flags.end(), foreign), flags.end());
-  return flags;
+// The flags of the files that the tool's groups name. gflags also holds those
+// of every library that is linked.
+std::vector<Flag> OwnFlags(const Tool& tool) {
+  std::vector<Flag> all;
+  gflags::GetAllFlags(&all);
+  std::vector<Flag> own;
+  for (const FlagGroup& group : tool.groups) {
+    const Flag first =
+        gflags::GetCommandLineFlagInfoOrDie(group.first_flag.c_str());
+    own.push_back(first);
+    std::copy_if(all.begin(), all.end(), std::back_inserter(own),
+                 [&first](const Flag& flag) {
+                   return flag.filename == first.filename &&
+                          flag.name != first.name;
+                 });
+  }
+  return own;
 }
 
 const Flag* FindFlag(const std::vector<Flag>& flags, const std::string& name) {
@@ -117,10 +127,7 @@ std::string Synopsis(const Flag& flag) {
 // An empty or zero default means "not set", which the description explains.
 std::string DefaultText(const Flag& flag) {
   std::string value = flag.default_value;
-  if (value.empty() || value == "0" || value == "false" ||
-      flag.description.find("efault") != std::string::npos) {
-    return "";
-  }
+  if (value.empty() || value == "0" || value == "false") return "";
   if (flag.type == "bool") return " On by default.";
   if (flag.type == "double") value = Format("%g", ToNumber(value).value_or(0));
   return " Default: " + value + ".";
@@ -148,7 +155,7 @@ std::string DescribeFlag(const Flag& flag) {
 
 bool ParseCommandLine(const Tool& tool, const std::vector<std::string>& words,
                       std::string* error) {
-  const std::vector<Flag> flags = OwnFlags();
+  const std::vector<Flag> flags = OwnFlags(tool);
   for (size_t i = 0; i < words.size(); ++i) {
     if (words[i].size() > 1 && words[i][0] == '-') {
       if (!ParseFlag(flags, words, &i, error)) return false;
@@ -164,26 +171,15 @@ bool ParseCommandLine(const Tool& tool, const std::vector<std::string>& words,
 }
 
 std::string HelpText(const Tool& tool) {
-  std::vector<Flag> flags = OwnFlags();
   std::string text = tool.usage;
-  if (!text.empty() && text.back() != '\n') text += "\n";
-  for (const FlagGroup& group : tool.groups) {
-    const Flag* lead = FindFlag(flags, group.any_flag);
-    if (lead == nullptr) continue;
-    text += "\n" + group.title + ":\n" + DescribeFlag(*lead);
-    std::vector<Flag> rest;
-    for (const Flag& flag : flags) {
-      if (flag.filename != lead->filename) {
-        rest.push_back(flag);
-      } else if (&flag != lead) {
-        text += DescribeFlag(flag);
-      }
+  auto group = tool.groups.begin();
+  for (const Flag& flag : OwnFlags(tool)) {
+    if (group != tool.groups.end() && flag.name == group->first_flag) {
+      text += "\n" + (group++)->title + ":\n";
     }
-    flags = std::move(rest);
+    text += DescribeFlag(flag);
   }
-  text += tool.groups.empty() ? "\nFlags:\n" : "\nOther:\n";
-  for (const Flag& flag : flags) text += DescribeFlag(flag);
-  return text + "  --help, --version\n";
+  return text + "\nOther:\n  --help, --version\n";
 }
 
 }  // namespace ceres_ext::tools::internal

@@ -1,5 +1,6 @@
-// The parser and the --help behind RunTool. gflags's own exit by themselves,
-// and also offer the flags of every library that is linked.
+// The parser and the --help behind RunTool. gflags stores and converts the
+// values. Its own parser would exit on an error, on every rank and without a
+// suggestion, and would offer the flags of every library that is linked.
 
 #ifndef TOOLS_COMMON_COMMAND_LINE_H_
 #define TOOLS_COMMON_COMMAND_LINE_H_

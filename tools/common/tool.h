@@ -13,17 +13,17 @@ constexpr int kExitSuccess = 0;
 constexpr int kExitError = 1;
 constexpr int kExitStoppedShort = 2;
 
-// A section of --help: the flags defined in the same file as `any_flag`.
+// A section of --help: the flags defined in the same file as `first_flag`.
 struct FlagGroup {
   std::string title;
-  std::string any_flag;
+  std::string first_flag;
 };
 
 struct Tool {
   std::string name;
   // The text above the flags in --help: what the tool does, and an example.
   std::string usage;
-  // Flags from a file under tools/ that no group covers are listed last.
+  // The tool takes the flags of these groups, and no others.
   std::vector<FlagGroup> groups;
   // Receives the arguments that are not flags. If null, they are errors.
   std::vector<std::string>* arguments = nullptr;
