@@ -48,7 +48,7 @@ struct FitProgress {
   std::function<Model()> model;
 };
 
-struct FitOptions : ObjectiveOptions, SolverSettings {
+struct FitOptions : LinearObjectiveOptions, SolverSettings {
   CrossValidationOptions cross_validation;
 
   // Fills in FitResult::coefficients, and solves more accurately for their

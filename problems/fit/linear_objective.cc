@@ -141,7 +141,8 @@ double LinearObjective::TargetOf(int64_t row) const {
   return model.positive[static_cast<int>(target)] ? 1.0 : 0.0;
 }
 
-bool MakeObjective(const Dataset& dataset, const ObjectiveOptions& options,
+bool MakeObjective(const Dataset& dataset,
+                   const LinearObjectiveOptions& options,
                    LinearObjective* objective, std::string* error) {
   *objective = LinearObjective();
   objective->dataset = dataset;

@@ -20,7 +20,7 @@
 
 namespace ceres_ext::problems {
 
-struct ObjectiveOptions {
+struct LinearObjectiveOptions {
   // By default LOGISTIC for two classes, and SOFTMAX for more.
   std::optional<Loss> loss;
   // For a loss that has one: see LossDescription::parameter.
@@ -84,7 +84,8 @@ struct LinearObjective {
 
 // Returns false, with a message, if the options do not suit the data. The
 // entries of the feature matrix are trusted to be as FeatureMatrix says.
-bool MakeObjective(const Dataset& dataset, const ObjectiveOptions& options,
+bool MakeObjective(const Dataset& dataset,
+                   const LinearObjectiveOptions& options,
                    LinearObjective* objective, std::string* error);
 
 }  // namespace ceres_ext::problems

@@ -89,7 +89,7 @@ bool ResolvePositive(const Dataset& dataset, std::vector<bool>* positive,
 }
 
 bool ResolveClassWeights(const Dataset& dataset,
-                         problems::ObjectiveOptions* options,
+                         problems::LinearObjectiveOptions* options,
                          std::string* error) {
   options->balance_classes = FLAGS_class_weights == "balanced";
   NamedWeights named;
@@ -235,7 +235,7 @@ bool CheckObjectiveFlags(std::string* error) {
 }
 
 bool ObjectiveFromFlags(const problems::ReadResult& data,
-                        problems::ObjectiveOptions* options,
+                        problems::LinearObjectiveOptions* options,
                         problems::LinearObjective* objective,
                         std::string* error) {
   options->loss = LossFromFlags();

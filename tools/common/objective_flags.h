@@ -20,7 +20,7 @@ bool ReadTrainingData(problems::ReadOptions read, problems::ReadResult* data,
 // Fills in `options`, but for the communicator, and makes the objective. The
 // flags must have passed CheckObjectiveFlags.
 bool ObjectiveFromFlags(const problems::ReadResult& data,
-                        problems::ObjectiveOptions* options,
+                        problems::LinearObjectiveOptions* options,
                         problems::LinearObjective* objective,
                         std::string* error);
 

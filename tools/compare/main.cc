@@ -103,7 +103,7 @@ bool LoadExperiment(problems::ReadOptions options, Experiment* experiment,
   problems::ReadResult training;
   if (!ReadTrainingData(options, &training, error)) return false;
   for (const std::string& note : training.notes) Note(note);
-  problems::ObjectiveOptions objective;
+  problems::LinearObjectiveOptions objective;
   if (!ObjectiveFromFlags(training, &objective, &experiment->objective,
                           error)) {
     return false;

@@ -171,7 +171,7 @@ std::vector<double> BalancedWeights(const std::vector<double>& totals,
   return weights;
 }
 
-bool CheckClassOptions(const ObjectiveOptions& options, size_t num_labels,
+bool CheckClassOptions(const LinearObjectiveOptions& options, size_t num_labels,
                        std::string* error) {
   const std::vector<double>& weights = options.class_weights;
   if (!options.positive.empty() && options.positive.size() != num_labels) {
@@ -195,8 +195,8 @@ bool CheckClassOptions(const ObjectiveOptions& options, size_t num_labels,
 
 }  // namespace
 
-bool ResolveClasses(const ObjectiveOptions& options, LinearObjective* objective,
-                    std::string* error) {
+bool ResolveClasses(const LinearObjectiveOptions& options,
+                    LinearObjective* objective, std::string* error) {
   const std::vector<std::string>& labels = objective->dataset.labels;
   LinearModelOptions& model = objective->model;
   model.positive = options.positive;

@@ -12,8 +12,8 @@ namespace ceres_ext::problems::internal {
 
 // Fills in the loss, `positive`, the class weights and the total weight of an
 // objective that has its data set.
-bool ResolveClasses(const ObjectiveOptions& options, LinearObjective* objective,
-                    std::string* error);
+bool ResolveClasses(const LinearObjectiveOptions& options,
+                    LinearObjective* objective, std::string* error);
 
 }  // namespace ceres_ext::problems::internal
 

@@ -12,21 +12,21 @@ namespace {
 using ::ceres_ext::internal::HashCombine;
 
 // The rows of one class, or all rows of a regression, over all ranks.
-struct Stratum {
+struct ClassRows {
   int64_t size = 0;
-  // Rows that the strata before it put into folds.
+  // Rows that the classes before it put into folds.
   int64_t start = 0;
   // The position within it of this rank's next row.
   int64_t next = 0;
 };
 
-int StratumOf(const LinearObjective& objective, int64_t row) {
+int ClassOfRow(const LinearObjective& objective, int64_t row) {
   return objective.dataset.labels.empty()
              ? 0
              : static_cast<int>(objective.TargetOf(row));
 }
 
-std::vector<Stratum> CountStrata(const LinearObjective& objective) {
+std::vector<ClassRows> CountClassRows(const LinearObjective& objective) {
   const size_t count = objective.dataset.labels.empty()
                            ? 1
                            : std::max(2, objective.num_outputs());
@@ -36,45 +36,45 @@ std::vector<Stratum> CountStrata(const LinearObjective& objective) {
   std::vector<double> sizes(num_ranks * count);
   for (int64_t i = 0; i < objective.dataset.features.num_rows; ++i) {
     if (objective.WeightOf(i) > 0.0)
-      ++sizes[rank * count + StratumOf(objective, i)];
+      ++sizes[rank * count + ClassOfRow(objective, i)];
   }
   SumOverRanks(objective.communicator, &sizes);
-  std::vector<Stratum> strata(count);
+  std::vector<ClassRows> classes(count);
   int64_t dealt = 0;
   for (size_t k = 0; k < count; ++k) {
-    strata[k].start = dealt;
+    classes[k].start = dealt;
     for (int r = 0; r < num_ranks; ++r) {
-      if (r == rank) strata[k].next = strata[k].size;
-      strata[k].size += static_cast<int64_t>(sizes[r * count + k]);
+      if (r == rank) classes[k].next = classes[k].size;
+      classes[k].size += static_cast<int64_t>(sizes[r * count + k]);
     }
-    if (strata[k].size > 1) dealt += strata[k].size;
+    if (classes[k].size > 1) dealt += classes[k].size;
   }
-  return strata;
+  return classes;
 }
 
-bool CheckStrata(const LinearObjective& objective,
-                 const std::vector<Stratum>& strata, int num_folds,
-                 std::vector<std::string>* warnings, std::string* error) {
-  const Stratum& last = strata.back();
+bool CheckClassRows(const LinearObjective& objective,
+                    const std::vector<ClassRows>& classes, int num_folds,
+                    std::vector<std::string>* warnings, std::string* error) {
+  const ClassRows& last = classes.back();
   const int64_t rows = last.start + (last.size > 1 ? last.size : 0);
   if (rows < num_folds) {
     *error = Format(
         "`num_folds`: the data has only %" PRId64 " rows to test on", rows);
     return false;
   }
-  if (strata.size() == 1) return true;
+  if (classes.size() == 1) return true;
   const std::vector<std::string> names =
       objective.ToModel(std::vector<double>(objective.num_parameters()))
           .ClassNames();
   std::vector<std::string> single;
-  for (size_t k = 0; k < strata.size(); ++k) {
-    if (strata[k].size == 1) single.push_back(names[k]);
+  for (size_t k = 0; k < classes.size(); ++k) {
+    if (classes[k].size == 1) single.push_back(names[k]);
   }
   if (single.empty()) return true;
   const std::string problem =
       "a class with a single row cannot be both fitted and tested: " +
       AbbreviateList(single);
-  if (strata.size() - single.size() < 2) {
+  if (classes.size() - single.size() < 2) {
     *error = "`num_folds`: " + problem;
     return false;
   }
@@ -87,22 +87,23 @@ bool CheckStrata(const LinearObjective& objective,
 bool AssignFolds(const LinearObjective& objective, int num_folds, uint64_t seed,
                  std::vector<int>* folds, std::vector<std::string>* warnings,
                  std::string* error) {
-  std::vector<Stratum> strata = CountStrata(objective);
-  if (!CheckStrata(objective, strata, num_folds, warnings, error)) return false;
+  std::vector<ClassRows> classes = CountClassRows(objective);
+  if (!CheckClassRows(objective, classes, num_folds, warnings, error))
+    return false;
   folds->assign(objective.dataset.features.num_rows, -1);
   for (int64_t i = 0; i < objective.dataset.features.num_rows; ++i) {
     if (objective.WeightOf(i) == 0.0) continue;
-    Stratum& stratum = strata[StratumOf(objective, i)];
-    if (stratum.size == 1) continue;
+    ClassRows& group = classes[ClassOfRow(objective, i)];
+    if (group.size == 1) continue;
     // Each full run of num_folds rows of a class goes one to a fold, starting
     // at a random one. The shorter last run starts at the fold after the one
     // where the previous class's ended, which keeps the folds' sizes level.
-    const int64_t position = stratum.next++;
+    const int64_t position = group.next++;
     const int64_t run = position / num_folds;
     const uint64_t first =
-        run < stratum.size / num_folds
-            ? HashCombine(HashCombine(seed, stratum.start), run)
-            : stratum.start;
+        run < group.size / num_folds
+            ? HashCombine(HashCombine(seed, group.start), run)
+            : group.start;
     (*folds)[i] = static_cast<int>((first % num_folds + position) % num_folds);
   }
   return true;

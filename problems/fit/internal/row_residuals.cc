@@ -30,9 +30,10 @@ bool EvaluateRow(const BatchedSum& sum, int64_t row, const double* x,
   return true;
 }
 
-class DenseRows final : public ceres::CostFunction {
+class DenseRowResiduals final : public ceres::CostFunction {
  public:
-  DenseRows(std::shared_ptr<const BatchedSum> sum, int64_t first_row, int count)
+  DenseRowResiduals(std::shared_ptr<const BatchedSum> sum, int64_t first_row,
+                    int count)
       : sum_(std::move(sum)), first_row_(first_row) {
     set_num_residuals(count);
     mutable_parameter_block_sizes()->push_back(sum_->traits().num_parameters);
@@ -143,7 +144,7 @@ void AddDenseRowResiduals(const std::shared_ptr<const BatchedSum>& sum,
   for (int64_t row = 0; row < num_rows; row += kRowsPerDenseBlock) {
     const auto count =
         static_cast<int>(std::min<int64_t>(kRowsPerDenseBlock, num_rows - row));
-    problem->AddResidualBlock(new DenseRows(sum, row, count), nullptr,
+    problem->AddResidualBlock(new DenseRowResiduals(sum, row, count), nullptr,
                               parameters);
   }
   AddRidgeResiduals(*sum, sum->traits().num_parameters, parameters, problem);
