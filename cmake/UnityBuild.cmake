@@ -27,6 +27,10 @@ function(ceres_ext_join_sources_of_target target)
     if(NOT stands_alone)
       cmake_path(GET source PARENT_PATH folder)
       cmake_path(RELATIVE_PATH folder BASE_DIRECTORY ${PROJECT_SOURCE_DIR})
+      # The subfolders of a test program are too small to be units.
+      if(folder MATCHES "^tests/")
+        set(folder tests)
+      endif()
       string(MAKE_C_IDENTIFIER ${folder} group)
       set_source_files_properties(${source} TARGET_DIRECTORY ${target}
         PROPERTIES UNITY_GROUP ${group})

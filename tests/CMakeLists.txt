@@ -2,9 +2,17 @@ find_package(GTest REQUIRED)
 include(GoogleTest)
 
 # Builds the .cc files of the calling folder into the test program `name`,
-# linked to the libraries that follow.
+# linked to the libraries that follow. Subfolders mirror those of the sources,
+# and join the program unless they have a CMakeLists.txt of their own.
 function(ceres_ext_add_tests name)
+  file(GLOB candidates CONFIGURE_DEPENDS */*.cc)
   file(GLOB sources CONFIGURE_DEPENDS *.cc)
+  foreach(source IN LISTS candidates)
+    cmake_path(GET source PARENT_PATH folder)
+    if(NOT EXISTS ${folder}/CMakeLists.txt)
+      list(APPEND sources ${source})
+    endif()
+  endforeach()
   add_executable(${name} ${sources})
   target_link_libraries(${name} PRIVATE ${ARGN} GTest::gmock GTest::gtest_main)
   # The libraries do the heavy work, so tests are optimized for compile time.

@@ -4,8 +4,5 @@ find_package(Threads REQUIRED)
 
 ceres_ext_add_tests(io_test CeresExt::problems LibArchive::LibArchive
   nlohmann_json::nlohmann_json Threads::Threads)
-# One program holds the tests of all subfolders.
-file(GLOB sources CONFIGURE_DEPENDS */*.cc)
-target_sources(io_test PRIVATE ${sources})
 target_compile_definitions(io_test PRIVATE
   CERES_EXT_IO_FIXTURES="${CMAKE_CURRENT_SOURCE_DIR}")
