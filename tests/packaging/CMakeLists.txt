@@ -3,12 +3,13 @@ if(NOT CERES_EXT_INSTALL OR CMAKE_BUILD_TYPE STREQUAL Sanitize)
   return()
 endif()
 
-foreach(way install debian_package fetch_content host_flags)
+foreach(way install debian_package fetch_content host_flags release_examples)
   add_test(NAME Packaging.${way} COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/run.sh
     ${way} ${PROJECT_SOURCE_DIR} ${PROJECT_BINARY_DIR})
-  # They are long, so they start first. Three write to the build folder.
+  # They are long, so they start first. Most write to the build folder.
   set_tests_properties(Packaging.${way} PROPERTIES
     SKIP_RETURN_CODE 77 TIMEOUT 1200 COST 60)
 endforeach()
 set_tests_properties(Packaging.install Packaging.debian_package
-  Packaging.host_flags PROPERTIES RESOURCE_LOCK install_manifest)
+  Packaging.host_flags Packaging.release_examples
+  PROPERTIES RESOURCE_LOCK install_manifest)

@@ -24,3 +24,6 @@ if(NOT CMAKE_DISABLE_FIND_PACKAGE_LibArchive)
   target_link_libraries(host PRIVATE CeresExt::problems)
   target_compile_definitions(host PRIVATE WITH_PROBLEMS)
 endif()
+
+add_executable(fit EXCLUDE_FROM_ALL fit.cc)
+target_link_libraries(fit PRIVATE CeresExt::fit)

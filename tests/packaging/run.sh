@@ -2,7 +2,7 @@
 # Usage: run.sh WAY SOURCE_FOLDER BUILD_FOLDER
 #
 # Builds and runs a program outside the checkout, which gets CeresExt that way:
-# install, debian_package, fetch_content or host_flags.
+# install, debian_package, fetch_content, host_flags or release_examples.
 # It changes nothing on the system.
 set -euo pipefail
 way=$1 source=$2 build=$3
@@ -11,7 +11,7 @@ scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
 mkdir consumer
-cp "$source"/examples/{one_word_change,linear_model}.cc \
+cp "$source"/examples/{one_word_change,linear_model,fit}.cc \
   "$source/tests/packaging/host.cc" consumer
 cp "$source/tests/packaging/consumer.cmake" consumer/CMakeLists.txt
 
@@ -67,6 +67,8 @@ test_install() {
   [[ ! -e prefix/include/problems ]] || fail "problems/ is in include/"
   [[ -z $(find prefix -name internal) ]] || fail "internal headers are installed"
   solve_with_plugin_alone -DCMAKE_PREFIX_PATH="$PWD/prefix"
+  cmake --build out --target fit
+  expect 'rows right' out/fit
 
   # No installed header may need one that is not installed.
   find "$PWD/prefix/include" -name '*.h' ! -name 'mpi_*' \
@@ -92,6 +94,30 @@ test_host_flags() {
       -DCMAKE_CXX_FLAGS="-O0 ${build_with#* }"
     run_host
   done
+}
+
+# What was written against the first release must build as it is.
+test_release_examples() {
+  need git
+  local release=3eb3ba0 header
+  git -C "$source" archive --output="$PWD/release.tar" $release ||
+    { echo "Skipped: the checkout lacks the history."; exit 77; }
+  mkdir release
+  tar -xf release.tar -C release
+  cmake --install "$build" --prefix prefix > /dev/null
+  (cd release && find ceres_ext problems -name '*.h' ! -path '*/internal/*') |
+    while read -r header; do
+      [[ -f prefix/include/$header ||
+        -f prefix/include/ceres_ext_problems/$header ]] || fail "no $header"
+    done
+  cmake -S release/examples -B out --log-level=WARNING \
+    -DCMAKE_PREFIX_PATH="$PWD/prefix"
+  cmake --build out --parallel 2
+  expect 'm = 0.30, c = 0.10' out/one_word_change
+  expect 'NEWTON: slope 2.00, intercept -1.00' out/convex_term
+  expect 'x = .1.00, -0.50' out/batched_sum
+  expect 'a = -0.17, b = 1.00' out/stream
+  expect 'intercept 0.5' out/linear_model
 }
 
 test_debian_package() {
