@@ -39,6 +39,8 @@ PROBLEMS = dict([
     _generated("wide", Recipe(200, 20_000, weight_deviation=0.02, spread=1.0)),
     _generated("wide-sparse", Recipe(10_000, 1_000_000, entries_per_row=300,
                                      spread=1.0)),
+    _generated("wide-short", Recipe(2000, 200_000, entries_per_row=200,
+                                    spread=1.0)),
     _generated("narrow", Recipe(1_000_000, 4)),
     _generated("narrow-small", Recipe(5000, 4)),
     _generated("sparse", Recipe(500_000, 60_000, entries_per_row=30,
@@ -55,6 +57,15 @@ PROBLEMS = dict([
     ("randhie-poisson", _with_defaults(
         "randhie.csv, Poisson", Source("randhie.csv", label_column="mdvis"),
         "poisson")),
+    ("randhie-tweedie", _with_defaults(
+        "randhie.csv, Tweedie", Source("randhie.csv", label_column="mdvis"),
+        "tweedie")),
+    ("letter-gamma", _with_defaults(
+        "letter.scale, gamma", Source("letter.scale"), "gamma")),
+    *((f"amounts-{loss}", _with_defaults(
+        f"synthetic amounts, {loss}",
+        Source(loss, recipe=Recipe(200_000, 50, 0.15, 5.0, amounts=loss)),
+        loss)) for loss in ("gamma", "tweedie")),
     ("a9a-hinge", Problem("a9a, squared hinge", Source("a9a"),
                           "squared_hinge")),
 ])
@@ -68,9 +79,11 @@ SUITES = {
         *(f"{name}+{change}" for change in ("intercept", "c0.01", "c100")
           for name in _SMALL),
         "a9a-rare", "rare+intercept", "news20-few", "wide", "wide-sparse",
-        "narrow", "narrow-small"),
+        "wide-short", "narrow", "narrow-small"),
     "models": ("letter-softmax", "news20-softmax", "fashion-softmax",
                "randhie-poisson", "a9a-hinge"),
+    "amounts": ("randhie-tweedie", "letter-gamma", "amounts-gamma",
+                "amounts-tweedie"),
     "reading": ("a9a", "w8a", "tall", "sparse", "ones"),
     "threads": ("mushrooms", "a9a", "news20", "fashion", "tall"),
     "rows": (),

@@ -11,7 +11,9 @@ import scipy.special
 from .sources import Matrix, Source
 from .work import Array, BenchmarkError, Work
 
-LOSSES = ("logistic", "softmax", "squared_hinge", "poisson")
+# The losses with a log link, by the power of the mean that is their variance.
+POWERS = {"poisson": 1.0, "tweedie": 1.5, "gamma": 2.0}
+LOSSES = ("logistic", "softmax", "squared_hinge", *POWERS)
 
 # A solver has arrived once it is this close to the optimum, relatively.
 ACCURACY = 1e-6
@@ -46,7 +48,7 @@ class Problem:
     def load(self, work: Work) -> tuple[Matrix, Array]:
         """Two classes become y = -1 and 1, and softmax's 0, 1, 2 and so on."""
         features, targets = self.source.load(work)
-        if self.loss == "poisson":
+        if self.loss in POWERS:
             return features, targets
         if self.positive:
             targets = np.isin(targets, [float(p) for p in self.positive]) * 1.0
@@ -125,6 +127,14 @@ class Objective:
             with np.errstate(over="ignore"):
                 mean = np.exp(z)
             return mean - y * z - y + scipy.special.xlogy(y, y), mean - y, mean
+        if self.problem.loss == "gamma":
+            with np.errstate(over="ignore"):
+                ratio = y * np.exp(-z)
+            return ratio + z - np.log(y) - 1, 1 - ratio, ratio
+        if self.problem.loss == "tweedie":
+            with np.errstate(over="ignore", invalid="ignore"):
+                down, up = y * np.exp(-z / 2), np.exp(z / 2)
+            return 2 * (down + up) - 4 * np.sqrt(y), up - down, (down + up) / 2
         log_p = scipy.special.log_softmax(z, axis=1)
         chosen = np.arange(z.shape[1]) == y
         return -log_p[chosen], np.exp(log_p) - chosen, np.exp(log_p)

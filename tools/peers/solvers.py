@@ -1,15 +1,17 @@
 """The peers, and the ways in which each can be given a problem."""
 
 import dataclasses
+import functools
 import time
 from typing import Callable
 
 import numpy as np
 import scipy.sparse
-from sklearn.linear_model import LogisticRegression, PoissonRegressor
+from sklearn.linear_model import (GammaRegressor, LogisticRegression,
+                                  PoissonRegressor, TweedieRegressor)
 
 from . import liblinear
-from .problem import Objective, Problem
+from .problem import POWERS, Objective, Problem
 from .sources import Matrix, density
 from .work import Array
 
@@ -19,7 +21,7 @@ PEERS = {
                  "liblinear-dual"),
     "squared_hinge": ("liblinear-newton", "liblinear-dual"),
     "softmax": ("lbfgs", "newton-cg", "sag"),
-    "poisson": ("newton-cholesky", "lbfgs"),
+    **{loss: ("newton-cholesky", "lbfgs") for loss in POWERS},
 }
 # Those that minimize the same objective, but run only when asked for.
 OTHER_PEERS = {"logistic": ("newton-cg", "sag", "saga"), "softmax": ("saga",)}
@@ -29,6 +31,12 @@ LIBLINEAR_SOLVERS = {
     ("liblinear-dual", "logistic"): 7,
     ("liblinear-newton", "squared_hinge"): 2,
     ("liblinear-dual", "squared_hinge"): 1,
+}
+
+_REGRESSORS = {
+    "poisson": PoissonRegressor,
+    "gamma": GammaRegressor,
+    "tweedie": functools.partial(TweedieRegressor, power=POWERS["tweedie"]),
 }
 
 _MAX_CHOLESKY_FEATURES = 10_000
@@ -96,9 +104,9 @@ def prepare(variant: Variant, problem: Problem, features: Matrix,
     def fit(tolerance: float) -> tuple[float, Array]:
         common = dict(solver=variant.peer, tol=tolerance, max_iter=100_000,
                       fit_intercept=problem.intercept)
-        if problem.loss == "poisson":
-            model = PoissonRegressor(alpha=1 / (problem.c * len(targets)),
-                                     **common)
+        if problem.loss in _REGRESSORS:
+            model = _REGRESSORS[problem.loss](
+                alpha=1 / (problem.c * len(targets)), **common)
         else:
             model = LogisticRegression(C=problem.c, random_state=0, **common)
         start = time.perf_counter()

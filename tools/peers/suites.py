@@ -181,6 +181,7 @@ MEASURE: dict[str, Callable[[Sequence[Problem], Work], str]] = {
     "main": against_peers,
     "variations": against_peers,
     "models": against_peers,
+    "amounts": against_peers,
     "reading": reading,
     "threads": threads,
     "rows": growing_rows,

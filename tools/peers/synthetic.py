@@ -1,4 +1,4 @@
-"""Seeded classification problems, written as LIBSVM text."""
+"""Seeded problems, written as LIBSVM text."""
 
 import dataclasses
 from pathlib import Path
@@ -29,6 +29,9 @@ class Recipe:
     all_ones: bool = False
     # Shards share their weights and differ in their rows.
     shard: int = 0
+    # In place of classes, amounts whose mean is the exponential of the score:
+    # "gamma", or "tweedie" for a Poisson number of those.
+    amounts: str = ""
 
 
 def _chunks(recipe: Recipe) -> Iterator[
@@ -52,6 +55,11 @@ def _chunks(recipe: Recipe) -> Iterator[
             columns = columns * band + places
         scores = (values * weights[columns]).sum(axis=1) + recipe.shift
         labels = np.where(random.random(shape[0]) < expit(scores), 1.0, -1.0)
+        if recipe.amounts == "gamma":
+            labels = random.gamma(2.0, np.exp(scores) / 2)
+        elif recipe.amounts:
+            root = np.exp(scores / 2)
+            labels = random.gamma(random.poisson(root), root)
         if not recipe.all_ones:
             values *= scales[columns]
         yield labels, columns if recipe.entries_per_row else None, values
@@ -67,6 +75,6 @@ def write(recipe: Recipe, path: Path) -> None:
                 entries = " %d:%.6g" * width
                 values = np.dstack([columns + 1, values]).reshape(
                     -1, 2 * width)
-            line = f"%+d{entries}\n"
+            line = f"%+.6g{entries}\n"
             file.writelines(line % tuple(row) for row in
                             np.column_stack([labels, values]).tolist())

@@ -54,7 +54,7 @@ class BenchmarkTest(unittest.TestCase):
         random = np.random.default_rng(0)
         features = random.standard_normal((200, 3))
         labels = np.clip(np.round(features[:, 0] + random.normal(1, 1, 200)),
-                         0, classes - 1)
+                         0, classes - 1) + (loss == "gamma")
         path = self.folder / f"{loss}.csv"
         np.savetxt(path, np.column_stack([features, labels]), fmt="%.6g",
                    delimiter=",", header="a,b,c,y", comments="")
@@ -62,7 +62,8 @@ class BenchmarkTest(unittest.TestCase):
 
     def test_all_solvers_minimize_the_same_objective(self) -> None:
         for loss, classes in (("logistic", 2), ("squared_hinge", 2),
-                              ("softmax", 3), ("poisson", 5)):
+                              ("softmax", 3), ("poisson", 5), ("tweedie", 5),
+                              ("gamma", 5)):
             for intercept in (False, True):
                 with self.subTest(loss=loss, intercept=intercept):
                     self.check_agreement(dataclasses.replace(
