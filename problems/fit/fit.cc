@@ -27,6 +27,8 @@ bool CheckFitOptions(const FitOptions& options, std::string* error) {
              !(options.coefficients->confidence > 0.0 &&
                options.coefficients->confidence < 1.0)) {
     *error = "`confidence`: must be between 0 and 1";
+  } else if (options.l1_path || search.one_standard_error) {
+    *error = "the solver takes no `l1`";
   } else if (options.num_threads < 1) {
     *error = "`num_threads`: must be at least 1";
   } else {
@@ -130,6 +132,18 @@ std::vector<FitIteration> FitResult::Trace() const {
                      row.cumulative_time_in_seconds, sampled});
   }
   return trace;
+}
+
+Model FitResult::ModelAt(const PathPoint& point) const {
+  Model there = model;
+  there.lambda = point.lambda;
+  there.l1 = point.l1;
+  there.intercept = point.intercept;
+  std::fill(there.weights.begin(), there.weights.end(), 0.0);
+  for (size_t i = 0; i < point.places.size(); ++i) {
+    there.weights[point.places[i]] = point.weights[i];
+  }
+  return there;
 }
 
 bool Fit(const Dataset& dataset, const FitOptions& options, FitResult* result,

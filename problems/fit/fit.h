@@ -17,6 +17,7 @@
 #include <vector>
 
 #include "problems/fit/coefficients.h"
+#include "problems/fit/l1_path.h"
 #include "problems/fit/linear_objective.h"
 #include "problems/fit/solver_settings.h"
 #include "problems/model/model.h"
@@ -28,15 +29,22 @@ struct CrossValidationOptions {
   // and drawn with the solver's seed.
   int num_folds = 0;
   // The candidates, in the units of the mean loss. By default the penalty's
-  // lambda if it is set, and otherwise a path that suits the data.
+  // lambda if it is set or there is an L1 penalty, and otherwise a path that
+  // suits the data. To search for l1 instead, set FitOptions::l1_path.
   std::vector<double> lambdas;
+  // Choose the largest penalty whose held-out loss is within one standard error
+  // of the least.
+  bool one_standard_error = false;
 };
 
 // The state of a solve after an iteration.
 struct FitProgress {
   // The fold that is held out, from 0; or -1 in the fit to all rows.
   int fold = -1;
+  // False in the solves that lead up to the one that makes the model.
+  bool is_final = true;
   double lambda = 0.0;
+  double l1 = 0.0;
   // Iteration 0 is the starting point.
   int iteration = 0;
   // Estimates, as long as the solver samples the rows.
@@ -50,6 +58,9 @@ struct FitProgress {
 
 struct FitOptions : LinearObjectiveOptions, SolverSettings {
   CrossValidationOptions cross_validation;
+  // In place of penalty.l1. Fills in FitResult::path. The model is that of the
+  // penalty which the cross-validation chooses, or else of the smallest.
+  std::optional<L1PathOptions> l1_path;
 
   // Fills in FitResult::coefficients, and solves more accurately for their
   // sake. There are standard errors only without a penalty.
@@ -83,6 +94,7 @@ enum class FitStatus {
 // How the models for one penalty did on the rows that they had not seen.
 struct CandidateScore {
   double lambda = 0.0;
+  double l1 = 0.0;
   // The weighted mean loss, and its standard error over the folds.
   double loss = 0.0;
   double standard_error = 0.0;
@@ -96,8 +108,10 @@ struct CandidateScore {
 struct CrossValidationResult {
   // From the largest penalty down.
   std::vector<CandidateScore> candidates;
-  // The one of least loss.
+  // The one of least loss, and the one that the model has. They differ only
+  // under the one-standard-error rule.
   size_t best = 0;
+  size_t chosen = 0;
   // By the callback or the time limit, perhaps before the first candidate.
   bool stopped = false;
 };
@@ -115,6 +129,8 @@ struct FitIteration {
 struct FitResult {
   // The iterations of the fit to all rows.
   std::vector<FitIteration> Trace() const;
+  // The model at a point of `path`.
+  Model ModelAt(const PathPoint& point) const;
 
   // The best model found, whatever the status.
   Model model;
@@ -141,6 +157,9 @@ struct FitResult {
   Solver::Summary summary;
 
   CrossValidationResult cross_validation;
+  // With FitOptions::l1_path, from the largest penalty down. After a
+  // cross-validation it has a point for each candidate.
+  std::vector<PathPoint> path;
   CoefficientTable coefficients;
 
   // The work of all solves together: see Solver::Summary.

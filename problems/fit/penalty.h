@@ -12,9 +12,12 @@ namespace ceres_ext::problems {
 //
 // The scale s_j is 1 unless it is set below. The intercept is always free.
 struct Penalty {
-  // By default 1/N, with N the rows' total weight; or 0 if l1 is positive.
+  // By default 1/N, with N the rows' total weight; or 0 under an L1 penalty.
   std::optional<double> lambda;
   double l1 = 0.0;
+  // In place of lambda: l1 / (l1 + 2 lambda), above 0 and at most 1, which also
+  // holds along a path. It is glmnet's alpha and scikit-learn's l1_ratio.
+  std::optional<double> l1_ratio;
   // Add the penalty to the sum of the losses, not to their mean: lambda and l1
   // are divided by N. LIBLINEAR's C is then lambda = 1/(2C), or l1 = 1/C.
   bool against_sum = false;
@@ -25,7 +28,8 @@ struct Penalty {
   // The zero-based features with s_j = 0.
   std::vector<int> unpenalized;
 
-  // Each is empty, or has an entry per feature, which may be infinite.
+  // Each is empty, or has an entry per feature, which may be infinite. They
+  // are in the units of the input, and hold for every class.
   std::vector<double> lower_bounds;
   std::vector<double> upper_bounds;
 };

@@ -207,7 +207,7 @@ bool CrossValidate(const FitOptions& options, Fitter* fitter,
   FoldRunner runner(*objective, std::move(folds), num_folds, *parameters,
                     fitter, result);
   const LambdaPath path = ChoosePath(*objective, options);
-  auto& [candidates, best, stopped] = result->cross_validation;
+  auto& [candidates, best, chosen, stopped] = result->cross_validation;
   for (const double lambda : path.lambdas) {
     CandidateScore score;
     score.lambda = lambda;
@@ -215,7 +215,7 @@ bool CrossValidate(const FitOptions& options, Fitter* fitter,
     stopped = runner.stopped();
     if (stopped) break;
     if (candidates.empty() || score.loss < candidates[best].loss) {
-      best = candidates.size();
+      best = chosen = candidates.size();
       *parameters = runner.MeanParameters();
     }
     candidates.push_back(score);
