@@ -7,6 +7,9 @@
 #include "ceres/cost_function.h"
 
 namespace ceres_ext {
+namespace internal {
+class LinearTerms;
+}  // namespace internal
 
 // Some of the terms of a BatchedSum, each with a weight.
 struct TermSample {
@@ -130,6 +133,9 @@ class BatchedSum : public ceres::CostFunction {
                 double** jacobians) const final;
 
   const Traits& traits() const { return traits_; }
+
+  // For the library's own linear models. Leave it as it is.
+  virtual const internal::LinearTerms* linear_terms() const { return nullptr; }
 
  private:
   Traits traits_;

@@ -4,6 +4,7 @@
 #define CERES_EXT_SOLVER_H_
 
 #include <cstdint>
+#include <limits>
 #include <string>
 #include <vector>
 
@@ -79,6 +80,9 @@ class Solver {
     // With NO_CONVERGENCE on a linear model: the indices, in its parameter
     // block, of the parameters that doubles cannot determine accurately.
     std::vector<int> unresolved_parameters;
+    // A proven bound on how far final_cost is above the minimum, or infinity.
+    // Only linear models with a penalty have one.
+    double duality_gap = std::numeric_limits<double>::infinity();
   };
 
   // Like ceres::Solver::Solve: the same as the function below.

@@ -11,7 +11,7 @@ struct Outcome {
   void Transfer(Wire* wire) const {
     (*wire)(s->termination_type, s->message, s->initial_cost, s->final_cost,
             s->final_gradient_norm, s->step_solver, s->fev,
-            s->unresolved_parameters, s->num_linear_solves,
+            s->unresolved_parameters, s->duality_gap, s->num_linear_solves,
             s->num_residual_evaluations, s->num_jacobian_evaluations,
             s->linear_solver_time_in_seconds,
             s->residual_evaluation_time_in_seconds,

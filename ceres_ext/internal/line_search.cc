@@ -47,7 +47,7 @@ StepOutcome LineSearch::Run(const Step& step, double nu, Point* point) {
                  : 1.0;
   const double c = settings_.options.line_search.sufficient_decrease;
   const bool finds_bends = settings_.is_auto && !settings_.damped &&
-                           !space_.has_bounds() && !step.is_quasi_newton &&
+                           !space_.has_bounds() && step.is_newton() &&
                            !is_lost_in_rounding;
   bool gradient_moved = false;
   LinePoint too_long;
@@ -64,9 +64,11 @@ StepOutcome LineSearch::Run(const Step& step, double nu, Point* point) {
     if (result <= limit) break;
     if (finds_bends) too_long = TrialAt(step, t, result);
     t = Shorten(step, t, result - value);
+    // A step that gains nothing may still bring a steep term into the model.
+    const bool may_reach_bend = finds_bends && nu > rounding;
     if (outcome.num_trials ==
             (settings_.damped ? kMaxDampedTrials : kMaxTrials) ||
-        -t * step.slope <= rounding) {
+        (-t * step.slope <= rounding && !may_reach_bend)) {
       if (gradient_moved) RestoreGradient(*point);
       optimistic_ = false;
       return outcome;

@@ -8,6 +8,7 @@
 #include "ceres_ext/internal/base/format.h"
 #include "ceres_ext/internal/base/long_vectors.h"
 #include "ceres_ext/internal/policies.h"
+#include "ceres_ext/internal/step/make_step_solver.h"
 
 namespace ceres_ext::internal {
 namespace {
@@ -15,6 +16,9 @@ namespace {
 // A minimum whose cost is this share above that of an earlier point is another,
 // and worse, basin.
 constexpr double kWorseBasin = 1e-3;
+// Newton's method seldom needs this many iterations, so after each such stretch
+// a linear model's basis is examined.
+constexpr int kIterationsPerBasis = 32;
 
 // Yes where one more evaluation costs next to nothing, and where there is
 // nothing to sample and so no time to be won.
@@ -52,13 +56,15 @@ Minimizer::Minimizer(const PreparedProblem& prepared, Ranks* ranks,
       shape_(objective_->shape()),
       ranks_(ranks),
       summary_(summary),
-      evaluator_(objective_, prepared.space(), settings_.num_threads, &work_),
+      basis_(objective_, prepared.space().size()),
+      evaluator_(objective_, prepared.space(), basis_, settings_.num_threads,
+                 &work_),
       model_(objective_, prepared.space(), point_, settings_.num_threads,
              &work_),
       schedule_(settings_, shape_),
       step_solver_(MakeStepSolver(settings_, &model_)),
       line_search_(settings_, prepared.space(), &evaluator_),
-      stopping_(settings_, TakesFinalStep(shape_)),
+      stopping_(settings_, shape_, TakesFinalStep(shape_)),
       recorder_(prepared, stopwatch, work_, ranks, summary),
       start_(prepared.start()) {
   state_.num_terms = shape_.num_terms;
@@ -71,8 +77,7 @@ Vector Minimizer::Minimize() {
     end = CheckLimits();
     if (!end) end = Iterate();
   }
-  Finish(std::move(*end));
-  return std::move(best_.x);
+  return Finish(std::move(*end));
 }
 
 Minimizer::End Minimizer::Iterate() {
@@ -101,6 +106,8 @@ Minimizer::End Minimizer::Iterate() {
   if (!on_all_terms()) {
     if (End failure = UpdateSample(record, end.has_value())) return failure;
     end = on_all_terms() ? stopping_.AtPoint(point_) : std::nullopt;
+  } else if (settings_.is_auto) {
+    end = ImproveBasis(step, std::move(end));
   }
   Record(record, point_.value);
   return end ? Accept(*end) : std::nullopt;
@@ -108,17 +115,18 @@ Minimizer::End Minimizer::Iterate() {
 
 Minimizer::End Minimizer::Start() {
   constexpr const char* kFailed = "Initial evaluation failed.";
+  if (settings_.is_auto) basis_.Choose();
   const double fraction =
       schedule_.InitialSize() / static_cast<double>(shape_.num_terms);
   const bool needs_value = fraction < 1.0 && !shape_.is_stream;
   if (needs_value) {
-    point_.x = start_;
+    point_.x = basis_.FromUser(start_);
     if (!evaluator_.Evaluate(Want::kValueOfAllTerms, &point_)) {
       return Failure(kFailed);
     }
     initial_cost_ = point_.value;
   }
-  if (!Resample(start_, fraction < 1.0 ? fraction : 1.0))
+  if (!Resample(basis_.FromUser(start_), fraction < 1.0 ? fraction : 1.0))
     return Failure(kFailed);
   if (schedule_.guards_basin() && point_.is_thin && !StartAgain()) {
     return Failure(kFailed);
@@ -139,6 +147,8 @@ void Minimizer::ComputeStep(IterationRecord* record) {
       settings_.solver.max_num_iterations - state_.iteration;
   stopping_.Aim(point_, &request);
   record->step = step_solver_->Compute(request);
+  least_possible_cost_ =
+      std::max(least_possible_cost_, point_.value - record->step.proven_gap);
   record->step_seconds = stopwatch.Seconds();
   summary_->linear_solver_time_in_seconds += record->step_seconds;
   ++summary_->num_linear_solves;
@@ -182,7 +192,8 @@ Minimizer::End Minimizer::UpdateSample(const IterationRecord& record,
   if (size <= static_cast<double>(point_.sample_size) && size < num_terms) {
     return std::nullopt;
   }
-  const bool grown = Resample(point_.x, std::min(size / num_terms, 1.0));
+  const bool grown =
+      Resample(std::move(point_.x), std::min(size / num_terms, 1.0));
   if (shape_.is_stream) {
     return grown ? End() : Failure("Drawing from the stream failed.");
   }
@@ -213,9 +224,9 @@ void Minimizer::KeepAsBest() {
   best_.gradient_norm = point_.gradient_norm;
 }
 
-bool Minimizer::Resample(const Vector& x, double fraction) {
+bool Minimizer::Resample(Vector x, double fraction) {
   fraction_ = fraction;
-  point_.x = x;
+  point_.x = std::move(x);
   if (!objective_->ResizeSample(point_.x, fraction) ||
       !evaluator_.Evaluate(Want::kGradient, &point_)) {
     return false;
@@ -231,7 +242,8 @@ bool Minimizer::Resample(const Vector& x, double fraction) {
 bool Minimizer::StartAgain() {
   step_solver_ = MakeStepSolver(settings_, &model_);
   do {
-    if (!Resample(start_, SampleSchedule::RestartFraction(fraction_))) {
+    if (!Resample(basis_.FromUser(start_),
+                  SampleSchedule::RestartFraction(fraction_))) {
       return false;
     }
   } while (point_.is_thin);
@@ -239,7 +251,9 @@ bool Minimizer::StartAgain() {
 }
 
 Minimizer::End Minimizer::ReturnToStart() {
-  return Resample(start_, 1.0) ? End() : Failure("Initial evaluation failed.");
+  return Resample(basis_.FromUser(start_), 1.0)
+             ? End()
+             : Failure("Initial evaluation failed.");
 }
 
 Minimizer::End Minimizer::Accept(const Termination& end) {
@@ -261,7 +275,36 @@ Minimizer::End Minimizer::CheckLimits() const {
              state_.iteration)};
 }
 
-void Minimizer::Finish(Termination end) {
+Minimizer::End Minimizer::ImproveBasis(const Step& step, End end) {
+  const bool is_stuck = end ? end->is_unresolved : step.is_hopeless;
+  const bool is_slow = !end && state_.iteration % kIterationsPerBasis == 0;
+  if (!(is_stuck || is_slow) || !basis_.Improve(is_stuck, &point_.x))
+    return end;
+  step_solver_ = MakeStepSolver(settings_, &model_);
+  return Resample(std::move(point_.x), 1.0) ? End()
+                                            : Failure("Evaluation failed.");
+}
+
+Vector Minimizer::RoundSolution(Termination* end) {
+  if (basis_.is_users()) return std::move(best_.x);
+  Vector solution = basis_.ToUser(best_.x);
+  const double unrounded = best_.value;
+  const bool is_usable =
+      Resample(basis_.FromUser(solution), 1.0) &&
+      best_.value <= initial_cost_ + RoundingOf(initial_cost_);
+  const bool holds = is_usable && (end->needs_latest_iterate
+                                       ? stopping_.AtPoint(point_).has_value()
+                                       : best_.value <= unrounded + end->slack);
+  if (end->type == ceres::CONVERGENCE && !holds) {
+    *end = Termination::Unresolved();
+    summary_->unresolved_parameters = basis_.Suspects(point_.x);
+  }
+  if (is_usable) return solution;
+  *end = ReturnToStart().value_or(*end);
+  return start_;
+}
+
+Vector Minimizer::Finish(Termination end) {
   // Those on the last row have had no round to ride along with.
   ranks_->CollectVotes();
   if (end.type != ceres::FAILURE && ranks_->verdict() > StopVote::kTimeLimit) {
@@ -278,11 +321,18 @@ void Minimizer::Finish(Termination end) {
       end = ReturnToStart().value_or(end);
     }
   }
+  if (end.is_unresolved) {
+    summary_->unresolved_parameters = basis_.Suspects(best_.x);
+  }
+  Vector solution = usable ? RoundSolution(&end) : Vector(start_);
   summary_->termination_type = end.type;
   summary_->message = std::move(end.message);
   summary_->final_cost = summary_->IsSolutionUsable()
                              ? best_.value + summary_->fixed_cost
                              : summary_->initial_cost;
+  if (usable) {
+    summary_->duality_gap = std::max(best_.value - least_possible_cost_, 0.0);
+  }
   summary_->final_gradient_norm = best_.gradient_norm;
   summary_->step_solver = step_solver_->Describe();
   summary_->fev = work_.fev;
@@ -290,12 +340,14 @@ void Minimizer::Finish(Termination end) {
   summary_->num_jacobian_evaluations = work_.num_gradients;
   summary_->residual_evaluation_time_in_seconds = work_.value_seconds;
   summary_->jacobian_evaluation_time_in_seconds = work_.gradient_seconds;
+  return solution;
 }
 
 void Minimizer::Record(const IterationRecord& record, double cost) {
-  recorder_.AddRow(
-      record, point_, cost,
-      settings_.options.expose_latest_iterate ? point_.x : best_.x);
+  const Vector& shown =
+      settings_.options.expose_latest_iterate ? point_.x : best_.x;
+  if (basis_.is_users()) return recorder_.AddRow(record, point_, cost, shown);
+  recorder_.AddRow(record, point_, cost, basis_.ToUser(shown));
 }
 
 Termination Minimizer::Failure(const char* what) const {

@@ -9,6 +9,7 @@
 #include "ceres_ext/internal/model/evaluator.h"
 #include "ceres_ext/internal/model/quadratic_model.h"
 #include "ceres_ext/internal/model/settings.h"
+#include "ceres_ext/internal/model/working_basis.h"
 #include "ceres_ext/internal/objective/objective.h"
 #include "ceres_ext/internal/objective/ranks.h"
 #include "ceres_ext/internal/prepared_problem.h"
@@ -42,13 +43,17 @@ class Minimizer {
   End UpdateSample(const IterationRecord& record, bool is_solved);
   double EstimateGradientNoise();
   // Moves to x on that share of the terms, and makes it the best point.
-  bool Resample(const Vector& x, double fraction);
+  bool Resample(Vector x, double fraction);
   void KeepAsBest();
   End ReturnToStart();
   bool StartAgain();
   End Accept(const Termination& end);
   End CheckLimits() const;
-  void Finish(Termination end);
+  End ImproveBasis(const Step& step, End end);
+  Vector Finish(Termination end);
+  // Returns the best point in the user's coordinates, and makes the summary and
+  // the claim of convergence about that very point.
+  Vector RoundSolution(Termination* end);
   void Record(const IterationRecord& record, double cost);
   Termination Failure(const char* what) const;
 
@@ -62,6 +67,7 @@ class Minimizer {
 
   Work work_;
   Point point_;
+  WorkingBasis basis_;
   Evaluator evaluator_;
   QuadraticModel model_;
   const SampleSchedule schedule_;
@@ -70,8 +76,11 @@ class Minimizer {
   StoppingRule stopping_;
   Recorder recorder_;
 
+  // In the user's coordinates.
   const Vector& start_;
   double initial_cost_ = 0.0;
+  // What proofs of convergence have shown.
+  double least_possible_cost_ = -HUGE_VAL;
   // N_k / N.
   double fraction_ = 1.0;
   IterationState state_;

@@ -93,7 +93,7 @@ bool SampleSchedule::IsRoughlySolved(const Progress& progress) const {
   const auto size = static_cast<double>(progress.state.function_sample_size);
   // A Newton step leaves a share of its gain that grows with the model's error.
   const double share_left =
-      progress.step.is_quasi_newton
+      !progress.step.is_newton()
           ? kQuasiNewtonShareLeft
           : std::clamp(2.0 * std::abs(1.0 - outcome.agreement), kMinShareLeft,
                        1.0);

@@ -7,6 +7,7 @@ namespace ceres_ext::problems::internal {
 
 LinearSum::LinearSum(LinearSumParts parts)
     : BatchedSum(std::move(parts.traits)),
+      user_rows_(parts.user_rows ? parts.user_rows : parts.rows),
       rows_(std::move(parts.rows)),
       targets_(std::move(parts.targets)),
       intercept_(parts.intercept) {}

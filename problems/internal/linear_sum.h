@@ -1,11 +1,13 @@
 #ifndef PROBLEMS_INTERNAL_LINEAR_SUM_H_
 #define PROBLEMS_INTERNAL_LINEAR_SUM_H_
 
+#include <functional>
 #include <memory>
 #include <mutex>
 #include <optional>
 
 #include "ceres_ext/batched_sum.h"
+#include "ceres_ext/internal/base/linear_terms.h"
 #include "problems/internal/leverage.h"
 #include "problems/internal/rows.h"
 #include "problems/internal/targets.h"
@@ -15,18 +17,41 @@ namespace ceres_ext::problems::internal {
 // What MakeLinearModel has checked and worked out for any loss.
 struct LinearSumParts {
   BatchedSum::Traits traits;
-  std::unique_ptr<Rows> rows;
+  std::shared_ptr<const Rows> rows;
+  // If `rows` are in another basis: the user's, which they refer to.
+  std::shared_ptr<const Rows> user_rows;
   Targets targets;
   bool intercept = false;
 };
 
 // What the sums of all losses share.
-class LinearSum : public BatchedSum {
+class LinearSum : public BatchedSum, public ::ceres_ext::internal::LinearTerms {
  public:
   void TermScales(int64_t begin, int64_t end, float* scales) const final;
+  const LinearTerms* linear_terms() const final { return this; }
+
+  const ::ceres_ext::internal::EntrySizes& entry_sizes(
+      int num_threads) const final;
+  void AddMagnitudes(const double* x, int64_t begin, int64_t end,
+                     double* sums) const final;
+  void Survey(const double* x, double* sizes) const final;
+  void AddGram(const double* x, const ::ceres_ext::internal::ColumnBasis& basis,
+               double* sums) const final;
+  std::unique_ptr<BatchedSum> InBasis(
+      const ::ceres_ext::internal::ColumnBasis& basis) const final;
 
  protected:
+  using DerivativeVisitor = std::function<void(
+      RowList block, const double* slopes, const double* curvatures)>;
+
   explicit LinearSum(LinearSumParts parts);
+
+  // A sum with the same loss.
+  virtual std::unique_ptr<BatchedSum> WithParts(LinearSumParts parts) const = 0;
+  // Visits the rows [begin, end) whose weight is not zero, with the weighted
+  // derivatives by their scores. Of several slopes, it gives the largest.
+  virtual void ForEachDerivative(const double* x, int64_t begin, int64_t end,
+                                 const DerivativeVisitor& visit) const = 0;
 
   // Whether x is zero. Says no if finding out could cost more than the terms
   // [begin, end) do.
@@ -52,11 +77,18 @@ class LinearSum : public BatchedSum {
   bool intercept() const { return intercept_; }
 
  private:
-  std::unique_ptr<Rows> rows_;
+  // Calls visit(block, weights) for the rows that Survey and AddGram weigh.
+  template <typename Visitor>
+  void ForEachWeighed(const double* x, Visitor visit) const;
+
+  std::shared_ptr<const Rows> user_rows_;
+  std::shared_ptr<const Rows> rows_;
   Targets targets_;
   bool intercept_;
   mutable std::once_flag leverage_once_;
   mutable std::optional<Leverage> leverage_;
+  mutable std::once_flag sizes_once_;
+  mutable ::ceres_ext::internal::EntrySizes sizes_;
 };
 
 // These fill in the traits that depend on the loss. On entry,

@@ -111,6 +111,31 @@ void ForEachBlock(Reader read, Visitor visit) {
   }
 }
 
+// Calls visit(i, column, value) for the stored entries of the block's rows.
+template <typename Visitor>
+void ForEachEntry(const Rows& rows, RowList block, Visitor visit) {
+  thread_local Entries entries;
+  if (!rows.matrix().is_dense()) {
+    rows.Unpack(block, &entries);
+    for (int64_t i = 0; i < block.size; ++i) {
+      for (size_t k = entries.starts[i]; k < entries.starts[i + 1]; ++k) {
+        visit(i, static_cast<int>(entries.columns[k]), entries.values[k]);
+      }
+    }
+    return;
+  }
+  const int n = rows.num_columns();
+  entries.values.resize(size_t{kRowPadding} * n);
+  for (int64_t first = 0; first < block.size; first += kRowPadding) {
+    const RowList group = block.Slice(first, kRowPadding);
+    rows.Densify(group, {}, entries.values.data(), n);
+    for (int64_t i = 0; i < group.size; ++i) {
+      const double* row = entries.values.data() + i * n;
+      for (int j = 0; j < n; ++j) visit(first + i, j, row[j]);
+    }
+  }
+}
+
 std::unique_ptr<Rows> MakeDenseRows(const FeatureMatrix& matrix);
 std::unique_ptr<Rows> MakeSparseRows(const FeatureMatrix& matrix);
 

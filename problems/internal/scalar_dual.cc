@@ -7,6 +7,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cfloat>
 #include <cmath>
 #include <utility>
 #include <vector>
@@ -135,11 +136,67 @@ class ScalarDual final : public DualAscent {
     return SumUp(gap);
   }
 
+  // The slopes must sum to zero if there is an intercept. What they have too
+  // much is spread over the rows, and paid for as in LinearTerms::MoveSlopes.
+  double ProvenBound() const override {
+    double bound = SumOfLossesAtTangents();
+    double magnitude = bound;
+    for (const DualTerm& term : terms_) {
+      const Tangent& t = term.tangent;
+      const double change = t.slope * (Offset(term.row) - t.score);
+      bound += change;
+      magnitude += std::abs(change) + std::abs(t.slope * bias_);
+    }
+    const auto weights = x_.head(rows_.num_columns());
+    const double norm =
+        intercept_ ? NormAfterSpreading(weights, &bound) : weights.norm();
+    // Every update of the weights has added its rounding error.
+    const double unit =
+        DBL_EPSILON * (4.0 + std::sqrt(static_cast<double>(terms_.size())));
+    return bound - ridge_ * std::pow(norm + unit * travel_, 2) -
+           unit * magnitude;
+  }
+
   const ::ceres_ext::internal::Vector& x() const override { return x_; }
 
  private:
   double Offset(int64_t row) const {
     return offsets_.empty() ? 0.0 : offsets_[row];
+  }
+
+  // How far the term's slope moves for a unit move of the intercept, or zero if
+  // it has no room for `most` such units.
+  double Answer(const DualTerm& term, double most) const {
+    const Tangent& t = term.tangent;
+    const double answer = t.curvature / (1.0 + term.reach * t.curvature);
+    const Interval range = loss_.slope_range(term.target);
+    const double slope = (t.slope + answer * most) / term.weight;
+    return slope >= range.low && slope <= range.high &&
+                   loss_.curvature_rate * std::abs(answer * most) <=
+                       0.5 * t.curvature
+               ? answer
+               : 0.0;
+  }
+
+  // Makes the slopes sum to zero, lowers the bound by the price of that, and
+  // returns the norm of the weights that follow.
+  double NormAfterSpreading(::ceres_ext::internal::Vector weights,
+                            double* bound) const {
+    if (sum_of_slopes_ == 0.0) return weights.norm();
+    const double most = -2.0 * sum_of_slopes_ / response_.total;
+    double total = 0.0;
+    for (const DualTerm& term : terms_) total += Answer(term, most);
+    if (!(total >= 0.5 * response_.total && total > 0.0)) return kInfinity;
+    for (const DualTerm& term : terms_) {
+      const double move = -sum_of_slopes_ / total * Answer(term, most);
+      if (move == 0.0) continue;
+      const Tangent& t = term.tangent;
+      *bound += move * (Offset(term.row) - t.score) -
+                0.5 * move * move /
+                    (t.curvature - loss_.curvature_rate * std::abs(move));
+      rows_.AccumulateRow(term.row, -move / (2.0 * ridge_), weights.data());
+    }
+    return weights.norm();
   }
 
   // Moves the term's tangent, and returns about how far its loss was above it.
@@ -156,6 +213,7 @@ class ScalarDual final : public DualAscent {
     if (change != 0.0) {
       rows_.AccumulateRow(term->row, -change / (2.0 * ridge_), x_.data());
       bias_ -= intercept_reach_ * change;
+      travel_ += std::abs(change) * std::sqrt(term->reach / (2.0 * ridge_));
     }
     if (intercept_) response_.Add(*term);
     if (is_first_sweep_) {
@@ -247,6 +305,8 @@ class ScalarDual final : public DualAscent {
   // In the order of the last sweep.
   std::vector<DualTerm> terms_;
   ::ceres_ext::internal::Vector x_;
+  // The sum of the norms of the weights' updates.
+  double travel_ = 0.0;
   bool is_first_sweep_ = true;
   // The first two stay zero without an intercept.
   double bias_ = 0.0;

@@ -8,6 +8,7 @@
 #include <utility>
 #include <vector>
 
+#include "problems/internal/entry_sizes.h"
 #include "problems/internal/gram.h"
 #include "problems/internal/linear_sum.h"
 #include "problems/internal/scalar_dual.h"
@@ -49,11 +50,11 @@ struct CurvedBlock {
   int size;
 };
 
-class ScalarSum final : public LinearSum,
-                        public ::ceres_ext::internal::HasDual {
+class ScalarSum final : public LinearSum {
  public:
   ScalarSum(Loss loss, LinearSumParts parts)
       : LinearSum(std::move(parts)),
+        kind_(loss),
         loss_(GetScalarLoss(loss, targets().loss_parameter())),
         same_at_zero_(IsClassification(loss) && targets().offsets().empty()),
         n_(rows().num_columns()),
@@ -80,10 +81,7 @@ class ScalarSum final : public LinearSum,
       } else {
         rows().Multiply(block.list(), next, x, Bias(x), scores.data());
       }
-      if (const auto& offsets = targets().offsets(); !offsets.empty()) {
-        for (int i = 0; i < block.size; ++i)
-          scores[i] += offsets[block.rows[i]];
-      }
+      AddOffsets(block.list(), scores.data());
       sum += loss_.evaluate(block.size, scores.data(), block.targets.data(),
                             block.weights.data(), slopes.data(),
                             curvatures.data());
@@ -132,7 +130,7 @@ class ScalarSum final : public LinearSum,
   std::unique_ptr<::ceres_ext::internal::DualAscent> StartDualAscent(
       uint64_t seed) const override {
     const std::vector<double>& ridge = traits().ridge;
-    if (ridge[0] == 0.0 ||
+    if (ridge.empty() || ridge[0] == 0.0 ||
         std::count(ridge.begin(), ridge.end(), ridge[0]) != n_) {
       return nullptr;
     }
@@ -140,7 +138,108 @@ class ScalarSum final : public LinearSum,
                           seed);
   }
 
+  ::ceres_ext::internal::LinearTraits linear_traits() const override {
+    return {intercept(), HasWideRange(rows().matrix()), loss_.curvature_rate,
+            loss_.max_curvature};
+  }
+
+  void AddInterceptHessian(const TermSample& sample,
+                           double* matrix) const override {
+    ForEachCurvedBlock(sample, [&](const CurvedBlock& block, RowList /*next*/) {
+      *matrix += SumOf(block.weights.data(), block.size);
+    });
+  }
+
+  // The conjugate of the loss has the curvature 1 / h, and h falls by at most
+  // k |d| when the slope moves by d. So the gap is at most d^2 / (2 (h - k
+  // |d|)).
+  void MoveSlopes(const double* x, const TermSample& sample, const double* step,
+                  double* sums) const override {
+    alignas(64) BlockNumbers moves;
+    alignas(64) BlockNumbers limits;
+    const double rate = loss_.curvature_rate;
+    limits.fill(rate > 0.0 ? 0.5 / rate : kInfinity);
+    double* const totals = sums + traits().num_parameters;
+    int64_t at = 0;
+    ForEachCurvedBlock(sample, [&](const CurvedBlock& block, RowList next) {
+      rows().Multiply(block.list(), next, step, Bias(step), moves.data());
+      if (loss_.often_flat) LimitToSlopeRange(x, block, moves, &limits);
+      double gap = 0.0;
+      for (int i = 0; i < block.size; ++i) {
+        while (sample.terms[at] != block.rows[i]) ++at;
+        const double curvature =
+            sample.cache[block.rows[i] - sample.first_cached_term];
+        // In units of the score.
+        double move = sample.weights[at] * moves[i];
+        if (std::abs(move) > limits[i]) {
+          totals[1] += curvature * moves[i] * moves[i];
+          move = std::copysign(limits[i], move);
+        }
+        moves[i] = curvature * move;
+        // 1 / (1 - t) <= 1 + 2 t up to t = 1/2.
+        gap += moves[i] * move * (0.5 + rate * std::abs(move));
+      }
+      totals[0] += gap;
+      AddRows(block.list(), next, moves.data(), sums);
+    });
+  }
+
  private:
+  std::unique_ptr<BatchedSum> WithParts(LinearSumParts parts) const override {
+    return std::make_unique<ScalarSum>(kind_, std::move(parts));
+  }
+
+  void ForEachDerivative(const double* x, int64_t begin, int64_t end,
+                         const DerivativeVisitor& visit) const override {
+    alignas(64) BlockNumbers slopes;
+    alignas(64) BlockNumbers curvatures;
+    ForEachTargetBlock(begin, end, block_rows_, nullptr,
+                       [&](const TargetBlock& block, RowList /*next*/) {
+                         Differentiate(x, block, &slopes, &curvatures);
+                         visit(block.list(), slopes.data(), curvatures.data());
+                       });
+  }
+
+  void Differentiate(const double* x, const TargetBlock& block,
+                     BlockNumbers* slopes, BlockNumbers* curvatures) const {
+    alignas(64) BlockNumbers scores;
+    alignas(64) std::array<float, kMaxBlockRows> rounded;
+    rows().Multiply(block.list(), {}, x, Bias(x), scores.data());
+    AddOffsets(block.list(), scores.data());
+    loss_.evaluate(block.size, scores.data(), block.targets.data(),
+                   block.weights.data(), slopes->data(), rounded.data());
+    std::copy_n(rounded.begin(), block.size, curvatures->begin());
+  }
+
+  // How far each score may move in the direction of its `moves`: half-way to
+  // the end of its quadratic piece.
+  void LimitToSlopeRange(const double* x, const CurvedBlock& curved,
+                         const BlockNumbers& moves,
+                         BlockNumbers* limits) const {
+    TargetBlock block;
+    block.size = curved.size;
+    for (int i = 0; i < curved.size; ++i) {
+      block.rows[i] = curved.rows[i];
+      block.targets[i] = targets().Target(curved.rows[i]);
+      block.weights[i] = 1.0;
+    }
+    alignas(64) BlockNumbers slopes;
+    alignas(64) BlockNumbers curvatures;
+    Differentiate(x, block, &slopes, &curvatures);
+    for (int i = 0; i < curved.size; ++i) {
+      const Interval range = loss_.slope_range(block.targets[i]);
+      const double room =
+          moves[i] > 0.0 ? range.high - slopes[i] : slopes[i] - range.low;
+      (*limits)[i] = 0.5 * room / loss_.max_curvature;
+    }
+  }
+
+  void AddOffsets(RowList block, double* scores) const {
+    const SharedArray<double>& offsets = targets().offsets();
+    if (offsets.empty()) return;
+    for (int64_t i = 0; i < block.size; ++i) scores[i] += offsets[block[i]];
+  }
+
   double Bias(const double* x) const { return intercept() ? x[n_] : 0.0; }
 
   void AddRows(RowList block, RowList next, const double* factors,
@@ -180,6 +279,7 @@ class ScalarSum final : public LinearSum,
         visit);
   }
 
+  Loss kind_;
   ScalarLoss loss_;
   // Whether all rows have the same loss at x = 0.
   bool same_at_zero_;

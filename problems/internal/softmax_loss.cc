@@ -68,27 +68,83 @@ double EvaluateBlock(const TargetBlock& block, ClassTable* scores,
   return SumLanes(total);
 }
 
-void ApplyHessian(int size, const double* weights,
-                  const ClassTable& probabilities, ClassTable* scores) {
+// With p the probabilities, Hessian times z is p_k (z_k - p'z). For the
+// likeliest class that difference would cancel, so its score is subtracted from
+// all first.
+//
+// If slopes are moved, p_k becomes p_k (1 + t_k). The gap is then their
+// Kullback-Leibler divergence, which is at most sum_k p_k t_k^2 (1/2 + |t_k|).
+template <bool kMovesSlopes>
+void Apply(const SampleBlock& block, const ClassTable& probabilities,
+           ClassTable* scores, double* totals) {
   const int classes = scores->num_rows();
   const size_t stride = scores->stride();
-  for (int i = 0; i < size; i += kLanes) {
+  Vector gap = Splat(0.0);
+  Vector cut = gap;
+  for (int i = 0; i < block.size; i += kLanes) {
     const double* p = probabilities.row(0) + i;
     double* z = scores->row(0) + i;
-    Vector sum = Splat(0.0);
-    Vector mean = sum;
+    Vector likeliest = LoadVector(p);
+    Vector origin = LoadVector(z);
+    Vector sum = likeliest;
+    for (int k = 1; k < classes; ++k) {
+      const Vector probability = LoadVector(p + k * stride);
+      origin = hn::IfThenElse(hn::Gt(probability, likeliest),
+                              LoadVector(z + k * stride), origin);
+      likeliest = hn::Max(likeliest, probability);
+      sum = hn::Add(sum, probability);
+    }
+    const Vector weight = LoadVector(&block.weights[i]);
+    const Vector sample_weight = LoadVector(&block.sample_weights[i]);
+    Vector mean = Splat(0.0);
+    Vector row_gap = mean;
+    Vector row_cut = mean;
     for (int k = 0; k < classes; ++k) {
       const Vector probability = LoadVector(p + k * stride);
-      sum = hn::Add(sum, probability);
-      mean = hn::MulAdd(probability, LoadVector(z + k * stride), mean);
+      Vector move = hn::Sub(LoadVector(z + k * stride), origin);
+      if constexpr (kMovesSlopes) {
+        const Vector limit = hn::Div(Splat(0.25), sample_weight);
+        const Vector energy = hn::Mul(hn::Mul(probability, move), move);
+        row_cut = hn::Add(
+            row_cut, hn::IfThenElseZero(hn::Gt(hn::Abs(move), limit), energy));
+        move = hn::Max(hn::Min(move, limit), hn::Neg(limit));
+      }
+      StoreVector(move, z + k * stride);
+      mean = hn::MulAdd(probability, move, mean);
     }
-    const Vector weight = LoadVector(weights + i);
     for (int k = 0; k < classes; ++k) {
-      StoreVector(hn::Mul(hn::Mul(weight, LoadVector(p + k * stride)),
-                          hn::MulSub(sum, LoadVector(z + k * stride), mean)),
-                  z + k * stride);
+      const Vector move = hn::MulSub(sum, LoadVector(z + k * stride), mean);
+      const Vector slope =
+          hn::Mul(hn::Mul(weight, LoadVector(p + k * stride)), move);
+      StoreVector(slope, z + k * stride);
+      if constexpr (kMovesSlopes) {
+        const Vector t = hn::Mul(sample_weight, move);
+        row_gap = hn::MulAdd(hn::Mul(slope, t), hn::Add(hn::Abs(t), Splat(0.5)),
+                             row_gap);
+      }
+    }
+    if constexpr (kMovesSlopes) {
+      const auto used = hn::FirstN(Doubles(), block.size - i);
+      gap = hn::Add(gap, hn::IfThenElseZero(used, row_gap));
+      cut = hn::Add(
+          cut, hn::IfThenElseZero(
+                   used, hn::Mul(hn::Div(weight, sample_weight), row_cut)));
     }
   }
+  if constexpr (kMovesSlopes) {
+    totals[0] += SumLanes(gap);
+    totals[1] += SumLanes(cut);
+  }
+}
+
+void ApplyHessian(const SampleBlock& block, const ClassTable& probabilities,
+                  ClassTable* scores) {
+  Apply<false>(block, probabilities, scores, nullptr);
+}
+
+void MoveSlopes(const SampleBlock& block, const ClassTable& probabilities,
+                ClassTable* scores, double* totals) {
+  Apply<true>(block, probabilities, scores, totals);
 }
 
 void Diagonal(int size, const double* weights, ClassTable* probabilities) {
@@ -117,6 +173,7 @@ namespace ceres_ext::problems::internal {
 
 HWY_EXPORT(EvaluateBlock);
 HWY_EXPORT(ApplyHessian);
+HWY_EXPORT(MoveSlopes);
 HWY_EXPORT(Diagonal);
 
 double EvaluateSoftmax(const TargetBlock& block, ClassTable* scores,
@@ -124,14 +181,20 @@ double EvaluateSoftmax(const TargetBlock& block, ClassTable* scores,
   return HWY_DYNAMIC_DISPATCH(EvaluateBlock)(block, scores, caches);
 }
 
-void ApplySoftmaxHessian(int size, const double* weights,
+void ApplySoftmaxHessian(const SampleBlock& block,
                          const ClassTable& probabilities, ClassTable* scores) {
-  HWY_DYNAMIC_DISPATCH(ApplyHessian)(size, weights, probabilities, scores);
+  HWY_DYNAMIC_DISPATCH(ApplyHessian)(block, probabilities, scores);
 }
 
-void SoftmaxDiagonal(int size, const double* weights,
-                     ClassTable* probabilities) {
-  HWY_DYNAMIC_DISPATCH(Diagonal)(size, weights, probabilities);
+void MoveSoftmaxSlopes(const SampleBlock& block,
+                       const ClassTable& probabilities, ClassTable* scores,
+                       double* totals) {
+  HWY_DYNAMIC_DISPATCH(MoveSlopes)(block, probabilities, scores, totals);
+}
+
+void SoftmaxDiagonal(const SampleBlock& block, ClassTable* probabilities) {
+  HWY_DYNAMIC_DISPATCH(Diagonal)
+  (block.size, block.weights.data(), probabilities);
 }
 
 }  // namespace ceres_ext::problems::internal

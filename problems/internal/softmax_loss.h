@@ -7,6 +7,8 @@
 // probabilities p. Its Hessian by the scores is w (s diag(p) - p p'), where s,
 // the sum of the rounded probabilities, keeps it positive semidefinite.
 
+#include <array>
+
 #include "problems/internal/class_products.h"
 #include "problems/internal/targets.h"
 
@@ -18,13 +20,26 @@ namespace ceres_ext::problems::internal {
 double EvaluateSoftmax(const TargetBlock& block, ClassTable* scores,
                        ::ceres_ext::internal::Panel<float>* caches);
 
-// Multiplies each of the `size` columns of `scores` by its row's Hessian.
-void ApplySoftmaxHessian(int size, const double* weights,
+// Rows of a Hessian sample.
+struct SampleBlock {
+  int size = 0;
+  // Each one's weight in the sample, and that times its own.
+  std::array<double, kMaxBlockRows> sample_weights{};
+  std::array<double, kMaxBlockRows> weights{};
+};
+
+// Multiplies each column of `scores` by its row's Hessian.
+void ApplySoftmaxHessian(const SampleBlock& block,
                          const ClassTable& probabilities, ClassTable* scores);
 
+// Likewise, but no probability changes by more than half of itself. Adds the
+// last two sums of LinearTerms::MoveSlopes to `totals`.
+void MoveSoftmaxSlopes(const SampleBlock& block,
+                       const ClassTable& probabilities, ClassTable* scores,
+                       double* totals);
+
 // Turns each column of probabilities into the diagonal of its row's Hessian.
-void SoftmaxDiagonal(int size, const double* weights,
-                     ClassTable* probabilities);
+void SoftmaxDiagonal(const SampleBlock& block, ClassTable* probabilities);
 
 }  // namespace ceres_ext::problems::internal
 

@@ -4,8 +4,11 @@
 #include <array>
 #include <cmath>
 #include <utility>
+#include <vector>
 
+#include "ceres_ext/internal/base/dense_kernels.h"
 #include "problems/internal/class_products.h"
+#include "problems/internal/entry_sizes.h"
 #include "problems/internal/linear_sum.h"
 #include "problems/internal/softmax_hessian.h"
 #include "problems/internal/softmax_loss.h"
@@ -69,9 +72,9 @@ class SoftmaxSum final : public LinearSum {
     Shape(&scores);
     const auto products = MakeProducts(v, product);
     ForEachSampleBlock(sample, products.get(),
-                       [&](int size, const double* weights, ClassTable* p) {
+                       [&](const SampleBlock& block, ClassTable* p) {
                          products->Multiply(&scores);
-                         ApplySoftmaxHessian(size, weights, *p, &scores);
+                         ApplySoftmaxHessian(block, *p, &scores);
                          products->Accumulate(scores);
                        });
   }
@@ -80,8 +83,8 @@ class SoftmaxSum final : public LinearSum {
                           double* diagonal) const override {
     const auto products = MakeProducts(nullptr, diagonal, /*squared=*/true);
     ForEachSampleBlock(sample, products.get(),
-                       [&](int size, const double* weights, ClassTable* p) {
-                         SoftmaxDiagonal(size, weights, p);
+                       [&](const SampleBlock& block, ClassTable* p) {
+                         SoftmaxDiagonal(block, p);
                          products->Accumulate(*p);
                        });
   }
@@ -103,7 +106,86 @@ class SoftmaxSum final : public LinearSum {
     }
   }
 
+  ::ceres_ext::internal::LinearTraits linear_traits() const override {
+    return {intercept(), HasWideRange(rows().matrix()), /*curvature_rate=*/1.0};
+  }
+
+  std::unique_ptr<::ceres_ext::internal::DualAscent> StartDualAscent(
+      uint64_t /*seed*/) const override {
+    return nullptr;
+  }
+
+  // Each row of the matrix sums to zero, which gives the diagonal without
+  // cancellation.
+  void AddInterceptHessian(const TermSample& sample,
+                           double* matrix) const override {
+    const size_t classes = classes_;
+    std::vector<double> pairs(classes * classes, 0.0);
+    ::ceres_ext::internal::Panel<double> panel;
+    for (int64_t i = 0; i < sample.size;) {
+      panel.Reshape(kMaxBlockRows, classes_);
+      for (; i < sample.size && !panel.full(); ++i) {
+        const double root = std::sqrt(WeightIn(sample, i));
+        if (root == 0.0) continue;
+        const float* p = sample.cache_of(i) + 1;
+        std::transform(p, p + classes, panel.AddRow(),
+                       [root](double value) { return root * value; });
+      }
+      ::ceres_ext::internal::AddGram(panel, 1.0, pairs.data(), classes);
+    }
+    for (size_t k = 1; k < classes; ++k) {
+      for (size_t m = 0; m < k; ++m) {
+        const double pair = pairs[k * classes + m];
+        matrix[k * classes + m] -= pair;
+        matrix[m * classes + k] -= pair;
+        matrix[k * classes + k] += pair;
+        matrix[m * classes + m] += pair;
+      }
+    }
+  }
+
+  void MoveSlopes(const double* /*x*/, const TermSample& sample,
+                  const double* step, double* sums) const override {
+    thread_local ClassTable scores;
+    Shape(&scores);
+    const auto products = MakeProducts(step, sums);
+    ForEachSampleBlock(
+        sample, products.get(), [&](const SampleBlock& block, ClassTable* p) {
+          products->Multiply(&scores);
+          MoveSoftmaxSlopes(block, *p, &scores, sums + traits().num_parameters);
+          products->Accumulate(scores);
+        });
+  }
+
  private:
+  std::unique_ptr<BatchedSum> WithParts(LinearSumParts parts) const override {
+    return std::make_unique<SoftmaxSum>(std::move(parts));
+  }
+
+  void ForEachDerivative(const double* x, int64_t begin, int64_t end,
+                         const DerivativeVisitor& visit) const override {
+    ClassTable scores;
+    ::ceres_ext::internal::Panel<float> caches;
+    Shape(&scores);
+    caches.Reshape(classes_ + 1, block_rows_);
+    const auto products = MakeProducts(x, nullptr);
+    const auto differentiate = [&](const TargetBlock& block, RowList next) {
+      products->Load(block.list(), next);
+      products->Multiply(&scores);
+      EvaluateSoftmax(block, &scores, &caches);
+      std::array<double, kMaxBlockRows> slopes;
+      std::array<double, kMaxBlockRows> curvatures;
+      for (int i = 0; i < block.size; ++i) {
+        // The label's slope balances all the others.
+        slopes[i] = scores.row(static_cast<int>(block.targets[i]))[i];
+        curvatures[i] = caches.row(0)[i];
+      }
+      visit(block.list(), slopes.data(), curvatures.data());
+    };
+    ForEachTargetBlock(begin, end, block_rows_, nullptr, differentiate);
+    products->Finish();
+  }
+
   void Shape(ClassTable* table) const {
     table->Reshape(classes_, block_rows_);
     table->set_num_rows(classes_);
@@ -125,7 +207,7 @@ class SoftmaxSum final : public LinearSum {
   }
 
   // Loads each block of the sample into `products`, and calls
-  // visit(size, weights, probabilities).
+  // visit(block, probabilities).
   template <typename Visitor>
   void ForEachSampleBlock(const TermSample& sample, ClassProducts* products,
                           Visitor visit) const {
@@ -133,7 +215,8 @@ class SoftmaxSum final : public LinearSum {
     Shape(&probabilities);
     const size_t stride = probabilities.stride();
     std::array<int64_t, kMaxBlockRows> block;
-    std::array<double, kMaxBlockRows> weights{};
+    SampleBlock weighed;
+    auto& weights = weighed.weights;
     const RowList all = {sample.terms, sample.size};
     for (int64_t i = 0; i < sample.size;) {
       int size = 0;
@@ -143,10 +226,12 @@ class SoftmaxSum final : public LinearSum {
         const float* from = sample.cache_of(i) + 1;
         double* to = probabilities.row(0) + size;
         for (int k = 0; k < classes_; ++k) to[k * stride] = from[k];
+        weighed.sample_weights[size] = sample.weights[i];
         block[size++] = sample.terms[i];
       }
       products->Load({block.data(), size}, all.Slice(i, block_rows_));
-      visit(size, weights.data(), &probabilities);
+      weighed.size = size;
+      visit(weighed, &probabilities);
     }
     products->Finish();
   }

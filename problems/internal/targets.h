@@ -37,6 +37,11 @@ class Targets {
   // first row that it did not reach.
   int64_t Read(int64_t begin, int64_t end, int count, TargetBlock* block) const;
 
+  // As in TargetBlock.
+  double Target(int64_t row) const {
+    return signs_.empty() ? targets_[row]
+                          : signs_[static_cast<int64_t>(targets_[row])];
+  }
   // The row's weight times its class's.
   double Weight(int64_t row) const;
   double SumOfWeights(int64_t begin, int64_t end) const;

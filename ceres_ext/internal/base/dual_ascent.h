@@ -1,9 +1,6 @@
 #ifndef CERES_EXT_INTERNAL_BASE_DUAL_ASCENT_H_
 #define CERES_EXT_INTERNAL_BASE_DUAL_ASCENT_H_
 
-#include <cstdint>
-#include <memory>
-
 #include "ceres_ext/internal/base/eigen.h"
 
 namespace ceres_ext::internal {
@@ -14,7 +11,7 @@ namespace ceres_ext::internal {
 class DualAscent {
  public:
   struct Progress {
-    // No point costs less. With an intercept, that holds to second order.
+    // An estimate of ProvenBound that costs nothing.
     double bound = 0.0;
     // About how far the cost of x was above that, during the sweep. The first
     // sweep cannot tell, and says infinity.
@@ -24,17 +21,11 @@ class DualAscent {
   virtual ~DualAscent() = default;
 
   virtual Progress Sweep() = 0;
+  // No point costs less than this, with rounding errors allowed for. May take a
+  // pass over the terms.
+  virtual double ProvenBound() const = 0;
   // Starts at zero.
   virtual const Vector& x() const = 0;
-};
-
-// A second base class for a BatchedSum that knows its dual.
-class HasDual {
- public:
-  virtual ~HasDual() = default;
-
-  // May return null. The result refers to the sum.
-  virtual std::unique_ptr<DualAscent> StartDualAscent(uint64_t seed) const = 0;
 };
 
 }  // namespace ceres_ext::internal

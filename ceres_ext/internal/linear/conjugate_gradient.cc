@@ -109,6 +109,13 @@ LinearSolution ConjugateGradient(const LinearMap& multiply,
     Assign(options.num_threads, z + beta * direction, &direction);
 
     ++solution.iterations;
+    if (options.residual_weights != nullptr) {
+      undecided = decrease <= options.final_decrease;
+      const double size = Dot(options.num_threads, *options.residual_weights,
+                              (scale * residual).cwiseAbs2());
+      if (size <= options.final_residual) break;
+      continue;
+    }
     if (!precondition) continue;
     lanczos.Append(alpha, beta);
     solution.min_eigenvalue = lanczos.MinEigenvalue(solution.min_eigenvalue);
@@ -125,6 +132,7 @@ LinearSolution ConjugateGradient(const LinearMap& multiply,
   }
   solution.x *= scale;
   solution.curvature = solution.x.dot(b - scale * residual);
+  if (options.residual_weights != nullptr) solution.residual = scale * residual;
   return solution;
 }
 

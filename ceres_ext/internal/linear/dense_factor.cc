@@ -22,10 +22,11 @@ class DenseFactor final : public Factor {
     rounding_error_.resize(0);
     model->Dense(output_, &matrix_,
                  single_precision ? &rounding_error_ : nullptr);
-    if (output_ < 0 && model->num_outputs() > 1) Stiffen(model->num_outputs());
+    Vector diagonal = matrix_.diagonal();
+    if (output_ < 0 && model->num_outputs() > 1) FixOneOfEachRow(*model);
     // Each change of the active bounds takes a factorization.
     if (model->space().has_bounds()) copy_ = matrix_;
-    return matrix_.diagonal();
+    return diagonal;
   }
 
   bool Factorize(const Vector& shift, const Vector& free) override {
@@ -48,6 +49,7 @@ class DenseFactor final : public Factor {
 
   void Solve(const Vector& b, Vector* x) const override {
     *x = b;
+    (*x)(fixed_).setZero();
     CholeskySolve(static_cast<int>(b.size()), matrix_.data(), x->data());
   }
 
@@ -56,12 +58,23 @@ class DenseFactor final : public Factor {
   const char* name() const override { return "dense Cholesky"; }
 
  private:
-  // Gives curvature to the directions that a multinomial model is flat along.
-  // They are solved apart (MakeCentredFactor), so no step changes.
-  void Stiffen(int num_outputs) {
-    for (int i = 0; i < matrix_.rows(); i += num_outputs) {
-      auto block = matrix_.block(i, i, num_outputs, num_outputs);
-      block.array() += block.diagonal().minCoeff() / num_outputs;
+  // Adding a number to a row of a multinomial model's parameters meets only the
+  // ridge, and is solved apart (MakeCentredFactor). That part of the ridge is
+  // taken out here, and one entry of each row is fixed at zero. Fixing the one
+  // with the most curvature keeps it from swamping the others.
+  void FixOneOfEachRow(const QuadraticModel& model) {
+    const int outputs = model.num_outputs();
+    const Vector ridge = model.Ridge();
+    fixed_.clear();
+    for (int first = 0; first < matrix_.rows(); first += outputs) {
+      auto block = matrix_.block(first, first, outputs, outputs);
+      block.array() -= ridge[first] / outputs;
+      int k = 0;
+      const double pivot = block.diagonal().maxCoeff(&k);
+      const int fixed = fixed_.emplace_back(first + k);
+      matrix_.row(fixed).head(fixed).setZero();
+      matrix_.col(fixed).tail(matrix_.rows() - fixed).setZero();
+      matrix_(fixed, fixed) = pivot;
     }
   }
 
@@ -71,6 +84,7 @@ class DenseFactor final : public Factor {
   Matrix matrix_;
   Matrix copy_;
   Vector rounding_error_;
+  std::vector<int> fixed_;
 };
 
 class OutputFactors final : public Factor {

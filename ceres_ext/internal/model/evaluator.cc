@@ -53,13 +53,18 @@ void Evaluator::MeasureGradient(Point* point) const {
     projected =
         (-point->gradient).cwiseMax(point->lower).cwiseMin(point->upper);
   }
-  const Vector& gradient = space_.has_bounds() ? projected : point->gradient;
-  const double largest = gradient.lpNorm<Eigen::Infinity>();
-  point->gradient_max_norm = largest;
-  // Squares of the entries themselves could underflow or overflow.
-  point->gradient_norm = largest > 1e-100 && largest < 1e100
-                             ? std::sqrt(Dot(num_threads_, gradient, gradient))
-                             : gradient.stableNorm();
+  const auto measure = [&](const Vector& gradient) {
+    const double largest = gradient.lpNorm<Eigen::Infinity>();
+    point->gradient_max_norm = largest;
+    // Squares of the entries themselves could underflow or overflow.
+    point->gradient_norm =
+        largest > 1e-100 && largest < 1e100
+            ? std::sqrt(Dot(num_threads_, gradient, gradient))
+            : gradient.stableNorm();
+  };
+  measure(space_.has_bounds() ? projected : point->gradient);
+  point->working_gradient_norm = point->gradient_norm;
+  if (!basis_.is_users()) measure(basis_.GradientToUser(point->gradient));
 }
 
 std::string Evaluator::Error() const {

@@ -5,6 +5,7 @@
 #include <string>
 
 #include "ceres_ext/internal/base/eigen.h"
+#include "ceres_ext/internal/model/working_basis.h"
 #include "ceres_ext/internal/objective/objective.h"
 #include "ceres_ext/internal/objective/parameter_space.h"
 
@@ -19,9 +20,11 @@ struct Point {
 
   // In the tangent space.
   Vector gradient;
-  // Of the gradient, projected if there are bounds.
+  // Of the gradient, projected if there are bounds: in the user's coordinates,
+  // and in the WorkingBasis.
   double gradient_norm = 0.0;
   double gradient_max_norm = 0.0;
+  double working_gradient_norm = 0.0;
 
   // Empty without manifolds.
   SparseMatrix plus_jacobian;
@@ -43,10 +46,11 @@ struct Work {
 // Evaluates points, and keeps account.
 class Evaluator {
  public:
-  Evaluator(Objective* objective, const ParameterSpace& space, int num_threads,
-            Work* work)
+  Evaluator(Objective* objective, const ParameterSpace& space,
+            const WorkingBasis& basis, int num_threads, Work* work)
       : objective_(objective),
         space_(space),
+        basis_(basis),
         num_threads_(num_threads),
         work_(work) {}
 
@@ -62,6 +66,7 @@ class Evaluator {
 
   Objective* objective_;
   const ParameterSpace& space_;
+  const WorkingBasis& basis_;
   const int num_threads_;
   Work* work_;
   bool manifold_failed_ = false;

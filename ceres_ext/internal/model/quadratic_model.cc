@@ -100,6 +100,13 @@ std::unique_ptr<DualAscent> QuadraticModel::StartDualAscent() {
   return objective_->StartDualAscent();
 }
 
+Vector QuadraticModel::AskLinearModel(const LinearQuery& query) {
+  Vector answer = objective_->AskLinearModel(query);
+  if (query.kind == LinearQuery::Kind::kMoveSlopes) Charge(1.0);
+  if (query.kind == LinearQuery::Kind::kMagnitudes) ChargePass();
+  return answer;
+}
+
 int64_t QuadraticModel::num_stored() const {
   const SparseMatrix* stored = objective_->SparseHessian();
   return stored == nullptr ? 0 : stored->nonZeros();

@@ -48,6 +48,8 @@ class QuadraticModel {
 
   // Null unless the objective has a dual, and x no constraints.
   std::unique_ptr<DualAscent> StartDualAscent();
+  // See Objective::AskLinearModel.
+  Vector AskLinearModel(const LinearQuery& query);
   // Charges for a pass over all terms.
   void ChargePass() { work_->fev += 1.0; }
 

@@ -2,19 +2,38 @@
 #define CERES_EXT_INTERNAL_OBJECTIVE_OBJECTIVE_H_
 
 #include <cstdint>
+#include <limits>
 #include <memory>
 #include <string>
 
 #include "ceres_ext/internal/base/dual_ascent.h"
 #include "ceres_ext/internal/base/eigen.h"
+#include "ceres_ext/internal/base/linear_terms.h"
+#include "ceres_ext/internal/objective/linear_query.h"
 
 namespace ceres_ext::internal {
+
+// A column of a linear model is heavy if its sum of squares is this many times
+// its ridge. Until then, the ridge keeps six digits of every pivot correct.
+inline constexpr double kHeavyColumn = 1e10;
+
+// What is known of an objective that is one linear model without constraints.
+struct LinearShape {
+  // The ranks' shares of it. Zero for any other objective.
+  int count = 0;
+  LinearTraits traits;
+  // Over the columns.
+  double least_ridge = 0.0;
+  int64_t num_unpenalised = 0;
+};
 
 // What is known of an objective before the first step. Costs are in rough
 // processor cycles.
 struct Shape {
   // Makes this the shape of the sum of both objectives.
   void Add(const Shape& other);
+  // Whether convergence must be proven: see BoundDualityGap.
+  bool has_proof() const;
 
   int64_t num_terms = 0;
   // What the cost is divided by to give the paper's mean.
@@ -53,6 +72,8 @@ struct Shape {
   double min_ridge_curvature = 0.0;
   double max_ridge_curvature = 0.0;
   double max_term_curvature = 0.0;
+
+  LinearShape linear;
 };
 
 // Value and gradient, scaled to estimate those of all terms.
@@ -80,6 +101,10 @@ struct CurvatureRequest {
   bool weigh_all_terms = false;
   // How much of the negative curvature of robust losses to keep, from 0 to 1.
   double negative_share = 0.0;
+  // For a linear model: keep the terms of the last draw instead, and cut the
+  // weights that exceed this.
+  bool keep_terms = false;
+  double max_weight = std::numeric_limits<double>::infinity();
 };
 
 // A finite sum, as the minimizer sees it. Residual blocks, batched sums,
@@ -121,6 +146,9 @@ class Objective {
 
   // Null unless the objective is one sum that knows its dual.
   virtual std::unique_ptr<DualAscent> StartDualAscent() { return nullptr; }
+
+  // Only if Shape::linear says that the objective is one.
+  virtual Vector AskLinearModel(const LinearQuery& /*query*/) { return {}; }
 
   // Why the last call failed. Slow, as it may search for the place.
   virtual std::string Error() const = 0;

@@ -33,6 +33,7 @@ enum class Request {
   kDiagonal,
   kDenseHessian,
   kRidge,
+  kLinearModel,
   kError,
 };
 

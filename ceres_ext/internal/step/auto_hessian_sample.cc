@@ -73,7 +73,7 @@ void AutoHessianSample::Draw(const StepRequest& request, double terms,
 }
 
 void AutoHessianSample::Observe(const Step& step, const StepOutcome& outcome) {
-  if (step.is_quasi_newton ||
+  if (!step.is_newton() ||
       step.hessian_sample_size >= model_->point().sample_size) {
     return;
   }

@@ -22,19 +22,24 @@ constexpr int kMaxSteps = 4;
 std::optional<Step> DualPhase::Compute(const StepRequest& request) {
   if (num_sweeps_ == 0 && Suits()) ascent_ = model_->StartDualAscent();
   const double cost = model_->point().value;
-  const double gap = std::abs(cost - history_[0].bound);
-  if (num_steps_ > 0 && gap < request.final_decrease) {
-    Step last;
-    last.possible_decrease = gap;
-    return last;
-  }
   if (ascent_ == nullptr) return std::nullopt;
+  if (num_steps_ > 0 && cost - history_[0].bound < request.final_decrease) {
+    const double gap = std::abs(cost - ascent_->ProvenBound());
+    if (gap < request.final_gap) {
+      Step last;
+      last.kind = Step::Kind::kDual;
+      last.possible_decrease = std::min(gap, request.final_decrease);
+      last.proven_gap = gap;
+      return last;
+    }
+  }
+  if (!goes_on_) return std::nullopt;
 
   const double tolerance = request.final_decrease / cost;
-  const bool goes_on = SweepUntil(std::max(tolerance, kMinRelativeGap)) &&
-                       tolerance > kMinRelativeGap;
+  const bool has_arrived = SweepUntil(std::max(tolerance, kMinRelativeGap));
   std::optional<Step> step = StepToDualPoint();
-  if (!step || ++num_steps_ == kMaxSteps || !goes_on) ascent_.reset();
+  goes_on_ =
+      ++num_steps_ < kMaxSteps && has_arrived && tolerance > kMinRelativeGap;
   return step;
 }
 
@@ -77,7 +82,7 @@ std::optional<Step> DualPhase::StepToDualPoint() const {
   if (!(step.slope < 0.0)) return std::nullopt;
   step.curvature = -step.slope;
   step.hessian_sample_size = point.sample_size;
-  step.is_quasi_newton = true;
+  step.kind = Step::Kind::kDual;
   return step;
 }
 

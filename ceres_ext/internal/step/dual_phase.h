@@ -36,6 +36,7 @@ class DualPhase {
   const int num_threads_;
   std::unique_ptr<DualAscent> ascent_;
 
+  bool goes_on_ = true;
   int num_steps_ = 0;
   int num_sweeps_ = 0;
   // Of the last sweeps, newest first.

@@ -15,7 +15,7 @@ void QuasiNewton::SetInverseDiagonal(const Vector& inverse) {
 
 void QuasiNewton::Begin(const Point& point) {
   Assign(num_threads_, point.gradient, &gradient_);
-  gradient_norm_ = point.gradient_norm;
+  gradient_norm_ = point.working_gradient_norm;
 }
 
 void QuasiNewton::End(const Point& point, const Step& step,
@@ -29,7 +29,7 @@ void QuasiNewton::End(const Point& point, const Step& step,
   ResizeLarge(&pair.s, gradient_.size());
   ResizeLarge(&pair.y, gradient_.size());
   const double s_factor = outcome.step_length / outcome.distance;
-  const double y_factor = 1.0 / (gradient_norm_ + point.gradient_norm);
+  const double y_factor = 1.0 / (gradient_norm_ + point.working_gradient_norm);
   pair.ratio = outcome.distance * y_factor;
   pair.sy =
       SumOverSlices(num_threads_, gradient_.size(), [&](int64_t at, int64_t n) {
@@ -58,7 +58,7 @@ double QuasiNewton::UpdateAndProject(const Update& update,
 Step QuasiNewton::ComputeStep(const Point& point) {
   const int last = static_cast<int>(pairs_.size()) - 1;
   ResizeLarge(&work_, point.gradient.size());
-  const double to_unit = 1.0 / point.gradient_norm;
+  const double to_unit = 1.0 / point.working_gradient_norm;
   double product = UpdateAndProject(
       [&](auto& part, int64_t at, int64_t n) {
         part = (to_unit * point.gradient.segment(at, n)).cast<float>();
@@ -91,9 +91,8 @@ Step QuasiNewton::ComputeStep(const Point& point) {
   }
 
   Step step;
-  step.is_quasi_newton = true;
   ResizeLarge(&step.direction, work_.size());
-  const double scale = -gamma * point.gradient_norm;
+  const double scale = -gamma * point.working_gradient_norm;
   step.slope =
       SumOverSlices(num_threads_, work_.size(), [&](int64_t at, int64_t n) {
         auto part = step.direction.segment(at, n);

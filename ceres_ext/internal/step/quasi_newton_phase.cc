@@ -2,12 +2,16 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 
 namespace ceres_ext::internal {
 namespace {
 
+// Steps in a row: enough to judge their gain, and the most before CG is tried.
 constexpr int kMinRun = 2;
 constexpr int kMaxRun = 150;
+// The diagonal settles as the steps shorten, so it is renewed after 4, 16, 64,
+// ... steps.
 constexpr int kRenewalRatio = 4;
 // Enough for CG to finish from anywhere, and Ceres's default limit.
 constexpr int kIterationsKeptForCg = 50;
@@ -18,15 +22,33 @@ constexpr double kNearCost = 1e-10;
 
 }  // namespace
 
-bool QuasiNewtonPhase::IsDue(const Point& point,
-                             const StepRequest& request) const {
+std::optional<Step> QuasiNewtonPhase::Compute(const StepRequest& request) {
+  pairs_.Begin(model_->point());
+  if (!IsDue(request)) return std::nullopt;
+  newton_->PayRentOfOnePass(request);
+  const bool renews_diagonal = RenewsDiagonal() || pairs_.empty();
+  if (renews_diagonal) {
+    pairs_.SetInverseDiagonal(newton_->InverseDiagonal(request));
+  }
+  // One CG iteration sets the scale for the steps that follow.
+  Step step = pairs_.empty() ? newton_->StepAlongGradient(request)
+                             : pairs_.ComputeStep(model_->point());
+  if (renews_diagonal) step.hessian_sample_size = model_->sample_size();
+  step.possible_decrease = step.possible_length =
+      std::numeric_limits<double>::infinity();
+  step.kind = Step::Kind::kQuasiNewton;
+  return step;
+}
+
+bool QuasiNewtonPhase::IsDue(const StepRequest& request) const {
   if (cg_is_good_ || run_ >= kMaxRun ||
       request.iterations_left <= kIterationsKeptForCg) {
     return false;
   }
-  return run_ < kMinRun || std::max(decreases_[0], decreases_[1]) >
-                               std::max(kNearTolerance * request.final_decrease,
-                                        kNearCost * std::abs(point.value));
+  return run_ < kMinRun ||
+         std::max(decreases_[0], decreases_[1]) >
+             std::max(kNearTolerance * request.final_decrease,
+                      kNearCost * std::abs(model_->point().value));
 }
 
 bool QuasiNewtonPhase::RenewsDiagonal() const {
@@ -35,20 +57,14 @@ bool QuasiNewtonPhase::RenewsDiagonal() const {
   return due == num_steps_;
 }
 
-double QuasiNewtonPhase::LikelyMinEigenvalue() const {
-  // A short CG sees only the large eigenvalues, so few steps prove little.
-  constexpr double kMost = 0.02;
-  constexpr double kStepsPerRoot = 8;
-  return std::min(kMost, std::pow(kStepsPerRoot / (num_steps_ + 1), 2));
-}
-
 void QuasiNewtonPhase::Observe(const Step& step, const StepOutcome& outcome) {
+  pairs_.End(model_->point(), step, outcome);
   ++num_steps_;
-  if (step.is_quasi_newton) {
-    decreases_[run_++ % decreases_.size()] = std::abs(outcome.decrease);
-  } else {
+  if (step.is_newton()) {
     cg_is_good_ = outcome.is_good();
     run_ = 0;
+  } else {
+    decreases_[run_++ % decreases_.size()] = std::abs(outcome.decrease);
   }
 }
 

@@ -2,30 +2,41 @@
 #define CERES_EXT_INTERNAL_STEP_QUASI_NEWTON_PHASE_H_
 
 #include <array>
+#include <optional>
 
-#include "ceres_ext/internal/model/evaluator.h"
+#include "ceres_ext/internal/step/newton_phase.h"
+#include "ceres_ext/internal/step/quasi_newton.h"
 #include "ceres_ext/internal/step/step_solver.h"
 
 namespace ceres_ext::internal {
 
-// Says when AUTO takes quasi-Newton steps instead of running CG.
+// AUTO's L-BFGS steps, while only the diagonal preconditions.
 //
 // Far from the minimum of a wide problem the curvature changes so fast that a
 // long CG solves the wrong system; a step that costs one pass does better. CG
 // takes over near the minimum, as only it can tell how near that is, and is
 // tried now and then in between. It stays for as long as its steps are good.
+// docs/benchmarks.md has the gain, on news20 with a weak ridge or 20 classes.
 class QuasiNewtonPhase {
  public:
-  bool IsDue(const Point& point, const StepRequest& request) const;
-  // The diagonal settles as the steps shorten, so this is ever more seldom.
-  bool RenewsDiagonal() const;
-  // The steps so far grow with the root of the condition number, which puts the
-  // least eigenvalue under the diagonal at about this.
-  double LikelyMinEigenvalue() const;
-  // Takes steps of either kind.
+  QuasiNewtonPhase(const QuadraticModel* model, NewtonPhase* newton,
+                   int num_threads)
+      : model_(model),
+        newton_(newton),
+        pairs_(newton->costs().QuasiNewtonPairs(), num_threads) {}
+
+  // Returns nothing if it is CG's turn.
+  std::optional<Step> Compute(const StepRequest& request);
+  // Learns from steps of either kind.
   void Observe(const Step& step, const StepOutcome& outcome);
 
  private:
+  bool IsDue(const StepRequest& request) const;
+  bool RenewsDiagonal() const;
+
+  const QuadraticModel* model_;
+  NewtonPhase* newton_;
+  QuasiNewton pairs_;
   int num_steps_ = 0;
   bool cg_is_good_ = false;
   // Quasi-Newton steps in a row, and what the last of them gained.

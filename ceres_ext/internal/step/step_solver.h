@@ -1,9 +1,9 @@
 #ifndef CERES_EXT_INTERNAL_STEP_STEP_SOLVER_H_
 #define CERES_EXT_INTERNAL_STEP_STEP_SOLVER_H_
 
+#include <cmath>
 #include <cstdint>
 #include <limits>
-#include <memory>
 #include <optional>
 #include <string>
 
@@ -13,19 +13,16 @@
 
 namespace ceres_ext::internal {
 
-struct StepRequest {
-  double eta = 0.1;
-  // D_k / N_k, unless the step solver is to choose.
-  std::optional<double> hessian_fraction;
-  // A decrease, and a length of step, that would end the solve.
-  double final_decrease = 0.0;
-  double final_length = 0.0;
-  int iterations_left = 0;
-};
-
 struct Step {
+  // Only a Newton step aims at the minimum of the model. The others cover an
+  // unknown part of the way.
+  enum class Kind { kNewton, kQuasiNewton, kDual };
+
+  bool is_newton() const { return kind == Kind::kNewton; }
+  bool is_proven() const { return std::isfinite(proven_gap); }
   double predicted_decrease() const { return -slope - 0.5 * curvature; }
 
+  Kind kind = Kind::kNewton;
   // In the tangent space. Empty if `possible_decrease` alone ends the solve.
   Vector direction;
   // g's and s'Hs.
@@ -40,11 +37,34 @@ struct Step {
   double possible_length = std::numeric_limits<double>::infinity();
   // Damping held the step back, so both estimates may be too low.
   bool is_held_back = false;
-  // The step covers an unknown part of the way.
-  bool is_quasi_newton = false;
+  // A bound on the distance in cost, if one within StepRequest::final_gap was
+  // found; and whether rounding errors rule that out.
+  double proven_gap = std::numeric_limits<double>::infinity();
+  bool is_hopeless = false;
 
   // What it took to compute, in evaluations of the function sample.
   double cost = 0.0;
+};
+
+struct StepRequest {
+  bool IsFinal(const Step& step) const {
+    return (final_decrease > 0.0 && step.possible_decrease <= final_decrease) ||
+           (final_length > 0.0 && step.possible_length <= final_length);
+  }
+
+  double eta = 0.1;
+  // D_k / N_k, unless the step solver is to choose.
+  std::optional<double> hessian_fraction;
+  // A decrease, and a length of step, that would end the solve. Where there can
+  // be a proof, it takes a duality gap this small as well.
+  double final_decrease = 0.0;
+  double final_length = 0.0;
+  double final_gap = 0.0;
+  // The last steps gained nothing, so a proof is due whatever this one says.
+  bool is_stalled = false;
+  // The step will be taken, and a proof may be cheaper after it.
+  bool may_put_off_proof = true;
+  int iterations_left = 0;
 };
 
 // What the line search made of a step.
@@ -73,9 +93,6 @@ class StepSolver {
   virtual void Observe(const Step& /*step*/, const StepOutcome& /*outcome*/) {}
   virtual std::string Describe() const = 0;
 };
-
-std::unique_ptr<StepSolver> MakeStepSolver(const Settings& settings,
-                                           QuadraticModel* model);
 
 }  // namespace ceres_ext::internal
 

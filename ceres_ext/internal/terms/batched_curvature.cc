@@ -31,11 +31,11 @@ double OutputHessianCost(const BatchedSum::Traits& traits) {
                    traits.num_outputs;
 }
 
-BatchedCurvature::BatchedCurvature(const BatchedSum& sum, const TermRuns& runs,
+BatchedCurvature::BatchedCurvature(const BatchedSum* sum, const TermRuns& runs,
                                    const ObjectiveOptions& options,
                                    Random* random)
     : sum_(sum),
-      traits_(sum.traits()),
+      traits_(sum->traits()),
       runs_(runs),
       num_threads_(options.num_threads),
       random_(random),
@@ -53,7 +53,14 @@ float* BatchedCurvature::CacheAt(int64_t term) {
 void BatchedCurvature::Sample(const double* x, const RunList& runs,
                               const CurvatureRequest& request) {
   x_ = x;
-  if (runs.num_terms == 0) return;
+  max_weight_ = request.max_weight;
+  if (runs.num_terms > 0 && !request.keep_terms) Draw(runs, request);
+  if (std::isinf(max_weight_)) return;
+  for (double& weight : sample_.weights) weight = std::min(weight, max_weight_);
+}
+
+void BatchedCurvature::Draw(const RunList& runs,
+                            const CurvatureRequest& request) {
   const int64_t pool_runs =
       std::max(ShareOf(request.weigh_all_terms && !on_disk()
                            ? 1.0
@@ -99,7 +106,7 @@ void BatchedCurvature::ComputeScales(int64_t num_runs) {
   ForEachChunk(num_threads_, fresh.num_runs(), NumChunks(cycles),
                [&](const Chunk& chunk) {
                  fresh.ForEachRange(chunk, [&](int64_t begin, int64_t end) {
-                   sum_.TermScales(begin, end, scales_.data() + begin);
+                   sum_->TermScales(begin, end, scales_.data() + begin);
                  });
                });
 }
@@ -123,12 +130,14 @@ void BatchedCurvature::Visit(const Chunk& units, const Visitor& visit) const {
     cache.resize((end - begin) * traits_.cache_size);
     double unused = 0.0;
     if (!cache.empty()) {
-      sum_.EvaluateTerms(x_, begin, end, &unused, nullptr, cache.data());
+      sum_->EvaluateTerms(x_, begin, end, &unused, nullptr, cache.data());
     }
     part.terms.clear();
     for (int64_t i = begin; i < end; i += disk_stride_) part.terms.push_back(i);
-    part.weights.assign(part.size(), static_cast<double>(traits_.num_terms) /
-                                         static_cast<double>(sample_size_));
+    part.weights.assign(
+        part.size(),
+        std::min(max_weight_, static_cast<double>(traits_.num_terms) /
+                                  static_cast<double>(sample_size_)));
     visit({part.size(), part.terms.data(), part.weights.data(), cache.data(),
            begin, traits_.cache_size});
   }
@@ -152,14 +161,14 @@ void BatchedCurvature::Reduce(
 void BatchedCurvature::AddProduct(const double* v, double* product) {
   Reduce(EvaluationCost(traits_), traits_.num_parameters, product,
          [&](const TermSample& part, double* out) {
-           sum_.AddHessianProduct(x_, part, v, out);
+           sum_->AddHessianProduct(x_, part, v, out);
          });
 }
 
 void BatchedCurvature::AddDiagonal(double* diagonal) {
   Reduce(EvaluationCost(traits_), traits_.num_parameters, diagonal,
          [&](const TermSample& part, double* out) {
-           sum_.AddHessianDiagonal(x_, part, out);
+           sum_->AddHessianDiagonal(x_, part, out);
          });
 }
 
@@ -167,7 +176,7 @@ void BatchedCurvature::AddHessian(HessianOutput output) {
   if (output.size > kMaxPrivateHessianSize && traits_.hessian_cost > 0.0) {
     output.num_threads = num_threads_;
     return Visit(Chunk(num_units(), 1, 0), [&](const TermSample& part) {
-      sum_.AddHessian(x_, part, output);
+      sum_->AddHessian(x_, part, output);
     });
   }
   const int64_t area = int64_t{output.size} * output.size;
@@ -183,7 +192,7 @@ void BatchedCurvature::AddHessian(HessianOutput output) {
                  if (local.rounding_error != nullptr)
                    local.rounding_error = errors.row(chunk.index).data();
                  Visit(chunk, [&](const TermSample& part) {
-                   sum_.AddHessian(x_, part, local);
+                   sum_->AddHessian(x_, part, local);
                  });
                });
   if (output.rounding_error != nullptr) {

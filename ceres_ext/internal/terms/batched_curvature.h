@@ -19,7 +19,7 @@ namespace ceres_ext::internal {
 // Vectors and matrices are over the sum's own parameters.
 class BatchedCurvature {
  public:
-  BatchedCurvature(const BatchedSum& sum, const TermRuns& runs,
+  BatchedCurvature(const BatchedSum* sum, const TermRuns& runs,
                    const ObjectiveOptions& options, Random* random);
 
   // Where a gradient pass leaves the cache of the terms from this one on. Null
@@ -35,18 +35,28 @@ class BatchedCurvature {
   void AddDiagonal(double* diagonal);
   void AddHessian(HessianOutput output);
 
+  // Adds to sum[0, length) what add(part, sum) does for the sample's parts.
+  void Reduce(double cycles_per_term, int64_t length, double* sum,
+              const std::function<void(const TermSample&, double*)>& add);
+  const double* x() const { return x_; }
+
+  // The same terms in other coordinates.
+  void ReplaceSum(const BatchedSum* sum) {
+    sum_ = sum;
+    num_scaled_runs_ = 0;
+  }
+
  private:
   using Visitor = std::function<void(const TermSample&)>;
 
   bool on_disk() const { return traits_.contiguous_terms > 1; }
+  void Draw(const RunList& runs, const CurvatureRequest& request);
   void ComputeScales(int64_t num_runs);
   // The sample is split among threads by terms, or by runs if it is on disk.
   int64_t num_units() const;
   void Visit(const Chunk& units, const Visitor& visit) const;
-  void Reduce(double cycles_per_term, int64_t length, double* sum,
-              const std::function<void(const TermSample&, double*)>& add);
 
-  const BatchedSum& sum_;
+  const BatchedSum* sum_;
   const BatchedSum::Traits& traits_;
   const TermRuns& runs_;
   const int num_threads_;
@@ -64,6 +74,7 @@ class BatchedCurvature {
   // On disk, the sample is every disk_stride_-th term of these runs.
   RunList disk_runs_;
   int64_t disk_stride_ = 1;
+  double max_weight_ = 0.0;
 };
 
 // Cycles per term of BatchedSum::AddHessian: for all outputs, and for one.

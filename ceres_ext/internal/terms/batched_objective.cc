@@ -80,9 +80,9 @@ BatchedObjective::BatchedObjective(const ceres::Problem& problem,
                                    bool pinned, const ObjectiveOptions& options)
     : problem_(problem),
       block_(block),
-      sum_(static_cast<const BatchedSum&>(
-          *problem.GetCostFunctionForResidualBlock(block))),
-      traits_(sum_.traits()),
+      sum_(static_cast<const BatchedSum*>(
+          problem.GetCostFunctionForResidualBlock(block))),
+      traits_(sum_->traits()),
       offset_(offset),
       size_(traits_.num_parameters),
       pinned_(pinned),
@@ -93,12 +93,14 @@ BatchedObjective::BatchedObjective(const ceres::Problem& problem,
       sample_(runs_.Select(0, runs_.num_runs())),
       curvature_(sum_, runs_, options, &random_),
       reducer_(options.num_threads),
-      ridge_(traits_.ridge.data(),
-             options.include_ridge && !traits_.ridge.empty() ? size_ : 0) {
+      ridge_(options.include_ridge && !traits_.ridge.empty()
+                 ? traits_.ridge.data()
+                 : nullptr) {
+  shape_.linear = ShapeOfLinearModel();
   if (pinned) shape_.useful_sample_size = shape_.num_terms;
-  if (ridge_.size() > 0) {
-    shape_.min_ridge_curvature = 2.0 * ridge_.minCoeff();
-    shape_.max_ridge_curvature = 2.0 * ridge_.maxCoeff();
+  if (ridge().size() > 0) {
+    shape_.min_ridge_curvature = 2.0 * ridge().minCoeff();
+    shape_.max_ridge_curvature = 2.0 * ridge().maxCoeff();
   }
 }
 
@@ -122,7 +124,7 @@ double BatchedObjective::AddRuns(const double* x, const RunList& runs,
                [&](const Chunk& chunk, double* out) {
                  double value = 0.0;
                  const auto add = [&](int64_t begin, int64_t end) {
-                   if (!sum_.EvaluateTerms(
+                   if (!sum_->EvaluateTerms(
                            x, begin, end, &value, length > 0 ? out : nullptr,
                            length > 0 ? curvature_.CacheAt(begin) : nullptr)) {
                      value = kUndefined;
@@ -171,12 +173,12 @@ double BatchedObjective::AddPenalty(const double* x, double weight,
   return SumOverSlices(options_.num_threads, size_, [&](int64_t at, int64_t n) {
     double value = 0.0;
     const ConstVectorRef own(x + at, n);
-    if (ridge_.size() > 0)
-      value = weight * ridge_.segment(at, n).dot(own.cwiseAbs2());
+    if (ridge().size() > 0)
+      value = weight * ridge().segment(at, n).dot(own.cwiseAbs2());
     if (gradient == nullptr) return value;
     VectorRef part(gradient + at, n);
-    if (ridge_.size() > 0)
-      part += 2.0 * weight * ridge_.segment(at, n).cwiseProduct(own);
+    if (ridge().size() > 0)
+      part += 2.0 * weight * ridge().segment(at, n).cwiseProduct(own);
     return std::isfinite(part.sum()) ? value : kUndefined;
   });
 }
@@ -223,11 +225,12 @@ void BatchedObjective::SampleCurvature(const Vector& x,
 
 void BatchedObjective::AddProduct(const Vector& v, Vector* product) {
   curvature_.AddProduct(v.data() + offset_, product->data() + offset_);
-  ForEachSlice(options_.num_threads, ridge_.size(), [&](int64_t at, int64_t n) {
-    product->segment(offset_ + at, n) +=
-        2.0 * ridge_weight_ *
-        ridge_.segment(at, n).cwiseProduct(v.segment(offset_ + at, n));
-  });
+  ForEachSlice(
+      options_.num_threads, ridge().size(), [&](int64_t at, int64_t n) {
+        product->segment(offset_ + at, n) +=
+            2.0 * ridge_weight_ *
+            ridge().segment(at, n).cwiseProduct(v.segment(offset_ + at, n));
+      });
 }
 
 void BatchedObjective::AddDiagonal(Vector* diagonal) {
@@ -253,21 +256,14 @@ void BatchedObjective::AddDenseHessian(int output, Matrix* hessian,
     curvature_.AddHessian(request);
     hessian->block(offset_, offset_, size_, size_) += own;
   }
-  for (int i = 0; i < ridge_.size() / step; ++i) {
+  for (int i = 0; i < ridge().size() / step; ++i) {
     (*hessian)(offset_ + i, offset_ + i) +=
-        2.0 * ridge_weight_ * ridge_[i * step + std::max(output, 0)];
+        2.0 * ridge_weight_ * ridge()[i * step + std::max(output, 0)];
   }
 }
 
 void BatchedObjective::AddRidge(Vector* diagonal) const {
-  diagonal->segment(offset_, ridge_.size()) += 2.0 * ridge_weight_ * ridge_;
-}
-
-std::unique_ptr<DualAscent> BatchedObjective::StartDualAscent() {
-  const auto* dual = dynamic_cast<const HasDual*>(&sum_);
-  // A sweep takes the terms in a random order, which a disk is too slow for.
-  if (dual == nullptr || traits_.contiguous_terms > 1) return nullptr;
-  return dual->StartDualAscent(random_.Next());
+  diagonal->segment(offset_, ridge().size()) += 2.0 * ridge_weight_ * ridge();
 }
 
 std::string BatchedObjective::Error() const {

@@ -37,6 +37,7 @@ class BatchedObjective final : public Objective {
                        Vector* rounding_error) override;
   void AddRidge(Vector* diagonal) const override;
   std::unique_ptr<DualAscent> StartDualAscent() override;
+  Vector AskLinearModel(const LinearQuery& query) override;
   std::string Error() const override;
 
  private:
@@ -48,10 +49,18 @@ class BatchedObjective final : public Objective {
   double sample_weight() const;
   // Likewise for the ridge. Returns NaN if the gradient is then not finite.
   double AddPenalty(const double* x, double weight, double* gradient) const;
+  // Empty if there is no ridge here.
+  ConstVectorRef ridge() const {
+    return {ridge_, ridge_ == nullptr ? 0 : size_};
+  }
+
+  LinearShape ShapeOfLinearModel() const;
+  void UseBasis(const ColumnBasis& basis, const Vector& column_ridge);
 
   const ceres::Problem& problem_;
   const ceres::ResidualBlockId block_;
-  const BatchedSum& sum_;
+  // The user's, or sum_in_basis_. The traits are always the user's.
+  const BatchedSum* sum_;
   const BatchedSum::Traits& traits_;
   const int offset_;
   const int size_;
@@ -65,9 +74,10 @@ class BatchedObjective final : public Objective {
   BatchedCurvature curvature_;
   VectorReducer reducer_;
 
-  // Empty if there is no ridge here.
-  ConstVectorRef ridge_;
+  const double* ridge_;
   double ridge_weight_ = 1.0;
+  std::unique_ptr<BatchedSum> sum_in_basis_;
+  Vector ridge_in_basis_;
 
   // The unweighted sums over the lowest ranked runs, at the last gradient.
   struct {

@@ -30,6 +30,7 @@ DistributedObjective::DistributedObjective(Objective* own,
   shape_.evaluation_cost /= ranks->size();
   shape_.hessian_cost /= ranks->size();
   shape_.output_hessian_cost /= ranks->size();
+  if (shape_.linear.count != ranks->size()) shape_.linear = {};
   shape_.has_implicit_curvature = true;
   shape_.round_cost = kRoundCost;
   shape_.transfer_cost = kTransferCost;
@@ -116,12 +117,20 @@ void DistributedObjective::AddDenseHessian(int output, Matrix* hessian,
 void DistributedObjective::AddRidge(Vector* diagonal) const {
   if (shape_.max_ridge_curvature == 0.0) return;
   if (ridge_.size() == 0) {
-    ranks_->Ask(Request::kRidge);
+    ranks_->Ask(Request::kRidge, diagonal->size());
     ridge_.setZero(diagonal->size());
     own_->AddRidge(&ridge_);
     ranks_->Sum({{ridge_.data(), ridge_.size()}});
   }
   *diagonal += ridge_;
+}
+
+Vector DistributedObjective::AskLinearModel(const LinearQuery& query) {
+  ranks_->Ask(Request::kLinearModel, query);
+  if (query.kind == LinearQuery::Kind::kUseBasis) ridge_.resize(0);
+  Vector answer = own_->AskLinearModel(query);
+  SumCurvature(&answer);
+  return answer;
 }
 
 std::string DistributedObjective::Error() const {
@@ -175,9 +184,20 @@ void DistributedObjective::Answer(const Message& message) {
       AddDenseHessian(output, &hessian, with_error ? &unused : nullptr);
       break;
     }
-    case Request::kRidge:
+    case Request::kRidge: {
+      // This may come before the first point.
+      Eigen::Index size = 0;
+      message.Read(&size);
+      unused.setZero(size);
       AddRidge(&unused);
       break;
+    }
+    case Request::kLinearModel: {
+      LinearQuery query;
+      message.Read(&query);
+      AskLinearModel(query);
+      break;
+    }
     case Request::kError:
       Error();
       break;

@@ -15,6 +15,7 @@ class EvaluationNotifier {
   EvaluationNotifier(const ceres::Problem& problem,
                      const ParameterSpace& space);
 
+  bool has_callback() const { return callback_ != nullptr; }
   void Announce(const Vector& x, bool jacobians);
 
  private:

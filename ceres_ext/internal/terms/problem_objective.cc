@@ -77,6 +77,11 @@ bool ProblemObjective::AddParts(std::string* error) {
     shape_.num_outputs = 1;
     shape_.min_ridge_curvature = 0.0;
   }
+  // A callback may change the terms, and must see the user's coordinates.
+  if (parts_.size() > 1 || space_.blocks().size() > 1 || space_.has_bounds() ||
+      space_.has_manifolds() || notifier_.has_callback()) {
+    shape_.linear = {};
+  }
   return (fixed.empty() ||
           AddFixedCost(
               BlockObjective(problem_, space_, options_, fixed, &index_),

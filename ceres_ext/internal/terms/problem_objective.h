@@ -51,6 +51,9 @@ class ProblemObjective final : public Objective {
   const SparseMatrix* SparseHessian() const override;
   void AddRidge(Vector* diagonal) const override;
   std::unique_ptr<DualAscent> StartDualAscent() override;
+  Vector AskLinearModel(const LinearQuery& query) override {
+    return parts_[0]->AskLinearModel(query);
+  }
   std::string Error() const override { return failed_part_->Error(); }
 
  private:

@@ -6,7 +6,7 @@
 #include <string>
 
 #include "Eigen/Dense"
-#include "ceres_ext/internal/base/dual_ascent.h"
+#include "ceres_ext/internal/base/linear_terms.h"
 #include "ceres_ext/solver.h"
 #include "gmock/gmock.h"
 #include "tests/problems/fixtures.h"
@@ -21,8 +21,7 @@ const std::vector<Loss> kScalarLosses = {Loss::LOGISTIC, Loss::SQUARED_HINGE,
                                          Loss::SQUARED, Loss::POISSON};
 
 std::unique_ptr<DualAscent> DualOf(const BatchedSum& sum) {
-  return dynamic_cast<const ::ceres_ext::internal::HasDual&>(sum)
-      .StartDualAscent(/*seed=*/1);
+  return sum.linear_terms()->StartDualAscent(/*seed=*/1);
 }
 
 // The textbook model at example.x, with its ridge.
@@ -64,7 +63,10 @@ void CheckAscent(const Recipe& recipe) {
     const auto sum = example.Make();
     const auto dual = DualOf(*sum);
     Numbers bounds(400);
-    for (double& bound : bounds) bound = dual->Sweep().bound;
+    for (double& bound : bounds) {
+      dual->Sweep();
+      bound = dual->ProvenBound();
+    }
     example.x.assign(dual->x().begin(), dual->x().end());
     const double least = MinimumNear(example);
     EXPECT_NEAR(Penalised(example).value / least, 1.0, 1e-9);

@@ -1,59 +1,15 @@
 #include <algorithm>
-#include <condition_variable>
-#include <mutex>
 #include <string>
 #include <thread>
 
 #include "tests/problems/io/reader_test.h"
+#include "tests/support/thread_ranks.h"
 
 namespace ceres_ext::problems {
 namespace {
 
-// Where ranks that are threads meet to add up their values.
-class Meeting {
- public:
-  explicit Meeting(int size) : size_(size) {}
-  int size() const { return size_; }
-
-  void Sum(double* values, size_t count) {
-    std::unique_lock lock(mutex_);
-    if (arrived_ == 0) sums_.assign(count, 0.0);
-    ASSERT_EQ(count, sums_.size());
-    for (size_t i = 0; i < count; ++i) sums_[i] += values[i];
-    const int round = round_;
-    if (++arrived_ == size_) {
-      arrived_ = 0;
-      ++round_;
-      finished_ = sums_;
-      changed_.notify_all();
-    }
-    changed_.wait(lock, [&] { return round_ != round; });
-    std::copy(finished_.begin(), finished_.end(), values);
-  }
-
- private:
-  const int size_;
-  std::mutex mutex_;
-  std::condition_variable changed_;
-  int arrived_ = 0;
-  int round_ = 0;
-  std::vector<double> sums_;
-  std::vector<double> finished_;
-};
-
-class ThreadRank final : public Communicator {
- public:
-  ThreadRank(Meeting* meeting, int rank) : meeting_(meeting), rank_(rank) {}
-  int rank() const override { return rank_; }
-  int size() const override { return meeting_->size(); }
-  void Sum(double* values, size_t count) override {
-    meeting_->Sum(values, count);
-  }
-
- private:
-  Meeting* meeting_;
-  int rank_;
-};
+using test::Meeting;
+using test::ThreadRank;
 
 class RanksTest : public ReaderTest {
  protected:

@@ -1,0 +1,91 @@
+#ifndef CERES_EXT_INTERNAL_BASE_LINEAR_TERMS_H_
+#define CERES_EXT_INTERNAL_BASE_LINEAR_TERMS_H_
+
+#include <cstdint>
+#include <memory>
+#include <vector>
+
+#include "ceres_ext/batched_sum.h"
+#include "ceres_ext/internal/base/column_basis.h"
+#include "ceres_ext/internal/base/dual_ascent.h"
+
+namespace ceres_ext::internal {
+
+struct LinearTraits {
+  // Its row comes last in the matrix of parameters.
+  bool has_intercept = false;
+  // The entries are floating-point numbers, and not small integers.
+  bool has_wide_range = false;
+  // A k with |l'''| <= k l''. If it is zero, the loss is quadratic piece by
+  // piece, with l'' <= max_curvature.
+  double curvature_rate = 0.0;
+  double max_curvature = 0.0;
+};
+
+// Upper bounds on the absolute values in the data.
+struct EntrySizes {
+  double entry = 0.0;
+  double offset = 0.0;
+  // For each column, or empty if `entry` must do for all.
+  std::vector<double> columns;
+};
+
+// What the minimizer can ask of a BatchedSum whose terms are losses of linear
+// scores, l_i(a_i'x) >= 0. It buys a proof of convergence, and accuracy on
+// columns that are huge or nearly alike.
+//
+// Below, u_i and h_i are the weighted loss's slope and curvature by the score,
+// K is Traits::num_outputs, and n is Traits::num_parameters.
+class LinearTerms {
+ public:
+  virtual ~LinearTerms() = default;
+
+  virtual LinearTraits linear_traits() const = 0;
+  // The first call may take a pass over the data.
+  virtual const EntrySizes& entry_sizes(int num_threads) const = 0;
+
+  // May return null. The result refers to the sum.
+  virtual std::unique_ptr<DualAscent> StartDualAscent(uint64_t seed) const = 0;
+
+  // Adds the K x K Hessian that an intercept has, or would have.
+  virtual void AddInterceptHessian(const TermSample& sample,
+                                   double* matrix) const = 0;
+
+  // Moves the slopes of the sample as a step s would, to first order: by
+  // d_i = weight_i h_i a_i's, but at most half-way to where the loss has no
+  // such slope. Adds to n + 2 sums:
+  //
+  //   [0, n)  sum_i d_i a_i
+  //   n       a bound on how far the losses at x lie above their tangents of
+  //           slope u_i + d_i (the Fenchel-Young gap)
+  //   n + 1   sum_i h_i (a_i's)^2, over the rows whose move was cut short
+  virtual void MoveSlopes(const double* x, const TermSample& sample,
+                          const double* step, double* sums) const = 0;
+
+  // With t_i the sum of the absolute terms of a score, adds to n / K + 2 sums,
+  // over the rows [begin, end):
+  //
+  //   [0, n / K)  sum_i |u_i| |a_i|
+  //   n / K       sum_i (u_i t_i)^2
+  //   n / K + 1   sum_i h_i t_i^2
+  virtual void AddMagnitudes(const double* x, int64_t begin, int64_t end,
+                             double* sums) const = 0;
+
+  // The next two are about the user's own columns, and weigh a row by h_i at x.
+  // If x is null, a few evenly spread rows stand for all.
+  //
+  // Writes the largest absolute entry of each column, and the total weight.
+  virtual void Survey(const double* x, double* sizes) const = 0;
+  // Adds the Gram matrix of the basis's columns and a column of ones, and then
+  // the weighted sum of max_j (a_ij / basis.sizes[j])^2.
+  virtual void AddGram(const double* x, const ColumnBasis& basis,
+                       double* sums) const = 0;
+
+  // The same terms, without a ridge, with the user's columns in that basis.
+  virtual std::unique_ptr<BatchedSum> InBasis(
+      const ColumnBasis& basis) const = 0;
+};
+
+}  // namespace ceres_ext::internal
+
+#endif  // CERES_EXT_INTERNAL_BASE_LINEAR_TERMS_H_

@@ -1,0 +1,342 @@
+#include "ceres_ext/internal/step/newton_phase.h"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <utility>
+
+#include "ceres_ext/internal/linear/bounded_step.h"
+#include "ceres_ext/internal/step/rare_parameters.h"
+
+namespace ceres_ext::internal {
+namespace {
+
+constexpr double kEndless = std::numeric_limits<double>::infinity();
+
+// What CG takes with a fresh factor, and with one of the usual age.
+constexpr double kFreshCgIterations = 3;
+constexpr double kUsualCgIterations = 5;
+constexpr int kMaxAutoCgIterations = 500;
+// A factor is bought when the rent reaches this share of its price. The first
+// is bought sooner, and at once if it costs only this many passes over all
+// terms. See the columns on factors in the ablation of docs/benchmarks.md.
+constexpr double kRentShare = 0.5;
+constexpr double kFirstRentShare = 0.3;
+constexpr double kCheapFactorPasses = 20;
+// Inexact steps zigzag among the kinks of a hinge. This share of the work of a
+// step that had to be shortened counts towards solving directly.
+constexpr double kWastedShare = 0.25;
+
+// After a relative decrease below this, the Hessian has hardly changed.
+constexpr double kSettledDecrease = 1e-3;
+// The decrease of a step is seldom below 1 / kMaxLeap times that of the last.
+// Hence the old factor is not even tried after a large one.
+constexpr double kMaxLeap = 1e4;
+// The negative curvature of robust losses makes convergence quadratic, but is
+// safe only near the minimum. It is used below this relative decrease, and not
+// for this many steps after it did harm.
+constexpr double kNegativeCurvatureDecrease = 0.05;
+constexpr int kNegativeCurvaturePause = 3;
+// Damping holds a step back if it makes up this share of its curvature.
+constexpr double kHeldBackShare = 0.1;
+
+// A short CG sees only the large eigenvalues. A gradient method needs about
+// sqrt(condition number) steps per digit, so k steps suggest that the least
+// eigenvalue under a diagonal preconditioner is about (8 / k)^2. See
+// Auto.ConvergesOnRandomShapes.
+double LikelyMinEigenvalue(int num_steps) {
+  return std::min(0.02, std::pow(8.0 / (num_steps + 1), 2));
+}
+
+}  // namespace
+
+NewtonPhase::NewtonPhase(const Settings& settings, QuadraticModel* model,
+                         bool may_damp)
+    : settings_(settings),
+      model_(model),
+      costs_(*model),
+      checks_twice_(model->shape().curvature_jumps &&
+                    !model->shape().has_proof()),
+      sample_(model, costs_, settings.options.automatic.importance_sampling),
+      damping_(may_damp ? settings.initial_damping : 0.0) {}
+
+void NewtonPhase::Plan(const StepRequest& request) {
+  step_.cycles = 0.0;
+  step_.uses_negative_curvature = false;
+  step_.is_direct = DirectIsCheaper(request);
+  if (!step_.is_direct) BuyFactorIfDue(request);
+}
+
+bool NewtonPhase::has_strong_factor() const {
+  return step_.is_direct || (system_ && system_->kind() != costs_.weak_kind());
+}
+
+double NewtonPhase::PassesForFactor() const {
+  return step_.is_direct ? 0.0 : account_.price / costs_.FullPass();
+}
+
+Step NewtonPhase::Compute(const StepRequest& request) {
+  return MakeStep(
+      step_.is_direct ? SolveDirectly(request) : SolveIteratively(request),
+      request);
+}
+
+std::optional<Step> NewtonPhase::FinalStepFromOldFactor(
+    const StepRequest& request) {
+  const Point& point = model_->point();
+  if (last_.function_sample_size != point.sample_size ||
+      last_.decrease > kSettledDecrease * std::abs(point.value) ||
+      damping_.is_on() || model_->space().has_bounds() ||
+      model_->shape().curvature_jumps || request.hessian_fraction || !system_ ||
+      !settings_.options.automatic.reuse_factorization) {
+    return std::nullopt;
+  }
+  // The diagonal is too rough for more than the bound that the ridge gives.
+  const double least = system_->kind() == FactorKind::kDiagonal
+                           ? system_->eigenvalue_bound()
+                       : last_.was_good ? min_eigenvalue_
+                                        : 0.0;
+  if (least == 0.0 ||
+      last_.decrease * least > kMaxLeap * request.final_decrease)
+    return std::nullopt;
+  step_.cycles = 0.0;
+  LinearSolution solution;
+  system_->Solve(-point.gradient, &solution.x);
+  solution.curvature = -solution.x.dot(point.gradient);
+  solution.remaining_decrease = 0.5 * solution.curvature * (1.0 / least - 1.0);
+  Step step = MakeStep(std::move(solution), request);
+  if (!(step.possible_decrease <= request.final_decrease)) return std::nullopt;
+  return step;
+}
+
+bool NewtonPhase::DirectIsCheaper(const StepRequest& request) const {
+  if (!model_->shape().has_implicit_curvature) return true;
+  const FactorKind kind = costs_.strong_kind();
+  const double available = sample_.Available(request);
+  const double iteration =
+      costs_.Pass(std::min(sample_.ProductTerms(), available)) +
+      costs_.Solve(kind);
+  return kind == FactorKind::kDense &&
+         settings_.options.automatic.factorization &&
+         costs_.Build(kind, std::min(sample_.LeastDirectTerms(), available)) <=
+             kUsualCgIterations * iteration + costs_.Pass(available) +
+                 account_.wasted;
+}
+
+void NewtonPhase::BuyFactorIfDue(const StepRequest& request) {
+  const AutoOptions& options = settings_.options.automatic;
+  const FactorKind strong = costs_.strong_kind();
+  account_.price = kEndless;
+  if (strong == costs_.weak_kind() || !options.factorization) return;
+  const double terms = sample_.PreconditionerTerms(strong);
+  account_.price =
+      costs_.Build(strong, std::min(terms, sample_.Available(request)));
+  const bool is_due =
+      system_ && system_->kind() == strong
+          ? account_.rent >= kRentShare * account_.price ||
+                !options.reuse_factorization
+          : account_.rent >= kFirstRentShare * account_.price ||
+                account_.price <= kCheapFactorPasses * costs_.FullPass();
+  if (!is_due) return;
+  sample_.Draw(request, terms);
+  Form(strong);
+  system_->Factorize(step_.shift, Vector());
+  account_.rent = 0.0;
+  min_eigenvalue_ = 1.0;
+}
+
+LinearSolution NewtonPhase::SolveDirectly(const StepRequest& request) {
+  const Point& point = model_->point();
+  step_.uses_negative_curvature =
+      damping_.is_on() && negative_curvature_pause_ == 0 && last_.was_good &&
+      last_.decrease < kNegativeCurvatureDecrease * point.value &&
+      model_->shape().has_negative_curvature;
+  sample_.Draw(request, sample_.DirectTerms(), step_.uses_negative_curvature);
+  Form(costs_.strong_kind());
+  if (step_.uses_negative_curvature &&
+      !(system_->is_exact() && system_->TryFactorize(step_.shift, Vector()))) {
+    step_.uses_negative_curvature = false;
+    sample_.Draw(request, sample_.DirectTerms());
+    Form(costs_.strong_kind());
+  }
+  min_eigenvalue_ = 1.0;
+  if (!system_->is_exact()) {
+    return RunCg(request, kMaxAutoCgIterations, /*refactorize=*/true);
+  }
+  return MinimizeWithinBounds(
+      point, [&](const Vector& v, Vector* product) { Multiply(v, product); },
+      [&](const Vector& b, const Vector& free) {
+        system_->Factorize(step_.shift, free);
+        LinearSolution solution;
+        system_->Solve(b, &solution.x);
+        solution.curvature = solution.x.dot(b);
+        if (!system_->is_exact()) solution.remaining_decrease = kEndless;
+        return solution;
+      });
+}
+
+LinearSolution NewtonPhase::SolveIteratively(const StepRequest& request) {
+  const double terms = sample_.ProductTerms();
+  const double available = sample_.Available(request);
+  const bool has_strong = has_strong_factor();
+  if (has_strong) {
+    sample_.Draw(request, terms);
+    step_.shift = damping_.Shift(system_->diagonal());
+  } else {
+    // With few terms per parameter, weighing them costs more than it saves.
+    sample_.Draw(request, terms > available ? kEndless : terms);
+    Form(costs_.weak_kind());
+  }
+  const double iteration =
+      costs_.Pass(std::min(terms, available)) + costs_.Solve(system_->kind());
+  // CG gives up where a new factor would have been the better buy.
+  const double limit =
+      std::min<double>(2 * kUsualCgIterations + account_.price / iteration,
+                       kMaxAutoCgIterations);
+  LinearSolution solution = RunCg(request, static_cast<int>(limit),
+                                  /*refactorize=*/!has_strong);
+  account_.rent +=
+      iteration * std::max(solution.iterations - kFreshCgIterations, 0.0);
+  return solution;
+}
+
+Vector NewtonPhase::InverseDiagonal(const StepRequest& request) {
+  sample_.Draw(request, kEndless);
+  Form(FactorKind::kDiagonal);
+  system_->Factorize(step_.shift, Vector());
+  Vector inverse = Vector::Ones(model_->size());
+  system_->Solve(inverse, &inverse);
+  return inverse;
+}
+
+Step NewtonPhase::StepAlongGradient(const StepRequest& request) {
+  return MakeStep(RunCg(request, 1, /*refactorize=*/false), request);
+}
+
+void NewtonPhase::PayRentOfOnePass(const StepRequest& request) {
+  account_.rent += costs_.Pass(sample_.Available(request));
+}
+
+LinearSolution NewtonPhase::RunCg(const StepRequest& request,
+                                  int max_iterations, bool refactorize) {
+  CgOptions options;
+  options.eta = request.eta;
+  options.max_iterations =
+      std::min(max_iterations, settings_.max_cg_iterations);
+  // The step that is to uncover a jump must be accurate, however small.
+  if (last_.looked_final || !checks_twice_) {
+    options.final_decrease = request.final_decrease;
+  }
+  options.min_eigenvalue = min_eigenvalue_;
+  options.num_threads = settings_.num_threads;
+  const LinearMap multiply = [&](const Vector& v, Vector* product) {
+    Multiply(v, product);
+  };
+  const LinearMap precondition = [&](const Vector& b, Vector* x) {
+    system_->Solve(b, x);
+  };
+  LinearSolution solution = MinimizeWithinBounds(
+      model_->point(), multiply, [&](const Vector& b, const Vector& free) {
+        if (refactorize) system_->Factorize(step_.shift, free);
+        return ConjugateGradient(Restrict(multiply, free),
+                                 Restrict(precondition, free), b, options);
+      });
+  min_eigenvalue_ = solution.min_eigenvalue;
+  used_cg_ = true;
+  step_.cycles += solution.iterations *
+                  (costs_.Pass(static_cast<double>(model_->sample_size())) +
+                   costs_.Solve(system_->kind()));
+  return solution;
+}
+
+void NewtonPhase::Form(FactorKind kind) {
+  const bool is_diagonal = kind == FactorKind::kDiagonal;
+  if (!system_ || system_->kind() != kind) {
+    system_.emplace(kind, settings_, model_);
+    min_eigenvalue_ = 1.0;
+  }
+  system_->Form();
+  step_.cycles +=
+      costs_.Build(kind, static_cast<double>(model_->sample_size()));
+  if (is_diagonal) {
+    min_eigenvalue_ =
+        std::max(std::min({min_eigenvalue_, LikelyMinEigenvalue(num_steps_),
+                           system_->eigenvalue_ceiling()}),
+                 system_->eigenvalue_bound());
+  }
+  if (is_diagonal && !damping_.is_on()) return;
+  step_.shift = damping_.Shift(system_->diagonal());
+  // A parameter alone promises a decrease of g^2 / (2 H). The cost f is not
+  // negative, so H is raised to g^2 / (4 f) where the model is nearly flat.
+  const Point& point = model_->point();
+  if (!is_diagonal && point.value > 0.0) {
+    step_.shift = step_.shift.cwiseMax(
+        point.gradient.cwiseAbs2() / (4.0 * point.value) - system_->diagonal());
+  }
+}
+
+void NewtonPhase::Multiply(const Vector& v, Vector* product) {
+  model_->Multiply(v, product);
+  if (step_.shift.size() > 0) *product += step_.shift.cwiseProduct(v);
+}
+
+Step NewtonPhase::MakeStep(LinearSolution solution,
+                           const StepRequest& request) {
+  Step step;
+  step.direction = std::move(solution.x);
+  step.slope = step.direction.dot(model_->point().gradient);
+  const double damped = step_.shift.size() > 0
+                            ? step_.shift.dot(step.direction.cwiseAbs2())
+                            : 0.0;
+  step.curvature = solution.curvature - damped;
+  step.cg_iterations = solution.iterations;
+  step.hessian_sample_size = model_->sample_size();
+  step.is_held_back =
+      damping_.can_fall() && damped > kHeldBackShare * solution.curvature;
+  if (model_->shape().num_batched_terms > 0) {
+    step.cost = step_.cycles /
+                costs_.Pass(static_cast<double>(model_->point().sample_size));
+  }
+
+  // A prescribed sample may be poor, and says nothing of the minimum.
+  if (request.hessian_fraction.value_or(1.0) < 1.0) return step;
+  if (solution.remaining_decrease <= step.predicted_decrease()) {
+    step.possible_length = step.direction.norm();
+  }
+  const double possible =
+      step.predicted_decrease() + solution.remaining_decrease;
+  const bool looked_final =
+      std::exchange(last_.looked_final, possible <= request.final_decrease);
+  if (MovesRareParameter(*model_, system_->diagonal(), step.direction,
+                         request.final_decrease)) {
+    sample_.WeighAllTerms();
+  } else if (looked_final || !checks_twice_) {
+    step.possible_decrease = possible;
+  }
+  return step;
+}
+
+void NewtonPhase::Observe(const Step& step, const StepOutcome& outcome) {
+  ++num_steps_;
+  sample_.Observe(step, outcome);
+  if (model_->shape().curvature_jumps && step.is_newton() &&
+      outcome.step_length < 1.0) {
+    account_.wasted += kWastedShare * step_.cycles;
+  }
+  const bool good = outcome.is_good() && step.is_newton();
+  negative_curvature_pause_ = step_.uses_negative_curvature && !good
+                                  ? kNegativeCurvaturePause
+                                  : std::max(negative_curvature_pause_ - 1, 0);
+  if (!step_.uses_negative_curvature || good) damping_.Observe(outcome);
+  last_.function_sample_size = model_->point().sample_size;
+  last_.decrease = outcome.decrease;
+  last_.was_good = good;
+}
+
+std::string NewtonPhase::Describe() const {
+  if (!system_) return "";
+  return std::string(damping_.is_on() ? "Levenberg-Marquardt damping, " : "") +
+         (used_cg_ ? "conjugate gradients with " : "") + system_->name();
+}
+
+}  // namespace ceres_ext::internal

@@ -1,0 +1,111 @@
+#ifndef CERES_EXT_INTERNAL_STEP_NEWTON_PHASE_H_
+#define CERES_EXT_INTERNAL_STEP_NEWTON_PHASE_H_
+
+#include <optional>
+#include <string>
+
+#include "ceres_ext/internal/linear/conjugate_gradient.h"
+#include "ceres_ext/internal/linear/cost_model.h"
+#include "ceres_ext/internal/linear/factored_system.h"
+#include "ceres_ext/internal/step/auto_hessian_sample.h"
+#include "ceres_ext/internal/step/damping.h"
+#include "ceres_ext/internal/step/step_solver.h"
+
+namespace ceres_ext::internal {
+
+// AUTO's Newton steps on a sampled Hessian.
+//
+// Where a Hessian is cheap, each step factors a new one. Otherwise steps come
+// from CG, preconditioned by an older factor or by the diagonal. When to factor
+// anew is the ski rental problem: the passes that a new factor would have saved
+// count as rent, and one is bought when the rent nears its price.
+class NewtonPhase {
+ public:
+  NewtonPhase(const Settings& settings, QuadraticModel* model, bool may_damp);
+
+  // The old factor's step, if it shows that the solve is over. This takes no
+  // pass over the terms.
+  std::optional<Step> FinalStepFromOldFactor(const StepRequest& request);
+
+  // Chooses between a direct solve and CG, and buys a factor if one is due.
+  // Comes first in each iteration, whichever phase takes the step.
+  void Plan(const StepRequest& request);
+  bool has_strong_factor() const;
+  // The price of a factor, in passes over all terms.
+  double PassesForFactor() const;
+
+  Step Compute(const StepRequest& request);
+  // Takes quasi-Newton steps too.
+  void Observe(const Step& step, const StepOutcome& outcome);
+
+  // For QuasiNewtonPhase: the inverse of a new diagonal preconditioner, the
+  // step of one CG iteration with it, and the rent for a step without a factor.
+  Vector InverseDiagonal(const StepRequest& request);
+  Step StepAlongGradient(const StepRequest& request);
+  void PayRentOfOnePass(const StepRequest& request);
+
+  const CostModel& costs() const { return costs_; }
+  // What the last step was solved or preconditioned with.
+  const FactoredSystem& system() const { return *system_; }
+  // Empty before the first step.
+  std::string Describe() const;
+
+ private:
+  bool DirectIsCheaper(const StepRequest& request) const;
+  void BuyFactorIfDue(const StepRequest& request);
+
+  LinearSolution SolveDirectly(const StepRequest& request);
+  LinearSolution SolveIteratively(const StepRequest& request);
+  LinearSolution RunCg(const StepRequest& request, int max_iterations,
+                       bool refactorize);
+
+  // Forms a factor of that kind from the current sample, and sets the shift.
+  void Form(FactorKind kind);
+  void Multiply(const Vector& v, Vector* product);
+  Step MakeStep(LinearSolution solution, const StepRequest& request);
+
+  const Settings& settings_;
+  QuadraticModel* model_;
+  const CostModel costs_;
+  // A small step may cross a jump of the curvature and uncover a long way to
+  // go. Without a proof of convergence, two steps in a row must look final.
+  const bool checks_twice_;
+  AutoHessianSample sample_;
+  Damping damping_;
+  std::optional<FactoredSystem> system_;
+  // See LinearSolution::min_eigenvalue.
+  double min_eigenvalue_ = 1.0;
+  int num_steps_ = 0;
+  bool used_cg_ = false;
+  // Steps that must pass before the next uses negative curvature.
+  int negative_curvature_pause_ = 0;
+
+  // In cycles.
+  struct {
+    // Since the last strong factor, and of the next.
+    double rent = 0.0;
+    double price = 0.0;
+    // What direct solves would have saved.
+    double wasted = 0.0;
+  } account_;
+
+  struct {
+    bool is_direct = false;
+    // Whether it uses the negative curvature of robust losses.
+    bool uses_negative_curvature = false;
+    // What is added to the diagonal of H. Empty for nothing.
+    Vector shift;
+    double cycles = 0.0;
+  } step_;
+
+  struct {
+    int64_t function_sample_size = 0;
+    double decrease = 0.0;
+    bool was_good = false;
+    bool looked_final = false;
+  } last_;
+};
+
+}  // namespace ceres_ext::internal
+
+#endif  // CERES_EXT_INTERNAL_STEP_NEWTON_PHASE_H_

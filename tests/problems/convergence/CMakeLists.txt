@@ -1,0 +1,1 @@
+ceres_ext_add_tests(convergence_test CeresExt::fit)

@@ -1,0 +1,50 @@
+#ifndef TESTS_PROBLEMS_CONVERGENCE_HARD_TABLES_H_
+#define TESTS_PROBLEMS_CONVERGENCE_HARD_TABLES_H_
+
+#include <string>
+#include <vector>
+
+#include "problems/linear_model.h"
+
+namespace ceres_ext::problems {
+
+// A linear model over a small table, held plainly.
+struct HardTable {
+  int num_rows() const { return static_cast<int>(targets.size()); }
+  int num_columns() const { return static_cast<int>(columns.size()); }
+  int num_outputs() const {
+    return options.loss == Loss::SOFTMAX ? num_classes : 1;
+  }
+  // The rows [begin, end).
+  Dataset Rows(int begin, int end) const;
+
+  // The hard ones come first.
+  std::vector<std::vector<double>> columns;
+  int num_hard_columns = 0;
+  std::vector<double> targets;
+  // Empty, or one per row.
+  std::vector<double> weights;
+  // Zero for measurements.
+  int num_classes = 0;
+  bool is_sparse = false;
+  bool is_on_disk = false;
+  LinearModelOptions options;
+  std::string description;
+};
+
+enum class Hardness {
+  // Columns that real tables have: the milliseconds of a start and an end,
+  // 13-digit serial numbers, dates written as numbers, a total beside its
+  // parts, and 99999999 for "unknown".
+  kOrdinary,
+  // The same kinds with up to 17 digits, which weights in doubles may be unable
+  // to fit, and columns near the ends of double's range.
+  kExtreme,
+};
+
+// Draws the loss, the shape, the storage and the columns from the seed.
+HardTable DrawHardTable(int seed, Hardness hardness);
+
+}  // namespace ceres_ext::problems
+
+#endif  // TESTS_PROBLEMS_CONVERGENCE_HARD_TABLES_H_

@@ -1,0 +1,246 @@
+#include "tests/problems/convergence/precise_solve.h"
+
+#include <algorithm>
+#include <cfloat>
+#include <cmath>
+#include <stdexcept>
+#include <string>
+
+namespace ceres_ext::problems {
+namespace {
+
+// Sums have 113 bits. The losses are computed in long double, whose errors are
+// as if the targets had moved by 1e-19.
+#if LDBL_MANT_DIG >= 113
+using Quad = long double;
+#else
+using Quad = __float128;
+#endif
+using Quads = std::vector<Quad>;
+
+struct Derivatives {
+  long double value;
+  long double slope;
+  long double curvature;
+};
+
+// With each loss's default parameter.
+Derivatives LossAt(const LossDescription& loss, long double z, long double y) {
+  const std::string name = loss.name;
+  const long double sign = 2 * y - 1;
+  const long double p = loss.parameter.default_value;
+  if (name == "logistic") {
+    const long double wrong = 1 / (1 + std::exp(sign * z));
+    return {std::max(-sign * z, 0.0L) + std::log1p(std::exp(-std::abs(z))),
+            -sign * wrong, wrong / (1 + std::exp(-sign * z))};
+  }
+  if (name == "squared_hinge") {
+    const long double gap = std::max(1 - sign * z, 0.0L);
+    return {gap * gap, -2 * sign * gap, gap > 0 ? 2.0L : 0.0L};
+  }
+  if (name == "squared" || (name == "huber" && std::abs(z - y) <= p)) {
+    return {(z - y) * (z - y) / 2, z - y, 1};
+  }
+  if (name == "huber")
+    return {p * (std::abs(z - y) - p / 2), z > y ? p : -p, 0};
+  if (name == "poisson") {
+    return {std::exp(z) - y + (y > 0 ? y * (std::log(y) - z) : 0),
+            std::exp(z) - y, std::exp(z)};
+  }
+  if (name == "gamma") {
+    const long double ratio = y * std::exp(-z);
+    return {ratio + z - std::log(y) - 1, 1 - ratio, ratio};
+  }
+  if (name != "tweedie") throw std::logic_error("No formula for " + name);
+  const long double a = y > 0 ? y * std::exp((1 - p) * z) : 0;
+  const long double b = std::exp((2 - p) * z);
+  return {std::pow(y, 2 - p) / (1 - p) / (2 - p) - a / (1 - p) + b / (2 - p),
+          b - a, (p - 1) * a + (2 - p) * b};
+}
+
+// Overwrites the lower triangle of a positive semidefinite matrix with L and D
+// of L D L'. A pivot that is lost in rounding becomes zero, with its column.
+void Factor(size_t n, Quads* matrix) {
+  Quads& a = *matrix;
+  Quads scaled(n);
+  for (size_t i = 0; i < n; ++i) {
+    const Quad diagonal = a[i * n + i];
+    for (size_t j = 0; j <= i; ++j) {
+      Quad sum = a[i * n + j];
+      for (size_t k = 0; k < j; ++k) sum -= scaled[k] * a[j * n + k];
+      scaled[j] = j < i && a[j * n + j] == 0 ? 0 : sum;
+      a[i * n + j] = j == i ? sum : scaled[j] == 0 ? 0 : sum / a[j * n + j];
+    }
+    if (!(a[i * n + i] > diagonal * static_cast<Quad>(1e-32))) a[i * n + i] = 0;
+  }
+}
+
+void SolveLower(size_t n, const Quads& factor, Quads* b) {
+  for (size_t i = 0; i < n; ++i) {
+    for (size_t k = 0; k < i; ++k) (*b)[i] -= factor[i * n + k] * (*b)[k];
+  }
+}
+
+class PreciseModel {
+ public:
+  PreciseModel(const HardTable& table, const std::vector<double>& x)
+      : table_(table), outputs_(table.num_outputs()), x_(x.begin(), x.end()) {
+    for (const std::vector<double>& column : table.columns) {
+      columns_.emplace_back(column.begin(), column.end());
+      ridge_.push_back(table.options.ridge);
+    }
+    if (table.options.intercept) {
+      columns_.emplace_back(table.num_rows(), 1);
+      ridge_.push_back(0);
+    }
+  }
+
+  Quad Cost() const { return Evaluate(x_, nullptr, nullptr); }
+
+  // Under a ridge, plain columns A act only through A A' = L D L'. So L, with
+  // the ridge divided by D, can take their place.
+  void ShrinkPlainColumns() {
+    const size_t n = table_.num_rows();
+    const size_t first = table_.num_hard_columns;
+    const size_t end = table_.num_columns();
+    if (end - first <= n) return;
+    Quads kernel(n * n, 0);
+    std::vector<Quads> scores(outputs_, Quads(n, 0));
+    for (size_t j = first; j < end; ++j) {
+      for (size_t i = 0; i < n; ++i) {
+        const Quad entry = columns_[j][i];
+        if (entry == 0) continue;
+        for (size_t k = 0; k <= i; ++k)
+          kernel[i * n + k] += entry * columns_[j][k];
+        for (size_t k = 0; k < outputs_; ++k)
+          scores[k][i] += entry * x_[j * outputs_ + k];
+      }
+    }
+    Factor(n, &kernel);
+    for (Quads& score : scores) SolveLower(n, kernel, &score);
+    columns_.erase(columns_.begin() + first, columns_.begin() + end);
+    ridge_.erase(ridge_.begin() + first, ridge_.begin() + end);
+    x_.erase(x_.begin() + first * outputs_, x_.begin() + end * outputs_);
+    for (size_t j = 0; j < n; ++j) {
+      if (kernel[j * n + j] == 0) continue;
+      Quads& column = columns_.emplace_back(n, 0);
+      for (size_t i = j; i < n; ++i) column[i] = i == j ? 1 : kernel[i * n + j];
+      ridge_.push_back(table_.options.ridge / kernel[j * n + j]);
+      for (const Quads& score : scores) x_.push_back(score[j]);
+    }
+  }
+
+  // Returns false once the step gains next to nothing.
+  bool TakeNewtonStep() {
+    const size_t n = x_.size();
+    Quads step(n, 0);
+    Quads factor(n * n, 0);
+    const Quad cost = Evaluate(x_, &step, &factor);
+    Factor(n, &factor);
+    SolveLower(n, factor, &step);
+    Quad decrement = 0;
+    for (size_t i = n; i-- > 0;) {
+      const Quad pivot = factor[i * n + i];
+      if (pivot > 0) decrement += step[i] * step[i] / pivot;
+      step[i] = pivot > 0 ? step[i] / pivot : 0;
+      for (size_t k = i + 1; k < n; ++k) step[i] -= factor[k * n + i] * step[k];
+    }
+    if (decrement < cost * static_cast<Quad>(1e-17)) return false;
+    for (int halvings = 0; halvings < 100; ++halvings) {
+      Quads x = x_;
+      for (size_t i = 0; i < n; ++i)
+        x[i] -= step[i] * std::ldexp(1.0, -halvings);
+      if (Evaluate(x, nullptr, nullptr) < cost) {
+        x_ = x;
+        return true;
+      }
+    }
+    return false;
+  }
+
+ private:
+  // The loss of a row, with its derivatives by the scores z.
+  Quad RowLoss(const Quads& z, double y, Quads* slopes,
+               Quads* curvatures) const {
+    if (outputs_ == 1) {
+      const Derivatives loss = LossAt(Describe(table_.options.loss),
+                                      static_cast<long double>(z[0]), y);
+      *slopes = {loss.slope};
+      *curvatures = {loss.curvature};
+      return loss.value;
+    }
+    const auto label = static_cast<size_t>(y);
+    const size_t top = std::max_element(z.begin(), z.end()) - z.begin();
+    Quads p(outputs_);
+    Quad others = 0;
+    for (size_t k = 0; k < outputs_; ++k) {
+      p[k] = std::exp(static_cast<long double>(z[k] - z[top]));
+      if (k != top) others += p[k];
+    }
+    for (Quad& value : p) value /= 1 + others;
+    slopes->assign(outputs_, 0);
+    curvatures->assign(outputs_ * outputs_, 0);
+    for (size_t k = 0; k < outputs_; ++k) {
+      if (k != label) (*slopes)[label] -= (*slopes)[k] = p[k];
+      for (size_t m = 0; m < outputs_; ++m) {
+        if (m == k) continue;
+        (*curvatures)[k * outputs_ + m] = -p[k] * p[m];
+        (*curvatures)[k * outputs_ + k] += p[k] * p[m];
+      }
+    }
+    return z[top] - z[label] + std::log1p(static_cast<long double>(others));
+  }
+
+  Quad Evaluate(const Quads& x, Quads* gradient, Quads* hessian) const {
+    const size_t n = x.size();
+    Quad cost = 0;
+    for (size_t a = 0; a < n; ++a) {
+      cost += ridge_[a / outputs_] * x[a] * x[a];
+      if (gradient == nullptr) continue;
+      (*gradient)[a] = 2 * ridge_[a / outputs_] * x[a];
+      (*hessian)[a * n + a] = 2 * ridge_[a / outputs_];
+    }
+    Quads slopes;
+    Quads curvatures;
+    for (int i = 0; i < table_.num_rows(); ++i) {
+      const Quad weight = table_.weights.empty() ? 1.0 : table_.weights[i];
+      if (weight == 0) continue;
+      Quads z(outputs_, 0);
+      for (size_t a = 0; a < n; ++a)
+        z[a % outputs_] += columns_[a / outputs_][i] * x[a];
+      cost += weight * RowLoss(z, table_.targets[i], &slopes, &curvatures);
+      for (size_t a = 0; a < n && gradient != nullptr; ++a) {
+        const Quad entry = weight * columns_[a / outputs_][i];
+        if (entry == 0) continue;
+        (*gradient)[a] += entry * slopes[a % outputs_];
+        for (size_t k = 0; k < outputs_; ++k) {
+          const Quad factor = entry * curvatures[a % outputs_ * outputs_ + k];
+          for (size_t j = 0; j * outputs_ + k <= a; ++j) {
+            (*hessian)[a * n + j * outputs_ + k] += factor * columns_[j][i];
+          }
+        }
+      }
+    }
+    return cost;
+  }
+
+  const HardTable& table_;
+  const size_t outputs_;
+  Quads x_;
+  std::vector<Quads> columns_;
+  Quads ridge_;
+};
+
+}  // namespace
+
+PreciseCosts SolvePrecisely(const HardTable& table,
+                            const std::vector<double>& x) {
+  PreciseModel model(table, x);
+  const Quad given = model.Cost();
+  model.ShrinkPlainColumns();
+  int steps = 0;
+  while (steps < 200 && model.TakeNewtonStep()) ++steps;
+  return {static_cast<double>(given), static_cast<double>(model.Cost())};
+}
+
+}  // namespace ceres_ext::problems
