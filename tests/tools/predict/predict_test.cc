@@ -142,7 +142,7 @@ TEST_F(Predict, ErrorsLeaveTheOutputAlone) {
   ExpectError(Command(), "row 2");
   Write("data", "0 1:1\n1 1:oops\n");
   ExpectError(Command(), "oops");
-  Write("model", "{\"format_version\": 2}");
+  Write("model", "{\"format_version\": 99}");
   ExpectError(Command(), "newer");
   Write("model", std::string("\xFF\xFE{\0}\0", 6));
   ExpectError(Command(), "UTF-16");
