@@ -109,7 +109,8 @@ Sample RandomTable(int num_rows, std::mt19937* random) {
   return sample;
 }
 
-std::string Pack(const char* filter, const char* format, const Lines& members) {
+std::string Pack(const char* filter, const char* format, const Lines& members,
+                 const Lines& names) {
   std::string packed;
   archive* writer = archive_write_new();
   if (filter != nullptr) {
@@ -125,7 +126,8 @@ std::string Pack(const char* filter, const char* format, const Lines& members) {
   archive_write_open(writer, &packed, nullptr, append, nullptr);
   for (size_t m = 0; m < members.size(); ++m) {
     archive_entry* entry = archive_entry_new();
-    archive_entry_set_pathname(entry, std::to_string(m).c_str());
+    archive_entry_set_pathname(
+        entry, (names.empty() ? std::to_string(m) : names[m]).c_str());
     archive_entry_set_filetype(entry, AE_IFREG);
     archive_entry_set_size(entry, members[m].size());
     archive_write_header(writer, entry);

@@ -31,7 +31,8 @@ Sample RandomTable(int num_rows, std::mt19937* random);
 
 // `filter`, which may be null, and `format` are libarchive's names. Each member
 // is a file.
-std::string Pack(const char* filter, const char* format, const Lines& members);
+std::string Pack(const char* filter, const char* format, const Lines& members,
+                 const Lines& names = {});
 std::string ToUtf16(const std::string& ascii, bool big_endian);
 std::string MakeIdx(int type, const std::vector<int>& shape,
                     const std::string& data);

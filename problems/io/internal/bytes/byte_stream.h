@@ -11,6 +11,11 @@
 
 namespace ceres_ext::problems::internal {
 
+inline bool HasMagic(std::string_view head, std::string_view magic,
+                     size_t at = 0) {
+  return head.size() >= at && head.substr(at, magic.size()) == magic;
+}
+
 class ByteSource {
  public:
   virtual ~ByteSource() = default;

@@ -40,6 +40,62 @@ TEST_F(StreamTest, GzipMembersJoinAndAreChecked) {
   ExpectHas(Error(packed), "damaged");
 }
 
+TEST_F(StreamTest, EveryStreamOfAFileIsReadOrBlamed) {
+  using std::string_literals::operator""s;
+  const std::string skippable = "\x50\x2a\x4d\x18\3\0\0\0abc"s;
+  std::mt19937 random(6);
+  // Longer than a buffer, even when compressed.
+  const Sample big = RandomLibsvm(2500, &random);
+  Lines rows = big.rows;
+  rows.emplace_back("0 0:7");
+  for (const auto& [filter, filler] :
+       std::vector<std::pair<const char*, std::string>>{
+           {"bzip2", "BZh9\x17rE8P\x90\0\0\0\0"s},
+           {"xz", ""},
+           {"zstd", skippable},
+           {"lz4", "\x04\x22\x4d\x18\x60\x40\x82\0\0\0\0"s + skippable}}) {
+    SCOPED_TRACE(filter);
+    const std::string first = Pack(filter, "raw", {big.text});
+    const std::string last = Pack(filter, "raw", {"0 1:7\n"});
+    std::string joined = filler;
+    ExpectLines(Read(joined.append(first).append(filler).append(last)), rows);
+    for (size_t size = 1; size < last.size(); ++size) {
+      ExpectHas(Error(last + last.substr(0, size)), "truncated or damaged");
+    }
+    for (const size_t at : {0, 2, 4}) {
+      std::string damaged = last;
+      damaged[at] ^= 0x48;
+      ExpectHas(Error(last + damaged), "truncated or damaged");
+    }
+  }
+}
+
+TEST_F(StreamTest, UnreadablePackingIsNotCalledDamage) {
+  using std::string_literals::operator""s;
+  // A frame that declares a window of 2 GiB.
+  ExpectHas(Error("\x28\xb5\x2f\xfd\0\xa8\x31\0\0"s + "1 1:1\n"),
+            "zstd --long");
+  std::string zip = Pack(nullptr, "zip", {"1 1:1\n"});
+  zip[6] |= 1;
+  ExpectHas(Error(zip), "encrypted");
+}
+
+TEST_F(StreamTest, FilesThatMacOsAddsArePassedOver) {
+  std::string zip =
+      Pack(nullptr, "zip", {"1 1:1\n", "junk"}, {"caf##", "__MACOSX/._caf##"});
+  for (size_t at = 0; (at = zip.find("caf##")) != std::string::npos;)
+    zip.replace(at, 5, "caf\u00e9");
+  // This flag says that the name is in UTF-8.
+  for (size_t at = 0; (at = zip.find("PK\3\4", at)) != std::string::npos; ++at)
+    zip[at + 7] |= 8;
+  ExpectLines(Read(zip), {"1 0:1"});
+}
+
+TEST_F(StreamTest, LastLetterIsNotHeldBack) {
+  options_.encoding = "CP1258";
+  ExpectLines(Read("x,y\n1,no\n2,no"), {"no 0:1", "no 0:2"});
+}
+
 TEST_F(StreamTest, ArchiveMustHoldOneFile) {
   ExpectHas(Error(Pack(nullptr, "zip", {"1 1:1\n", "2 1:1\n"})),
             "more than one file");
