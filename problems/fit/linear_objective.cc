@@ -1,10 +1,10 @@
 #include "problems/fit/linear_objective.h"
 
-#include <climits>
 #include <cmath>
 #include <utility>
 
 #include "problems/fit/internal/classes.h"
+#include "problems/fit/internal/size_limit.h"
 #include "problems/fit/internal/statistics.h"
 
 namespace ceres_ext::problems {
@@ -56,10 +56,6 @@ bool CheckHasOptimum(const LinearObjective& objective, std::string* error) {
     *error =
         "the data has no features, so there is nothing to fit without an "
         "intercept";
-  } else if (objective.num_parameters() > INT_MAX) {
-    *error =
-        Format("%d features times %d classes exceed the limit of %d parameters",
-               objective.schema.num_features, objective.num_outputs(), INT_MAX);
   } else {
     return true;
   }
@@ -156,6 +152,7 @@ bool MakeObjective(const Dataset& dataset,
                                 error) &&
          internal::ResolveClasses(options, objective, error) &&
          CheckHasOptimum(*objective, error) &&
+         internal::CheckSize(*objective, error) &&
          ResolvePenalty(options.penalty, objective, error);
 }
 

@@ -26,7 +26,7 @@ class BatchSink final : public RowSink {
     } else if (session_.options.labels.empty()) {
       return measurements_.Add(label, place, 1, target, failure);
     } else {
-      const int index = classes_.Find(label);
+      const int index = classes_.Match(label, 1, &notes_);
       *target = index < 0 ? kUnseenLabel : index;
     }
     return true;
@@ -52,6 +52,7 @@ class BatchSink final : public RowSink {
   }
 
   int64_t num_rows() const { return num_rows_; }
+  const Notes& notes() const { return notes_; }
 
  private:
   const Session& session_;
@@ -59,6 +60,7 @@ class BatchSink final : public RowSink {
   ClassIndex classes_;
   LabelSet measurements_{TargetKind::MEASUREMENTS};
   int64_t num_rows_ = 0;
+  Notes notes_;
 };
 
 }  // namespace
@@ -83,6 +85,7 @@ bool ReadBatches(const ReadOptions& options, const BatchConsumer& consume,
     return false;
   }
   findings.NoteOtherWidth(session.schema);
+  findings.notes.Merge(sink.notes());
   *notes = findings.notes.Lines();
   return true;
 }

@@ -1,5 +1,7 @@
 #include "problems/io/input_schema.h"
 
+#include <algorithm>
+
 namespace ceres_ext::problems {
 
 const char* ToString(InputFormat format) {
@@ -18,6 +20,7 @@ bool FromString(const std::string& name, InputFormat* format) {
 }
 
 std::string InputSchema::FeatureName(int feature) const {
+  if (!indices.empty()) return std::to_string(indices[feature]);
   int64_t rest = feature;
   for (const TableColumn& column : columns) {
     if (rest < column.num_features()) {
@@ -27,6 +30,14 @@ std::string InputSchema::FeatureName(int feature) const {
     rest -= column.num_features();
   }
   return std::to_string(int64_t{feature} + index_base);
+}
+
+bool InputSchema::NeedsVersion2() const {
+  return !indices.empty() ||
+         std::any_of(columns.begin(), columns.end(),
+                     [](const TableColumn& column) {
+                       return column.notation != TableColumn::Notation::PLAIN;
+                     });
 }
 
 }  // namespace ceres_ext::problems

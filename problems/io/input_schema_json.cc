@@ -17,6 +17,10 @@ using nlohmann::json;
 constexpr std::array<const char*, 7> kRoleNames = {
     "number", "text", "label", "weight", "offset", "exposure", "ignored"};
 
+// In the order of TableColumn::Notation.
+constexpr std::array<const char*, 6> kNotationNames = {
+    "plain", "date_ymd", "date_dmy", "date_mdy", "time", "amount"};
+
 // Reads the members of one object, and names the first that is wrong.
 class SchemaFields {
  public:
@@ -68,6 +72,34 @@ class SchemaFields {
   std::string* error_;
 };
 
+bool NotationFromJson(SchemaFields* fields, TableColumn* column) {
+  if (!fields->Has("notation")) return true;
+  std::string notation;
+  if (!fields->Get("notation", &json::is_string, &notation)) return false;
+  const auto* name =
+      std::find(kNotationNames.begin(), kNotationNames.end(), notation);
+  if (name == kNotationNames.end()) return fields->Reject("notation");
+  column->notation =
+      static_cast<TableColumn::Notation>(name - kNotationNames.begin());
+  return column->notation != TableColumn::Notation::AMOUNT ||
+         fields->Get("unit", &json::is_string, &column->unit);
+}
+
+bool IndicesFromJson(SchemaFields* fields, InputSchema* schema) {
+  if (!fields->GetCount("index_base", &schema->index_base)) return false;
+  if (!fields->Has("indices")) return true;
+  const json* list = fields->Find("indices", &json::is_array);
+  if (list == nullptr) return false;
+  for (const json& index : *list) {
+    if (!index.is_number_integer() || index.get<double>() < 0 ||
+        index.get<double>() > std::numeric_limits<int>::max()) {
+      return fields->Reject("indices");
+    }
+    schema->indices.push_back(index.get<int>());
+  }
+  return true;
+}
+
 bool ColumnFromJson(const json& object, TableColumn* column,
                     std::string* error) {
   SchemaFields fields(object, error);
@@ -80,8 +112,11 @@ bool ColumnFromJson(const json& object, TableColumn* column,
   if (name == kRoleNames.end()) return fields.Reject("role");
   column->role = static_cast<TableColumn::Role>(name - kRoleNames.begin());
   if (column->role == TableColumn::Role::NUMBER) {
-    return fields.Get("fill", &json::is_number, &column->fill);
+    return fields.Get("fill", &json::is_number, &column->fill) &&
+           NotationFromJson(&fields, column);
   }
+  if (column->role == TableColumn::Role::LABEL)
+    return NotationFromJson(&fields, column);
   if (column->role != TableColumn::Role::TEXT) return true;
   return fields.GetStrings("levels", &column->levels);
 }
@@ -95,6 +130,11 @@ bool TableFromJson(SchemaFields* fields, InputSchema* schema,
   }
   if (mark.size() != 1) return fields->Reject("decimal_mark");
   schema->decimal_mark = mark[0];
+  if (fields->Has("knows_decimal_mark") &&
+      !fields->Get("knows_decimal_mark", &json::is_boolean,
+                   &schema->knows_decimal_mark)) {
+    return false;
+  }
   if (fields->Has("missing_values") &&
       !fields->GetStrings("missing_values", &schema->missing_values)) {
     return false;
@@ -117,10 +157,12 @@ json SchemaToJson(const InputSchema& schema) {
   object["num_features"] = schema.num_features;
   if (schema.format == InputFormat::LIBSVM) {
     object["index_base"] = schema.index_base;
+    if (!schema.indices.empty()) object["indices"] = schema.indices;
   }
   if (schema.format != InputFormat::TABLE) return object;
   object["header"] = schema.has_header;
   object["decimal_mark"] = std::string(1, schema.decimal_mark);
+  if (!schema.knows_decimal_mark) object["knows_decimal_mark"] = false;
   if (!schema.missing_values.empty()) {
     object["missing_values"] = schema.missing_values;
   }
@@ -131,6 +173,11 @@ json SchemaToJson(const InputSchema& schema) {
     entry["role"] = kRoleNames[static_cast<int>(column.role)];
     if (column.role == TableColumn::Role::NUMBER) entry["fill"] = column.fill;
     if (column.role == TableColumn::Role::TEXT) entry["levels"] = column.levels;
+    if (column.notation != TableColumn::Notation::PLAIN) {
+      entry["notation"] = kNotationNames[static_cast<int>(column.notation)];
+    }
+    if (column.notation == TableColumn::Notation::AMOUNT)
+      entry["unit"] = column.unit;
   }
   return object;
 }
@@ -145,7 +192,7 @@ bool SchemaFromJson(const nlohmann::json& json, InputSchema* schema,
       (FromString(format, &result.format) || fields.Reject("format")) &&
       fields.GetCount("num_features", &result.num_features) &&
       (result.format != InputFormat::LIBSVM ||
-       fields.GetCount("index_base", &result.index_base)) &&
+       IndicesFromJson(&fields, &result)) &&
       (result.format != InputFormat::TABLE ||
        TableFromJson(&fields, &result, error)) &&
       internal::ValidateSchema(result, error);

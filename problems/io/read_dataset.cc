@@ -13,8 +13,7 @@ bool ReadDataset(const ReadOptions& options, ReadResult* result,
   internal::Loader loader(options, options.communicator, /*spill=*/nullptr);
   internal::Failure failure;
   ReadResult loaded;
-  if (!loader.Parse(&loaded, &failure) ||
-      !loader.Assemble(&loaded.dataset, &failure)) {
+  if (!loader.Parse(&loaded, &failure) || !loader.Assemble(&loaded, &failure)) {
     *error = failure.Describe(options.paths);
     return false;
   }
@@ -24,7 +23,7 @@ bool ReadDataset(const ReadOptions& options, ReadResult* result,
 
 int FindLabel(const std::vector<std::string>& labels,
               const std::string& label) {
-  return internal::ClassIndex(labels).Find(internal::NormalizeText(label));
+  return internal::ClassIndex(labels).Match(internal::NormalizeText(label));
 }
 
 }  // namespace ceres_ext::problems

@@ -22,6 +22,9 @@ struct ReadResult {
   // What the user should be told, a line each, such as how many cells were
   // filled in and which columns were left out.
   std::vector<std::string> notes;
+  // For a table, how its first file is written, such as "separated by commas,
+  // with a header".
+  std::string dialect = {};
 };
 
 // On failure, `error` is one line that names the cause and the place.
@@ -29,7 +32,7 @@ bool ReadDataset(const ReadOptions& options, ReadResult* result,
                  std::string* error);
 
 // The index of the class that `label` spells, or -1. Numbers match by value, so
-// "1" finds "+1" and "1.0".
+// "1" finds "+1" and "1.0". Words match across case if only one class does.
 int FindLabel(const std::vector<std::string>& labels, const std::string& label);
 
 }  // namespace ceres_ext::problems

@@ -48,6 +48,21 @@ struct TableOptions {
   std::optional<bool> has_header;
   std::optional<char> delimiter;
   std::optional<char> decimal_mark;
+  // Whether \" stands for a quote, as R and MySQL write it.
+  std::optional<bool> backslash_escapes = std::nullopt;
+  // Whether cells may be in single quotes as well.
+  std::optional<bool> single_quotes = std::nullopt;
+  // Whether a row of units follows the header.
+  std::optional<bool> has_units_row = std::nullopt;
+  // The lines above the header or the first row.
+  std::optional<int> skipped_lines = std::nullopt;
+  // How to read dates such as 01/02/03: DATE_YMD, DATE_DMY or DATE_MDY.
+  std::optional<TableColumn::Notation> date_order = std::nullopt;
+
+  // Read as numbers even if they count the rows, or have leading zeros.
+  std::vector<std::string> number_columns = {};
+  // Takes the cells that a short row lacks for missing ones at its end.
+  bool pad_short_rows = false;
 };
 
 struct ReadOptions {
@@ -92,6 +107,10 @@ struct ReadOptions {
   // Makes a label in a text file an error that names its line, unless it is a
   // number in this domain. See LossDescription::targets.
   std::optional<Domain> target_domain;
+
+  // Lets LIBSVM data whose indices are mostly unused keep only the others,
+  // which InputSchema::indices then lists.
+  bool may_drop_unused_features = false;
 };
 
 }  // namespace ceres_ext::problems

@@ -165,8 +165,10 @@ bool ParametersFromJson(const json& root, Model* model, std::string* error) {
 }
 
 int OldestFormatVersion(const Model& model) {
-  return model.loss > Loss::POISSON || model.proportions || model.l1 > 0.0 ? 2
-                                                                           : 1;
+  return model.input.NeedsVersion2() || model.loss > Loss::POISSON ||
+                 model.proportions || model.l1 > 0.0
+             ? 2
+             : 1;
 }
 
 }  // namespace

@@ -203,10 +203,13 @@ bool ModelToLiblinear(const Model& model, std::string* text,
       !AppendLiblinearLabels(model, text, error)) {
     return false;
   }
-  std::vector<double> weights = model.weights;
+  std::vector<double> weights(model.input.NumFeaturesInFile());
+  for (int j = 0; j < model.input.num_features; ++j) {
+    weights[model.input.PlaceInFile(j)] = model.weights[j];
+  }
   const bool has_bias = model.intercept[0] != 0.0;
   if (has_bias) weights.push_back(model.intercept[0]);
-  *text += "nr_feature " + std::to_string(model.weights.size()) +
+  *text += "nr_feature " + std::to_string(model.input.NumFeaturesInFile()) +
            (has_bias ? "\nbias 1\nw\n" : "\nbias -1\nw\n");
   for (const double weight : weights) {
     AppendNumber(weight, text);

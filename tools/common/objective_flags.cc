@@ -193,6 +193,7 @@ bool ReadClassesOrProportions(problems::ReadOptions read,
 bool ReadTrainingData(problems::ReadOptions read, problems::ReadResult* data,
                       std::string* error) {
   using problems::TargetKind;
+  read.may_drop_unused_features = true;
   const std::optional<Loss> loss = LossFromFlags();
   if (loss == Loss::LOGISTIC && FLAGS_positive.empty() &&
       FLAGS_class_weights.empty()) {

@@ -13,6 +13,7 @@
 #include "tools/common/progress.h"
 #include "tools/common/tool.h"
 #include "tools/data_flags/data_flags.h"
+#include "tools/data_flags/description.h"
 
 DEFINE_string(output, "", "Where the binary file goes.");
 DEFINE_int32(num_threads, 0, "The threads that parse; 0 means all cores.");
@@ -64,6 +65,9 @@ int RunConversion() {
                       &error) ||
       !output.Commit(&error)) {
     return Fail(error);
+  }
+  if (!FLAGS_quiet) {
+    for (const std::string& line : DescribeBriefly(result)) Note(line);
   }
   for (const std::string& note : result.notes) Note(note);
   std::printf("%-10s %" PRId64 "\n", "rows", result.total_rows);

@@ -11,7 +11,7 @@
 #include <vector>
 
 DEFINE_string(data, "",
-              "The data: LIBSVM, CSV/TSV, IDX or the output of "
+              "The data: LIBSVM, CSV/TSV, ARFF, IDX or the output of "
               "ceres_ext_convert, plain or compressed. - is standard input. "
               "Shards are given as a comma-separated list or a glob pattern.");
 DEFINE_string(labels, "", "The label file of IDX images.");
@@ -22,6 +22,9 @@ DEFINE_string(label_column, "",
 DEFINE_string(ignore, "", "Columns to leave out, such as id,name.");
 DEFINE_string(text_columns, "",
               "Columns to read as categories even if they hold numbers.");
+DEFINE_string(number_columns, "",
+              "Columns to read as numbers even if they count the rows or have "
+              "leading zeros.");
 DEFINE_string(weight_column, "", "A column of row weights.");
 DEFINE_string(offset_column, "", "A column that is added to the score.");
 DEFINE_string(exposure_column, "",
@@ -30,12 +33,25 @@ DEFINE_string(missing_values, "",
               "Cells that count as missing, beside empty ones, NA and ?.");
 DEFINE_bool(forbid_missing, false,
             "Makes a missing cell an error, rather than filling it in.");
+DEFINE_bool(
+    pad_short_rows, false,
+    "Takes the cells that a short row lacks for missing ones at its end.");
 DEFINE_string(data_format, "auto", "auto, libsvm, table or idx.");
 DEFINE_string(header, "auto", "Whether a table has a header: auto, yes or no.");
 DEFINE_string(delimiter, "auto",
               "Between cells: auto, comma, semicolon, tab, space or one "
               "character.");
 DEFINE_string(decimal, "auto", "The decimal mark: auto, point or comma.");
+DEFINE_string(backslash_escapes, "auto",
+              "Whether \\\" stands for a quote: auto, yes or no.");
+DEFINE_string(single_quotes, "auto",
+              "Whether cells may be in single quotes: auto, yes or no.");
+DEFINE_string(units_row, "auto",
+              "Whether a row of units follows the header: auto, yes or no.");
+DEFINE_int32(skip_lines, -1,
+             "The lines above a table's header or first row; -1 means auto.");
+DEFINE_string(date_order, "auto",
+              "How to read dates such as 01/02/03: auto, dmy, mdy or ymd.");
 DEFINE_string(encoding, "",
               "The encoding of text that is neither Unicode nor Windows-1252, "
               "such as SHIFT_JIS.");
@@ -118,7 +134,22 @@ bool TableOptionsFromFlags(problems::TableOptions* table, std::string* error) {
   table->text_columns = SplitAtCommas(FLAGS_text_columns);
   table->missing_values = SplitAtCommas(FLAGS_missing_values);
   table->forbid_missing = FLAGS_forbid_missing;
-  return ParseYesOrNo("header", FLAGS_header, &table->has_header, error) &&
+  table->pad_short_rows = FLAGS_pad_short_rows;
+  table->number_columns = SplitAtCommas(FLAGS_number_columns);
+  if (FLAGS_skip_lines != -1) table->skipped_lines = FLAGS_skip_lines;
+  using Notation = problems::TableColumn::Notation;
+  return ParseYesOrNo("backslash_escapes", FLAGS_backslash_escapes,
+                      &table->backslash_escapes, error) &&
+         ParseYesOrNo("single_quotes", FLAGS_single_quotes,
+                      &table->single_quotes, error) &&
+         ParseYesOrNo("units_row", FLAGS_units_row, &table->has_units_row,
+                      error) &&
+         ParseChoice<Notation>("date_order", FLAGS_date_order,
+                               {{"dmy", Notation::DATE_DMY},
+                                {"mdy", Notation::DATE_MDY},
+                                {"ymd", Notation::DATE_YMD}},
+                               &table->date_order, error) &&
+         ParseYesOrNo("header", FLAGS_header, &table->has_header, error) &&
          ParseDelimiter(&table->delimiter, error) &&
          ParseDecimalMark(&table->decimal_mark, error);
 }

@@ -85,6 +85,14 @@ void PrintMetrics(const Predictor& predictor) {
     std::fprintf(stream, "%-10s %" PRId64 "\n", "labelled",
                  predictor.num_labelled());
   }
+  if (predictor.num_unknown() > 0) {
+    const bool are_all = predictor.num_unknown() == predictor.num_labelled();
+    Warn(std::to_string(predictor.num_unknown()) + " of " +
+         std::to_string(predictor.num_labelled()) +
+         " labels are unknown to the model, " +
+         (are_all ? "so there are no metrics" : "and count as wrong"));
+    if (are_all) return;
+  }
   for (const auto& [name, value] : predictor.metrics().Values()) {
     std::fprintf(stream, "%-10s %.6g\n", name.c_str(), value);
   }

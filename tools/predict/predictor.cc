@@ -53,6 +53,7 @@ void Predictor::Measure(const problems::Dataset& batch, int64_t row) {
   if (std::isnan(target)) return;
   ++num_labelled_;
   if (!names_.empty()) target = model_.ClassOf(static_cast<int>(target));
+  if (!names_.empty() && target < 0) ++num_unknown_;
   metrics_.Add(scores_.data(), target,
                batch.weights.empty() ? 1.0 : batch.weights[row]);
 }

@@ -32,6 +32,8 @@ class Predictor {
 
   int64_t num_rows() const { return num_rows_; }
   int64_t num_labelled() const { return num_labelled_; }
+  // The labelled rows that are of none of the model's classes.
+  int64_t num_unknown() const { return num_unknown_; }
   const problems::Metrics& metrics() const { return metrics_; }
 
  private:
@@ -46,6 +48,7 @@ class Predictor {
   problems::Metrics metrics_;
   int64_t num_rows_ = 0;
   int64_t num_labelled_ = 0;
+  int64_t num_unknown_ = 0;
 
   // Of the current row.
   std::vector<double> scores_;

@@ -23,12 +23,15 @@ uint64_t BitsOf(double value) {
 
 // A sum of the rows' hashes, so that it is the same however they are stored or
 // split among ranks.
-uint64_t HashRows(const problems::Dataset& dataset, Cluster* cluster) {
+uint64_t HashRows(const LinearObjective& objective, Cluster* cluster) {
+  const problems::Dataset& dataset = objective.dataset;
   uint64_t sum = 0;
   for (int64_t i = 0; i < dataset.features.num_rows; ++i) {
     uint64_t hash = 0;
-    dataset.features.ForEachInRow(i, [&hash](int j, double x) {
-      hash += x == 0.0 ? 0 : HashCombine(j, BitsOf(x));
+    dataset.features.ForEachInRow(i, [&](int j, double x) {
+      hash += x == 0.0
+                  ? 0
+                  : HashCombine(objective.schema.PlaceInFile(j), BitsOf(x));
     });
     hash = HashCombine(hash, BitsOf(dataset.targets[i]));
     hash = HashCombine(hash, BitsOf(dataset.weight(i)));
@@ -62,7 +65,9 @@ uint64_t HashObjective(const LinearObjective& objective,
   if (options.fit.cross_validation.num_folds > 0) {
     text += FlagText("cv") + FlagText("lambdas") + FlagText("seed");
   }
-  uint64_t hash = objective.num_parameters();
+  const uint64_t unused =
+      objective.schema.NumFeaturesInFile() - objective.schema.num_features;
+  uint64_t hash = objective.num_parameters() + unused * objective.num_outputs();
   for (const unsigned char c : text) hash = HashCombine(hash, c);
   return hash;
 }
@@ -76,7 +81,7 @@ Checkpoint::Checkpoint(const LinearObjective& objective,
     : is_root_(cluster->is_root()),
       path_(options.checkpoint),
       fingerprint_(Format("%016" PRIx64 "%016" PRIx64,
-                          HashRows(objective.dataset, cluster),
+                          HashRows(objective, cluster),
                           HashObjective(objective, options))) {}
 
 bool Checkpoint::Matches(const problems::Model& saved,

@@ -13,6 +13,7 @@
 #include "tools/common/solver_flags.h"
 #include "tools/common/tool.h"
 #include "tools/data_flags/data_flags.h"
+#include "tools/data_flags/description.h"
 #include "tools/train/coefficient_text.h"
 #include "tools/train/interrupt.h"
 #include "tools/train/report.h"
@@ -135,6 +136,11 @@ int RunTraining(Cluster* cluster) {
   if (!ReadTrainingData(read, &training.data, &error)) return Fail(error);
   training.load_seconds = loading.Seconds();
   for (const std::string& note : training.data.notes) Note(note);
+  if (options.describe) {
+    if (cluster->is_root())
+      std::fputs(DescribeInFull(training.data).c_str(), stdout);
+    return kExitSuccess;
+  }
 
   CatchInterrupts();
   if (!Train(options, saved, &training, &error)) return Fail(error);

@@ -71,7 +71,8 @@ std::string ResultText(const TrainOptions& options, const Training& training) {
   std::string text = options.fit.verbose ? fit.summary.FullReport() + "\n" : "";
   text += CandidateTable(fit, options.fit.cross_validation.num_folds);
   text += Format("data           %" PRId64 " rows, %d features",
-                 training.data.total_rows, training.data.schema.num_features);
+                 training.data.total_rows,
+                 training.data.schema.NumFeaturesInFile());
   if (const size_t labels = fit.model.labels.size(); labels > 0) {
     text += Format(", %zu classes", labels);
   }
@@ -110,7 +111,7 @@ std::string SummaryJson(const TrainOptions& options, const Training& training) {
   json["load_seconds"] = training.load_seconds;
   json["solve_seconds"] = training.solve_seconds;
   json["rows"] = training.data.total_rows;
-  json["features"] = training.data.schema.num_features;
+  json["features"] = training.data.schema.NumFeaturesInFile();
   json["loss"] = ToString(fit.model.loss);
   json["lambda"] = fit.model.lambda;
   json["total_weight"] = fit.total_weight;

@@ -32,6 +32,8 @@ DEFINE_int32(cv, 0,
 DEFINE_string(lambdas, "",
               "L1,L2,...: the candidates for --cv. By default a path that "
               "suits the data.");
+DEFINE_bool(describe, false,
+            "Print how the data is read, column by column, and stop.");
 DEFINE_bool(verbose, false, "Print every iteration, and the solver's report.");
 DEFINE_bool(quiet, false, "Print no progress.");
 
@@ -69,6 +71,7 @@ bool TrainOptionsFromFlags(TrainOptions* options, std::string* error) {
   options->checkpoint = FLAGS_checkpoint;
   options->liblinear_format = FLAGS_model_format == "liblinear";
   options->quiet = FLAGS_quiet;
+  options->describe = FLAGS_describe;
   if (!CheckObjectiveFlags(error) || !CheckSolverFlags(error)) return false;
   problems::FitOptions& fit = options->fit;
   static_cast<problems::SolverSettings&>(fit) = SolverSettingsFromFlags();

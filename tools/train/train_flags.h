@@ -21,6 +21,7 @@ struct TrainOptions {
   // But for the objective, which needs the data, and the callback.
   problems::FitOptions fit;
   bool quiet = false;
+  bool describe = false;
 };
 
 // Checks all flags of the objective and the solver too.

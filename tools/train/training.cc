@@ -11,6 +11,7 @@
 #include "tools/common/progress.h"
 #include "tools/common/text.h"
 #include "tools/common/tool.h"
+#include "tools/data_flags/description.h"
 #include "tools/train/checkpoint.h"
 #include "tools/train/coefficient_text.h"
 #include "tools/train/interrupt.h"
@@ -25,6 +26,7 @@ bool CheckLiblinearFormat(const LinearObjective& objective, Cluster* cluster,
                           std::string* error) {
   LinearObjective empty = objective;
   empty.schema.num_features = 0;
+  empty.schema.indices.clear();
   std::string text;
   if (!ModelToLiblinear(empty.ToModel({}), &text, error)) {
     return RefuseFlag("model_format", *error, error);
@@ -113,8 +115,12 @@ bool Train(const TrainOptions& options, const SavedModels& saved,
       return false;
     }
   }
+  // It waits for the solve to start, so that a refusal stays one line.
+  std::vector<std::string> description;
+  if (!options.quiet) description = DescribeBriefly(training->data);
   ProgressPace pace;
   fit.progress = [&](const problems::FitProgress& progress) {
+    for (const std::string& line : std::exchange(description, {})) Note(line);
     if (!options.quiet && !fit.verbose && pace.Due()) PrintProgress(progress);
     if (checkpoint && progress.fold < 0 && progress.iteration > 0 &&
         checkpoint->IsDue()) {

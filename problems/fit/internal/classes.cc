@@ -13,6 +13,16 @@
 namespace ceres_ext::problems::internal {
 namespace {
 
+// Odd labels often mean that the wrong column was taken for them.
+std::string LabelColumnHint(const InputSchema& schema) {
+  for (const TableColumn& column : schema.columns) {
+    if (column.role == TableColumn::Role::LABEL) {
+      return "; the label column is \"" + column.name + "\"";
+    }
+  }
+  return "";
+}
+
 // The rows' weight in each class, or in one entry if there are no classes.
 // Targets that are not classes are skipped; MakeLinearModel names them.
 std::vector<double> ClassTotals(const Dataset& dataset,
@@ -76,7 +86,8 @@ bool DropWeightlessClasses(LinearObjective* objective,
   if (kept.size() < 2) {
     *error = "the data has only one class (" + AbbreviateList(dataset.labels) +
              ")" + (dropped.empty() ? "" : " with a positive weight") +
-             "; a classifier needs at least two";
+             "; a classifier needs at least two" +
+             LabelColumnHint(objective->schema);
     return false;
   }
   if (dropped.empty()) return true;
@@ -121,7 +132,7 @@ bool LookLikeMeasurements(const std::vector<std::string>& labels,
   return fractions || (singles > 2 && 10 * singles > labels.size());
 }
 
-bool ChooseLoss(const std::optional<Loss>& given,
+bool ChooseLoss(const std::optional<Loss>& given, const InputSchema& schema,
                 const std::vector<std::string>& labels,
                 const std::vector<double>& totals, LinearModelOptions* model,
                 std::string* error) {
@@ -132,7 +143,8 @@ bool ChooseLoss(const std::optional<Loss>& given,
     *error =
         "the labels look like measurements, not classes; choose a regression "
         "loss, such as `loss=squared` or `loss=poisson` (or insist with "
-        "`loss=softmax`)";
+        "`loss=softmax`)" +
+        LabelColumnHint(schema);
     return false;
   }
   if (many && IsClassification(model->loss) && model->loss != Loss::SOFTMAX) {
@@ -214,7 +226,8 @@ bool ResolveClasses(const LinearObjectiveOptions& options,
     return false;
   }
   if ((!labels.empty() && !DropWeightlessClasses(objective, &totals, error)) ||
-      !ChooseLoss(options.loss, labels, totals, &model, error)) {
+      !ChooseLoss(options.loss, objective->schema, labels, totals, &model,
+                  error)) {
     return false;
   }
   if (options.balance_classes) {

@@ -30,7 +30,15 @@ std::vector<int> MatchFeatures(const InputSchema& from, const InputSchema& to) {
       from.format == InputFormat::LIBSVM && to.format == InputFormat::LIBSVM;
   const int shift = indexed ? to.index_base - from.index_base : 0;
   for (int j = 0; j < to.num_features; ++j) {
-    if (j + shift < from.num_features) match[j] = j + shift;
+    const int place = to.PlaceInFile(j) + shift;
+    if (from.indices.empty()) {
+      if (place < from.num_features) match[j] = place;
+      continue;
+    }
+    const auto [first, last] = std::equal_range(
+        from.indices.begin(), from.indices.end(), place + from.index_base);
+    if (first != last)
+      match[j] = static_cast<int>(first - from.indices.begin());
   }
   return match;
 }

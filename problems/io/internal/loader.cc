@@ -8,6 +8,7 @@
 #include "problems/io/internal/common/numbers.h"
 #include "problems/io/internal/formats/weight_reader.h"
 #include "problems/io/internal/survey.h"
+#include "problems/io/internal/unused_features.h"
 
 namespace ceres_ext::problems::internal {
 namespace {
@@ -39,6 +40,7 @@ bool Loader::Parse(ReadResult* result, Failure* failure) {
   result->dataset.labels = classes_;
   result->schema = session_.schema;
   result->total_rows = total_.num_rows;
+  result->dialect = session_.dialect;
   result->notes = session_.notes.Lines();
   return true;
 }
@@ -54,14 +56,15 @@ bool Loader::Add(RowBlock block, Failure* failure) {
 
 void Loader::Offer(std::unique_ptr<BinaryFile>* file) {
   const ReadingRanks& ranks = session_.ranks;
-  if (!spills_ && ranks.end_file() - ranks.first_file() == 1) {
+  if (!spills_ && session_.schema.indices.empty() &&
+      ranks.end_file() - ranks.first_file() == 1) {
     mapped_ = std::move(*file);
   }
 }
 
 bool Loader::ParseShare(RankReport* report) {
   store_.Clear();
-  labels_ = LabelSet(kind_);
+  labels_ = LabelSet(kind_, LabelColumnName(session_.schema));
   Findings findings;
   if (!ScanShare(&session_, session_.ranks.share().count == 1, this, &findings,
                  report)) {
@@ -114,7 +117,7 @@ bool Loader::ScanMapped(StorageLayout* layout, Findings* findings,
 
 bool Loader::Agree(const std::vector<RankReport>& reports, Failure* failure) {
   Findings findings;
-  LabelSet labels(kind_);
+  LabelSet labels(kind_, LabelColumnName(session_.schema));
   for (size_t r = 0; r < reports.size(); ++r) {
     StorageLayout its_layout;
     Findings its_findings;
@@ -182,13 +185,15 @@ BlockStore::Finisher Loader::MakeLabelFinisher() const {
   };
 }
 
-bool Loader::Assemble(Dataset* dataset, Failure* failure) {
+bool Loader::Assemble(ReadResult* result, Failure* failure) {
   std::vector<RankReport> reports;
-  return session_.ranks.Run(
-      [&](RankReport* report) {
-        return AssembleShare(dataset, &report->failure.message);
-      },
-      &reports, failure);
+  const auto assemble = [&](RankReport* report) {
+    return AssembleShare(&result->dataset, &report->failure.message);
+  };
+  const ReadOptions& options = session_.options;
+  return session_.ranks.Run(assemble, &reports, failure) &&
+         (!options.may_drop_unused_features || options.schema ||
+          DropUnusedFeatures(&session_.ranks, result, failure));
 }
 
 bool Loader::AssembleShare(Dataset* dataset, std::string* error) {

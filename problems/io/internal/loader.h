@@ -27,7 +27,8 @@ class Loader final : private RowSink {
   // Sets all of `result` but the rows.
   bool Parse(ReadResult* result, Failure* failure);
 
-  bool Assemble(Dataset* dataset, Failure* failure);
+  // Adds the rows.
+  bool Assemble(ReadResult* result, Failure* failure);
   bool Write(const File& file, std::string* error);
 
  private:

@@ -94,7 +94,8 @@ class FileScan {
   }
 
   bool OpenTable() {
-    auto parser = std::make_unique<TableParser>(session_.schema);
+    auto parser = std::make_unique<TableParser>(session_.schema,
+                                                options_.schema.has_value());
     if (!ExpectFormat(InputFormat::TABLE) ||
         !parser->Open(&session_, file_, input_.stream.get(), &findings_.notes,
                       &failure_)) {
@@ -145,7 +146,9 @@ class FileScan {
     if (!parser_->Parse(chunk)) return false;
     ParsedRows& rows = chunk->rows;
     const InputSchema& schema = session_.schema;
-    if (options_.schema && schema.format == InputFormat::LIBSVM) {
+    if (!schema.indices.empty()) {
+      rows.Select(schema.indices, schema.index_base);
+    } else if (options_.schema && schema.format == InputFormat::LIBSVM) {
       const int64_t end = int64_t{schema.index_base} + schema.num_features;
       if (chunk->highest_index >= end || chunk->has_index_zero) {
         rows.Restrict(schema.index_base, end);
@@ -218,7 +221,9 @@ void Findings::Merge(const Findings& other, Place place) {
 
 void Findings::NoteOtherWidth(const InputSchema& schema) {
   if (schema.format != InputFormat::LIBSVM) return;
-  const int64_t last = int64_t{schema.index_base} + schema.num_features - 1;
+  const int64_t last = !schema.indices.empty() ? schema.indices.back()
+                                               : int64_t{schema.index_base} +
+                                                     schema.num_features - 1;
   if (highest_index != last) {
     notes.Add("the data's features end at index " +
               std::to_string(std::max<int64_t>(highest_index, 0)) +

@@ -6,6 +6,7 @@
 #include "problems/io/internal/formats/idx_parser.h"
 #include "problems/io/internal/storage/binary_file.h"
 #include "problems/io/internal/table/column_types.h"
+#include "problems/io/internal/table/dates.h"
 #include "problems/io/internal/table/table_columns.h"
 #include "problems/io/internal/table/table_dialect.h"
 
@@ -15,8 +16,8 @@ namespace {
 // What the first file with any content shows.
 struct Survey {
   void Transfer(Wire* wire) {
-    (*wire)(file, content, divisor, notes);
-    TransferSchema(&schema, wire);
+    (*wire)(file, content, divisor, notes, dialect);
+    TransferSchema(&schema, kBinaryVersion, wire);
   }
 
   int file = -1;
@@ -24,6 +25,7 @@ struct Survey {
   InputSchema schema;
   double divisor = 1.0;
   Notes notes;
+  std::string dialect;
 };
 
 bool SurveyFile(const ReadOptions& options, const Input& input, Survey* survey,
@@ -43,12 +45,14 @@ bool SurveyFile(const ReadOptions& options, const Input& input, Survey* survey,
     survey->divisor = header.divisor();
   } else if (input.content == Content::TABLE) {
     survey->schema.format = InputFormat::TABLE;
+    if (options.schema) return true;
     TableDialect dialect;
-    return options.schema ||
-           (dialect.Detect(input.stream.get(), options.table, nullptr,
-                           failure) &&
-            DraftSchema(dialect, options.table, &survey->schema, &survey->notes,
-                        &failure->message));
+    if (!dialect.Detect(input.stream.get(), options.table, nullptr, failure)) {
+      return false;
+    }
+    survey->dialect = dialect.Describe();
+    return DraftSchema(dialect, options.table, &survey->schema, &survey->notes,
+                       &failure->message);
   }
   return true;
 }
@@ -88,6 +92,12 @@ bool CheckOptions(const ReadOptions& options, Failure* failure) {
   if (mark != '.' && mark != ',') {
     return failure->Set("--decimal must be a point or a comma");
   }
+  if (options.table.skipped_lines.value_or(0) < 0) {
+    return failure->Set("--skip_lines must be at least 0");
+  }
+  if (options.table.date_order && !IsDate(*options.table.date_order)) {
+    return failure->Set("--date_order must be ymd, dmy or mdy");
+  }
   std::string error;
   return !options.schema || ValidateSchema(*options.schema, &error) ||
          failure->Set("the schema is not valid: " + error);
@@ -100,6 +110,7 @@ const char* FindTableFlag(const TableOptions& table) {
   if (!table.offset_column.empty()) return "--offset_column";
   if (!table.exposure_column.empty()) return "--exposure_column";
   if (!table.ignored_columns.empty()) return "--ignore";
+  if (!table.number_columns.empty()) return "--number_columns";
   return table.text_columns.empty() ? nullptr : "--text_columns";
 }
 
@@ -158,6 +169,7 @@ bool StartSession(Session* session, Failure* failure) {
   session->schema = options.schema.value_or(survey.schema);
   session->divisor = survey.divisor;
   session->notes = survey.notes;
+  session->dialect = survey.dialect;
   if (options.schema || survey.content != Content::TABLE) return true;
   session->drafted_file = survey.file;
   return SettleColumnTypes(session, failure);

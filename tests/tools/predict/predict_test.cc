@@ -106,6 +106,19 @@ TEST_F(Predict, PositiveGroupAgainstTheRest) {
   EXPECT_EQ(Split(Read("out"), '\n')[0], "rest,\"1,2\"");
 }
 
+TEST_F(Predict, UnknownLabelsAreNamedAndCounted) {
+  Fit("0 1:-5\n1 1:5\n");
+  Write("data", "-1 1:-5\n1.0 1:5\n");
+  Outcome outcome = Succeed(Command());
+  EXPECT_EQ(Metric(outcome, "accuracy"), 0.5);
+  EXPECT_TRUE(Contains(outcome.err, R"("-1" (1); the model has "0", "1")"));
+  Write("data", "2 1:-5\n3 1:5\n");
+  outcome = Succeed(Command());
+  EXPECT_TRUE(Contains(outcome.err, "2 of 2 labels are unknown"));
+  EXPECT_FALSE(Contains(outcome.out, "accuracy"));
+  EXPECT_EQ(Read("out"), "0\n1\n");
+}
+
 TEST_F(Predict, FormulasStayTextInCsv) {
   Fit("x,y\n-9,=1+1\n-8,=1+1\n8,@SUM(A1)\n9,@SUM(A1)\n");
   Succeed(Command("--probabilities"));

@@ -1,6 +1,7 @@
 #include "problems/io/internal/bytes/text_reader.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "problems/io/internal/common/limits.h"
 
@@ -10,7 +11,8 @@ namespace {
 // Follows the quotes of a text that it is shown piece by piece.
 class RecordScanner {
  public:
-  explicit RecordScanner(char delimiter) : delimiter_(delimiter) {}
+  explicit RecordScanner(const RecordSyntax& syntax)
+      : delimiter_(syntax.delimiter), has_escapes_(syntax.backslash_escapes) {}
 
   // Advances up to the line end that closes the record, and returns its index.
   size_t FindEnd(std::string_view text) {
@@ -22,7 +24,7 @@ class RecordScanner {
 
   void Pass(std::string_view text) {
     if (delimiter_ == '\0') return;
-    if (!quoted_ && text.find('"') == std::string_view::npos) {
+    if (!quoted_ && !has_escapes_ && text.find('"') == std::string_view::npos) {
       // Nothing before the last character that is not blank bears on the state.
       const size_t last = text.find_last_not_of(" \t");
       if (last != std::string_view::npos) text.remove_prefix(last);
@@ -35,6 +37,9 @@ class RecordScanner {
  private:
   // A doubled quote closes the cell and opens it again.
   bool Step(char c) {
+    const bool is_escaped = std::exchange(escapes_next_, false);
+    if (is_escaped && (c == '"' || c == '\\' || c == delimiter_)) return false;
+    escapes_next_ = has_escapes_ && c == '\\';
     if (c == '"') {
       quoted_ = !quoted_ && may_open_ && delimiter_ != '\0';
     } else if (!quoted_) {
@@ -45,13 +50,15 @@ class RecordScanner {
   }
 
   char delimiter_;
+  bool has_escapes_;
+  bool escapes_next_ = false;
   bool quoted_ = false;
   bool may_open_ = true;
 };
 
-bool RejectLongRecord(char delimiter, FileChunk* chunk) {
+bool RejectLongRecord(const RecordSyntax& syntax, FileChunk* chunk) {
   const std::string_view text = chunk->bytes;
-  RecordScanner scanner(delimiter);
+  RecordScanner scanner(syntax);
   size_t start = 0;
   for (size_t end = 0;
        (end = scanner.FindEnd(text.substr(start))) != std::string_view::npos;) {
@@ -90,6 +97,18 @@ std::string_view TrimBlanks(std::string_view text) {
   return text;
 }
 
+bool StartsAsArff(std::string_view head) {
+  constexpr std::string_view kKeyword = "@relation";
+  while (!head.empty()) {
+    const std::string_view line = TrimBlanks(TakeLine(&head));
+    if (line.empty() || line[0] == '%') continue;
+    return line.size() >= kKeyword.size() &&
+           std::equal(kKeyword.begin(), kKeyword.end(), line.begin(),
+                      [](char a, char b) { return (a | 0x20) == (b | 0x20); });
+  }
+  return false;
+}
+
 bool TextReader::Narrow(const Share& share, int64_t size, Failure* failure) {
   if (share.count == 1) return true;
   const int64_t start = stream_->position();
@@ -98,7 +117,7 @@ bool TextReader::Narrow(const Share& share, int64_t size, Failure* failure) {
   bool ok = true;
   if (share.may_seek && begin > start) {
     ok = stream_->Skip(begin - 1 - start, &skipped.failure.message) &&
-         ReadRecords(1, '\0', &skipped);
+         ReadRecords(1, {}, &skipped);
   }
   end_ = begin;
   while (ok && stream_->position() < begin && !skipped.is_last) {
@@ -112,21 +131,22 @@ bool TextReader::Narrow(const Share& share, int64_t size, Failure* failure) {
 bool TextReader::Next(FileChunk* chunk) {
   const int64_t size = std::min(kChunkBytes, end_ - stream_->position());
   chunk->bytes.clear();
-  return size <= 0 || ReadRecords(size, delimiter_, chunk);
+  return size <= 0 || ReadRecords(size, syntax_, chunk);
 }
 
-bool TextReader::ReadRecords(int64_t size, char delimiter, FileChunk* chunk) {
+bool TextReader::ReadRecords(int64_t size, const RecordSyntax& syntax,
+                             FileChunk* chunk) {
   constexpr size_t kLookAheadBytes = 4096;
   std::string& bytes = chunk->bytes;
   std::string* error = &chunk->failure.message;
   if (!stream_->Read(size - 1, &bytes, error)) return false;
-  RecordScanner scanner(delimiter);
+  RecordScanner scanner(syntax);
   scanner.Pass(bytes);
 
   std::string_view ahead;
   for (size_t end = std::string_view::npos; end == std::string_view::npos;) {
     if (bytes.size() > kMaxLineBytes + size) {
-      return RejectLongRecord(delimiter, chunk);
+      return RejectLongRecord(syntax, chunk);
     }
     if (!stream_->Peek(kLookAheadBytes + 1, &ahead, error)) return false;
     if (ahead.empty()) break;

@@ -29,13 +29,30 @@ std::string_view TakeLine(std::string_view* text);
 int64_t CountLineEnds(std::string_view text);
 std::string_view TrimBlanks(std::string_view text);
 
+// Whether the first line that is no comment starts an ARFF file.
+bool StartsAsArff(std::string_view head);
+
+// How the cells of a table are set apart.
+struct RecordSyntax {
+  // Zero if records are plain lines.
+  char delimiter = '\0';
+  // A backslash makes the next quote, backslash or delimiter ordinary text.
+  bool backslash_escapes = false;
+  // Cells may be in single quotes too, and a record is one line.
+  bool single_quotes = false;
+  // Lines may be comments or sparse rows.
+  bool is_arff = false;
+};
+
 // Cuts text into chunks of whole records.
 class TextReader {
  public:
-  // A record is a line, unless there is a `delimiter`: then a cell that starts
+  // A record is a line, unless there is a delimiter: then a cell that starts
   // with a quote runs to the closing quote, across lines.
-  explicit TextReader(ByteStream* stream, char delimiter = '\0')
-      : stream_(stream), delimiter_(delimiter), begin_(stream->position()) {}
+  explicit TextReader(ByteStream* stream, const RecordSyntax& syntax = {})
+      : stream_(stream),
+        syntax_(syntax.single_quotes ? RecordSyntax() : syntax),
+        begin_(stream->position()) {}
 
   // Narrows the reader to the records that start in a share of the rest of a
   // text that has `size` bytes in all.
@@ -48,10 +65,10 @@ class TextReader {
 
  private:
   // Reads up to the first record that starts `size` bytes ahead or later.
-  bool ReadRecords(int64_t size, char delimiter, FileChunk* chunk);
+  bool ReadRecords(int64_t size, const RecordSyntax& syntax, FileChunk* chunk);
 
   ByteStream* stream_;
-  char delimiter_;
+  RecordSyntax syntax_;
   int64_t begin_;
   int64_t end_ = std::numeric_limits<int64_t>::max();
 };

@@ -50,12 +50,16 @@ void SortClasses(std::vector<std::string>* classes) {
 
 }  // namespace
 
+LabelSet::LabelSet(TargetKind kind, const std::string& column)
+    : kind_(kind),
+      where_(column.empty() ? "" : " in column " + Quote(column)) {}
+
 bool LabelSet::Add(std::string_view label, Place place, int64_t count,
                    double* code, Failure* failure) {
   if (!is_counting()) {
     if (ParseNumber(label, code)) return true;
-    return failure->Set(
-        place, "the label " + Quote(label) + " is not a finite number");
+    return failure->Set(place, "the label " + Quote(label) + where_ +
+                                   " is not a finite number");
   }
   const auto known = by_spelling_.find(label);
   if (known == by_spelling_.end()) {
@@ -93,9 +97,9 @@ bool LabelSet::AddNew(std::string_view label, Place place, int64_t count,
 bool LabelSet::CheckLimit(Place place, Failure* failure) const {
   if (!overflowed_ || (kind_ == TargetKind::AUTO && !has_words_)) return true;
   if (!CheckMix(true, failure)) return false;
-  return failure->Set(place,
-                      "there are more distinct labels than the limit of " +
-                          std::to_string(kMaxClasses) + " classes");
+  return failure->Set(place, "there are more distinct labels" + where_ +
+                                 " than the limit of " +
+                                 std::to_string(kMaxClasses) + " classes");
 }
 
 bool LabelSet::Merge(const LabelSet& other, int64_t line_offset,
@@ -123,8 +127,27 @@ bool LabelSet::CheckMix(bool allow_mix, Failure* failure) const {
   const bool rare = words * 100 < numbers || (words == 1 && numbers > 2);
   if (allow_mix && !rare) return true;
   return failure->Set(first_word->first,
-                      "the label " + Quote(first_word->spelling) +
+                      "the label " + Quote(first_word->spelling) + where_ +
                           " is not a number, as other labels are");
+}
+
+// Ids, dates and amounts would make a class of nearly each row. Where classes
+// were not asked for, a class for every second row is too many.
+bool LabelSet::CheckRecurrence(Failure* failure) const {
+  size_t rows = 0;
+  for (const LabelCount& label : labels_) rows += label.count;
+  const size_t distinct = labels_.size();
+  const bool is_unique =
+      (rows >= 10 && 10 * distinct >= 9 * rows) ||
+      (kind_ == TargetKind::AUTO && distinct > 20 && 2 * distinct > rows);
+  if (!has_words_ || !is_unique) return true;
+  return failure->Set(
+      {labels_[0].first.file},
+      "the labels" + where_ + ", such as " + Quote(labels_[0].spelling) +
+          ", differ in nearly every row (" + std::to_string(distinct) + " in " +
+          std::to_string(rows) + " rows), so they are not classes; " +
+          (where_.empty() ? "give " : "give another --label_column, or ") +
+          "a regression --loss if they are amounts");
 }
 
 // Whether numeric labels are measurements rather than classes. A value is rare
@@ -157,16 +180,14 @@ bool LabelSet::Resolve(bool allow_mix, std::vector<std::string>* classes,
     return true;
   }
   const bool learning = classes->empty();
-  if (learning && !CheckMix(allow_mix, failure)) return false;
+  if (learning && !(CheckMix(allow_mix, failure) && CheckRecurrence(failure))) {
+    return false;
+  }
   const ClassIndex known(*classes);
   std::vector<std::string> added;
   for (const LabelCount& label : labels_) {
-    if (known.Find(label.spelling) >= 0) continue;
-    added.push_back(label.spelling);
-    if (!learning) {
-      notes->Count("rows whose label is not among the known classes, such as " +
-                       Quote(added.front()),
-                   label.count);
+    if (learning || known.Match(label.spelling, label.count, notes) < 0) {
+      added.push_back(label.spelling);
     }
   }
   SortClasses(&added);
@@ -175,7 +196,8 @@ bool LabelSet::Resolve(bool allow_mix, std::vector<std::string>* classes,
   return true;
 }
 
-ClassIndex::ClassIndex(const std::vector<std::string>& classes) {
+ClassIndex::ClassIndex(const std::vector<std::string>& classes)
+    : loose_(classes), known_("the model has " + QuoteList(classes)) {
   for (size_t i = 0; i < classes.size(); ++i) {
     double value = 0;
     if (ParseNumber(classes[i], &value)) {
@@ -198,11 +220,27 @@ int ClassIndex::FindNumber(double value) const {
   return found == numbers_.end() ? -1 : found->second;
 }
 
+int ClassIndex::Match(std::string_view label) const {
+  const int exact = Find(label);
+  return exact >= 0 ? exact : loose_.Find(label);
+}
+
+int ClassIndex::Match(std::string_view label, int64_t count,
+                      Notes* notes) const {
+  if (const int exact = Find(label); exact >= 0) return exact;
+  const int index = loose_.Find(label);
+  notes->CountValue(index < 0
+                        ? "rows whose label is not among the known classes"
+                        : "rows whose label was matched to another spelling",
+                    label, count, known_);
+  return index;
+}
+
 LabelDecoder::LabelDecoder(const LabelSet& set,
                            const std::vector<std::string>& classes)
     : index_(classes) {
   for (const LabelCount& label : set.labels()) {
-    class_of_label_.push_back(index_.Find(label.spelling));
+    class_of_label_.push_back(index_.Match(label.spelling));
   }
 }
 

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "ceres_ext/internal/base/wire.h"
+#include "problems/io/internal/common/loose_index.h"
 #include "problems/io/internal/common/messages.h"
 #include "problems/io/read_options.h"
 
@@ -30,7 +31,9 @@ struct LabelCount {
 // payload is the word's index in labels() (NaN-boxing).
 class LabelSet {
  public:
-  explicit LabelSet(TargetKind kind = TargetKind::AUTO) : kind_(kind) {}
+  // Messages name `column`, if the labels have one.
+  explicit LabelSet(TargetKind kind = TargetKind::AUTO,
+                    const std::string& column = "");
   // The keys of `by_spelling_` point into the set.
   LabelSet(LabelSet&&) = default;
   LabelSet& operator=(LabelSet&&) = default;
@@ -68,9 +71,12 @@ class LabelSet {
               Failure* failure);
   bool CheckLimit(Place place, Failure* failure) const;
   bool CheckMix(bool allow_mix, Failure* failure) const;
+  bool CheckRecurrence(Failure* failure) const;
   bool LooksMeasured() const;
 
   TargetKind kind_;
+  // Empty, or such as ` in column "y"`.
+  std::string where_;
   std::vector<LabelCount> labels_;
   // There were more distinct labels than there can be classes.
   bool overflowed_ = false;
@@ -89,7 +95,14 @@ class ClassIndex {
   int Find(std::string_view label) const;
   int FindNumber(double value) const;
 
+  // For new data: also tries other spellings, and notes `count` rows if it
+  // takes one or finds none.
+  int Match(std::string_view label, int64_t count, Notes* notes) const;
+  int Match(std::string_view label) const;
+
  private:
+  LooseIndex loose_;
+  std::string known_;
   std::unordered_map<double, int> numbers_;
   std::unordered_map<std::string, int> words_;
 };

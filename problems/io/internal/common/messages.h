@@ -66,14 +66,27 @@ class Notes {
   // Reads "text: 12", or "text: 12 (7 in age, 5 in height)" with columns.
   void Count(const std::string& text, int64_t count,
              const std::string& column = "");
+  // Reads `text: 12, namely "a" (7), "b" (5); ending`, with the first few
+  // values in sorted order. Its memory does not grow with the number of values.
+  void CountValue(const std::string& text, std::string_view value,
+                  int64_t count, const std::string& ending);
   void Merge(const Notes& other);
 
   std::vector<std::string> Lines() const;
 
-  void Transfer(Wire* wire) { (*wire)(counts_); }
+  void Transfer(Wire* wire) { (*wire)(counts_, values_); }
 
  private:
+  struct ValueCounts {
+    void Transfer(Wire* wire) { (*wire)(total, first); }
+
+    int64_t total = 0;
+    std::map<std::string, int64_t> first;
+  };
+
   std::map<std::string, std::map<std::string, int64_t>> counts_;
+  // By text and ending.
+  std::map<std::pair<std::string, std::string>, ValueCounts> values_;
 };
 
 // A file's name, on one line and with "-" spelled out.
@@ -81,6 +94,9 @@ std::string DisplayName(const std::string& path);
 
 // The user's text in quotes: short, on one line, and harmless to a terminal.
 std::string Quote(std::string_view text);
+
+// The first few texts in quotes, such as `"a", "b" and 7 more`.
+std::string QuoteList(const std::vector<std::string>& texts);
 
 // What errno says.
 std::string SystemError();

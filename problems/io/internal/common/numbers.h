@@ -10,6 +10,9 @@
 namespace ceres_ext::problems::internal {
 
 inline bool IsDigit(char c) { return static_cast<unsigned>(c - '0') < 10; }
+inline bool IsLetter(char c) {
+  return static_cast<unsigned>((c | 0x20) - 'a') < 26;
+}
 
 // Parses the finite number that starts at `begin`, correctly rounded. Returns
 // where it ends, or null if there is none.

@@ -51,6 +51,19 @@ void ParsedRows::Restrict(int64_t begin, int64_t end) {
   values.resize(kept);
 }
 
+void ParsedRows::Select(const std::vector<int>& kept_indices, int first) {
+  const int64_t end = first + static_cast<int64_t>(kept_indices.size());
+  for (uint32_t& index : indices) {
+    const auto wanted = static_cast<int>(index);
+    const auto found =
+        std::lower_bound(kept_indices.begin(), kept_indices.end(), wanted);
+    const bool is_kept = found != kept_indices.end() && *found == wanted;
+    index = static_cast<uint32_t>(
+        is_kept ? first + (found - kept_indices.begin()) : end);
+  }
+  Restrict(first, end);
+}
+
 void ParsedRows::Clear() {
   starts.resize(1);
   indices.clear();

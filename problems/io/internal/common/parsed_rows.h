@@ -45,6 +45,10 @@ struct ParsedRows {
   // Drops the entries whose index is outside [begin, end).
   void Restrict(int64_t begin, int64_t end);
 
+  // Keeps the entries whose index is in the ascending list, and numbers them by
+  // their place in it, from `first` on.
+  void Select(const std::vector<int>& kept_indices, int first);
+
   void Clear();
 
   // Row i has the nonzeros [starts[i], starts[i + 1]), by ascending index.

@@ -17,7 +17,10 @@ bool IsValidColumn(const TableColumn& column) {
   const std::vector<std::string>& levels = column.levels;
   return column.role >= TableColumn::Role::NUMBER &&
          column.role <= TableColumn::Role::IGNORED &&
-         std::isfinite(column.fill) && IsUtf8(column.name) &&
+         column.notation >= TableColumn::Notation::PLAIN &&
+         column.notation <= TableColumn::Notation::AMOUNT &&
+         IsUtf8(column.unit) && std::isfinite(column.fill) &&
+         IsUtf8(column.name) &&
          levels.size() <=
              (column.role == TableColumn::Role::TEXT ? kMaxLevels + 1 : 0) &&
          std::all_of(levels.begin(), levels.end(), IsUtf8) &&
@@ -45,11 +48,24 @@ bool ValidateColumns(const InputSchema& schema, std::string* error) {
   return false;
 }
 
+bool HasValidIndices(const InputSchema& schema) {
+  const std::vector<int>& indices = schema.indices;
+  return indices.empty() ||
+         (schema.format == InputFormat::LIBSVM &&
+          indices.size() == static_cast<size_t>(schema.num_features) &&
+          indices[0] >= schema.index_base && indices.back() <= kMaxIndex &&
+          std::adjacent_find(indices.begin(), indices.end(),
+                             std::greater_equal<>()) == indices.end());
+}
+
 auto FeatureColumns(const InputSchema& schema) {
-  std::vector<std::tuple<std::string, double, std::vector<std::string>>> found;
+  std::vector<std::tuple<std::string, double, std::vector<std::string>,
+                         TableColumn::Notation, std::string>>
+      found;
   for (const TableColumn& column : schema.columns) {
     if (column.num_features() == 0) continue;
-    found.emplace_back(column.name, column.fill, column.levels);
+    found.emplace_back(column.name, column.fill, column.levels, column.notation,
+                       column.unit);
   }
   return found;
 }
@@ -64,6 +80,8 @@ bool ValidateSchema(const InputSchema& schema, std::string* error) {
     *error = "the number of features is out of range";
   } else if (schema.index_base != 0 && schema.index_base != 1) {
     *error = "the index base is neither 0 nor 1";
+  } else if (!HasValidIndices(schema)) {
+    *error = "the indices are not ascending, one for each feature";
   } else if (schema.decimal_mark != '.' && schema.decimal_mark != ',') {
     *error = "the decimal mark is neither a point nor a comma";
   } else if (!std::all_of(schema.missing_values.begin(),
@@ -77,13 +95,24 @@ bool ValidateSchema(const InputSchema& schema, std::string* error) {
   return false;
 }
 
-void TransferSchema(InputSchema* schema, Wire* wire) {
+void TransferSchema(InputSchema* schema, int64_t version, Wire* wire) {
   (*wire)(schema->format, schema->num_features, schema->index_base,
           schema->has_header, schema->decimal_mark, schema->missing_values);
   wire->Size(schema->columns, 4 * sizeof(int64_t));
   for (TableColumn& column : schema->columns) {
     (*wire)(column.name, column.role, column.fill, column.levels);
   }
+  if (version < 2) return;
+  (*wire)(schema->knows_decimal_mark);
+  for (TableColumn& column : schema->columns)
+    (*wire)(column.notation, column.unit);
+}
+
+std::string LabelColumnName(const InputSchema& schema) {
+  for (const TableColumn& column : schema.columns) {
+    if (column.role == TableColumn::Role::LABEL) return column.name;
+  }
+  return "";
 }
 
 int64_t CountFeatureColumns(const InputSchema& schema) {

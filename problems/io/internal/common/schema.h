@@ -11,7 +11,9 @@ namespace ceres_ext::problems::internal {
 // Whether the schema is consistent and within the limits.
 bool ValidateSchema(const InputSchema& schema, std::string* error);
 
-void TransferSchema(InputSchema* schema, Wire* wire);
+// As a binary file of that version stores it. Data files have no `indices`.
+inline constexpr int64_t kBinaryVersion = 2;
+void TransferSchema(InputSchema* schema, int64_t version, Wire* wire);
 
 // The index that parsers give to the first feature.
 inline int64_t FirstIndex(const InputSchema& schema) {
@@ -22,6 +24,8 @@ inline bool IsFeature(const TableColumn& column) {
   return column.role == TableColumn::Role::NUMBER ||
          column.role == TableColumn::Role::TEXT;
 }
+// Empty unless the data is a table.
+std::string LabelColumnName(const InputSchema& schema);
 int64_t CountFeatureColumns(const InputSchema& schema);
 
 // Whether data read with one schema has the features of the other. LIBSVM data

@@ -32,9 +32,7 @@ const char* FindForeignFormat(std::string_view head) {
        {std::pair<std::string_view, const char*>("{\"", "JSON"),
         {"[{", "JSON"},
         {"<?xml", "XML"},
-        {"<!DOCTYPE", "HTML"},
-        {"@relation", "ARFF"},
-        {"@RELATION", "ARFF"}}) {
+        {"<!DOCTYPE", "HTML"}}) {
     if (head.substr(0, start.size()) == start) return name;
   }
   return nullptr;
@@ -56,7 +54,8 @@ bool ClassifyText(const ReadOptions& options, Input* input,
     return false;
   }
   const bool expects_table =
-      options.table.delimiter ||
+      options.table.delimiter || options.table.skipped_lines ||
+      StartsAsArff(head) ||
       (options.schema && options.schema->format == InputFormat::TABLE &&
        head.find(':') == std::string_view::npos);
   if (head.size() < kSniffBytes && HasOnlyBlankLines(head)) {

@@ -35,7 +35,7 @@ struct Session {
                     Parse parse, Merge merge, RankReport* report) const;
 
   const ReadOptions& options;
-  // Rows need no label, and none is skipped.
+  // Rows need no label, and every row of data is kept.
   const bool predicting;
   int num_threads;
   ReadingRanks ranks;
@@ -44,6 +44,8 @@ struct Session {
   InputSchema schema;
   // The table whose header the schema was drafted from, or -1.
   int drafted_file = -1;
+  // See ReadResult::dialect.
+  std::string dialect;
   double divisor = 1.0;
   // The same on all ranks.
   Notes notes;

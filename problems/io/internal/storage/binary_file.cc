@@ -26,7 +26,6 @@ static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__,
 constexpr std::string_view kBinaryMagic =
     "\x89"
     "CEXT\r\n\x1a";
-constexpr int64_t kBinaryVersion = 1;
 // The magic, then the version, the header's size and its checksum.
 constexpr int64_t kPreambleBytes = 32;
 constexpr int64_t kBodyAlignment = 4096;
@@ -89,7 +88,8 @@ bool ReadBinaryHeader(const File& file, BinaryHeader* header,
   bytes.resize(size);
   if (!file.ReadAt(kPreambleBytes, bytes.data(), size, error)) return false;
   *body_offset = BodyOffset(size);
-  if (version == kBinaryVersion && HeaderChecksum(bytes) == checksum &&
+  header->version = version;
+  if (version >= 1 && HeaderChecksum(bytes) == checksum &&
       Wire::Read(bytes, header) && IsPlausible(*header)) {
     return true;
   }
@@ -119,8 +119,8 @@ bool BinaryHeader::Matches(std::string_view head) {
 }
 
 std::string BinaryHeader::Serialize() {
+  version = schema.NeedsVersion2() || !schema.knows_decimal_mark ? 2 : 1;
   const std::string header = Wire::Write(this);
-  int64_t version = kBinaryVersion;
   auto size = static_cast<int64_t>(header.size());
   int64_t checksum = HeaderChecksum(header);
   std::string bytes = std::string(kBinaryMagic) +
@@ -131,7 +131,7 @@ std::string BinaryHeader::Serialize() {
 
 void BinaryHeader::Transfer(Wire* wire) {
   (*wire)(layout, labels);
-  TransferSchema(&schema, wire);
+  TransferSchema(&schema, version, wire);
 }
 
 std::unique_ptr<BinaryFile> BinaryFile::Open(const File& file,

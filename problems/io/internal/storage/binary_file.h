@@ -29,6 +29,8 @@ struct BinaryHeader {
   StorageLayout layout;
   InputSchema schema;
   std::vector<std::string> labels;
+  // Serialize sets the oldest that can hold the schema.
+  int64_t version = 1;
 };
 
 // A share of the rows of a mapped file.

@@ -3,55 +3,159 @@
 #include <algorithm>
 #include <array>
 
+#include "problems/io/internal/common/messages.h"
 #include "problems/io/internal/common/numbers.h"
 #include "problems/io/internal/common/unicode.h"
+#include "problems/io/internal/table/dates.h"
 
 namespace ceres_ext::problems::internal {
+namespace {
 
-bool CellSyntax::IsMissing(std::string_view cell) const {
+bool ParseWithMark(std::string_view cell, char mark, double* value) {
+  return ParseNumber(cell, value, mark) ||
+         ParseTypesetNumber(cell, value, mark);
+}
+
+// Other text before a number makes a code, such as A11.
+bool IsCurrency(std::string_view text) {
+  constexpr size_t kMaxBytes = 6;
+  for (const char* sign :
+       {"$", "€", "£", "¥", "₹", "₩", "₽", "₺", "₪", "₦", "฿"}) {
+    if (text.size() <= kMaxBytes && text.find(sign) != std::string_view::npos)
+      return true;
+  }
+  static constexpr std::array<std::string_view, 24> kNames = {
+      "USD", "EUR", "GBP", "JPY", "CNY", "CHF", "CAD", "AUD",
+      "INR", "BRL", "SEK", "NOK", "DKK", "PLN", "MXN", "ZAR",
+      "Rs",  "Rs.", "Rp",  "RM",  "kr",  "kr.", "Fr.", "S/"};
+  return std::find(kNames.begin(), kNames.end(), text) != kNames.end();
+}
+
+bool IsUnit(std::string_view text) {
+  constexpr size_t kMaxBytes = 14;
+  if (text.size() > 1 && text[text.size() - 2] == 'm' &&
+      (text.back() == '2' || text.back() == '3')) {
+    text.remove_suffix(1);
+  }
+  return text.size() <= kMaxBytes &&
+         std::none_of(text.begin(), text.end(), IsDigit) &&
+         std::string_view("+-.,:;_*?()").find(text[0]) ==
+             std::string_view::npos;
+}
+
+}  // namespace
+
+bool IsMissingCell(std::string_view cell,
+                   const std::vector<std::string>& extra) {
   static constexpr std::array<std::string_view, 13> kUsual = {
       "?",   "NA",   "N/A",  "n/a",  "NaN",  "nan", "NAN",
       "\\N", "NULL", "null", "#N/A", "<NA>", "-nan"};
   return cell.empty() ||
          (!IsDigit(cell.back()) &&
           std::find(kUsual.begin(), kUsual.end(), cell) != kUsual.end()) ||
-         std::find(missing_values.begin(), missing_values.end(), cell) !=
-             missing_values.end();
+         std::find(extra.begin(), extra.end(), cell) != extra.end();
 }
 
-CellKind CellSyntax::Classify(std::string_view cell, double* value) const {
-  if (IsMissing(cell)) return CellKind::MISSING;
-  return ParseCell(cell, decimal_mark, value) ? CellKind::NUMBER
-                                              : CellKind::WORD;
-}
-
-bool ParseCell(std::string_view cell, char decimal_mark, double* value) {
-  return ParseNumber(cell, value, decimal_mark) ||
-         ParseTypesetNumber(cell, value, decimal_mark);
+bool ParseCell(std::string_view cell, DecimalMark mark, double* value) {
+  if (mark == DecimalMark::COMMA) return ParseWithMark(cell, ',', value);
+  const auto is_doubtful = [mark](char c) {
+    return c == ',' || (c == '.' && mark == DecimalMark::UNKNOWN);
+  };
+  if (mark == DecimalMark::POINT ||
+      std::none_of(cell.begin(), cell.end(), is_doubtful)) {
+    return ParseWithMark(cell, '.', value);
+  }
+  double other = 0;
+  const bool with_comma = ParseWithMark(cell, ',', &other);
+  if (ParseWithMark(cell, '.', value)) return !with_comma;
+  *value = other;
+  // Earlier numbers such as 1.234 may have been read with a point.
+  return with_comma && mark == DecimalMark::UNKNOWN;
 }
 
 bool IsNumberCell(std::string_view cell) {
   double value = 0;
-  return ParseCell(cell, '.', &value) || ParseCell(cell, ',', &value);
+  return ParseWithMark(cell, '.', &value) ||
+         (ParseWithMark(cell, ',', &value) && cell.back() != ',');
 }
 
-bool IsAmountCell(std::string_view cell) {
-  constexpr size_t kMaxUnitBytes = 5;
-  const size_t space = cell.rfind(' ');
-  if (space != std::string_view::npos && !IsDigit(cell.back()) &&
-      cell.size() - space <= kMaxUnitBytes + 1) {
-    cell = cell.substr(0, space);
+bool ParseCell(std::string_view cell, const TableColumn& column,
+               DecimalMark mark, double* value) {
+  if (IsDate(column.notation)) return ParseDate(cell, column.notation, value);
+  if (column.notation == TableColumn::Notation::TIME)
+    return ParseTime(cell, value);
+  if (ParseCell(cell, mark, value)) return true;
+  Amount amount;
+  if (column.notation != TableColumn::Notation::AMOUNT || !amount.Split(cell) ||
+      amount.unit != column.unit || !ParseCell(amount.number, mark, value)) {
+    return false;
   }
-  if (!cell.empty() && cell[0] == '-') cell.remove_prefix(1);
-  for (const std::string_view sign : {"%", "$", "€", "£", "¥"}) {
-    if (cell.size() <= sign.size()) continue;
-    if (cell.substr(0, sign.size()) == sign) {
-      cell.remove_prefix(sign.size());
-    } else if (cell.substr(cell.size() - sign.size()) == sign) {
-      cell.remove_suffix(sign.size());
-    }
+  if (amount.is_negative) *value = -*value;
+  return true;
+}
+
+std::string DescribeNotation(const TableColumn& column) {
+  switch (column.notation) {
+    case TableColumn::Notation::DATE_YMD:
+      return "a date";
+    case TableColumn::Notation::DATE_DMY:
+      return "a date with the day first";
+    case TableColumn::Notation::DATE_MDY:
+      return "a date with the month first";
+    case TableColumn::Notation::TIME:
+      return "a time";
+    case TableColumn::Notation::AMOUNT:
+      return "an amount in " + Quote(column.unit);
+    case TableColumn::Notation::PLAIN:
+      break;
   }
-  return IsNumberCell(TrimInvisible(cell));
+  return "a finite number";
+}
+
+std::string ExplainMark(std::string_view cell) {
+  double value = 0;
+  const bool is_unclear =
+      ParseWithMark(cell, '.', &value) && ParseWithMark(cell, ',', &value);
+  return "the mark in " + Quote(cell) +
+         (is_unclear ? " may set off decimals or thousands"
+                     : " is not the decimal mark that was expected") +
+         "; give --decimal=comma or --decimal=point";
+}
+
+bool Amount::Split(std::string_view cell) {
+  // Accountants put a loss in brackets.
+  is_negative = cell.size() > 2 && cell[0] == '(' && cell.back() == ')';
+  if (is_negative) cell = cell.substr(1, cell.size() - 2);
+  if (cell.size() > 1 && cell[0] == '-' && !IsDigit(cell[1]) &&
+      cell[1] != '.') {
+    is_negative = true;
+    cell.remove_prefix(1);
+  }
+  size_t begin = std::find_if(cell.begin(), cell.end(), IsDigit) - cell.begin();
+  if (begin == cell.size()) return false;
+  // The number runs to the last digit before a letter.
+  size_t end = begin;
+  for (size_t i = begin; i < cell.size() && !IsLetter(cell[i]); ++i) {
+    if (IsDigit(cell[i])) end = i + 1;
+  }
+  if (begin > 0 && cell[begin - 1] == '.' && !IsCurrency(cell.substr(0, begin)))
+    --begin;
+  if (begin > 1 && cell.substr(begin - 2, 2) == "$.") --begin;
+  if (begin > 0 && (cell[begin - 1] == '-' || cell[begin - 1] == '+')) --begin;
+  number = cell.substr(begin, end - begin);
+  const std::string_view before = TrimInvisible(cell.substr(0, begin));
+  std::string_view after = TrimInvisible(cell.substr(end));
+  if (!IsNumberCell(number) ||
+      (before.empty() ? after.empty() : !IsCurrency(before)) ||
+      !(after.empty() || IsUnit(after))) {
+    return false;
+  }
+  if (after.size() > 2 && after.back() == 's' &&
+      after.find('/') == std::string_view::npos) {
+    after.remove_suffix(1);
+  }
+  unit = std::string(before).append(after);
+  return true;
 }
 
 }  // namespace ceres_ext::problems::internal

@@ -5,27 +5,48 @@
 #include <string_view>
 #include <vector>
 
+#include "problems/io/input_schema.h"
+
 namespace ceres_ext::problems::internal {
 
-enum class CellKind { MISSING, NUMBER, WORD };
-
-// Tells what a cell of a table holds.
-struct CellSyntax {
-  bool IsMissing(std::string_view cell) const;
-  // Sets `value` for a number.
-  CellKind Classify(std::string_view cell, double* value) const;
-
-  char decimal_mark = '.';
-  // Beside the usual ones.
-  std::vector<std::string> missing_values;
+// What is known of a column's decimal mark.
+enum class DecimalMark {
+  POINT,
+  COMMA,
+  // Nothing has shown it. A number is read unless its value depends on the
+  // mark.
+  UNKNOWN,
+  // The same, but 1.234 is taken for a decimal.
+  LIKELY_POINT,
 };
 
+// `extra` has the spellings that count beside the usual ones.
+bool IsMissingCell(std::string_view cell,
+                   const std::vector<std::string>& extra);
+
 // Whether `cell` is a number, plain or typeset, with that decimal mark.
-bool ParseCell(std::string_view cell, char decimal_mark, double* value);
+bool ParseCell(std::string_view cell, DecimalMark mark, double* value);
 // The same for either mark.
 bool IsNumberCell(std::string_view cell);
-// Also true of amounts such as "$5", "12%" and "3 kg".
-bool IsAmountCell(std::string_view cell);
+// The same in the notation of a NUMBER column.
+bool ParseCell(std::string_view cell, const TableColumn& column,
+               DecimalMark mark, double* value);
+
+// What such a column holds, such as "a finite number" or "an amount in kg".
+std::string DescribeNotation(const TableColumn& column);
+
+// Says why ParseCell has refused a cell of which IsNumberCell is true.
+std::string ExplainMark(std::string_view cell);
+
+// A number with a currency before it, or a unit after it.
+struct Amount {
+  bool Split(std::string_view cell);
+
+  bool is_negative = false;
+  std::string_view number;
+  // Without the "s" of a plural.
+  std::string unit;
+};
 
 }  // namespace ceres_ext::problems::internal
 

@@ -1,9 +1,11 @@
 #include "problems/io/internal/table/column_tally.h"
 
+#include <algorithm>
 #include <cmath>
 #include <utility>
 
 #include "problems/io/internal/common/limits.h"
+#include "problems/io/internal/common/numbers.h"
 
 namespace ceres_ext::problems::internal {
 namespace {
@@ -25,7 +27,41 @@ void WideSum::Add(double term) {
   high = sum;
 }
 
-void ColumnTally::AddNumber(double value, double weight) {
+void NumberPattern::Add(double value, std::string_view cell) {
+  is_whole = is_whole && value == std::floor(value);
+  is_digits =
+      is_digits && is_whole && std::all_of(cell.begin(), cell.end(), IsDigit);
+  if (!is_whole) return;
+  has_leading_zero |= cell.size() > 1 && cell[0] == '0';
+  increases &= value > high;
+  low = std::min(low, value);
+  high = std::max(high, value);
+  sum.Add(value);
+}
+
+void NumberPattern::Append(const NumberPattern& other) {
+  increases &= other.increases && other.low > high;
+  is_whole &= other.is_whole;
+  is_digits &= other.is_digits;
+  has_leading_zero |= other.has_leading_zero;
+  low = std::min(low, other.low);
+  high = std::max(high, other.high);
+  AddWideSum(other.sum, &sum);
+}
+
+bool NumberPattern::CountsRows(int64_t count) const {
+  constexpr int64_t kMinRows = 10;
+  const auto size = static_cast<double>(count);
+  const double range = high - low + 1;
+  return count >= kMinRows && is_whole &&
+         (increases
+              ? range <= 2 * size
+              : range == size && sum.high + sum.low == size * (low + high) / 2);
+}
+
+void ColumnTally::AddNumber(double value, std::string_view cell,
+                            double weight) {
+  pattern.Add(value, cell);
   ++numbers;
   weighted_sum.Add(kSumScale * weight * value);
   total_weight.Add(kSumScale * weight);
@@ -49,6 +85,7 @@ void ColumnTally::Merge(ColumnTally* other, Place place) {
   words += other->words;
   AddWideSum(other->weighted_sum, &weighted_sum);
   AddWideSum(other->total_weight, &total_weight);
+  pattern.Append(other->pattern);
   if (overflowed) return;
   for (const std::string& level : other->levels) {
     if (levels.insert(level).second) level_bytes += level.size();
@@ -58,7 +95,12 @@ void ColumnTally::Merge(ColumnTally* other, Place place) {
     overflowed_with_ids =
         other->overflowed ? other->LooksLikeIds() : LooksLikeIds();
     overflowed = true;
-    levels.clear();
+    constexpr size_t kSampleSize = 2000;
+    const size_t stride = 1 + levels.size() / kSampleSize;
+    size_t index = 0;
+    for (auto level = levels.begin(); level != levels.end();) {
+      level = index++ % stride == 0 ? std::next(level) : levels.erase(level);
+    }
   }
 }
 
@@ -76,8 +118,9 @@ bool ColumnTally::LooksLikeIds() const {
 }
 
 void ColumnTally::Transfer(Wire* wire) {
-  (*wire)(missing, numbers, words, weighted_sum, total_weight, first_word,
-          first_word_place, levels, overflowed, overflowed_with_ids);
+  (*wire)(missing, numbers, words, weighted_sum, total_weight, pattern,
+          first_word, first_word_place, levels, overflowed,
+          overflowed_with_ids);
 }
 
 }  // namespace ceres_ext::problems::internal

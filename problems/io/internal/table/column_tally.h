@@ -1,6 +1,7 @@
 #ifndef PROBLEMS_IO_INTERNAL_TABLE_COLUMN_TALLY_H_
 #define PROBLEMS_IO_INTERNAL_TABLE_COLUMN_TALLY_H_
 
+#include <cmath>
 #include <cstdint>
 #include <set>
 #include <string>
@@ -22,9 +23,33 @@ struct WideSum {
   double low = 0;
 };
 
+// What tells row numbers and codes from measurements.
+struct NumberPattern {
+  void Add(double value, std::string_view cell);
+  // Of the numbers that follow these.
+  void Append(const NumberPattern& other);
+
+  // Whether `count` numbers are whole and either increase with few gaps, or are
+  // consecutive in some order.
+  bool CountsRows(int64_t count) const;
+  bool IsCode() const { return is_digits && has_leading_zero; }
+
+  void Transfer(Wire* wire) {
+    (*wire)(low, high, sum, increases, is_whole, is_digits, has_leading_zero);
+  }
+
+  double low = HUGE_VAL;
+  double high = -HUGE_VAL;
+  WideSum sum;
+  bool increases = true;
+  bool is_whole = true;
+  bool is_digits = true;
+  bool has_leading_zero = false;
+};
+
 // What some cells of one column hold.
 struct ColumnTally {
-  void AddNumber(double value, double weight);
+  void AddNumber(double value, std::string_view cell, double weight);
   void AddWord(std::string_view word, int64_t line);
   // Of `other`, `place` stands in for first_word_place.
   void Merge(ColumnTally* other, Place place);
@@ -40,10 +65,11 @@ struct ColumnTally {
   int64_t words = 0;
   WideSum weighted_sum;
   WideSum total_weight;
+  NumberPattern pattern;
 
   std::string first_word;
   Place first_word_place;
-  // The distinct words, which are dropped once they are past the limit.
+  // The distinct words, of which only a sample is kept past the limit.
   std::set<std::string, std::less<>> levels;
   size_t level_bytes = 0;
   bool overflowed = false;

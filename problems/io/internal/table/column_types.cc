@@ -1,14 +1,20 @@
 #include "problems/io/internal/table/column_types.h"
 
 #include <algorithm>
+#include <optional>
 #include <string>
 #include <vector>
 
 #include "problems/io/internal/common/labels.h"
 #include "problems/io/internal/common/limits.h"
+#include "problems/io/internal/common/numbers.h"
 #include "problems/io/internal/common/schema.h"
+#include "problems/io/internal/common/unicode.h"
 #include "problems/io/internal/table/cell_syntax.h"
+#include "problems/io/internal/table/dates.h"
+#include "problems/io/internal/table/notations.h"
 #include "problems/io/internal/table/table_census.h"
+#include "problems/io/internal/table/table_columns.h"
 
 namespace ceres_ext::problems::internal {
 namespace {
@@ -18,6 +24,11 @@ constexpr size_t kMaxNumericLevels = 20;
 
 bool RejectStrayWord(const TableColumn& column, const ColumnTally& tally,
                      Failure* failure) {
+  if (IsNumberCell(tally.first_word)) {
+    return failure->Set(tally.first_word_place,
+                        "in column " + Quote(column.name) + ", " +
+                            ExplainMark(tally.first_word));
+  }
   const bool may_be_header =
       tally.words == 1 && tally.first_word_place.line == 1;
   return failure->Set(tally.first_word_place,
@@ -46,12 +57,6 @@ bool HasFewWordsAmongMeasurements(const ColumnTally& tally,
           2 * static_cast<int64_t>(distinct) > tally.numbers);
 }
 
-bool HoldsAmounts(const ColumnTally& tally) {
-  const size_t amounts =
-      std::count_if(tally.levels.begin(), tally.levels.end(), IsAmountCell);
-  return amounts > kMaxNumericLevels && 2 * amounts > tally.levels.size();
-}
-
 bool SetLevels(const ColumnTally& tally, TableColumn* column, Notes* notes,
                Failure* failure) {
   constexpr size_t kManyLevels = 1000;
@@ -76,44 +81,166 @@ bool SetLevels(const ColumnTally& tally, TableColumn* column, Notes* notes,
   return true;
 }
 
-// For a column that the options have not made TEXT.
-bool SettleColumn(const ColumnTally& tally, const ColumnTally& as_text,
-                  TableColumn* column, Notes* notes, Failure* failure) {
-  const std::string name = "column " + Quote(column->name);
-  column->role = TableColumn::Role::IGNORED;
-  if (tally.numbers + tally.words == 0) {
-    notes->Add(name + " is empty, and is left out");
-    return true;
+// Such as id, Row, row_id and PassengerId, but not paid.
+bool IsNamedAsId(const std::string& name) {
+  const std::string key = LooseKey(name);
+  for (const char* word :
+       {"id", "index", "idx", "row", "rowid", "rownumber", "rowno", "obs", "no",
+        "nr", "#", "s.no", "serialno", "instant"}) {
+    if (key == word) return true;
   }
-  if (tally.words == 0) {
-    column->role = TableColumn::Role::NUMBER;
-    column->fill = tally.Mean();
-    return true;
-  }
-  if (tally.numbers > 0 && HasFewWordsAmongMeasurements(tally, as_text)) {
-    return RejectStrayWord(*column, tally, failure);
-  }
-  if (HoldsAmounts(tally)) {
-    return failure->Set(tally.first_word_place,
-                        name + " holds amounts such as " +
-                            Quote(tally.first_word) +
-                            " that are not plain numbers; correct them, or use "
-                            "--decimal, --text_columns or --ignore");
-  }
-  if (as_text.LooksLikeIds()) {
-    notes->Add(name +
-               " has a different value in nearly every row, and is left out; "
-               "--text_columns keeps it");
-    return true;
-  }
-  if (tally.numbers > 0) {
-    notes->Add(name + " has both numbers and words such as " +
-               Quote(tally.first_word) + ", and is read as text");
-  }
-  return SetLevels(as_text, column, notes, failure);
+  if (name.size() < 3 ||
+      key.substr(key.size() - std::min<size_t>(key.size(), 2)) != "id")
+    return false;
+  const char before = name[name.size() - 3];
+  return !IsLetter(before) || (name[name.size() - 2] == 'I' && before >= 'a');
 }
 
-bool CountFeatures(InputSchema* schema, Failure* failure) {
+// Decides what a column becomes that the options have not made TEXT.
+class ColumnJudge {
+ public:
+  // `tally` is of the first census. `is_forced` means --number_columns.
+  ColumnJudge(const ColumnTally& tally, bool is_forced, Session* session,
+              TableColumn* column)
+      : tally_(tally),
+        is_forced_(is_forced),
+        notes_(session->notes),
+        column_(*column),
+        name_("column " + Quote(column->name)),
+        guess_(GuessNotation(tally, session->options.table.date_order)) {}
+
+  // Sets the column up for a second census, and returns whether it needs one.
+  bool Prepare() {
+    column_.notation = guess_.notation;
+    column_.unit = guess_.unit;
+    if (guess_.notation != TableColumn::Notation::PLAIN) return true;
+    if (is_forced_ || tally_.numbers == 0 ||
+        (tally_.words == 0 && !tally_.pattern.IsCode())) {
+      return false;
+    }
+    column_.role = TableColumn::Role::TEXT;
+    return true;
+  }
+
+  // `second` is of the second census, or else of the first.
+  bool Settle(const ColumnTally& second, Failure* failure) {
+    const bool is_text = column_.role == TableColumn::Role::TEXT;
+    column_.role = TableColumn::Role::IGNORED;
+    if (tally_.numbers + tally_.words == 0) {
+      notes_.Add(name_ + " is empty, and is left out");
+    } else if (guess_.notation != TableColumn::Notation::PLAIN) {
+      SettleNotation(second);
+    } else if (tally_.words == 0 && !is_text) {
+      SettleNumbers();
+    } else if (tally_.words > 0 &&
+               (is_forced_ || HasOtherMark() ||
+                (tally_.numbers > 0 &&
+                 HasFewWordsAmongMeasurements(tally_, second)))) {
+      return RejectStrayWord(column_, tally_, failure);
+    } else {
+      return SettleText(second, failure);
+    }
+    return true;
+  }
+
+ private:
+  // Whether the words are numbers too, but for their decimal mark.
+  bool HasOtherMark() const {
+    return std::all_of(tally_.levels.begin(), tally_.levels.end(),
+                       IsNumberCell);
+  }
+
+  void SettleNumbers() {
+    const bool counts_rows =
+        !is_forced_ && tally_.pattern.CountsRows(tally_.numbers);
+    const bool is_id =
+        !is_forced_ && tally_.pattern.is_whole && IsNamedAsId(column_.name);
+    if (counts_rows && is_id) {
+      notes_.Add(
+          name_ +
+          " numbers the rows, and is left out; --number_columns keeps it");
+      return;
+    }
+    if (counts_rows || is_id) {
+      notes_.Add(name_ +
+                 (is_id ? " is named as an id" : " may just number the rows") +
+                 ", but is fitted as a number; --ignore leaves it out");
+    }
+    column_.role = TableColumn::Role::NUMBER;
+    column_.fill = tally_.Mean();
+  }
+
+  void SettleNotation(const ColumnTally& parsed) {
+    if (parsed.words > 0) {
+      notes_.Add(name_ + " is left out, because " + Quote(parsed.first_word) +
+                 " in line " + std::to_string(parsed.first_word_place.line) +
+                 " is not " + DescribeNotation(column_) +
+                 " as its other cells are; correct it, or use "
+                 "--missing_values, --decimal or --text_columns");
+      column_.notation = TableColumn::Notation::PLAIN;
+      column_.unit.clear();
+      return;
+    }
+    const char* result = IsDate(column_.notation) ? "days since 1970"
+                         : column_.unit.empty()   ? "hours"
+                                                  : "its number";
+    notes_.Add("in " + name_ + ", " + Quote(tally_.first_word) +
+               " is read as " + DescribeNotation(column_) + ", and becomes " +
+               result + (IsDate(column_.notation) ? "; --date_order or" : ";") +
+               " --text_columns changes that");
+    column_.role = TableColumn::Role::NUMBER;
+    column_.fill = parsed.Mean();
+  }
+
+  bool SettleText(const ColumnTally& as_text, Failure* failure) {
+    const std::string holds = name_ + " holds " + guess_.kind + ", such as " +
+                              Quote(tally_.first_word);
+    if (guess_.is_never_levels ||
+        (!guess_.kind.empty() && as_text.levels.size() > kMaxNumericLevels)) {
+      notes_.Add(holds + ", and is left out; " + guess_.remedy +
+                 ", and --text_columns makes levels");
+      return true;
+    }
+    if (as_text.LooksLikeIds()) {
+      notes_.Add(
+          name_ +
+          " has a different value in nearly every row, and is left out; " +
+          (tally_.words == 0 ? "--number_columns or " : "") +
+          "--text_columns keeps it");
+      return true;
+    }
+    if (!guess_.kind.empty()) {
+      notes_.Add(holds + ", and is read as levels; " + guess_.remedy);
+    } else if (tally_.words == 0) {
+      notes_.Add(name_ +
+                 " has leading zeros, and is read as codes with a level each; "
+                 "--number_columns changes that");
+    } else if (tally_.numbers > 0) {
+      notes_.Add(name_ + " has both numbers and words such as " +
+                 Quote(tally_.first_word) + ", and is read as text");
+    }
+    return SetLevels(as_text, &column_, &notes_, failure);
+  }
+
+  const ColumnTally& tally_;
+  const bool is_forced_;
+  Notes& notes_;
+  TableColumn& column_;
+  const std::string name_;
+  const NotationGuess guess_;
+};
+
+void SettleLabelUnit(const ColumnTally& tally, TableColumn* column,
+                     Notes* notes) {
+  const NotationGuess guess = GuessNotation(tally, std::nullopt);
+  if (guess.notation != TableColumn::Notation::AMOUNT) return;
+  column->notation = guess.notation;
+  column->unit = guess.unit;
+  notes->Add("the label " + Quote(tally.first_word) + " is read as " +
+             DescribeNotation(*column));
+}
+
+bool CountFeatures(const Notes& notes, InputSchema* schema, Failure* failure) {
   int64_t count = 0;
   for (const TableColumn& column : schema->columns) {
     count += column.num_features();
@@ -123,46 +250,51 @@ bool CountFeatures(InputSchema* schema, Failure* failure) {
                                  std::to_string(kMaxIndex));
   }
   schema->num_features = static_cast<int>(count);
-  return count > 0 ||
-         failure->Set({0},
-                      "no column is left for the features: each is empty, or "
-                      "has a different text in nearly every row");
+  if (count > 0) return true;
+  const std::vector<std::string> reasons = notes.Lines();
+  return failure->Set({0}, "no column is left for the features" +
+                               (reasons.empty() ? "" : ": " + reasons.front()));
 }
 
 }  // namespace
 
 bool SettleColumnTypes(Session* session, Failure* failure) {
   std::vector<TableColumn>& columns = session->schema.columns;
-  const std::vector<TableColumn> draft = columns;
   std::vector<ColumnTally> tallies;
   if (!TakeCensus(session, &tallies, failure)) return false;
 
-  // Keeping every number in case it turns out to be a level would be slow, so
-  // a table with a mixed column is read once more.
+  // Keeping every number in case it turns out to be a level would be slow. So a
+  // table with codes, dates, amounts or a mixed column is read once more.
+  const std::vector<bool> are_forced =
+      FindListedColumns(columns, session->options.table.number_columns);
+  std::vector<std::optional<ColumnJudge>> judges(columns.size());
   bool has_rows = false;
-  bool has_mixed = false;
+  bool needs_second = false;
   for (size_t c = 0; c < columns.size(); ++c) {
     const ColumnTally& tally = tallies[c];
     has_rows |= tally.missing + tally.numbers + tally.words > 0;
+    if (columns[c].role == TableColumn::Role::LABEL) {
+      SettleLabelUnit(tally, &columns[c], &session->notes);
+      continue;
+    }
     if (HasRareWords(tally)) return RejectStrayWord(columns[c], tally, failure);
-    if (tally.numbers == 0 || tally.words == 0) continue;
-    columns[c].role = TableColumn::Role::TEXT;
-    has_mixed = true;
+    if (columns[c].role != TableColumn::Role::NUMBER) continue;
+    needs_second |=
+        judges[c].emplace(tally, are_forced[c], session, &columns[c]).Prepare();
   }
   if (!has_rows) return failure->Set({0}, "there are no rows with a label");
-  std::vector<ColumnTally> as_text;
-  if (has_mixed && !TakeCensus(session, &as_text, failure)) return false;
+  std::vector<ColumnTally> second;
+  if (needs_second && !TakeCensus(session, &second, failure)) return false;
 
   for (size_t c = 0; c < columns.size(); ++c) {
-    if (!IsFeature(draft[c])) continue;
-    if (!(draft[c].role == TableColumn::Role::TEXT
-              ? SetLevels(tallies[c], &columns[c], &session->notes, failure)
-              : SettleColumn(tallies[c], has_mixed ? as_text[c] : tallies[c],
-                             &columns[c], &session->notes, failure))) {
+    if (judges[c]
+            ? !judges[c]->Settle(needs_second ? second[c] : tallies[c], failure)
+            : IsFeature(columns[c]) && !SetLevels(tallies[c], &columns[c],
+                                                  &session->notes, failure)) {
       return false;
     }
   }
-  return CountFeatures(&session->schema, failure);
+  return CountFeatures(session->notes, &session->schema, failure);
 }
 
 }  // namespace ceres_ext::problems::internal

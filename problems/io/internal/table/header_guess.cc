@@ -1,6 +1,8 @@
 #include "problems/io/internal/table/header_guess.h"
 
 #include <algorithm>
+#include <cmath>
+#include <functional>
 #include <string>
 #include <unordered_set>
 #include <vector>
@@ -13,6 +15,18 @@
 namespace ceres_ext::problems::internal {
 namespace {
 
+constexpr size_t kMaxRecords = 200;
+
+// A number, or an amount with a currency or a decimal mark. Without those, it
+// may be a name such as "2nd".
+bool IsValueCell(std::string_view cell) {
+  Amount amount;
+  return IsNumberCell(cell) ||
+         (amount.Split(cell) &&
+          (!IsDigit(cell[0]) ||
+           amount.number.find_first_of(".,") != std::string_view::npos));
+}
+
 // How the cells of a record compare with those below them.
 struct HeaderEvidence {
   // In columns of numbers.
@@ -20,32 +34,39 @@ struct HeaderEvidence {
   size_t numbers = 0;
   // Words that occur again in their column.
   size_t recurring = 0;
+  // Words that do not, in a column of few levels.
+  size_t novel = 0;
 };
 
 HeaderEvidence WeighRecord(const TableSample& sample, size_t record,
-                           const CellSyntax& syntax) {
-  constexpr size_t kMaxRecords = 200;
+                           const TableOptions& options) {
   const size_t end = std::min(sample.records.size(), record + kMaxRecords);
   const Cells& cells = sample.records[record].cells;
   HeaderEvidence evidence;
   for (size_t c = 0; c < cells.size(); ++c) {
-    if (syntax.IsMissing(cells[c])) continue;
-    if (IsNumberCell(cells[c])) {
+    if (IsMissingCell(cells[c], options.missing_values)) continue;
+    if (IsValueCell(cells[c])) {
       ++evidence.numbers;
       continue;
     }
     int balance = 0;
     size_t repeats = 0;
+    std::unordered_set<std::string_view> levels;
     for (size_t r = record + 1; r < end; ++r) {
       const Cells& below = sample.records[r].cells;
-      if (c >= below.size() || syntax.IsMissing(below[c]) || below == cells) {
+      if (c >= below.size() ||
+          IsMissingCell(below[c], options.missing_values) || below == cells) {
         continue;
       }
-      balance += IsNumberCell(below[c]) ? 1 : -1;
+      balance += IsValueCell(below[c]) ? 1 : -1;
+      levels.insert(below[c]);
       repeats += below[c] == cells[c] ? 1 : 0;
     }
     evidence.words += balance > 0 ? 1 : 0;
     evidence.recurring += repeats > 0 ? 1 : 0;
+    evidence.novel +=
+        repeats == 0 && !levels.empty() && 4 * levels.size() < end - record ? 1
+                                                                            : 0;
   }
   return evidence;
 }
@@ -65,15 +86,108 @@ bool CountsColumns(const Cells& cells) {
   return numbers.size() >= 2;
 }
 
+// The numbers of a record, and their columns.
+struct NumberRow {
+  explicit NumberRow(const Cells& cells) {
+    for (size_t c = 0; c < cells.size(); ++c) {
+      double value = 0;
+      if (!ParseAnyNumber(cells[c], &value)) continue;
+      values.push_back(value);
+      columns.push_back(c);
+    }
+  }
+
+  static bool ParseAnyNumber(std::string_view cell, double* value) {
+    return ParseCell(cell, DecimalMark::POINT, value) ||
+           ParseCell(cell, DecimalMark::COMMA, value);
+  }
+
+  bool IsMonotone() const {
+    const auto never = [&](auto order) {
+      return std::adjacent_find(values.begin(), values.end(), order) ==
+             values.end();
+    };
+    return never(std::less_equal<>()) || never(std::greater_equal<>());
+  }
+
+  // Whether there are three or more, in steps that are equal but for rounding.
+  bool IsScale() const {
+    if (values.size() < 3 || values[0] == values[1]) return false;
+    const double step = values[1] - values[0];
+    for (size_t i = 2; i < values.size(); ++i) {
+      if (std::abs(values[i] - values[i - 1] - step) > 0.05 * std::abs(step))
+        return false;
+    }
+    return true;
+  }
+
+  bool AreYears() const {
+    return std::all_of(values.begin(), values.end(), [](double x) {
+      return x >= 1800 && x < 2200 && x == std::floor(x);
+    });
+  }
+
+  std::vector<double> values;
+  std::vector<size_t> columns;
+};
+
+// Whether a record's numbers are names, such as years or wavelengths. They are
+// if they form a scale and the rows below do not, or if they lie outside the
+// range of their columns by more than its width. Few numbers need a word beside
+// them that is no level of its column.
+bool HasNumbersAsNames(const TableSample& sample, size_t record,
+                       const HeaderEvidence& evidence) {
+  constexpr size_t kMinRows = 5;
+  const size_t end = std::min(sample.records.size(), record + kMaxRecords);
+  const NumberRow top(sample.records[record].cells);
+  const size_t size = top.values.size();
+  const size_t num_rows = end - record - 1;
+  if (evidence.recurring > 0 || size == 0 || num_rows == 0) return false;
+  std::vector<double> low(size, HUGE_VAL);
+  std::vector<double> high(size, -HUGE_VAL);
+  size_t alike = 0;
+  for (size_t r = record + 1; r < end; ++r) {
+    const Cells& cells = sample.records[r].cells;
+    const NumberRow row(cells);
+    alike += row.IsScale() || (row.values.size() > 1 && row.AreYears()) ? 1 : 0;
+    for (size_t i = 0; i < size; ++i) {
+      double value = 0;
+      if (top.columns[i] >= cells.size() ||
+          !NumberRow::ParseAnyNumber(cells[top.columns[i]], &value))
+        continue;
+      low[i] = std::min(low[i], value);
+      high[i] = std::max(high[i], value);
+    }
+  }
+  size_t outside = 0;
+  for (size_t i = 0; i < size; ++i) {
+    const double width = high[i] - low[i];
+    outside += top.values[i] < low[i] - width || top.values[i] > high[i] + width
+                   ? 1
+                   : 0;
+  }
+  if (2 * alike > num_rows) return false;
+  const bool has_name = evidence.words + evidence.novel > 0;
+  if (top.IsMonotone() && top.AreYears() && size > 1) return true;
+  if (num_rows < kMinRows) return top.IsScale() && evidence.words > 0;
+  if (top.IsScale() && (has_name || size >= 5)) return true;
+  return (outside == size && (has_name || size >= 3)) ||
+         (top.IsMonotone() && size >= 5 && (has_name || 2 * outside > size));
+}
+
 bool NamesOptionColumn(const Cells& cells, const TableOptions& options) {
   std::vector<std::string> names = {options.label_column, options.weight_column,
                                     options.offset_column,
                                     options.exposure_column};
-  for (const auto* list : {&options.ignored_columns, &options.text_columns}) {
+  for (const auto* list : {&options.ignored_columns, &options.text_columns,
+                           &options.number_columns}) {
     names.insert(names.end(), list->begin(), list->end());
   }
   return std::any_of(names.begin(), names.end(), [&](const std::string& name) {
-    return !name.empty() && !IsNumberCell(name) &&
+    double position = 0;
+    const bool may_be_position =
+        ParseNumber(name, &position) && position <= cells.size();
+    return !name.empty() && !may_be_position &&
            std::find(cells.begin(), cells.end(), name) != cells.end();
   });
 }
@@ -104,25 +218,57 @@ bool NamesSchemaColumns(const Cells& cells, const InputSchema& schema) {
   return has_all;
 }
 
+bool IsNamedByUser(const Cells& cells, const TableOptions& options,
+                   const InputSchema* schema) {
+  return NamesOptionColumn(cells, options) ||
+         (schema != nullptr && NamesSchemaColumns(cells, *schema));
+}
+
+// Whether a record is all words, some of them above numbers.
+bool HasOnlyNames(const TableSample& sample, size_t record,
+                  const TableOptions& options) {
+  const HeaderEvidence evidence = WeighRecord(sample, record, options);
+  return evidence.words > 0 && evidence.numbers + evidence.recurring == 0;
+}
+
+// Whether a record has a distinct name for every column, but perhaps the first.
+// A title has gaps or repeats, or is prose with blanks after its commas.
+bool IsCompleteHeader(const TableSample& sample, size_t record) {
+  const SampledRecord& top = sample.records[record];
+  const SampledRecord& next = sample.records[record + 1];
+  Cells names = top.cells;
+  while (names.size() > next.cells.size() && names.back().empty())
+    names.pop_back();
+  if (!names.empty() && names.back().empty() && next.cells.back().empty())
+    names.pop_back();
+  const std::string spaced = {sample.syntax.delimiter, ' '};
+  const std::unordered_set<std::string_view> distinct(names.begin(),
+                                                      names.end());
+  return names.size() > 1 && names.size() <= sample.width &&
+         distinct.size() == names.size() && !top.is_comment() &&
+         std::count(names.begin() + 1, names.end(), "") == 0 &&
+         !top.has_numbers() &&
+         (top.text.find(spaced) == std::string_view::npos ||
+          sample.syntax.delimiter == ' ' ||
+          next.text.find(spaced) != std::string_view::npos);
+}
+
 }  // namespace
 
 bool IsHeader(const TableSample& sample, size_t record,
               const TableOptions& options, const InputSchema* schema) {
   if (options.has_header) return *options.has_header;
   const Cells& cells = sample.records[record].cells;
-  if (NamesOptionColumn(cells, options) ||
-      (schema != nullptr && NamesSchemaColumns(cells, *schema))) {
-    return true;
-  }
-  const HeaderEvidence evidence =
-      WeighRecord(sample, record, {'.', options.missing_values});
+  if (IsNamedByUser(cells, options, schema)) return true;
+  const HeaderEvidence evidence = WeighRecord(sample, record, options);
   if (evidence.words > evidence.numbers) return true;
   if (evidence.numbers > 0) {
     // pandas numbers unnamed columns from zero.
     const bool is_numbering =
         evidence.words > 0 || (evidence.numbers > 3 && schema == nullptr &&
                                (cells[0] == "0" || cells[0].empty()));
-    return is_numbering && evidence.recurring == 0 && CountsColumns(cells);
+    return (is_numbering && evidence.recurring == 0 && CountsColumns(cells)) ||
+           (schema == nullptr && HasNumbersAsNames(sample, record, evidence));
   }
   // Nothing but text.
   if (schema != nullptr) {
@@ -136,19 +282,67 @@ bool IsHeader(const TableSample& sample, size_t record,
 
 bool PrecedesHeader(const TableSample& sample, size_t record,
                     const TableOptions& options, const InputSchema* schema) {
-  if (record + 2 >= sample.records.size() || !options.has_header.value_or(true))
-    return false;
-  const Cells& cells = sample.records[record].cells;
-  if (NamesOptionColumn(cells, options) ||
-      (schema != nullptr && NamesSchemaColumns(cells, *schema))) {
+  if (record + 2 >= sample.records.size() ||
+      !options.has_header.value_or(true) || options.has_units_row.has_value() ||
+      IsNamedByUser(sample.records[record].cells, options, schema)) {
     return false;
   }
-  const CellSyntax syntax = {'.', options.missing_values};
-  const HeaderEvidence title = WeighRecord(sample, record, syntax);
-  const HeaderEvidence next = WeighRecord(sample, record + 1, syntax);
-  return next.words > 0 && next.numbers + next.recurring == 0 &&
-         2 * CountFilled(sample.records[record + 1].cells) > sample.width &&
-         title.words > 0 && title.numbers <= 1;
+  const Cells& next = sample.records[record + 1].cells;
+  const HeaderEvidence title = WeighRecord(sample, record, options);
+  return HasOnlyNames(sample, record + 1, options) &&
+         2 * CountFilled(next) > sample.width && title.words > 0 &&
+         title.numbers <= 1 &&
+         (IsNamedByUser(next, options, schema) ||
+          !IsCompleteHeader(sample, record));
+}
+
+bool HasUnitsRow(const TableSample& sample, size_t header,
+                 const TableOptions& options, const InputSchema* schema) {
+  if (header + 2 >= sample.records.size()) return false;
+  if (options.has_units_row) return *options.has_units_row;
+  const SampledRecord& record = sample.records[header + 1];
+  const Cells& cells = record.cells;
+  return !record.is_comment() && cells != sample.records[header].cells &&
+         HasOnlyNames(sample, header + 1, options) &&
+         (schema == nullptr ||
+          std::none_of(cells.begin(), cells.end(), [&](std::string_view cell) {
+            return !cell.empty() && IsKnownLevel(cell, *schema);
+          }));
+}
+
+bool IsHeaderAboveRowNames(const TableSample& sample, size_t record,
+                           size_t width, const TableOptions& options,
+                           const InputSchema* schema) {
+  const std::vector<SampledRecord>& records = sample.records;
+  const SampledRecord& top = records[record];
+  if (record + 1 >= records.size() || top.cells.size() + 1 != width ||
+      CountFilled(top.cells) + 1 != width ||
+      !options.has_header.value_or(true) || top.is_comment() ||
+      HasOnlyNames(sample, record + 1, options)) {
+    return false;
+  }
+  std::unordered_set<std::string_view> names;
+  bool are_quoted = true;
+  bool count_up = true;
+  bool are_words = true;
+  bool has_numbers = false;
+  double last = 0;
+  for (size_t r = record + 1; r < records.size(); ++r) {
+    const std::string_view name = records[r].cells[0];
+    if (!names.insert(name).second) return false;
+    double number = 0;
+    const bool is_number = ParseNumber(name, &number);
+    are_quoted &= records[r].text[0] == '"';
+    count_up &= is_number &&
+                (number == last + 1 || (number > last && records.size() > 5));
+    are_words &= !is_number;
+    has_numbers = has_numbers || records[r].has_numbers();
+    last = number;
+  }
+  if (are_quoted && top.text[0] == '"') return true;
+  return !top.has_numbers() &&
+         (width > 2 || IsNamedByUser(top.cells, options, schema)) &&
+         (count_up || (are_words && has_numbers));
 }
 
 }  // namespace ceres_ext::problems::internal

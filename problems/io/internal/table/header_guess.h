@@ -19,6 +19,16 @@ bool IsHeader(const TableSample& sample, size_t record,
 bool PrecedesHeader(const TableSample& sample, size_t record,
                     const TableOptions& options, const InputSchema* schema);
 
+// Whether the record below the header holds units or descriptions, not data.
+bool HasUnitsRow(const TableSample& sample, size_t header,
+                 const TableOptions& options, const InputSchema* schema);
+
+// Whether a record names all columns but the first, which holds the names of
+// the rows. R's write.table writes that.
+bool IsHeaderAboveRowNames(const TableSample& sample, size_t record,
+                           size_t width, const TableOptions& options,
+                           const InputSchema* schema);
+
 }  // namespace ceres_ext::problems::internal
 
 #endif  // PROBLEMS_IO_INTERNAL_TABLE_HEADER_GUESS_H_

@@ -2,32 +2,24 @@
 
 #include <algorithm>
 
-#include "problems/io/internal/bytes/text_reader.h"
 #include "problems/io/internal/common/limits.h"
 #include "problems/io/internal/common/unicode.h"
 
 namespace ceres_ext::problems::internal {
-namespace {
 
-// Undoubles the quotes, and makes every line end a line feed.
-std::string Unescape(std::string_view quoted) {
-  std::string text;
-  for (size_t i = 0; i < quoted.size(); ++i) {
-    const std::string_view pair = quoted.substr(i, 2);
-    if (pair == "\"\"" || pair == "\r\n") ++i;
-    text += quoted[i] == '\r' ? '\n' : quoted[i];
-  }
-  return text;
+size_t CountFilled(const Cells& cells) {
+  return cells.size() - std::count(cells.begin(), cells.end(), "");
 }
 
-}  // namespace
-
-RecordSplitter::RecordSplitter(std::string_view text, char delimiter,
+RecordSplitter::RecordSplitter(std::string_view text,
+                               const RecordSyntax& syntax,
                                std::deque<std::string>* strings)
     : begin_(text.data()),
       next_(begin_),
       end_(begin_ + text.size()),
-      delimiter_(delimiter),
+      delimiter_(syntax.delimiter),
+      has_escapes_(syntax.backslash_escapes),
+      single_quotes_(syntax.single_quotes),
       is_ascii_(IsAscii(text)),
       strings_(strings) {}
 
@@ -37,8 +29,9 @@ bool RecordSplitter::Next(Cells* cells, Failure* failure) {
   SkipPadding();
   while (true) {
     std::string_view cell;
-    if (done() || *next_ != '"') {
+    if (done() || (*next_ != '"' && !(single_quotes_ && *next_ == '\''))) {
       cell = TakeBare();
+      if (has_escapes_) cell = Unescape(cell, '\0');
     } else if (!TakeQuoted(&cell, failure)) {
       return false;
     }
@@ -57,6 +50,38 @@ bool RecordSplitter::Next(Cells* cells, Failure* failure) {
   return true;
 }
 
+void RecordSplitter::SkipLine() {
+  next_ = SkipLineEnd(std::find_if(next_, end_, IsLineEnd), end_);
+  ++num_lines_;
+}
+
+// Any other backslash is text, as in \N and C:\data.
+bool RecordSplitter::IsEscape(const char* at) const {
+  return has_escapes_ && *at == '\\' && at + 1 != end_ &&
+         (at[1] == '"' || at[1] == '\\' || at[1] == delimiter_ ||
+          (single_quotes_ && (at[1] == '\'' || at[1] == '%')));
+}
+
+void RecordSplitter::Advance() { next_ += IsEscape(next_) ? 2 : 1; }
+
+// Also undoubles the quotes, and makes every line end a line feed.
+std::string_view RecordSplitter::Unescape(std::string_view cell, char quote) {
+  const auto is_special = [quote](char c) {
+    return c == quote || c == '\\' || c == '\r';
+  };
+  if (std::none_of(cell.begin(), cell.end(), is_special)) return cell;
+  std::string& text = strings_->emplace_back();
+  for (size_t i = 0; i < cell.size(); ++i) {
+    if (i + 1 < cell.size() &&
+        (IsEscape(&cell[i]) || (cell[i] == quote && cell[i + 1] == quote) ||
+         (cell[i] == '\r' && cell[i + 1] == '\n'))) {
+      ++i;
+    }
+    text += cell[i] == '\r' ? '\n' : cell[i];
+  }
+  return text;
+}
+
 void RecordSplitter::SkipPadding() {
   while (!done() && IsBlank(*next_) && (*next_ == ' ' || delimiter_ != '\t')) {
     ++next_;
@@ -65,34 +90,45 @@ void RecordSplitter::SkipPadding() {
 
 std::string_view RecordSplitter::TakeBare() {
   const char* const start = next_;
-  next_ = std::find_if(start, end_, [delimiter = delimiter_](char c) {
+  const auto ends_cell = [delimiter = delimiter_](char c) {
     return IsDelimiter(c, delimiter) || IsLineEnd(c);
-  });
+  };
+  if (has_escapes_) {
+    while (!done() && !ends_cell(*next_)) Advance();
+  } else {
+    next_ = std::find_if(start, end_, ends_cell);
+  }
   return {start, static_cast<size_t>(next_ - start)};
 }
 
 bool RecordSplitter::TakeQuoted(std::string_view* cell, Failure* failure) {
   const char* const open = next_;
   const Place place = {-1, num_lines_};
+  const char quote = *open;
   do {
-    next_ = std::find(next_ + 1, end_, '"');
+    ++next_;
+    if (has_escapes_) {
+      while (!done() && *next_ != quote) Advance();
+    } else {
+      next_ = std::find(next_, end_, quote);
+    }
     if (done()) return failure->Set(place, "a quote is not closed");
     ++next_;
-  } while (!done() && *next_ == '"');
+  } while (!done() && *next_ == quote);
   *cell = {open + 1, static_cast<size_t>(next_ - open - 2)};
   const int64_t line_ends = CountLineEnds(*cell);
   num_lines_ += line_ends;
+  if (single_quotes_ && line_ends > 0)
+    return failure->Set(place, "a quote is not closed");
 
   const std::string_view rest = TrimBlanks(TakeBare());
   if (rest.empty()) {
-    if (line_ends > 0 || cell->find('"') != std::string_view::npos) {
-      *cell = strings_->emplace_back(Unescape(*cell));
-    }
+    *cell = Unescape(*cell, quote);
     return true;
   }
   // Text that merely starts with a quotation is taken as it stands, unless a
   // lost quote may have swallowed cells or rows.
-  const bool is_prose = rest[0] != '"' && line_ends == 0 &&
+  const bool is_prose = rest[0] != quote && line_ends == 0 &&
                         cell->find(delimiter_) == std::string_view::npos;
   *cell = {open, static_cast<size_t>(next_ - open)};
   return is_prose ||

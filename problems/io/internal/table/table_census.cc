@@ -1,5 +1,6 @@
 #include "problems/io/internal/table/table_census.h"
 
+#include "problems/io/internal/common/numbers.h"
 #include "problems/io/internal/common/schema.h"
 #include "problems/io/internal/table/table_file.h"
 
@@ -10,22 +11,38 @@ struct TalliedChunk : FileChunk {
   std::vector<ColumnTally> tallies;
 };
 
+// Labels that are no plain numbers may be amounts.
+void TallyLabel(const TableRow& row, ColumnTally* tally) {
+  double value = 0;
+  if (ParseNumber(row.label, &value)) {
+    ++tally->numbers;
+  } else {
+    tally->AddWord(row.label, row.line);
+  }
+}
+
 class CensusParser final : public TableFile {
  public:
   bool Parse(FileChunk* chunk) const override {
     const std::vector<TableColumn>& columns = session().schema.columns;
     auto& tallies = static_cast<TalliedChunk*>(chunk)->tallies;
     tallies.assign(columns.size(), {});
+    const bool is_regression =
+        session().options.targets == TargetKind::MEASUREMENTS;
     return ForEachRow(chunk, [&](const TableRow& row) {
       for (size_t c = 0; c < columns.size(); ++c) {
+        if (columns[c].role == TableColumn::Role::LABEL && is_regression) {
+          TallyLabel(row, &tallies[c]);
+        }
         if (!IsFeature(columns[c])) continue;
-        const std::string_view cell = row.cells[binding().cells[c]];
+        const int position = binding().cells[c];
+        const std::string_view cell = row.cells[position];
         double value = 0;
-        if (syntax().IsMissing(cell)) {
+        if (IsMissing(cell)) {
           ++tallies[c].missing;
         } else if (columns[c].role == TableColumn::Role::NUMBER &&
-                   ParseCell(cell, syntax().decimal_mark, &value)) {
-          tallies[c].AddNumber(value, row.weight);
+                   ParseCell(cell, columns[c], MarkOf(position), &value)) {
+          tallies[c].AddNumber(value, cell, row.weight);
         } else {
           tallies[c].AddWord(cell, row.line);
         }

@@ -1,66 +1,23 @@
 #include "problems/io/internal/table/table_columns.h"
 
 #include <algorithm>
-#include <cmath>
 #include <set>
-#include <unordered_map>
 
-#include "problems/io/internal/common/numbers.h"
 #include "problems/io/internal/common/schema.h"
 #include "problems/io/internal/common/unicode.h"
+#include "problems/io/internal/table/name_index.h"
 
 namespace ceres_ext::problems::internal {
 namespace {
 
 using Role = TableColumn::Role;
 
-// Finds names as they are spelled, or else loosely if that is unambiguous.
-class NameIndex {
- public:
-  explicit NameIndex(const std::vector<std::string>& names) : names_(names) {
-    for (size_t c = 0; c < names.size(); ++c) {
-      exact_.emplace(names[c], c);
-      const auto [entry, is_new] = loose_.emplace(LooseKey(names[c]), c);
-      if (!is_new) entry->second = -1;
-    }
-  }
-
-  int FindExactly(const std::string& name) const {
-    const auto exact = exact_.find(name);
-    return exact == exact_.end() ? -1 : exact->second;
-  }
-
-  int Find(const std::string& name) const {
-    if (const int exact = FindExactly(name); exact >= 0) return exact;
-    const auto loose = loose_.find(LooseKey(name));
-    return loose == loose_.end() ? -1 : loose->second;
-  }
-
-  // An option may also give a position.
-  int FindOption(const std::string& name) const {
-    const int found = Find(NormalizeText(name));
-    double position = 0;
-    if (found >= 0 || !ParseNumber(name, &position)) return found;
-    return position >= 1 && position <= names_.size() &&
-                   position == std::floor(position)
-               ? static_cast<int>(position) - 1
-               : -1;
-  }
-
-  std::string DescribeAbsence(const std::string& name) const {
-    constexpr size_t kMaxListed = 20;
-    std::string text = "there is no column " + Quote(name) + "; there are ";
-    for (size_t c = 0; c < std::min(names_.size(), kMaxListed); ++c) {
-      text += (c > 0 ? ", " : "") + Quote(names_[c]);
-    }
-    return names_.size() > kMaxListed ? text + ", ..." : text;
-  }
-
- private:
-  const std::vector<std::string>& names_;
-  std::unordered_map<std::string, int> exact_;
-  std::unordered_map<std::string, int> loose_;
-};
+NameIndex IndexNames(const std::vector<TableColumn>& columns) {
+  std::vector<std::string> names;
+  names.reserve(columns.size());
+  for (const TableColumn& column : columns) names.push_back(column.name);
+  return NameIndex(std::move(names));
+}
 
 struct RoleOption {
   const char* flag;
@@ -82,6 +39,9 @@ std::vector<RoleOption> RoleOptions(const TableOptions& options) {
   }
   for (const auto& name : options.text_columns) {
     add("--text_columns", Role::TEXT, name);
+  }
+  for (const auto& name : options.number_columns) {
+    add("--number_columns", Role::NUMBER, name);
   }
   return all;
 }
@@ -144,12 +104,7 @@ bool BindByPosition(const TableDialect& dialect, const InputSchema& schema,
 bool ApplyRoleOptions(const TableDialect& dialect, const InputSchema& schema,
                       const TableOptions& options, ColumnBinding* binding,
                       std::string* error) {
-  std::vector<std::string> known_names;
-  known_names.reserve(schema.columns.size());
-  for (const TableColumn& column : schema.columns) {
-    known_names.push_back(column.name);
-  }
-  const NameIndex known(known_names);
+  const NameIndex known = IndexNames(schema.columns);
   const NameIndex index(dialect.names);
   for (const RoleOption& option : RoleOptions(options)) {
     const int column = known.FindOption(option.column);
@@ -169,12 +124,50 @@ bool ApplyRoleOptions(const TableDialect& dialect, const InputSchema& schema,
   return true;
 }
 
+// Under these names, and under none, pandas and R write the names of the rows.
+bool IsNameOfRowNames(const std::string& name) {
+  const std::string key = LooseKey(name);
+  return key == "rownames" || key == "rowname" || key == "row.names" ||
+         key == "...1" || key.rfind("unnamed:0", 0) == 0;
+}
+
+void LeaveOutRowNames(const TableDialect& dialect, const TableOptions& options,
+                      std::vector<TableColumn>* columns, Notes* notes) {
+  const std::vector<bool> are_kept =
+      FindListedColumns(*columns, options.number_columns);
+  for (size_t c = 0; c < dialect.header.size(); ++c) {
+    TableColumn& column = (*columns)[c];
+    const bool is_unnamed = c == 0 && dialect.header[0].empty();
+    if (column.role != Role::NUMBER || are_kept[c] ||
+        !(is_unnamed || IsNameOfRowNames(column.name))) {
+      continue;
+    }
+    column.role = Role::IGNORED;
+    notes->Add(
+        (is_unnamed ? "the first column has no name"
+                    : "column " + Quote(column.name) + " names the rows") +
+        ", and is left out; --number_columns or --text_columns keeps it");
+  }
+}
+
 }  // namespace
+
+std::vector<bool> FindListedColumns(const std::vector<TableColumn>& columns,
+                                    const std::vector<std::string>& list) {
+  std::vector<bool> are_listed(columns.size());
+  if (list.empty()) return are_listed;
+  const NameIndex index = IndexNames(columns);
+  for (const std::string& name : list) {
+    if (const int c = index.FindOption(name); c >= 0) are_listed[c] = true;
+  }
+  return are_listed;
+}
 
 bool DraftSchema(const TableDialect& dialect, const TableOptions& options,
                  InputSchema* schema, Notes* notes, std::string* error) {
   schema->has_header = !dialect.header.empty();
-  schema->decimal_mark = dialect.syntax.decimal_mark;
+  schema->decimal_mark = DecimalMarks::Spell(dialect.marks.usual);
+  schema->knows_decimal_mark = dialect.marks.is_known();
   for (const std::string& value : options.missing_values) {
     schema->missing_values.push_back(NormalizeText(value));
   }
@@ -187,6 +180,10 @@ bool DraftSchema(const TableDialect& dialect, const TableOptions& options,
     const int c = index.FindOption(option.column);
     if (c < 0) {
       *error = option.flag + (": " + index.DescribeAbsence(option.column));
+      if (dialect.header_line_below_titles > 0) {
+        *error += "; line " + std::to_string(dialect.header_line_below_titles) +
+                  " is taken for the header, and --skip_lines changes that";
+      }
       return false;
     }
     if (columns[c].role != Role::NUMBER && columns[c].role != option.role) {
@@ -196,12 +193,7 @@ bool DraftSchema(const TableDialect& dialect, const TableOptions& options,
     }
     columns[c].role = option.role;
   }
-  // pandas and R write their row numbers there.
-  if (schema->has_header && dialect.header[0].empty() &&
-      columns[0].role == Role::NUMBER) {
-    columns[0].role = Role::IGNORED;
-    notes->Add("the first column has no name, and is left out");
-  }
+  LeaveOutRowNames(dialect, options, &columns, notes);
   if (options.label_column.empty()) {
     const auto last = std::find_if(
         columns.rbegin(), columns.rend(),
@@ -211,6 +203,14 @@ bool DraftSchema(const TableDialect& dialect, const TableOptions& options,
       return false;
     }
     last->role = Role::LABEL;
+  }
+  const std::vector<bool> are_numbers =
+      FindListedColumns(columns, options.number_columns);
+  for (size_t c = 0; c < dialect.attributes.size(); ++c) {
+    if (dialect.attributes[c].is_nominal && columns[c].role == Role::NUMBER &&
+        !are_numbers[c]) {
+      columns[c].role = Role::TEXT;
+    }
   }
   if (CountFeatureColumns(*schema) > 0) return true;
   *error = columns.size() == 1

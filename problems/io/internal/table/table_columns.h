@@ -18,6 +18,10 @@ namespace ceres_ext::problems::internal {
 bool DraftSchema(const TableDialect& dialect, const TableOptions& options,
                  InputSchema* schema, Notes* notes, std::string* error);
 
+// Whether each column is in a list of names or positions.
+std::vector<bool> FindListedColumns(const std::vector<TableColumn>& columns,
+                                    const std::vector<std::string>& list);
+
 // Where the columns of a schema are in one file: zero-based, or -1.
 struct ColumnBinding {
   // By name if both have a header, and by position otherwise. The options may

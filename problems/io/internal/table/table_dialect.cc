@@ -2,10 +2,12 @@
 
 #include <algorithm>
 #include <unordered_map>
+#include <utility>
 
 #include "problems/io/internal/bytes/text_reader.h"
 #include "problems/io/internal/common/schema.h"
 #include "problems/io/internal/table/header_guess.h"
+#include "problems/io/internal/table/name_index.h"
 #include "problems/io/internal/table/table_sample.h"
 
 namespace ceres_ext::problems::internal {
@@ -29,7 +31,7 @@ bool HasSingleColumn(const TableSample& sample, const InputSchema* schema) {
   if (schema == nullptr || CountFeatureColumns(*schema) != 1) return false;
   std::string line;
   for (const std::string_view cell : sample.records[0].cells) {
-    if (!line.empty()) line += sample.delimiter;
+    if (!line.empty()) line += sample.syntax.delimiter;
     line += cell;
   }
   const auto& columns = schema->columns;
@@ -37,24 +39,31 @@ bool HasSingleColumn(const TableSample& sample, const InputSchema* schema) {
          line == std::find_if(columns.begin(), columns.end(), IsFeature)->name;
 }
 
-bool IsCommentRecord(const Cells& cells) {
-  return cells[0].substr(0, 1) == "#";
+// Whether the earlier data was read with single quotes as part of the text.
+bool KeepsSingleQuotes(const InputSchema& schema) {
+  const auto is_quoted = [](const std::string& text) {
+    return text.size() > 1 && text.front() == '\'' && text.back() == '\'';
+  };
+  return std::any_of(schema.columns.begin(), schema.columns.end(),
+                     [&](const TableColumn& column) {
+                       return is_quoted(column.name) ||
+                              std::any_of(column.levels.begin(),
+                                          column.levels.end(), is_quoted);
+                     });
 }
 
-// The first record that is the header or a row. Above a header, anything short
-// is a title. Without one, only what cannot be a damaged row or header is.
+// The first record that is the header or a row. If there is a header, every
+// short record above it is a title. If not, a short record may be a damaged
+// row, which must be reported; so only comments and lone words are passed over.
 size_t FindTableStart(const TableSample& sample, size_t width,
                       const TableOptions& options, const InputSchema* schema) {
   const std::vector<SampledRecord>& records = sample.records;
   const auto is_short = [&](size_t r) {
     const Cells& cells = records[r].cells;
     return cells.size() < width || 2 * CountFilled(cells) <= width ||
-           (cells.size() > sample.width && IsCommentRecord(cells));
+           (cells.size() > sample.width && records[r].is_comment());
   };
-  const auto has_numbers = [&](size_t r) {
-    const Cells& cells = records[r].cells;
-    return std::any_of(cells.begin(), cells.end(), IsNumberCell);
-  };
+  const auto has_numbers = [&](size_t r) { return records[r].has_numbers(); };
   size_t full = 0;
   while (full + 1 < records.size() &&
          (is_short(full) || PrecedesHeader(sample, full, options, schema))) {
@@ -72,8 +81,7 @@ size_t FindTableStart(const TableSample& sample, size_t width,
             IsNumberCell(records[full].cells[0]));
   };
   size_t start = 0;
-  while (start < full &&
-         (IsCommentRecord(records[start].cells) || is_title(start))) {
+  while (start < full && (records[start].is_comment() || is_title(start))) {
     ++start;
   }
   return start;
@@ -99,119 +107,151 @@ std::vector<std::string> NameColumns(const std::vector<std::string>& header,
   return names;
 }
 
-// What the numbers say about the decimal mark.
-struct MarkVotes {
-  void Add(std::string_view cell, int64_t line) {
-    if (cell.find_first_of(".,") == std::string_view::npos) return;
-    double value = 0;
-    const bool with_point = ParseCell(cell, '.', &value);
-    const bool with_comma = ParseCell(cell, ',', &value);
-    points += with_point && !with_comma ? 1 : 0;
-    commas += with_comma && !with_point ? 1 : 0;
-    if (with_point && with_comma &&
-        unclear.find(',') == std::string_view::npos) {
-      unclear = cell;
-      unclear_line = line;
+// Whether each column may be read as numbers, as far as its name tells.
+std::vector<bool> FindNumberColumns(const TableDialect& dialect,
+                                    const TableOptions& options,
+                                    const InputSchema* schema) {
+  std::vector<std::string> others = options.ignored_columns;
+  others.insert(others.end(), options.text_columns.begin(),
+                options.text_columns.end());
+  const NameIndex index(dialect.names);
+  const bool is_by_name =
+      schema != nullptr && schema->has_header && !dialect.header.empty();
+  std::vector<bool> are_read(dialect.names.size(), !is_by_name);
+  for (size_t c = 0; is_by_name && c < schema->columns.size(); ++c) {
+    const TableColumn& column = schema->columns[c];
+    const int cell = index.Find(column.name);
+    if (cell >= 0 && column.role != TableColumn::Role::TEXT &&
+        column.role != TableColumn::Role::IGNORED) {
+      are_read[cell] = true;
     }
   }
-
-  int64_t points = 0;
-  int64_t commas = 0;
-  // Such as 1,234, or failing that 1.234.
-  std::string_view unclear;
-  int64_t unclear_line = 0;
-};
-
-// Whether a column has both 88 and 1.234, as whole numbers in groups would.
-bool MixesWholeAndMarked(const TableSample& sample, size_t first_row) {
-  std::vector<bool> has_whole(sample.width);
-  std::vector<bool> has_marked(sample.width);
-  for (size_t r = first_row; r < sample.records.size(); ++r) {
-    const Cells& cells = sample.records[r].cells;
-    for (size_t c = 0; c < std::min(cells.size(), sample.width); ++c) {
-      if (cells[c] == "0" || !IsNumberCell(cells[c])) continue;
-      const bool is_whole =
-          cells[c].find_first_of(".,") == std::string_view::npos;
-      (is_whole ? has_whole : has_marked)[c] = true;
-      if (has_whole[c] && has_marked[c]) return true;
-    }
+  for (const std::string& name : others) {
+    if (const int cell = index.FindOption(name); cell >= 0)
+      are_read[cell] = false;
   }
-  return false;
-}
-
-bool FindDecimalMark(const TableSample& sample, size_t first_row,
-                     const InputSchema* schema, TableDialect* dialect,
-                     Failure* failure) {
-  MarkVotes votes;
-  for (size_t r = first_row; r < sample.records.size(); ++r) {
-    for (const std::string_view cell : sample.records[r].cells) {
-      votes.Add(cell, sample.records[r].line);
-    }
-  }
-  char& mark = dialect->syntax.decimal_mark;
-  const bool has_comma = votes.unclear.find(',') != std::string_view::npos;
-  const bool has_semicolons = sample.delimiter == ';';
-  if (votes.points + votes.commas > 0) {
-    mark = votes.commas > votes.points ? ',' : '.';
-  } else if (schema != nullptr) {
-    // Between commas, 1.234 is not a thousand and more.
-    mark = sample.delimiter == ',' && !has_comma ? '.' : schema->decimal_mark;
-  } else if (has_semicolons ? !votes.unclear.empty() &&
-                                  MixesWholeAndMarked(sample, first_row)
-                            : has_comma) {
-    return failure->Set({-1, votes.unclear_line},
-                        "the mark in " + Quote(votes.unclear) +
-                            " may set off decimals or thousands; give "
-                            "--decimal=comma or --decimal=point");
-  } else if (has_semicolons && !votes.unclear.empty()) {
-    mark = has_comma ? ',' : '.';
-    dialect->notes.Add(std::string("numbers such as 1") + mark +
-                       "234 are read as decimals, not as thousands; --decimal "
-                       "changes that");
-  }
-  return true;
+  return are_read;
 }
 
 }  // namespace
 
 bool TableDialect::Detect(ByteStream* stream, const TableOptions& options,
                           const InputSchema* schema, Failure* failure) {
+  missing_values = options.missing_values;
+  if (schema != nullptr) {
+    missing_values.insert(missing_values.end(), schema->missing_values.begin(),
+                          schema->missing_values.end());
+  }
+  std::string_view head;
+  if (!stream->Peek(kChunkBytes, &head, &failure->message)) return false;
+  if (StartsAsArff(head)) return DetectArff(stream, failure);
+
   TableSample sample;
-  if (!sample.Take(stream, options.delimiter, failure) ||
-      (!options.delimiter && HasSingleColumn(sample, schema) &&
-       !sample.Take(stream, '\t', failure))) {
-    return false;
+  TableOptions given = options;
+  if (!given.single_quotes && schema != nullptr && KeepsSingleQuotes(*schema)) {
+    given.single_quotes = false;
   }
-  delimiter = sample.delimiter;
+  if (!sample.Take(stream, given, failure)) return false;
+  if (!given.delimiter && HasSingleColumn(sample, schema)) {
+    given.delimiter = '\t';
+    if (!sample.Take(stream, given, failure)) return false;
+  }
+  syntax = sample.syntax;
   padded_width = sample.width;
-  size_t width = FilledWidth(sample);
-  size_t first_row = FindTableStart(sample, width, options, schema);
-  if (first_row > 0) {
-    notes.Count("lines above the table that were skipped",
-                static_cast<int64_t>(first_row));
+  const size_t first_row = FindHeader(sample, options, schema);
+  preamble_bytes = first_row > 0 ? sample.records[first_row - 1].end_bytes
+                                 : sample.skipped_bytes;
+  preamble_lines = first_row > 0 ? sample.records[first_row - 1].end_lines
+                                 : sample.skipped_lines;
+  if (options.decimal_mark) {
+    marks.usual =
+        *options.decimal_mark == ',' ? DecimalMark::COMMA : DecimalMark::POINT;
+    return true;
   }
-  if (IsHeader(sample, first_row, options, schema)) {
-    const SampledRecord& record = sample.records[first_row++];
-    header.assign(record.cells.begin(), record.cells.end());
+  return marks.Find(sample, first_row,
+                    FindNumberColumns(*this, options, schema), schema, &notes,
+                    failure);
+}
+
+bool TableDialect::DetectArff(ByteStream* stream, Failure* failure) {
+  ArffHeader arff;
+  if (!arff.Peek(stream, failure)) return false;
+  syntax = {arff.delimiter, /*backslash_escapes=*/true, /*single_quotes=*/true,
+            /*is_arff=*/true};
+  attributes = std::move(arff.attributes);
+  for (const ArffAttribute& attribute : attributes)
+    header.push_back(attribute.name);
+  padded_width = header.size();
+  names = NameColumns(header, padded_width);
+  preamble_bytes = arff.num_bytes;
+  preamble_lines = arff.num_lines;
+  return true;
+}
+
+size_t TableDialect::FindHeader(const TableSample& sample,
+                                const TableOptions& options,
+                                const InputSchema* schema) {
+  size_t width = FilledWidth(sample);
+  size_t next = 0;
+  while (!options.skipped_lines && next + 1 < sample.records.size() &&
+         sample.records[next].is_comment()) {
+    ++next;
+  }
+  const bool has_row_names =
+      IsHeaderAboveRowNames(sample, next, width, options, schema);
+  if (!has_row_names) {
+    next = options.skipped_lines
+               ? 0
+               : FindTableStart(sample, width, options, schema);
+  }
+  notes.Count(
+      "lines above the table that were skipped (--skip_lines sets how many)",
+      static_cast<int64_t>(next));
+  if (has_row_names || IsHeader(sample, next, options, schema)) {
+    const SampledRecord& record = sample.records[next];
+    if (next > 0) header_line_below_titles = record.line;
+    if (has_row_names) header.emplace_back();
+    header.insert(header.end(), record.cells.begin(), record.cells.end());
     while (header.size() > width && header.back().empty()) header.pop_back();
     width = header.size();
+    if (record.has_numbers() && !options.has_header && schema == nullptr) {
+      notes.Add("line " + std::to_string(record.line) +
+                " is read as the header, though it has numbers; --header=no "
+                "changes that");
+    }
+    if (HasUnitsRow(sample, next, options, schema)) {
+      notes.Add("line " + std::to_string(sample.records[++next].line) +
+                " is taken for a row of units, and is skipped; --units_row=no "
+                "keeps it, and "
+                "--skip_lines can make it the header");
+    }
+    ++next;
   } else if (schema == nullptr && width < padded_width) {
     notes.Add("the empty cells that end each row are not counted as a column");
   }
   names = NameColumns(header, width);
-  if (first_row > 0) {
-    preamble_bytes = sample.records[first_row - 1].end_bytes;
-    preamble_lines = sample.records[first_row - 1].end_lines;
+  return next;
+}
+
+std::string TableDialect::Describe() const {
+  if (syntax.is_arff) return "ARFF";
+  std::string text = Quote({&syntax.delimiter, 1});
+  for (const auto& [delimiter, name] : {std::pair(',', "commas"),
+                                        {';', "semicolons"},
+                                        {'\t', "tabs"},
+                                        {' ', "blanks"}}) {
+    if (syntax.delimiter == delimiter) text = name;
   }
-  syntax.missing_values = options.missing_values;
-  if (schema != nullptr) {
-    syntax.missing_values.insert(syntax.missing_values.end(),
-                                 schema->missing_values.begin(),
-                                 schema->missing_values.end());
+  text = "separated by " + text;
+  if (marks.is_known()) {
+    text += marks.usual == DecimalMark::COMMA ? ", decimal comma"
+                                              : ", decimal point";
   }
-  syntax.decimal_mark = options.decimal_mark.value_or('.');
-  return options.decimal_mark ||
-         FindDecimalMark(sample, first_row, schema, this, failure);
+  if (syntax.single_quotes)
+    text += ", single quotes (--single_quotes=no keeps them)";
+  if (syntax.backslash_escapes) text += ", backslash escapes";
+  return text + (header.empty() ? ", no header (--header=yes changes that)"
+                                : ", with a header");
 }
 
 }  // namespace ceres_ext::problems::internal

@@ -8,7 +8,8 @@
 #include "problems/io/input_schema.h"
 #include "problems/io/internal/bytes/byte_stream.h"
 #include "problems/io/internal/common/messages.h"
-#include "problems/io/internal/table/cell_syntax.h"
+#include "problems/io/internal/table/arff.h"
+#include "problems/io/internal/table/decimal_marks.h"
 #include "problems/io/read_options.h"
 
 namespace ceres_ext::problems::internal {
@@ -20,13 +21,22 @@ struct TableDialect {
   bool Detect(ByteStream* stream, const TableOptions& options,
               const InputSchema* schema, Failure* failure);
 
-  char delimiter = ',';
-  CellSyntax syntax;
+  // In words, for the user.
+  std::string Describe() const;
+
+  RecordSyntax syntax;
+  DecimalMarks marks;
+  // Beside the usual ones.
+  std::vector<std::string> missing_values;
+  // Empty unless the file is ARFF.
+  std::vector<ArffAttribute> attributes;
 
   // One per column, and distinct. A column without a name goes by its position.
   std::vector<std::string> names;
   // The header as it is written, or nothing.
   std::vector<std::string> header;
+  // The line of the header, if lines above it were taken for titles.
+  int64_t header_line_below_titles = 0;
   // The usual number of cells in a row, with any empty ones at its end.
   size_t padded_width = 0;
 
@@ -36,6 +46,12 @@ struct TableDialect {
 
   // The guesses that the user should know of.
   Notes notes;
+
+ private:
+  bool DetectArff(ByteStream* stream, Failure* failure);
+  // Returns the first record that is a row of data.
+  size_t FindHeader(const TableSample& sample, const TableOptions& options,
+                    const InputSchema* schema);
 };
 
 }  // namespace ceres_ext::problems::internal

@@ -23,8 +23,11 @@ bool TableFile::Open(Session* session, int file, ByteStream* stream,
       !stream->Skip(dialect_.preamble_bytes, &failure->message)) {
     return false;
   }
+  for (const TableColumn& column : session->schema.columns) {
+    if (column.role == TableColumn::Role::LABEL) label_column_ = column;
+  }
   if (session->ranks.share().index == 0) notes->Merge(dialect_.notes);
-  return session->Narrow(file, &reader_.emplace(stream, dialect_.delimiter),
+  return session->Narrow(file, &reader_.emplace(stream, dialect_.syntax),
                          failure);
 }
 
@@ -54,32 +57,34 @@ Extent TableFile::extent() const {
 
 bool TableFile::ForEachRow(
     FileChunk* chunk, const std::function<bool(const TableRow&)>& visit) const {
-  RecordSplitter splitter(chunk->bytes, dialect_.delimiter, &chunk->strings);
+  RecordSplitter splitter(chunk->bytes, dialect_.syntax, &chunk->strings);
   TableRow row;
   std::string_view first_cell;
   while (!splitter.done()) {
-    if (!splitter.Next(&row.cells, &chunk->failure)) return false;
-    row.line = splitter.line();
-    if (row.cells[0].empty() && CountFilled(row.cells) == 0) continue;
-    if (!HasRightWidth(row.cells)) {
-      if (row.cells[0].substr(0, 1) == "#") {
-        chunk->notes.Count("comment lines that were skipped", 1);
-        continue;
+    const std::string_view text = splitter.rest();
+    if (!NextRecord(&splitter, &row, chunk)) {
+      const size_t size =
+          std::min(text.find('\n', text.size() - splitter.rest().size() - 1),
+                   text.size());
+      if (!dialect_.syntax.backslash_escapes &&
+          text.substr(0, size).find("\\\"") != std::string_view::npos) {
+        chunk->failure.message +=
+            "; if \\\" stands for a quote, give --backslash_escapes=yes";
       }
-      return chunk->failure.Set(
-          {-1, row.line}, "the row has " + std::to_string(row.cells.size()) +
-                              (row.cells.size() == 1 ? " cell" : " cells") +
-                              " instead of " + std::to_string(binding_.width));
+      return false;
     }
-    if (IsRepeatedHeader(row.cells)) {
-      chunk->notes.Count("repeats of the header that were skipped", 1);
-      continue;
-    }
+    if (row.cells.empty()) continue;
     if (!ReadLabel(&row, chunk)) return false;
     first_cell = row.label.empty() ? "" : row.cells[0];
     if (row.label.empty() && !session_->predicting) {
       chunk->notes.Count("rows without a label that were skipped", 1);
-    } else if (!ReadWeightAndOffset(&row, chunk) || !visit(row)) {
+      continue;
+    }
+    if (!ReadWeightAndOffset(&row, chunk)) return false;
+    if (!row.has_exposure && !session_->predicting) {
+      chunk->notes.Count(
+          "rows with no exposure and no events that were skipped", 1);
+    } else if (!visit(row)) {
       return false;
     }
   }
@@ -92,15 +97,84 @@ bool TableFile::ForEachRow(
   return true;
 }
 
+bool TableFile::NextRecord(RecordSplitter* splitter, TableRow* row,
+                           FileChunk* chunk) const {
+  Cells& cells = row->cells;
+  if (dialect_.syntax.is_arff) {
+    std::string_view rest = splitter->rest();
+    const std::string_view line = TrimBlanks(TakeLine(&rest));
+    if (line.empty() || line[0] == '%' || line[0] == '{') {
+      splitter->SkipLine();
+      row->line = splitter->num_lines();
+      cells.clear();
+      std::string error;
+      return line.substr(0, 1) != "{" ||
+             SplitSparseArffRow(line, dialect_.attributes, &chunk->strings,
+                                &cells, &error) ||
+             chunk->failure.Set({-1, row->line}, error);
+    }
+  }
+  const auto start = static_cast<size_t>(splitter->num_bytes());
+  if (!splitter->Next(&cells, &chunk->failure)) return false;
+  row->line = splitter->line();
+  const bool is_short = cells.size() < binding_.width;
+  if (cells[0].empty() && CountFilled(cells) == 0) {
+    if (!KeepsEmptyRow(start, row, chunk)) cells.clear();
+  } else if (is_short && session_->options.table.pad_short_rows &&
+             cells[0].substr(0, 1) != "#") {
+    cells.resize(binding_.width);
+    chunk->notes.Count("short rows that were padded with missing cells", 1);
+  } else if (!HasRightWidth(cells)) {
+    if (cells[0].substr(0, 1) != "#") {
+      return chunk->failure.Set(
+          {-1, row->line},
+          "the row has " + std::to_string(cells.size()) +
+              (cells.size() == 1 ? " cell" : " cells") + " instead of " +
+              std::to_string(binding_.width) +
+              (is_short
+                   ? "; if its last cells are missing, give --pad_short_rows"
+                   : ""));
+    }
+    chunk->notes.Count("comment lines that were skipped", 1);
+    cells.clear();
+  } else if (IsRepeatedHeader(cells)) {
+    chunk->notes.Count("repeats of the header that were skipped", 1);
+    cells.clear();
+  }
+  return true;
+}
+
+// Predictions must line up with the rows, and ",," is a row of missing cells.
+// In a table of one column so is a blank line, unless it ends the file.
+bool TableFile::KeepsEmptyRow(size_t start, TableRow* row,
+                              FileChunk* chunk) const {
+  if (!session_->predicting) return false;
+  if (row->cells.size() == 1) {
+    const std::string_view text = chunk->bytes;
+    const size_t end = text.find_last_not_of(" \t\r\n");
+    const bool is_at_end =
+        chunk->is_last && (end == std::string_view::npos || end < start);
+    if (binding_.width > 1 || is_at_end) return false;
+  }
+  row->cells.resize(std::max(row->cells.size(), binding_.width));
+  chunk->notes.Count("empty rows, each of which got a prediction", 1);
+  return true;
+}
+
 bool TableFile::RejectCell(const TableRow& row, int cell,
                            const std::string& cause, FileChunk* chunk) const {
   const std::vector<std::string>& names = dialect_.names;
   const std::string name = static_cast<size_t>(cell) < names.size()
                                ? names[cell]
                                : std::to_string(cell + 1);
+  const std::string_view text = row.cells[cell];
+  double value = 0;
+  const bool lacks_mark =
+      IsNumberCell(text) && !ParseCell(text, MarkOf(cell), &value);
   return chunk->failure.Set(
       {-1, row.line},
-      Quote(row.cells[cell]) + " in column " + Quote(name) + " " + cause);
+      lacks_mark ? "in column " + Quote(name) + ", " + ExplainMark(text)
+                 : Quote(text) + " in column " + Quote(name) + " " + cause);
 }
 
 bool TableFile::HasRightWidth(const Cells& cells) const {
@@ -112,7 +186,7 @@ bool TableFile::HasRightWidth(const Cells& cells) const {
 // A row may happen to equal a header of numbers.
 bool TableFile::IsRepeatedHeader(const Cells& cells) const {
   const std::vector<std::string>& header = dialect_.header;
-  return !header.empty() &&
+  return !header.empty() && !dialect_.syntax.is_arff &&
          std::equal(header.begin(), header.end(), cells.begin()) &&
          !std::all_of(header.begin(), header.end(), IsNumberCell);
 }
@@ -121,27 +195,33 @@ bool TableFile::ReadLabel(TableRow* row, FileChunk* chunk) const {
   row->label = {};
   if (binding_.label < 0) return true;
   const std::string_view cell = row->cells[binding_.label];
-  if (syntax().IsMissing(cell)) {
+  if (IsMissing(cell)) {
     return session_->predicting || !session_->options.table.forbid_missing ||
            RejectCell(*row, binding_.label, "is a missing label", chunk);
   }
   // From here on, numbers are plain and have a decimal point.
+  const DecimalMark mark = MarkOf(binding_.label);
   const bool is_plain = std::all_of(cell.begin(), cell.end(), [&](char c) {
     return IsDigit(c) || c == '-' || c == '+' || c == 'e' ||
-           (c == '.' && syntax().decimal_mark == '.');
+           (c == '.' &&
+            (mark == DecimalMark::POINT || mark == DecimalMark::LIKELY_POINT));
   });
+  row->label = cell;
   double value = 0;
-  row->label = !is_plain && ParseCell(cell, syntax().decimal_mark, &value)
-                   ? chunk->Keep(FormatNumber(value))
-                   : cell;
+  if (is_plain) return true;
+  if (ParseCell(cell, label_column_, mark, &value)) {
+    row->label = chunk->Keep(FormatNumber(value));
+  } else if (IsNumberCell(cell) && mark != DecimalMark::COMMA) {
+    return chunk->failure.Set({-1, row->line}, ExplainMark(cell));
+  }
   return true;
 }
 
 bool TableFile::ReadWeightAndOffset(TableRow* row, FileChunk* chunk) const {
   const auto read = [&](int cell, double fallback, double* value) {
     *value = fallback;
-    return cell < 0 ||
-           syntax().Classify(row->cells[cell], value) == CellKind::NUMBER;
+    return cell < 0 || (!IsMissing(row->cells[cell]) &&
+                        ParseCell(row->cells[cell], MarkOf(cell), value));
   };
   double exposure = 1;
   if (!read(binding_.weight, 1, &row->weight) || row->weight < 0) {
@@ -151,12 +231,23 @@ bool TableFile::ReadWeightAndOffset(TableRow* row, FileChunk* chunk) const {
   if (!read(binding_.offset, 0, &row->offset)) {
     return RejectCell(*row, binding_.offset, "is not a number", chunk);
   }
-  if (!read(binding_.exposure, 1, &exposure) || exposure <= 0) {
+  if (!read(binding_.exposure, 1, &exposure) || exposure < 0) {
     return RejectCell(*row, binding_.exposure, "is not a positive number",
                       chunk);
   }
-  if (binding_.exposure >= 0) row->offset += std::log(exposure);
-  return true;
+  row->has_exposure = exposure > 0;
+  if (row->has_exposure) {
+    if (binding_.exposure >= 0) row->offset += std::log(exposure);
+    return true;
+  }
+  // In place of log 0: it is finite, and makes the expected count exactly 0.
+  row->offset = -1e6;
+  double events = 0;
+  return row->label.empty() ||
+         (ParseNumber(row->label, &events) && events == 0) ||
+         RejectCell(*row, binding_.exposure,
+                    "is not a positive number, though the row has events",
+                    chunk);
 }
 
 }  // namespace ceres_ext::problems::internal

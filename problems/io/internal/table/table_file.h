@@ -26,6 +26,7 @@ struct TableRow {
   std::string_view label;
   double weight = 1.0;
   double offset = 0.0;
+  bool has_exposure = true;
 };
 
 // This rank's share of one file, with the session's schema bound to it.
@@ -38,8 +39,9 @@ class TableFile : public Parser {
   Extent extent() const final;
 
  protected:
-  // Passes over empty rows, comments, repeated headers and, unless predicting,
-  // rows without a label. `visit` fails through the chunk.
+  // Passes over blank lines, comments and repeated headers. Unless predicting,
+  // it also skips rows that are empty, have no label, or have no exposure.
+  // `visit` fails through the chunk.
   bool ForEachRow(FileChunk* chunk,
                   const std::function<bool(const TableRow&)>& visit) const;
 
@@ -48,11 +50,19 @@ class TableFile : public Parser {
                   FileChunk* chunk) const;
 
   const Session& session() const { return *session_; }
-  const CellSyntax& syntax() const { return dialect_.syntax; }
+  bool IsMissing(std::string_view cell) const {
+    return IsMissingCell(cell, dialect_.missing_values);
+  }
+  DecimalMark MarkOf(int cell) const { return dialect_.marks.Of(cell); }
   const ColumnBinding& binding() const { return binding_; }
 
  private:
   bool CheckNeededColumns(std::string* error) const;
+  // Leaves no cells for a line that is no row.
+  bool NextRecord(RecordSplitter* splitter, TableRow* row,
+                  FileChunk* chunk) const;
+  // The row begins at byte `start` of the chunk.
+  bool KeepsEmptyRow(size_t start, TableRow* row, FileChunk* chunk) const;
   bool IsRepeatedHeader(const Cells& cells) const;
   bool HasRightWidth(const Cells& cells) const;
   bool ReadLabel(TableRow* row, FileChunk* chunk) const;
@@ -61,6 +71,8 @@ class TableFile : public Parser {
   const Session* session_ = nullptr;
   TableDialect dialect_;
   ColumnBinding binding_;
+  // For the notation of the labels.
+  TableColumn label_column_;
   std::optional<TextReader> reader_;
 };
 

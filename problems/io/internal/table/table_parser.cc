@@ -4,14 +4,19 @@
 
 namespace ceres_ext::problems::internal {
 
-TableParser::TableParser(const InputSchema& schema) {
+TableParser::TableParser(const InputSchema& schema, bool is_new_data) {
   uint32_t index = 0;
   for (size_t c = 0; c < schema.columns.size(); ++c) {
     const TableColumn& column = schema.columns[c];
     if (column.num_features() == 0) continue;
-    Feature& feature = features_.emplace_back(Feature{&column, c, index, {}});
+    Feature& feature =
+        features_.emplace_back(Feature{&column, c, index, {}, {}, {}});
     for (const std::string& level : column.levels) {
       feature.levels.emplace(level, feature.levels.size());
+    }
+    if (is_new_data && !column.levels.empty()) {
+      feature.spellings.emplace(column.levels, schema.decimal_mark);
+      feature.known_levels = "the model has " + QuoteList(column.levels);
     }
     index += column.num_features();
   }
@@ -50,25 +55,45 @@ bool TableParser::ParseFeature(const Feature& feature, const TableRow& row,
                                Gaps* gaps, FileChunk* chunk) const {
   const int position = binding().cells[feature.position];
   const std::string_view cell = row.cells[position];
-  const bool is_missing = syntax().IsMissing(cell);
+  const bool is_missing = IsMissing(cell);
   if (is_missing && session().options.table.forbid_missing) {
     return RejectCell(row, position, "is a missing cell", chunk);
   }
   if (feature.levels.empty()) {
     double value = feature.column->fill;
-    if (!is_missing && !ParseCell(cell, syntax().decimal_mark, &value)) {
-      return RejectCell(row, position, "is not a finite number", chunk);
+    if (!is_missing &&
+        !ParseCell(cell, *feature.column, MarkOf(position), &value)) {
+      return RejectCell(row, position,
+                        "is not " + DescribeNotation(*feature.column), chunk);
     }
     chunk->rows.Add(feature.first_index, value);
   } else if (const auto level = feature.levels.find(is_missing ? "" : cell);
              level != feature.levels.end()) {
     chunk->rows.Add(feature.first_index + level->second, 1.0);
   } else {
-    ++gaps->unseen;
+    MatchLevel(feature, is_missing ? "" : cell, position, gaps, chunk);
     return true;
   }
   gaps->missing += is_missing ? 1 : 0;
   return true;
+}
+
+void TableParser::MatchLevel(const Feature& feature, std::string_view cell,
+                             int position, Gaps* gaps, FileChunk* chunk) const {
+  const int level =
+      feature.spellings
+          ? feature.spellings->Find(cell, DecimalMarks::Spell(MarkOf(position)))
+          : -1;
+  if (level >= 0) {
+    chunk->rows.Add(feature.first_index + level, 1.0);
+  } else {
+    ++gaps->unseen;
+  }
+  chunk->notes.CountValue(
+      "in column " + Quote(feature.column->name) +
+          (level >= 0 ? ", cells that were matched to another spelling"
+                      : ", cells that the model does not know"),
+      cell, 1, feature.known_levels);
 }
 
 }  // namespace ceres_ext::problems::internal

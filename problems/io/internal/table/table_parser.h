@@ -2,10 +2,13 @@
 #define PROBLEMS_IO_INTERNAL_TABLE_TABLE_PARSER_H_
 
 #include <cstdint>
+#include <optional>
+#include <string>
 #include <string_view>
 #include <unordered_map>
 #include <vector>
 
+#include "problems/io/internal/common/loose_index.h"
 #include "problems/io/internal/table/table_file.h"
 
 namespace ceres_ext::problems::internal {
@@ -14,7 +17,7 @@ namespace ceres_ext::problems::internal {
 class TableParser final : public TableFile {
  public:
   // The schema must outlive the parser.
-  explicit TableParser(const InputSchema& schema);
+  TableParser(const InputSchema& schema, bool is_new_data);
 
   bool Parse(FileChunk* chunk) const override;
 
@@ -24,6 +27,9 @@ class TableParser final : public TableFile {
     size_t position;
     uint32_t first_index;
     std::unordered_map<std::string_view, uint32_t> levels;
+    // For new data, which may spell the levels in another way.
+    std::optional<LooseIndex> spellings;
+    std::string known_levels;
   };
   struct Gaps {
     int64_t missing = 0;
@@ -32,6 +38,10 @@ class TableParser final : public TableFile {
 
   bool ParseFeature(const Feature& feature, const TableRow& row, Gaps* gaps,
                     FileChunk* chunk) const;
+
+  // For a cell that is not spelled as any level is.
+  void MatchLevel(const Feature& feature, std::string_view cell, int position,
+                  Gaps* gaps, FileChunk* chunk) const;
 
   std::vector<Feature> features_;
 };

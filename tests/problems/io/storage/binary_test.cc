@@ -43,6 +43,18 @@ TEST_F(BinaryTest, VersionOneStaysReadable) {
   EXPECT_EQ(result_.schema.columns.at(0).fill, -0.25);
 }
 
+// So is version2.bin, from:
+//
+//   day,mass,y
+//   1970-01-03,4 kg,no
+//   1970-02-01,7 kg,yes
+TEST_F(BinaryTest, VersionTwoStaysReadable) {
+  ExpectLines(Read(Slurp(CERES_EXT_IO_FIXTURES "/version2.bin")),
+              {"no 0:2 1:4", "yes 0:31 1:7"});
+  AdoptSchema();
+  ExpectLines(Predict("day,mass\n1970-01-09,5kg\n"), {"nan 0:8 1:5"});
+}
+
 TEST_F(BinaryTest, DamageIsDetected) {
   const std::string good = Convert("1 1:1 900:1\n2 5:1\n");
   for (size_t size = 1; size < good.size(); size += size < 64 ? 1 : 61) {
@@ -52,7 +64,7 @@ TEST_F(BinaryTest, DamageIsDetected) {
   const auto with = [&](size_t at, char byte) {
     return std::string(good).replace(at, 1, 1, byte);
   };
-  ExpectHas(Error(with(8, 2)), "format version 2, which is newer");
+  ExpectHas(Error(with(8, 3)), "format version 3, which is newer");
   ExpectHas(Error(with(40, 9)), "header is damaged");
   // A target, a row's start and an index.
   for (const size_t at : {4096 + 7, 4096 + 64 + 9, 4096 + 128 + 3}) {

@@ -58,10 +58,6 @@ TEST_F(TableColumnsTest, StrayWordsAreNamed) {
             "line 3: \"unknown\"");
   ExpectHas(Error("x,y\n1,a\ninf,b\n2,a\n"), "line 3: \"inf\"");
   ExpectHas(Error("x,y\n1,a\n.,b\n2,a\n-,a\n3,b\n"), "line 3: \".\"");
-  for (const char* unit : {"%", " kg"}) {
-    ExpectHas(Error(ColumnOf(100, [&](int i) { return number(i / 2) + unit; })),
-              "holds amounts");
-  }
 }
 
 TEST_F(TableColumnsTest, FewNumbersAmongWordsAreLevels) {
@@ -82,6 +78,73 @@ TEST_F(TableColumnsTest, IdsAndEmptyColumnsAreLeftOut) {
   options_.table.text_columns = {"c", "x"};
   ASSERT_TRUE(TryRead(ids));
   EXPECT_EQ(result_.schema.num_features, 39 + 1);
+}
+
+TEST_F(TableColumnsTest, RowNumbersAreLeftOutOrPointedOut) {
+  const std::string rows =
+      ColumnOf(30, [](int i) { return std::to_string(i + 1); }).substr(1);
+  for (const std::string name :
+       {"rownames", "Unnamed: 0", "", "Id", "row_id", "PassengerId"}) {
+    EXPECT_EQ(Read(name + rows)[4], "a 0:2") << name;
+    ExpectHas(Notes(), "is left out; --number_columns");
+  }
+  EXPECT_EQ(Read("week" + rows)[4], "a 0:5 1:2");
+  ExpectHas(Notes(), "\"week\" may just number the rows");
+  options_.table.number_columns = {"1"};
+  EXPECT_EQ(Read("rownames" + rows)[4], "a 0:5 1:2");
+}
+
+TEST_F(TableColumnsTest, LeadingZerosMakeCodes) {
+  const std::string text = ColumnOf(30, [](int i) {
+    return Lines{"02139", "10001", "00501"}[i % 3];
+  });
+  ASSERT_TRUE(TryRead(text));
+  ExpectLines(result_.schema.columns[0].levels, {"00501", "02139", "10001"});
+  ExpectHas(Notes(), "leading zeros");
+  AdoptSchema();
+  ExpectLines(Predict("c,x\n2139,1\n"), {"nan 1:1 3:1"});
+  options_ = {};
+  options_.table.number_columns = {"c"};
+  EXPECT_EQ(Read(text)[0], "a 0:2139 1:2");
+}
+
+TEST_F(TableColumnsTest, LabelsThatNeverRecurAreRefused) {
+  options_.table.label_column = "c";
+  ExpectHas(
+      Error(ColumnOf(40, [](int i) { return "$" + std::to_string(100 + i); })),
+      "the labels in column \"c\", such as \"$100\", differ in nearly every "
+      "row");
+}
+
+TEST_F(TableColumnsTest, RowsWithoutExposureOrEventsAreSkipped) {
+  options_.table.exposure_column = "years";
+  const std::string text = "x,years,claims\n1,1,2\n2,0,0\n3,1,0\n";
+  ExpectLines(Read(text), {"2 0:1 o0", "0 0:3 o0"});
+  ExpectHas(Notes(), "no exposure and no events that were skipped: 1");
+  AdoptSchema();
+  EXPECT_EQ(Predict(text).size(), 3U);
+}
+
+TEST_F(TableColumnsTest, PredictionKeepsEmptyRows) {
+  ASSERT_TRUE(TryRead("x,k,y\n1,u,a\n3,v,b\n"));
+  AdoptSchema();
+  ExpectLines(Predict("x,k\n,\n5,v\n,\n\nNA,NA\n"),
+              {"nan 0:2", "nan 0:5 2:1", "nan 0:2", "nan 0:2"});
+  options_ = {};
+  ASSERT_TRUE(TryRead("x,y\n1,a\n3,b\n"));
+  AdoptSchema();
+  ExpectLines(Predict("x\n7\n\n\"\"\n8\n\n"),
+              {"nan 0:7", "nan 0:2", "nan 0:2", "nan 0:8"});
+}
+
+TEST_F(TableColumnsTest, PredictionMatchesOtherSpellings) {
+  ASSERT_TRUE(TryRead("k,y\nTrue,no\n3,yes\nab,no\nAB,yes\n"));
+  AdoptSchema();
+  ExpectLines(Predict("k,y\nTRUE,no.\n3.0,YES\nAb,maybe\n"),
+              {"no 2:1", "yes 0:1", "-1"});
+  ExpectHas(Notes(),
+            "does not know: 1, namely \"Ab\" (1); the model has \"3\"");
+  ExpectHas(Notes(), "namely \"maybe\" (1); the model has \"no\", \"yes\"");
 }
 
 TEST_F(TableColumnsTest, LevelsAreLimited) {

@@ -40,6 +40,16 @@ TEST_F(TableDialectTest, SpellingsOfOneTableAgree) {
              "One a\nTwo b\nThree c\nFour d\nFive e\n" + clean,
              "# one\n# two, three\n# four\n# five\n# six\n" + clean,
              "# " + clean,
+             "Sales of each kind in March\nsize kind count label\n1.5 a 1200 "
+             "no\n-2.25 b 7 yes\n3 a 0 no\n",
+             header + "cm,,pieces,\n" + body,
+             "size kind count label\n1 1.5 a 1200 no\n2 -2.25 b 7 yes\n3 3 a 0 "
+             "no",
+             "\"size\",\"kind\",\"count\",\"label\"\n\"p\",1.5,a,1200,"
+             "no\n\"q\",-2.25,b,7,yes\n\"r\",3,a,0,no",
+             "% Sales\n@RELATION s\n@attribute size real\n@attribute 'kind' "
+             "{a,b}\n@attribute count integer\n@attribute label "
+             "{no,yes}\n@data\n1.5,'a',1200,no\n% note\n-2.25,b,7,yes\n{0 3}\n",
              header +
                  "\n1.5,a,1200,no\n,,,\n# note\n-2.25,b,7,yes\n \n3,a,0,no\n\n",
              joined + "-2.25,b,7,yes\n3,a,0,no\n",
@@ -78,11 +88,20 @@ TEST_F(TableDialectTest, Quotes) {
 
 TEST_F(TableDialectTest, RowsOfAnotherLengthAreErrors) {
   EXPECT_EQ(Error("Title\na,b,c\n1,2,\"x\ny\"\n3,4\n5,6,x\n"),
-            "data: line 5: the row has 2 cells instead of 3");
+            "data: line 5: the row has 2 cells instead of 3; if its last cells "
+            "are missing, give --pad_short_rows");
   ExpectHas(Error("a,b,c\n1,2,x\n3,4,5,x\n5,6,x\n"),
             "line 3: the row has 4 cells");
   ExpectHas(Error("1,2\n3,4,5\n5,6,7\n"), "line 1: the row has 2 cells");
   ExpectHas(Error("a,b,c\n1,2,3,4\n5,6,7,8\n"), "line 2: the row has 4 cells");
+}
+
+TEST_F(TableDialectTest, ShortRowsCanBePadded) {
+  options_.table.pad_short_rows = true;
+  options_.table.label_column = "y";
+  ExpectLines(Read("y,x,z\na,1\nb,2\na,3\nb,4,7\n"),
+              {"a 0:1 1:7", "b 0:2 1:7", "a 0:3 1:7", "b 0:4 1:7"});
+  ExpectHas(Notes(), "padded with missing cells: 3");
 }
 
 TEST_F(TableDialectTest, HeaderIsToldFromARow) {
@@ -96,6 +115,9 @@ TEST_F(TableDialectTest, HeaderIsToldFromARow) {
            {"0,1,2,cat\n5,3,1,dog\n2,2,4,cat\n", false},
            {"colour,shape\nred,round\nblue,flat\nred,flat\n", true},
            {"red,round\nblue,flat\nred,flat\nblue,round\n", false},
+           {"region,2019,2020\nu,3.5,4\nv,2,1\n", true},
+           {"2019,2020,2021\n2018,2020,2021\n2001,2005,2011\n", false},
+           {"400,410,420,fat\n.1,.5,.2,3\n.3,.2,.4,5\n", true},
            {"at,x,y\n12:30,1,a\n12:45,2,b\n", true}}) {
     ASSERT_TRUE(TryRead(text)) << error_;
     EXPECT_EQ(result_.schema.has_header, has_header) << text;
@@ -117,6 +139,74 @@ TEST_F(TableDialectTest, UnclearDecimalMarkIsNotGuessedSilently) {
   ExpectHas(Notes(), "read as decimals");
   options_.table.decimal_mark = '.';
   ExpectLines(Read("x\ty\n1,234\ta\n"), {"a 0:1234"});
+}
+
+TEST_F(TableDialectTest, DecimalCommasAreNotDelimiters) {
+  for (const std::string top : {"w;k;y\n", "sep=;\nw;k;y\n", ""}) {
+    ExpectLines(Read(top + "29,5;u;a\n52,25;v;b\n36,75;u;a\n"),
+                {"a 0:29.5 1:1", "b 0:52.25 2:1", "a 0:36.75 1:1"});
+  }
+}
+
+TEST_F(TableDialectTest, WholeNumbersSayNothingOfTheMark) {
+  std::string text = "x;y\n";
+  for (int i = 0; i < 40000; ++i) text += "12;a\n15;b\n";
+  ExpectHas(Error(text + "7,250;a\n"),
+            "line 80002: in column \"x\", the mark in \"7,250\"");
+  EXPECT_EQ(Read(text + "7,25;a\n").back(), "a 0:7.25");
+  ASSERT_TRUE(TryRead(text));
+  AdoptSchema();
+  ExpectLines(Predict("id;x\np;7,250\n"), {"nan 0:7.25"});
+  ExpectHas(Notes(), "read as decimals");
+  ExpectHas(Predict("id\tx\np\t7,250\n")[0], "--decimal=");
+}
+
+TEST_F(TableDialectTest, SingleQuotes) {
+  const std::string text = "'x','k','y'\n'1.5','u','-1'\n'2','v, w','1'\n";
+  ExpectLines(Read(text), {"-1 0:1.5 1:1", "1 0:2 2:1"});
+  ExpectLines(Read("x,y\n1,'tis\n2,'71\n"), {"'tis 0:1", "'71 0:2"});
+  options_.table.single_quotes = false;
+  const Lines kept = {"'a' 0:1", "'b' 1:1"};
+  ExpectLines(Read("'k','y'\n'u','a'\n'v','b'\n"), kept);
+  AdoptSchema();
+  ExpectLines(Predict("'k','y'\n'u','a'\n'v','b'\n"), kept);
+}
+
+TEST_F(TableDialectTest, BackslashEscapes) {
+  ExpectLines(Read("x,y\n1,\"a \\\"b\\\", c\"\n2,\"d\"\n"),
+              {"a \"b\", c 0:1", "d 0:2"});
+  ExpectLines(Read("x,y\n1,\"C:\\\"\n2,\"d\"\n"), {"C:\\ 0:1", "d 0:2"});
+  std::string text = "x,y\n";
+  for (int i = 0; i < 40000; ++i) text += "12,a\n15,b\n";
+  text += "1,\"a \\\"b\\\", c\"\n";
+  ExpectHas(Error(text), "--backslash_escapes=yes");
+  options_.table.backslash_escapes = true;
+  EXPECT_EQ(Read(text).back(), "a \"b\", c 0:1");
+}
+
+TEST_F(TableDialectTest, GuessesAboutTheTopCanBeOverridden) {
+  const std::string text = "k,x,y\n,cm,EUR\nu,1,2\nv,3,4\n";
+  ExpectLines(Read(text), {"2 0:1 2:1", "4 1:1 2:3"});
+  ExpectHas(Notes(), "line 2 is taken for a row of units");
+  options_.table.skipped_lines = 1;
+  ASSERT_TRUE(TryRead(text));
+  EXPECT_EQ(result_.schema.FeatureName(0), "cm");
+  options_ = {};
+  options_.table.has_units_row = false;
+  ExpectHas(Error(text), "line 2: \"cm\"");
+}
+
+TEST_F(TableDialectTest, Arff) {
+  const std::string top =
+      "@relation r\n@attribute k {1,2}\n@attribute x numeric\n@attribute y {'a "
+      "b',c}\n@data\n";
+  ExpectLines(Read(top + "1,?,'a b'\n2,4,c\n{1 2}\n"),
+              {"a b 0:1 2:3", "c 1:1 2:4", "a b 0:1 2:2"});
+  ExpectHas(Error(top + "1,2,c\n{3 1}\n"), "line 7: a sparse row needs");
+  ExpectHas(Error(top + "1,2\n"), "line 6: the row has 2 cells");
+  ExpectHas(Error("@relation r\n@attribute b relational\n@data\n"),
+            "line 2: the ARFF attribute \"b\"");
+  ExpectHas(Error("@relation r\n"), "no @data");
 }
 
 TEST_F(TableDialectTest, RowOfTotalsIsPointedOut) {

@@ -1,0 +1,45 @@
+// Weka's ARFF, which OpenML uses: a table below a list of its columns.
+
+#ifndef PROBLEMS_IO_INTERNAL_TABLE_ARFF_H_
+#define PROBLEMS_IO_INTERNAL_TABLE_ARFF_H_
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "problems/io/internal/bytes/byte_stream.h"
+#include "problems/io/internal/common/messages.h"
+#include "problems/io/internal/table/record_splitter.h"
+
+namespace ceres_ext::problems::internal {
+
+struct ArffAttribute {
+  std::string name;
+  // Whether its values are listed, which makes them levels even if they are
+  // numbers.
+  bool is_nominal = false;
+  // What a sparse row leaves out: the first listed value, or 0.
+  std::string absent = "0";
+};
+
+// All that comes before the rows.
+struct ArffHeader {
+  // Consumes nothing.
+  bool Peek(ByteStream* stream, Failure* failure);
+
+  std::vector<ArffAttribute> attributes;
+  char delimiter = ',';
+  int64_t num_bytes = 0;
+  int64_t num_lines = 0;
+};
+
+// Turns a line such as "{0 2.5, 3 red}" into one cell per attribute.
+bool SplitSparseArffRow(std::string_view line,
+                        const std::vector<ArffAttribute>& attributes,
+                        std::deque<std::string>* strings, Cells* cells,
+                        std::string* error);
+
+}  // namespace ceres_ext::problems::internal
+
+#endif  // PROBLEMS_IO_INTERNAL_TABLE_ARFF_H_
