@@ -12,7 +12,8 @@ namespace {
 
 constexpr double kFailed = std::numeric_limits<double>::infinity();
 
-// More damping turns the step as well as shortening it, so it soon takes over.
+// A damped step is shortened only where the cost is undefined. Otherwise it is
+// rejected, as in a trust region, since more damping also turns it.
 constexpr int kMaxDampedTrials = 3;
 constexpr int kMaxTrials = 200;
 
@@ -68,6 +69,7 @@ StepOutcome LineSearch::Run(const Step& step, double nu, Point* point) {
     const bool may_reach_bend = finds_bends && nu > rounding;
     if (outcome.num_trials ==
             (settings_.damped ? kMaxDampedTrials : kMaxTrials) ||
+        (settings_.damped && first && result < kFailed) ||
         (-t * step.slope <= rounding && !may_reach_bend)) {
       if (gradient_moved) RestoreGradient(*point);
       optimistic_ = false;

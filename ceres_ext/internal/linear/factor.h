@@ -29,6 +29,9 @@ class Factor {
   virtual double eigenvalue_bound() const { return 0.0; }
   // What the least of them is known not to exceed by much.
   virtual double eigenvalue_ceiling() const { return 1.0; }
+  // The share of the diagonal that must be added to it. That keeps rounding
+  // errors from making huge steps along the null space of a singular H.
+  virtual double least_jitter() const { return 1e-14; }
   // Whether it solves with H itself, not with an approximation.
   virtual bool is_exact() const = 0;
   virtual const char* name() const = 0;
@@ -36,6 +39,10 @@ class Factor {
 
 // Cholesky's factor of the dense matrix.
 std::unique_ptr<Factor> MakeDenseFactor(int num_threads);
+
+// The same factor, but from the QR decomposition of the Jacobian where that is
+// ill-conditioned. See Settings::uses_qr.
+std::unique_ptr<Factor> MakeQrFactor(int num_threads);
 
 // One dense factor for each output of a multinomial model.
 std::unique_ptr<Factor> MakeOutputFactors(int num_threads);

@@ -6,10 +6,8 @@
 namespace ceres_ext::internal {
 namespace {
 
-// Relative to the diagonal. It keeps rounding errors from making huge steps
-// along the null space of a singular Hessian.
-constexpr double kLeastJitter = 1e-14;
-constexpr int kMaxJitterAttempts = 9;
+// Jitter grows a hundredfold with each attempt, up to this.
+constexpr double kMaxJitter = 1e3;
 
 std::unique_ptr<Factor> MakeFactor(FactorKind kind, int num_threads) {
   switch (kind) {
@@ -31,7 +29,9 @@ FactoredSystem::FactoredSystem(FactorKind kind, const Settings& settings,
                                QuadraticModel* model)
     : kind_(kind),
       model_(model),
-      factor_(MakeFactor(kind, settings.num_threads)),
+      factor_(settings.uses_qr && kind != FactorKind::kDiagonal
+                  ? MakeQrFactor(settings.num_threads)
+                  : MakeFactor(kind, settings.num_threads)),
       single_precision_(settings.options.automatic.single_precision &&
                         model->shape().num_batched_terms > 0) {
   if (model->num_outputs() > 1 && kind != FactorKind::kDiagonal) {
@@ -60,8 +60,7 @@ void FactoredSystem::Factorize(const Vector& shift, const Vector& free) {
     TryFactorize(shift, free);
     return;
   }
-  double jitter = kLeastJitter;
-  for (int attempt = 0; attempt < kMaxJitterAttempts; ++attempt) {
+  for (double jitter = factor_->least_jitter(); jitter < kMaxJitter;) {
     // Where there is no curvature at all, any pivot will do.
     const Vector total = ((diagonal_ + shift).array() > 0.0)
                              .select(shift + jitter * diagonal_, 1.0);

@@ -107,6 +107,17 @@ Vector QuadraticModel::AskLinearModel(const LinearQuery& query) {
   return answer;
 }
 
+bool QuadraticModel::SquareRoot(Matrix* root) {
+  if (!objective_->SquareRoot(point_.x, root)) return false;
+  if (!space_.has_manifolds()) return true;
+  const Matrix ambient = root->leftCols(space_.size());
+  const Matrix turned = ambient * point_.plus_jacobian;
+  Matrix tangent(root->rows(), size() + 1);
+  tangent << turned, root->rightCols(1);
+  root->swap(tangent);
+  return true;
+}
+
 int64_t QuadraticModel::num_stored() const {
   const SparseMatrix* stored = objective_->SparseHessian();
   return stored == nullptr ? 0 : stored->nonZeros();

@@ -43,6 +43,8 @@ class QuadraticModel {
   // The lower triangle of the stored part of H, which must exist, plus the
   // diagonal of the rest. Every diagonal entry is in the pattern.
   SparseMatrix Sparse();
+  // See Objective::SquareRoot. The columns are those of the tangent space.
+  bool SquareRoot(Matrix* root);
   // The entries of the stored part of H, or zero.
   int64_t num_stored() const;
 

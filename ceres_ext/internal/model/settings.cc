@@ -12,6 +12,9 @@
 namespace ceres_ext::internal {
 namespace {
 
+// Beyond this, a dense factor costs too much for a problem that may be sparse.
+constexpr int kMaxQrParameters = 1000;
+
 struct Preset {
   HessianSampleRule hessian_rule;
   ForcingTermRule forcing_rule;
@@ -83,6 +86,11 @@ bool Settings::Complete(const Shape& shape, int num_parameters,
                         bool has_manifolds, std::string* error) {
   if (shape.total_weight > 0.0) total_weight = shape.total_weight;
   damped = is_auto && (shape.has_gauss_newton || has_manifolds);
+  uses_qr = damped && solver.linear_solver_type == ceres::DENSE_QR &&
+            shape.num_square_root_terms == shape.num_terms &&
+            !shape.is_stream && options.distributed.communicator == nullptr &&
+            hessian_rule == HessianSampleRule::AUTOMATIC &&
+            num_parameters <= kMaxQrParameters;
   max_cg_iterations = options.max_cg_iterations.value_or(
       options.method == SIN_CG5
           ? 5

@@ -45,6 +45,8 @@ struct Settings {
   // Whether AUTO damps its steps, as the objective may not be convex.
   bool damped = false;
   double initial_damping;
+  // The user has asked for DENSE_QR, and the problem is one of least squares.
+  bool uses_qr = false;
   // What the cost is divided by to give the paper's mean.
   double total_weight = 1.0;
 };

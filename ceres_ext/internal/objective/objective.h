@@ -50,6 +50,8 @@ struct Shape {
   // Above 1 only if all terms are those of one multinomial model.
   int num_outputs = 1;
 
+  // The terms for which there is Objective::SquareRoot.
+  int64_t num_square_root_terms = 0;
   // Some curvature is Gauss-Newton's, and the objective may not be convex.
   bool has_gauss_newton = false;
   // See BatchedSum::Traits.
@@ -141,6 +143,11 @@ class Objective {
   // The lower triangle of the part of H that is stored, or null. Its pattern
   // never changes.
   virtual const SparseMatrix* SparseHessian() const { return nullptr; }
+  // Sets a square matrix (R, z), one larger than x, with R'R = H and R'z the
+  // gradient at x, without forming H. Returns false if there is none.
+  virtual bool SquareRoot(const Vector& /*x*/, Matrix* /*root*/) {
+    return false;
+  }
   // The diagonal Hessian of the ridge, which is part of H.
   virtual void AddRidge(Vector* /*diagonal*/) const {}
 

@@ -6,12 +6,14 @@
 namespace ceres_ext::internal {
 namespace {
 
-constexpr double kMinMu = 1e-16;
 constexpr double kMaxMu = 1e32;
 // Ceres's min_lm_diagonal, which is likewise in Jacobi-scaled units.
 constexpr double kMinScaledDiagonal = 1e-6;
-constexpr double kSlowestFall = 0.5;
-constexpr double kFastestFall = 0.1;
+// A step lowers mu by at most Nielsen's factor, as in Ceres; a faster fall ends
+// in a worse basin more often. The exception is a model that was all but exact.
+constexpr double kFastestFall = 1.0 / 3;
+constexpr double kExactModelFall = 0.1;
+constexpr double kExactModelError = 1e-3;
 
 }  // namespace
 
@@ -29,22 +31,18 @@ void Damping::Observe(const StepOutcome& outcome) {
   if (!outcome.accepted()) {
     mu_ *= std::ldexp(rise_, outcome.num_trials);
     rise_ *= 2.0;
-    fall_ = kSlowestFall;
   } else if (outcome.step_length < 1.0) {
     mu_ /= std::sqrt(outcome.step_length);
-    fall_ = kSlowestFall;
     rise_ = 1.0;
   } else {
     // Nielsen's rule.
     const double quality = 2.0 * std::clamp(outcome.agreement, 0.0, 1.0) - 1.0;
-    const double factor = 1.0 - quality * quality * quality;
-    mu_ *= std::max({factor, fall_, kFastestFall});
-    if (factor < fall_) fall_ *= kSlowestFall;
+    mu_ *= std::abs(1.0 - outcome.agreement) < kExactModelError
+               ? kExactModelFall
+               : std::max(1.0 - quality * quality * quality, kFastestFall);
     rise_ = 1.0;
   }
-  mu_ = std::clamp(mu_, kMinMu, kMaxMu);
+  mu_ = std::clamp(mu_, min_mu_, kMaxMu);
 }
-
-bool Damping::can_fall() const { return mu_ > kMinMu; }
 
 }  // namespace ceres_ext::internal

@@ -11,8 +11,9 @@ namespace ceres_ext::internal {
 // nearly singular Jacobian has spoilt.
 class Damping {
  public:
-  // Zero turns it off.
-  explicit Damping(double initial_mu) : mu_(initial_mu) {}
+  // Zero turns it off. Only a QR decomposition resolves a tiny mu.
+  Damping(double initial_mu, bool uses_qr)
+      : mu_(initial_mu), min_mu_(uses_qr ? 1e-24 : 1e-16) {}
 
   // What to add to the diagonal of H.
   Vector Shift(const Vector& diagonal);
@@ -20,15 +21,13 @@ class Damping {
 
   bool is_on() const { return mu_ > 0.0; }
   // Whether good steps would still lower it.
-  bool can_fall() const;
+  bool can_fall() const { return mu_ > min_mu_; }
 
  private:
   double mu_;
+  double min_mu_;
   // Doubles with each rejection in a row.
   double rise_ = 1.0;
-  // Limits the fall after a step was too long, and eases with each good one. In
-  // a curved valley, mu would otherwise swing between too high and too low.
-  double fall_ = 0.0;
   // Keeps a parameter damped whose column of the Jacobian fades.
   Vector floor_;
 };

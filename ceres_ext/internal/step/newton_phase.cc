@@ -58,7 +58,7 @@ NewtonPhase::NewtonPhase(const Settings& settings, QuadraticModel* model,
       checks_twice_(model->shape().curvature_jumps &&
                     !model->shape().has_proof()),
       sample_(model, costs_, settings.options.automatic.importance_sampling),
-      damping_(may_damp ? settings.initial_damping : 0.0) {}
+      damping_(may_damp ? settings.initial_damping : 0.0, settings.uses_qr) {}
 
 void NewtonPhase::Plan(const StepRequest& request) {
   step_.cycles = 0.0;

@@ -10,6 +10,7 @@
 #include "ceres_ext/internal/base/compiler.h"
 #include "ceres_ext/internal/base/dense_kernels.h"
 #include "ceres_ext/internal/base/eigen.h"
+#include "ceres_ext/internal/base/square_root.h"
 #include "ceres_ext/internal/objective/square_root_residual.h"
 #include "ceres_ext/internal/objective/whole_sum.h"
 #include "ceres_ext/scalar_term.h"
@@ -208,7 +209,12 @@ void BlockEvaluator::FlushJacobianRows() {
       sums += Eigen::ArrayXd::Map(rows_.row(i), batch_.width).square().square();
     }
   }
+  const int num_rows = rows_.num_rows();
   FlushRows(&rows_, output_.hessian);
+  if (output_.square_root != nullptr) {
+    AddRowsToSquareRoot(rows_.row(0), num_rows, rows_.stride(), rows_.width(),
+                        output_.square_root);
+  }
 }
 
 double* BlockEvaluator::NextRow() {

@@ -61,6 +61,9 @@ struct BatchOutput {
   // With `hessian`: for each column, the sum of the squares of what the rows of
   // the Jacobian add to the diagonal.
   double* diagonal_squares = nullptr;
+  // With `hessian`, and of its size: the triangle of the rows' QR
+  // decomposition.
+  double* square_root = nullptr;
 };
 
 // Sums cost, gradient and curvature over residual blocks. One for each thread,

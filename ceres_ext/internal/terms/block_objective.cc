@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "ceres_ext/internal/base/parallel.h"
+#include "ceres_ext/internal/base/square_root.h"
 
 namespace ceres_ext::internal {
 namespace {
@@ -95,6 +96,8 @@ void BlockObjective::AddGroup(const Stratum& stratum) {
   shape_.useful_sample_size += std::min(
       stratum.size,
       std::max(MinSampleSize(group), kUsefulBlocksPerParameter * group.width));
+  if (is_residual && !group.is_wide)
+    shape_.num_square_root_terms += stratum.size;
   shape_.has_gauss_newton |= is_residual;
   shape_.has_implicit_curvature |= group.is_wide;
 }
@@ -169,8 +172,9 @@ size_t BlockObjective::OutputSize(const BlockSample::Piece& piece,
   const size_t stride = group.width + 1;
   if (order == Order::kValue) return 2;
   if (order == Order::kGradient || group.is_wide) return 2 + stride;
-  return 2 + stride * stride * (negative_hessian_.size() > 0 ? 2 : 1) +
-         (piece.weight > 1.0 ? stride : 0);
+  const int num_squares = 1 + (negative_hessian_.size() > 0 ? 1 : 0) +
+                          (square_root_.size() > 0 ? 1 : 0);
+  return 2 + num_squares * stride * stride + (piece.weight > 1.0 ? stride : 0);
 }
 
 BatchOutput BlockObjective::OutputAt(const BlockSample::Piece& piece,
@@ -193,6 +197,9 @@ BatchOutput BlockObjective::OutputAt(const BlockSample::Piece& piece,
     output.negative_hessian = std::exchange(next, next + stride * stride);
     output.keep_convex = shape_.has_few_blocks;
   }
+  if (square_root_.size() > 0) {
+    output.square_root = std::exchange(next, next + stride * stride);
+  }
   if (piece.weight > 1.0) output.diagonal_squares = next;
   return output;
 }
@@ -203,6 +210,7 @@ bool BlockObjective::Accumulate(const BlockSample& sample, Order order,
   if (order == Order::kHessian) {
     hessian_.coeffs().setZero();
     negative_hessian_.setZero();
+    square_root_.setZero();
     diagonal_variance_.setZero(space_.size());
     negative_share_ = 0.0;
     for (auto& [group, wide] : wide_rows_) wide.rows.setZero();
@@ -271,6 +279,36 @@ void BlockObjective::Scatter(const BlockSample::Piece& piece,
     pattern_.Scatter(batch.variables, count, output.negative_hessian,
                      batch.width + 1, piece.weight, negative_hessian_.data());
   }
+  if (output.square_root != nullptr) {
+    MergeSquareRoot(batch, piece.weight, output.square_root);
+  }
+}
+
+void BlockObjective::MergeSquareRoot(const BlockBatch& batch, double weight,
+                                     const double* root) {
+  std::vector<int> columns = batch.ColumnsIn(space_);
+  columns.push_back(space_.size());
+  Matrix rows = Matrix::Zero(batch.width, space_.size() + 1);
+  for (int i = 0; i < batch.width; ++i, root += batch.width + 1) {
+    for (int j = i; j <= batch.width; ++j) {
+      rows(i, columns[j]) = std::sqrt(weight) * root[j];
+    }
+  }
+  AddRowsToSquareRoot(rows.data(), batch.width, rows.cols(), rows.cols(),
+                      square_root_.data());
+}
+
+bool BlockObjective::SquareRoot(const Vector& x, Matrix* root) {
+  if (negative_share_ > 0.0) return false;
+  if (square_root_.size() == 0) {
+    square_root_.resize(x.size() + 1, x.size() + 1);
+    // Single precision would lose what the decomposition is to keep.
+    kept_.reset();
+    hessian_is_whole_ = false;
+    SampleCurvature(x, CurvatureRequest());
+  }
+  *root = square_root_;
+  return true;
 }
 
 bool BlockObjective::FailAt(const BlockSample::Piece& piece, Order order) {
@@ -359,6 +397,13 @@ void BlockObjective::SampleCurvature(const Vector& x,
 }
 
 void BlockObjective::AddProduct(const Vector& v, Vector* product) {
+  if (square_root_.size() > 0 && negative_share_ == 0.0) {
+    for (int i = 0; i < v.size(); ++i) {
+      const auto row = square_root_.row(i).head(v.size());
+      *product += row.dot(v) * row;
+    }
+    return;
+  }
   product->noalias() += hessian_.selfadjointView<Eigen::Lower>() * v;
   for (const auto& [group, wide] : wide_rows_) {
     const auto rows = wide.rows.leftCols(groups_[group].width);

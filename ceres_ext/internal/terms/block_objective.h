@@ -35,6 +35,7 @@ class BlockObjective final : public Objective {
   void AddDenseHessian(int output, Matrix* hessian,
                        Vector* rounding_error) override;
   const SparseMatrix* SparseHessian() const override { return &hessian_; }
+  bool SquareRoot(const Vector& x, Matrix* root) override;
   std::string Error() const override;
 
  private:
@@ -61,6 +62,8 @@ class BlockObjective final : public Objective {
                        double* memory);
   void Scatter(const BlockSample::Piece& piece, const BatchOutput& output,
                Evaluation* result);
+  void MergeSquareRoot(const BlockBatch& batch, double weight,
+                       const double* root);
   bool FailAt(const BlockSample::Piece& piece, Order order);
   bool SampleIsThin() const;
   void PinHeavyBlocks(const BlockSample& all);
@@ -98,6 +101,8 @@ class BlockObjective final : public Objective {
   bool hessian_is_whole_ = false;
   // The share of negative_hessian_ that has been taken off hessian_.
   double negative_share_ = 0.0;
+  // Empty until it is first asked for. From then on it comes with hessian_.
+  Matrix square_root_;
   std::map<int, WideRows> wide_rows_;
 };
 

@@ -183,6 +183,11 @@ const SparseMatrix* ProblemObjective::SparseHessian() const {
   return sum;
 }
 
+bool ProblemObjective::SquareRoot(const Vector& x, Matrix* root) {
+  notifier_.Announce(x, /*jacobians=*/true);
+  return parts_.size() == 1 && parts_[0]->SquareRoot(x, root);
+}
+
 void ProblemObjective::AddRidge(Vector* diagonal) const {
   for (const auto& part : parts_) part->AddRidge(diagonal);
 }

@@ -49,6 +49,7 @@ class ProblemObjective final : public Objective {
   void AddDenseHessian(int output, Matrix* hessian,
                        Vector* rounding_error) override;
   const SparseMatrix* SparseHessian() const override;
+  bool SquareRoot(const Vector& x, Matrix* root) override;
   void AddRidge(Vector* diagonal) const override;
   std::unique_ptr<DualAscent> StartDualAscent() override;
   Vector AskLinearModel(const LinearQuery& query) override {
