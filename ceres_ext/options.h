@@ -123,7 +123,7 @@ struct AutoOptions {
   bool factorization = true;
   // Keep a factor as the preconditioner of later steps.
   bool reuse_factorization = true;
-  // Keep the Jacobians of many residual blocks, up to 32 MiB, and use them
+  // Keep the Jacobians of many residual blocks, up to 16 MiB, and use them
   // again while that changes the minimum by far less than function_tolerance.
   bool reuse_jacobians = true;
   // Where only the diagonal preconditions, start with L-BFGS steps.

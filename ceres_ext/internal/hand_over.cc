@@ -101,8 +101,7 @@ const char* ReasonToHandOver(const Settings& settings,
   if (size <= kMaxSmallProblem || space.has_bounds() ||
       AsksForOurMinimizer(settings) || !SuitsSparseTrustRegion(options) ||
       std::any_of(index.strata.begin(), index.strata.end(), [](auto& stratum) {
-        return stratum.kind != TermKind::kResidual ||
-               stratum.num_residuals == 0;
+        return stratum.is_extension || stratum.num_residuals == 0;
       })) {
     return nullptr;
   }

@@ -23,7 +23,7 @@ constexpr int kIterationsPerBasis = 32;
 // Yes where one more evaluation costs next to nothing, and where there is
 // nothing to sample and so no time to be won.
 bool TakesFinalStep(const Shape& shape) {
-  constexpr int64_t kFewBlocks = 20000;
+  constexpr int64_t kFewBlocks = 5000;
   constexpr double kFewCycles = 1e5;
   return shape.evaluation_cost < kFewCycles &&
          (shape.num_terms - shape.num_batched_terms < kFewBlocks ||
@@ -77,6 +77,9 @@ Vector Minimizer::Minimize() {
     end = CheckLimits();
     if (!end) end = Iterate();
   }
+  if (unreported_ && end->type != ceres::FAILURE) {
+    Record(*unreported_, point_.value);
+  }
   return Finish(std::move(*end));
 }
 
@@ -103,21 +106,28 @@ Minimizer::End Minimizer::Iterate() {
     end = stopping_.AfterSearch(point_, step, record.outcome, initial_cost_);
 
   // Choose the next function sample. Only on all terms does a tolerance count.
+  const bool counts =
+      on_all_terms() || schedule_.CountsAsIteration(num_iterations());
   if (!on_all_terms()) {
     if (End failure = UpdateSample(record, end.has_value())) return failure;
     end = on_all_terms() ? stopping_.AtPoint(point_) : std::nullopt;
   } else if (settings_.is_auto) {
     end = ImproveBasis(step, std::move(end));
   }
-  Record(record, point_.value);
+  if (counts) {
+    unreported_.reset();
+    Record(record, point_.value);
+  } else {
+    unreported_ = std::move(record);
+    ++summary_->num_inner_iteration_steps;
+  }
   return end ? Accept(*end) : std::nullopt;
 }
 
 Minimizer::End Minimizer::Start() {
   constexpr const char* kFailed = "Initial evaluation failed.";
   if (settings_.is_auto) basis_.Choose();
-  const double fraction =
-      schedule_.InitialSize() / static_cast<double>(shape_.num_terms);
+  const double fraction = FirstFraction();
   const bool needs_value = fraction < 1.0 && !shape_.is_stream;
   if (needs_value) {
     point_.x = basis_.FromUser(start_);
@@ -137,6 +147,18 @@ Minimizer::End Minimizer::Start() {
   return on_all_terms() ? stopping_.AtPoint(point_) : std::nullopt;
 }
 
+// A warm start is nearer to the minimum than a sample can tell.
+double Minimizer::FirstFraction() {
+  const double fraction =
+      schedule_.InitialSize() / static_cast<double>(shape_.num_terms);
+  if (fraction >= 1.0 || !schedule_.has_cheap_samples() ||
+      !Resample(basis_.FromUser(start_), fraction)) {
+    return fraction;
+  }
+  const Step step = MakeStepSolver(settings_, &model_)->Compute(StepRequest());
+  return schedule_.IsInformative(point_, step) ? fraction : 1.0;
+}
+
 void Minimizer::ComputeStep(IterationRecord* record) {
   const Stopwatch stopwatch;
   StepRequest request;
@@ -144,7 +166,7 @@ void Minimizer::ComputeStep(IterationRecord* record) {
   record->eta = state_.eta = request.eta;
   request.hessian_fraction = HessianFraction(settings_, state_);
   request.iterations_left =
-      settings_.solver.max_num_iterations - state_.iteration;
+      settings_.solver.max_num_iterations - num_iterations();
   stopping_.Aim(point_, &request);
   record->step = step_solver_->Compute(request);
   least_possible_cost_ =
@@ -180,11 +202,9 @@ Minimizer::End Minimizer::UpdateSample(const IterationRecord& record,
                                        bool is_solved) {
   const auto num_terms = static_cast<double>(shape_.num_terms);
   const SampleSchedule::Progress progress = {
-      state_, record.step, record.outcome, is_solved,
-      [this] { return EstimateGradientNoise(); }};
-  // Later on, too few iterations would be left to start again.
-  if (schedule_.guards_basin() &&
-      3 * state_.iteration <= settings_.solver.max_num_iterations &&
+      state_,    record.step, record.outcome,
+      is_solved, work_.fev,   [this] { return EstimateGradientNoise(); }};
+  if (schedule_.MayStartAgain(state_) &&
       (point_.is_thin || schedule_.MayMislead(progress))) {
     return StartAgain() ? End() : ReturnToStart();
   }
@@ -267,12 +287,13 @@ Minimizer::End Minimizer::Accept(const Termination& end) {
 
 Minimizer::End Minimizer::CheckLimits() const {
   if (End voted = TerminationOf(ranks_->verdict())) return voted;
-  if (state_.iteration < settings_.solver.max_num_iterations)
+  if (num_iterations() < settings_.solver.max_num_iterations) {
     return std::nullopt;
+  }
   return Termination{
       ceres::NO_CONVERGENCE,
       Format("Maximum number of iterations reached. Number of iterations: %d.",
-             state_.iteration)};
+             num_iterations())};
 }
 
 Minimizer::End Minimizer::ImproveBasis(const Step& step, End end) {

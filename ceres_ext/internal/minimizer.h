@@ -37,6 +37,7 @@ class Minimizer {
   using End = std::optional<Termination>;
 
   End Start();
+  double FirstFraction();
   End Iterate();
   void ComputeStep(IterationRecord* record);
   void UpdateState(const IterationRecord& record, double gradient_norm);
@@ -58,6 +59,10 @@ class Minimizer {
   Termination Failure(const char* what) const;
 
   bool on_all_terms() const { return fraction_ >= 1.0; }
+  // Those that count against the limit.
+  int num_iterations() const {
+    return static_cast<int>(summary_->iterations.size()) - 1;
+  }
 
   const Settings& settings_;
   Objective* objective_;
@@ -85,6 +90,8 @@ class Minimizer {
   double fraction_ = 1.0;
   IterationState state_;
   StepOutcome last_outcome_;
+  // The last step, if it was on a sample and has not counted as an iteration.
+  std::optional<IterationRecord> unreported_;
   // Set once the nonmonotone search has strayed from the best point for good.
   bool is_monotone_ = false;
 

@@ -23,9 +23,17 @@ constexpr double kMinShareLeft = 0.05;
 constexpr double kQuasiNewtonShareLeft = 10;
 
 // Where the basin is guarded. Iterations on this share of the terms cost little
-// beside the passes over all of them, but a tight limit has none to spare.
+// beside the passes over all of them.
 constexpr double kMinGuardedShare = 1.0 / 128;
-constexpr int kMinIterationsToSample = 10;
+// A limit this tight has no iterations to spare for samples.
+constexpr int kTightLimit = 10;
+// Under any limit, cheap samples get as many steps as under Ceres's default.
+// But they take at most this share of the passes that the limit allows.
+constexpr int kUsualLimit = 50;
+constexpr double kMaxSampledWork = 0.25;
+// A step promises the true gain plus the noise, and leaves the noise behind. So
+// it pays from twice the noise on.
+constexpr double kInformativeMargin = 3;
 constexpr double kPoorAgreement = 0.5;
 constexpr double kNoiseMargin = 4;
 // Few new starts are to be needed.
@@ -54,8 +62,10 @@ double SampleSchedule::InitialSize() const {
         std::max(size, num_terms_ * shape_.round_cost / shape_.evaluation_cost);
   }
   if (guards_basin()) {
-    if (settings_.solver.max_num_iterations < kMinIterationsToSample)
+    if (settings_.solver.max_num_iterations <
+        (has_cheap_samples() ? 1 : kTightLimit)) {
       return num_terms_;
+    }
     size = std::max(size, kMinGuardedShare * num_terms_);
   }
   return size > kMaxSampledShare * num_terms_ ? num_terms_ : size;
@@ -67,6 +77,40 @@ bool SampleSchedule::guards_basin() const {
          settings_.schedule == FunctionSampleSchedule::AUTOMATIC;
 }
 
+bool SampleSchedule::has_cheap_samples() const {
+  return guards_basin() && settings_.is_local_least_squares &&
+         !shape_.has_evaluation_callback;
+}
+
+bool SampleSchedule::CountsAsIteration(int num_iterations) const {
+  const int limit = settings_.solver.max_num_iterations;
+  return !has_cheap_samples() ||
+         limit - num_iterations > std::max(kTightLimit, limit / 3);
+}
+
+double SampleSchedule::UsualExcess(int64_t size, double value) const {
+  return kUsefulSampleExcess * useful_size_ / static_cast<double>(size) *
+         std::abs(value);
+}
+
+bool SampleSchedule::IsInformative(const Point& point, const Step& step) const {
+  const double noise = point.noise > 0.0
+                           ? point.noise
+                           : UsualExcess(point.sample_size, point.value);
+  return point.is_thin ||
+         step.predicted_decrease() > kInformativeMargin * noise;
+}
+
+int SampleSchedule::Horizon() const {
+  const int limit = settings_.solver.max_num_iterations;
+  return has_cheap_samples() ? std::max(limit, kUsualLimit) : limit;
+}
+
+// Later on, too few iterations would be left.
+bool SampleSchedule::MayStartAgain(const IterationState& state) const {
+  return guards_basin() && state.iteration <= Horizon() / 3;
+}
+
 double SampleSchedule::RestartFraction(double fraction) {
   const double next = kRestartGrowth * fraction;
   return next > kMaxSampledShare ? 1.0 : next;
@@ -76,9 +120,7 @@ double SampleSchedule::RestartFraction(double fraction) {
 // the noise is enough to carry the point out of its basin.
 bool SampleSchedule::MayMislead(const Progress& progress) const {
   const IterationState& state = progress.state;
-  const double noise = kUsefulSampleExcess * useful_size_ /
-                       static_cast<double>(state.function_sample_size) *
-                       state.value;
+  const double noise = UsualExcess(state.function_sample_size, state.value);
   return !progress.is_solved &&
          (progress.outcome.step_length < 1.0 ||
           progress.outcome.agreement < kPoorAgreement) &&
@@ -102,8 +144,8 @@ bool SampleSchedule::IsRoughlySolved(const Progress& progress) const {
   // the sample is small.
   const double patience =
       settings_.damped ? std::clamp(10.0 * size / num_terms_, 0.01, 1.0) : 1.0;
-  return left <= patience * kUsefulSampleExcess * useful_size_ / size *
-                     std::abs(progress.state.value);
+  return left <= patience * UsualExcess(progress.state.function_sample_size,
+                                        progress.state.value);
 }
 
 double SampleSchedule::AutomaticSize(double size) const {
@@ -146,8 +188,7 @@ double SampleSchedule::NextSize(const Progress& progress) const {
 
   // A third of the iterations is kept for all terms.
   const double iterations_left =
-      2.0 / 3.0 * settings_.solver.max_num_iterations -
-      progress.state.iteration;
+      2.0 / 3.0 * Horizon() - progress.state.iteration;
   if (shape_.is_stream && !options_.growth_factor && !options_.custom_rule) {
     const double leaps = std::log(num_terms_ / size) / std::log(kDefaultGrowth);
     if (leaps > iterations_left) {
@@ -158,7 +199,11 @@ double SampleSchedule::NextSize(const Progress& progress) const {
              !options_.custom_rule && iterations_left <= 0.0) {
     next = num_terms_;
   }
-  return next;
+  // One pass has gone into the initial cost.
+  const bool is_over_budget =
+      progress.fev >
+      1.0 + kMaxSampledWork * settings_.solver.max_num_iterations;
+  return has_cheap_samples() && is_over_budget ? num_terms_ : next;
 }
 
 }  // namespace ceres_ext::internal

@@ -3,6 +3,7 @@
 
 #include <functional>
 
+#include "ceres_ext/internal/model/evaluator.h"
 #include "ceres_ext/internal/model/settings.h"
 #include "ceres_ext/internal/objective/objective.h"
 #include "ceres_ext/internal/step/step_solver.h"
@@ -20,6 +21,8 @@ class SampleSchedule {
     const StepOutcome& outcome;
     // The sample meets the tolerances.
     bool is_solved;
+    // See Work.
+    double fev;
     // Estimates the standard error of the gradient, over its norm.
     std::function<double()> gradient_noise;
   };
@@ -34,10 +37,23 @@ class SampleSchedule {
   // is true, a sample that may lead to one is dropped with all its steps, and
   // the solve starts again on a larger one.
   bool guards_basin() const;
+  bool MayStartAgain(const IterationState& state) const;
   bool MayMislead(const Progress& progress) const;
   static double RestartFraction(double fraction);
 
+  // Whether a step on a sample costs next to nothing. Then an iteration limit
+  // that was chosen for steps on all terms is not spent on it.
+  bool has_cheap_samples() const;
+  // Whether a step on a sample counts, after that many others that did.
+  bool CountsAsIteration(int num_iterations) const;
+  // Whether the sample has more to offer at this point than its own noise.
+  bool IsInformative(const Point& point, const Step& step) const;
+
  private:
+  // The number of steps that the samples are to be spread over.
+  int Horizon() const;
+  // How far above the true minimum that of a sample is likely to be.
+  double UsualExcess(int64_t size, double value) const;
   bool IsRoughlySolved(const Progress& progress) const;
   double AutomaticSize(double size) const;
   double RuleSize(const Progress& progress) const;

@@ -2,7 +2,9 @@
 #include <memory>
 #include <vector>
 
+#include "ceres/loss_function.h"
 #include "ceres/ordered_groups.h"
+#include "ceres_ext/autodiff_residual_array.h"
 #include "tests/ceres_ext/testing/checks.h"
 #include "tests/ceres_ext/testing/logistic.h"
 
@@ -110,7 +112,7 @@ TEST(HandOver, DependsOnTheStructure) {
   EXPECT_TRUE(IsHandedOver(&bundle, schur));
 }
 
-TEST(HandOver, IsNotForBoundsWideBlocksOrConvexTerms) {
+TEST(HandOver, IsNotForBoundsOrWideBlocks) {
   Workload bounded;
   bounded.problem.SetParameterUpperBound(MakeChain(200, 1, &bounded)[9], 0, 0);
   EXPECT_FALSE(IsHandedOver(&bounded));
@@ -121,11 +123,30 @@ TEST(HandOver, IsNotForBoundsWideBlocksOrConvexTerms) {
       new RowCost(std::vector<int32_t>(300, 1), std::vector<double>(300, 1), 0),
       nullptr, all);
   EXPECT_FALSE(IsHandedOver(&wide));
+}
 
-  Workload convex;
-  double* first = MakeChain(200, 1, &convex)[0];
-  convex.problem.AddResidualBlock(new LogisticTerm({1.0}), nullptr, first);
-  EXPECT_FALSE(IsHandedOver(&convex));
+struct RowOffset {
+  template <typename T>
+  bool operator()(const T* row, const T* x, T* residual) const {
+    *residual = *x - *row;
+    return true;
+  }
+};
+
+TEST(HandOver, IsNotForAnyOfOurKindsOfTerm) {
+  const double row = 1;
+  for (const bool has_loss : {false, true}) {
+    for (ceres::CostFunction* term : std::vector<ceres::CostFunction*>{
+             new LogisticTerm({1.0}), new LogisticSum({{1.0}}, 1, 0.0),
+             new AutoDiffResidualArray<RowOffset, 1, 1, 1>(new RowOffset, &row,
+                                                           1)}) {
+      Workload w;
+      double* first = MakeChain(200, 1, &w)[0];
+      w.problem.AddResidualBlock(
+          term, has_loss ? new ceres::SoftLOneLoss(1) : nullptr, first);
+      EXPECT_FALSE(IsHandedOver(&w));
+    }
+  }
 }
 
 }  // namespace

@@ -219,7 +219,7 @@ const Case kCases[] = {
 
 // Solved means four correct digits in the least sum of squares, or less than
 // 1e-4 where that is zero.
-bool Solves(const Case& problem, double scale, MinimizerType minimizer) {
+bool Solves(const Case& problem, double scale, const Solver::Options& options) {
   const int n = problem.start.size();
   Workload w;
   for (const double value : problem.start) w.x.push_back(scale * value);
@@ -237,13 +237,6 @@ bool Solves(const Case& problem, double scale, MinimizerType minimizer) {
   w.problem.AddResidualBlock(new LambdaCost(problem.num_residuals, n, cost),
                              nullptr, w.x.data());
 
-  Solver::Options options;
-  options.minimizer = minimizer;
-  options.linear_solver_type = ceres::DENSE_QR;
-  options.logging_type = ceres::SILENT;
-  options.max_num_iterations = 1000;
-  options.function_tolerance = options.gradient_tolerance =
-      options.parameter_tolerance = 1e-18;
   SolveWorkload(&w, options);
   const double least = problem.least_sum_of_squares;
   return std::abs(2 * Cost(&w.problem) - least) <=
@@ -251,10 +244,17 @@ bool Solves(const Case& problem, double scale, MinimizerType minimizer) {
 }
 
 int CountSolved(MinimizerType minimizer) {
+  Solver::Options options;
+  options.minimizer = minimizer;
+  options.linear_solver_type = ceres::DENSE_QR;
+  options.logging_type = ceres::SILENT;
+  options.max_num_iterations = 1000;
+  options.function_tolerance = options.gradient_tolerance =
+      options.parameter_tolerance = 1e-18;
   int count = 0;
   for (const Case& problem : kCases) {
     for (const double scale : {1, 10, 100}) {
-      if (Solves(problem, scale, minimizer)) {
+      if (Solves(problem, scale, options)) {
         ++count;
       } else {
         std::cout << ToString(minimizer) << " misses " << problem.name
@@ -273,6 +273,10 @@ TEST(MoreGarbowHillstrom, AtLeastAsManyAsCeres) {
   // That vouches for the problems.
   EXPECT_GE(solved_by_ceres, 40);
   EXPECT_GE(mgh::CountSolved(SUBSAMPLED_NEWTON), solved_by_ceres);
+}
+
+TEST(MoreGarbowHillstrom, BealeFromAfarWithDefaultOptions) {
+  EXPECT_TRUE(mgh::Solves(mgh::kCases[4], 10, Solver::Options()));
 }
 
 }  // namespace ceres_ext::test

@@ -221,11 +221,34 @@ TEST(Sampling, ANarrowOrWeakPeakIsNotLost) {
 }
 
 TEST(Sampling, ATightIterationLimitIsNotSpentOnSamples) {
+  for (const int limit : {1, 2, 5, 12}) {
+    SCOPED_TRACE(limit);
+    Workload ours;
+    Workload theirs;
+    tools::MakeRegistration(10000, &ours);
+    tools::MakeRegistration(10000, &theirs);
+    Solver::Options options;
+    options.max_num_iterations = limit;
+    const Solver::Summary summary = SolveWorkload(&ours, options);
+    EXPECT_GT(summary.num_inner_iteration_steps, 0);
+    EXPECT_LE(summary.iterations.size(), limit + 1);
+    EXPECT_EQ(summary.sampled_iterations.size(), summary.iterations.size());
+    EXPECT_NEAR(summary.iterations.back().cost / Cost(&ours.problem), 1, 1e-12);
+    options.minimizer = TRUST_REGION;
+    EXPECT_LE(summary.final_cost,
+              SolveWorkload(&theirs, options).final_cost * (1 + 1e-6));
+  }
+}
+
+TEST(Sampling, IsSkippedFromAStartThatNoSampleCouldImprove) {
   Workload w;
-  tools::MakeRegistration(10000, &w);
-  Solver::Options options;
-  options.max_num_iterations = 5;
-  EXPECT_FALSE(WasSampled(ExpectAsGoodAsCeres(&w, options)));
+  MakeRegression({{1, 2, 3}, 50000}, &w);
+  SolveWorkload(&w);
+  w.x[0] += 1e-3;
+  const Solver::Summary summary = SolveWorkload(&w);
+  EXPECT_EQ(summary.termination_type, ceres::CONVERGENCE);
+  EXPECT_FALSE(WasSampled(summary));
+  EXPECT_LT(summary.fev, 2.1);
 }
 
 TEST(Sampling, AWarmStartStaysWarm) {

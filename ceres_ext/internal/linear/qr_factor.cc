@@ -37,6 +37,7 @@ class QrFactor final : public Factor {
     const Eigen::ArrayXd least = kLeastCholeskyPivot * factor_.diagonal();
     is_by_qr_ = !(CholeskyFactor(size, factor_.data(), num_threads_) &&
                   (factor_.diagonal().array().square() >= least).all());
+    has_used_qr_ |= is_by_qr_;
     return !is_by_qr_ || FactorizeByQr(added);
   }
 
@@ -62,7 +63,7 @@ class QrFactor final : public Factor {
   bool is_exact() const override { return true; }
   double least_jitter() const override { return 1e-28; }
   const char* name() const override {
-    return is_by_qr_ ? "dense QR" : "dense Cholesky";
+    return has_used_qr_ ? "dense QR" : "dense Cholesky";
   }
 
  private:
@@ -110,6 +111,7 @@ class QrFactor final : public Factor {
   // L, or else (R, Q'r).
   Matrix factor_;
   bool is_by_qr_ = false;
+  bool has_used_qr_ = false;
 };
 
 }  // namespace

@@ -26,6 +26,7 @@ bool Evaluator::Evaluate(Want want, Point* point) {
   point->value = evaluation.value;
   point->sample_size = evaluation.sample_size;
   point->is_thin = evaluation.is_thin;
+  point->noise = evaluation.noise;
   if (valid && differentiate) {
     point->gradient.swap(evaluation.gradient);
     if (space_.has_manifolds()) {

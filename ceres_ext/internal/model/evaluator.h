@@ -16,7 +16,9 @@ struct Point {
   Vector x;
   double value = 0.0;
   int64_t sample_size = 0;
+  // See Evaluation.
   bool is_thin = false;
+  double noise = 0.0;
 
   // In the tangent space.
   Vector gradient;

@@ -86,10 +86,13 @@ bool Settings::Complete(const Shape& shape, int num_parameters,
                         bool has_manifolds, std::string* error) {
   if (shape.total_weight > 0.0) total_weight = shape.total_weight;
   damped = is_auto && (shape.has_gauss_newton || has_manifolds);
-  uses_qr = damped && solver.linear_solver_type == ceres::DENSE_QR &&
-            shape.num_square_root_terms == shape.num_terms &&
-            !shape.is_stream && options.distributed.communicator == nullptr &&
-            hessian_rule == HessianSampleRule::AUTOMATIC &&
+  is_local_least_squares = damped && shape.num_batched_terms == 0 &&
+                           !shape.is_stream &&
+                           options.distributed.communicator == nullptr &&
+                           hessian_rule == HessianSampleRule::AUTOMATIC;
+  uses_qr = is_local_least_squares &&
+            shape.num_plain_blocks == shape.num_terms &&
+            solver.linear_solver_type == ceres::DENSE_QR &&
             num_parameters <= kMaxQrParameters;
   max_cg_iterations = options.max_cg_iterations.value_or(
       options.method == SIN_CG5
@@ -134,11 +137,12 @@ ObjectiveOptions Settings::ForObjective(int rank) const {
   result.strengthen_sampled_ridge =
       schedule == FunctionSampleSchedule::AUTOMATIC &&
       !options.function_sample.custom_rule;
-  // A tenth of the tolerance, and no more than a tenth of its default.
+  // The stopping rule takes a quarter of the tolerance too. The roots of the
+  // two errors add up, so together they stay within it, and within its default.
   if (options.automatic.reuse_jacobians && options.stream.source == nullptr &&
       options.gradient_norm_tolerance == 0.0) {
     result.kept_jacobian_tolerance =
-        0.1 * std::min(solver.function_tolerance, 1e-6);
+        0.25 * std::min(solver.function_tolerance, 1e-6);
   }
   result.include_ridge = rank == 0;
   return result;

@@ -45,7 +45,9 @@ struct Settings {
   // Whether AUTO damps its steps, as the objective may not be convex.
   bool damped = false;
   double initial_damping;
-  // The user has asked for DENSE_QR, and the problem is one of least squares.
+  // AUTO has a problem of blocks and arrays, all of them in this process.
+  bool is_local_least_squares = false;
+  // The user has asked for DENSE_QR, and every term has a square root.
   bool uses_qr = false;
   // What the cost is divided by to give the paper's mean.
   double total_weight = 1.0;

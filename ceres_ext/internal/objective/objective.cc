@@ -20,7 +20,8 @@ void Shape::Add(const Shape& other) {
   output_hessian_cost += other.output_hessian_cost;
   has_gauss_newton |= other.has_gauss_newton;
   curvature_jumps |= other.curvature_jumps;
-  num_square_root_terms += other.num_square_root_terms;
+  num_plain_blocks += other.num_plain_blocks;
+  has_evaluation_callback |= other.has_evaluation_callback;
   has_few_blocks |= other.has_few_blocks;
   has_negative_curvature |= other.has_negative_curvature;
   has_implicit_curvature |= other.has_implicit_curvature;

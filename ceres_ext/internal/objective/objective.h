@@ -50,8 +50,8 @@ struct Shape {
   // Above 1 only if all terms are those of one multinomial model.
   int num_outputs = 1;
 
-  // The terms for which there is Objective::SquareRoot.
-  int64_t num_square_root_terms = 0;
+  // Residual blocks whose curvature is stored. They have Objective::SquareRoot.
+  int64_t num_plain_blocks = 0;
   // Some curvature is Gauss-Newton's, and the objective may not be convex.
   bool has_gauss_newton = false;
   // See BatchedSum::Traits.
@@ -62,6 +62,8 @@ struct Shape {
   bool has_few_blocks = false;
   // Some curvature is not in Objective::SparseHessian.
   bool has_implicit_curvature = false;
+  // Even on a sample, an evaluation may do the work of all terms.
+  bool has_evaluation_callback = false;
   // Terms are drawn as the sample grows, so there is no cost on all of them.
   bool is_stream = false;
   // Each call is also a round of communication, at this cost, and this much
@@ -87,6 +89,9 @@ struct Evaluation {
   int64_t terms_evaluated = 0;
   // With a gradient: a few drawn terms decide some parameter.
   bool is_thin = false;
+  // With a gradient: the decrease that its sampling error alone would promise,
+  // or zero if that has not been measured.
+  double noise = 0.0;
 };
 
 enum class Want { kValue, kGradient, kValueOfAllTerms };

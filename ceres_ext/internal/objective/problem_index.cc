@@ -30,11 +30,18 @@ class StratumTable {
   int Intern(const Signature& signature, double* const* parameters,
              int num_parameters) {
     // Blocks mostly come in runs, or in a cycle.
-    for (const int guess : {last_, last_ + 1}) {
-      if (guess < size() &&
-          Matches(guess, signature, parameters, num_parameters)) {
-        return last_ = guess;
-      }
+    if (last_ < size() &&
+        Matches(last_, signature, parameters, num_parameters)) {
+      return last_;
+    }
+    return FindOrAdd(signature, parameters, num_parameters);
+  }
+
+  int FindOrAdd(const Signature& signature, double* const* parameters,
+                int num_parameters) {
+    if (last_ + 1 < size() &&
+        Matches(last_ + 1, signature, parameters, num_parameters)) {
+      return ++last_;
     }
     if (2 * strata_.size() >= slots_.size()) Grow();
     size_t slot = Hash(signature, parameters, num_parameters);
@@ -67,30 +74,27 @@ class StratumTable {
   }
 
   void MoveTo(ProblemIndex* index) {
+    TermKind kind = TermKind::kResidual;
     for (int i = 0; i < size(); ++i) {
       const Signature& signature = signatures_[i];
+      if (i == 0 || signature.type != signatures_[i - 1].type) {
+        kind = KindOf(signature.example);
+      }
       strata_[i].num_residuals = signature.num_residuals;
+      strata_[i].kind = signature.has_loss ? KindUnderLoss(kind) : kind;
+      strata_[i].is_extension = kind != TermKind::kResidual;
+      strata_[i].has_loss = signature.has_loss;
       strata_[i].pinned = signature.pinned;
-      strata_[i].kind =
-          i > 0 && signature.type == signatures_[i - 1].type &&
-                  signature.has_loss == signatures_[i - 1].has_loss
-              ? strata_[i - 1].kind
-              : KindWithLoss(signature);
     }
     index->strata = std::move(strata_);
     index->parameters = std::move(parameters_);
   }
 
  private:
-  static TermKind KindWithLoss(const Signature& signature) {
-    const TermKind kind = KindOf(signature.example);
+  static TermKind KindUnderLoss(TermKind kind) {
     // A loss on the block of an array applies to all its rows together.
-    if (kind == TermKind::kArray && signature.has_loss) {
-      return TermKind::kResidual;
-    }
-    return kind == TermKind::kBatched && signature.has_loss
-               ? TermKind::kWholeSum
-               : kind;
+    if (kind == TermKind::kArray) return TermKind::kResidual;
+    return kind == TermKind::kBatched ? TermKind::kWholeSum : kind;
   }
 
   static size_t Hash(const Signature& signature, double* const* parameters,

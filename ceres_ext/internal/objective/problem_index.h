@@ -21,6 +21,10 @@ struct Stratum {
   int num_parameters = 0;
   int num_residuals = 0;
   TermKind kind = TermKind::kResidual;
+  // Whether its class is one of ours. An array under a loss is, yet its kind is
+  // kResidual.
+  bool is_extension = false;
+  bool has_loss = false;
   bool pinned = false;
 };
 

@@ -76,9 +76,21 @@ double NewtonPhase::PassesForFactor() const {
 }
 
 Step NewtonPhase::Compute(const StepRequest& request) {
-  return MakeStep(
-      step_.is_direct ? SolveDirectly(request) : SolveIteratively(request),
-      request);
+  if (!step_.is_direct) return MakeStep(SolveIteratively(request), request);
+  Step step =
+      MakeStep(SolveDirectly(request, last_.was_good && IsNear(last_.decrease)),
+               request);
+  // A warm start has no last step to go by.
+  const bool is_warm = num_steps_ == 0 && !model_->shape().has_few_blocks &&
+                       IsNear(step.predicted_decrease());
+  if (is_warm) step = MakeStep(SolveDirectly(request, is_warm), request);
+  return step;
+}
+
+bool NewtonPhase::IsNear(double decrease) const {
+  return damping_.is_on() && negative_curvature_pause_ == 0 &&
+         model_->shape().has_negative_curvature &&
+         decrease < kNegativeCurvatureDecrease * model_->point().value;
 }
 
 std::optional<Step> NewtonPhase::FinalStepFromOldFactor(
@@ -145,12 +157,10 @@ void NewtonPhase::BuyFactorIfDue(const StepRequest& request) {
   min_eigenvalue_ = 1.0;
 }
 
-LinearSolution NewtonPhase::SolveDirectly(const StepRequest& request) {
+LinearSolution NewtonPhase::SolveDirectly(const StepRequest& request,
+                                          bool with_negative_curvature) {
   const Point& point = model_->point();
-  step_.uses_negative_curvature =
-      damping_.is_on() && negative_curvature_pause_ == 0 && last_.was_good &&
-      last_.decrease < kNegativeCurvatureDecrease * point.value &&
-      model_->shape().has_negative_curvature;
+  step_.uses_negative_curvature = with_negative_curvature;
   sample_.Draw(request, sample_.DirectTerms(), step_.uses_negative_curvature);
   Form(costs_.strong_kind());
   if (step_.uses_negative_curvature &&

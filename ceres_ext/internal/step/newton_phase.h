@@ -54,7 +54,10 @@ class NewtonPhase {
   bool DirectIsCheaper(const StepRequest& request) const;
   void BuyFactorIfDue(const StepRequest& request);
 
-  LinearSolution SolveDirectly(const StepRequest& request);
+  // Whether steps of that decrease may use the negative curvature of losses.
+  bool IsNear(double decrease) const;
+  LinearSolution SolveDirectly(const StepRequest& request,
+                               bool with_negative_curvature);
   LinearSolution SolveIteratively(const StepRequest& request);
   LinearSolution RunCg(const StepRequest& request, int max_iterations,
                        bool refactorize);

@@ -27,13 +27,6 @@ void FlushRows(Panel<double>* rows, double* matrix) {
   rows->set_num_rows(0);
 }
 
-// rho and its first two derivatives.
-void ApplyLoss(const ceres::LossFunction* loss, double squared_norm,
-               std::array<double, 3>* rho) {
-  *rho = {squared_norm, 1.0, 0.0};
-  if (loss != nullptr) loss->Evaluate(squared_norm, rho->data());
-}
-
 }  // namespace
 
 std::vector<int> BlockBatch::ColumnsIn(const ParameterSpace& space) const {
@@ -56,7 +49,6 @@ bool BlockEvaluator::Evaluate(const BlockBatch& batch,
     for (int i = first + count; i < end; ++i) {
       Prefetch(batch.blocks[i]);
     }
-    std::fill(slot(0), slot(count), kUnwritten);
     if (!(batch.stratum->kind == TermKind::kResidual
               ? AddResidualBlocks(first, count)
               : AddScalarTerm(batch.blocks[first]))) {
@@ -134,79 +126,101 @@ void BlockEvaluator::PrepareScalarTerms(const std::vector<int32_t>& sizes) {
   values_.resize(std::max(values_.size(), slot_size_ + size_t{2} * kPadding));
 }
 
-void BlockEvaluator::AddCost(double cost) {
-  cost_ += cost;
-  largest_cost_ = std::max(largest_cost_, cost);
+inline bool BlockEvaluator::EvaluateSlot(int i, bool differentiate) {
+  const size_t num_jacobians = batch_.stratum->num_parameters;
+  return functions_[i]->Evaluate(
+      batch_.parameters, slot(i),
+      differentiate ? &jacobians_[i * num_jacobians] : nullptr);
 }
 
 bool BlockEvaluator::AddResidualBlocks(int first, int count) {
   const ceres::ResidualBlockId* blocks = batch_.blocks + first;
-  std::array<const ceres::CostFunction*, kMaxSlots> functions;
-  for (int i = 0; i < count; ++i) {
-    functions[i] = problem_->GetCostFunctionForResidualBlock(blocks[i]);
-    Prefetch(functions[i]);
-  }
-  const size_t num_jacobians = batch_.stratum->num_parameters;
-  const auto evaluate = [&](int i, bool differentiate) {
-    return functions[i]->Evaluate(
-        batch_.parameters, slot(i),
-        differentiate ? &jacobians_[i * num_jacobians] : nullptr);
-  };
   const KeptRows& kept = batch_.kept;
   const bool reuses = kept.move != nullptr;
   const bool differentiates = output_.gradient != nullptr && !reuses;
   for (int i = 0; i < count; ++i) {
-    if (!evaluate(i, differentiates)) return false;
+    functions_[i] = problem_->GetCostFunctionForResidualBlock(blocks[i]);
+    Prefetch(functions_[i]);
+  }
+  const int num_residuals = batch_.stratum->num_residuals;
+  if (!reuses) std::fill(slot(0), slot(count), kUnwritten);
+  for (int k = 0; reuses && k < num_residuals; ++k) {
+    for (int i = 0; i < count; ++i) slot(i)[k] = kUnwritten;
+  }
+  for (int i = 0; i < count; ++i) {
+    if (!EvaluateSlot(i, differentiates)) return false;
   }
   if (!ApplyLosses(blocks, count)) return false;
   if (output_.gradient == nullptr) return true;
 
-  const size_t kept_size =
-      batch_.stratum->num_residuals * KeptRows::Stride(batch_.width);
+  const size_t stride = KeptRows::Stride(batch_.width);
+  const size_t kept_size = num_residuals * stride;
+  if (reuses) {
+    // That of a pose.
+    constexpr size_t kUsualStride = 8;
+    const float* rows = kept.rows + first * kept_size;
+    return stride == kUsualStride ? AddKeptJacobians<kUsualStride>(rows, count)
+                                  : AddKeptJacobians<0>(rows, count);
+  }
   for (int i = 0; i < count; ++i) {
     if (kept.rows != nullptr) {
-      float* rows = kept.rows + (first + i) * kept_size;
-      if (!reuses) {
-        KeepRows(slot(i), rows);
-      } else if (StillFits(slot(i), rows)) {
-        AddKeptJacobian(slot(i), rows, rho_[i][1], rho_[i][2]);
-        continue;
-      } else {
-        ++num_renewed_;
-        std::fill(slot(i), slot(i + 1), kUnwritten);
-        if (!evaluate(i, true)) return false;
-      }
+      KeepRows(slot(i), kept.rows + (first + i) * kept_size);
     }
-    AddJacobian(slot(i), rho_[i][1], rho_[i][2]);
+    AddJacobian(i);
   }
   return true;
 }
 
 bool BlockEvaluator::ApplyLosses(const ceres::ResidualBlockId* blocks,
                                  int count) {
+  const Stratum& stratum = *batch_.stratum;
+  std::array<double, kMaxSlots> squared_norms;
   for (int i = 0; i < count; ++i) {
     const double* residuals = slot(i);
-    double squared_norm = 0.0;
-    for (int k = 0; k < batch_.stratum->num_residuals; ++k) {
-      squared_norm += residuals[k] * residuals[k];
+    double sum = 0.0;
+    for (int k = 0; k < stratum.num_residuals; ++k) {
+      sum += residuals[k] * residuals[k];
     }
-    if (!std::isfinite(squared_norm)) return false;
-    std::array<double, 3>& rho = rho_[i];
-    ApplyLoss(problem_->GetLossFunctionForResidualBlock(blocks[i]),
-              squared_norm, &rho);
-    if (output_.keep_convex && 2.0 * squared_norm * rho[2] < -rho[1]) {
-      rho[2] = -0.5 * rho[1] / squared_norm;
-    }
+    if (!std::isfinite(sum)) return false;
+    squared_norms[i] = sum;
+    rho_[i] = {sum, 1.0, 0.0};
+    roots_[i] = {1.0, 0.0};
   }
-  for (int i = 0; i < count; ++i) AddCost(0.5 * rho_[i][0]);
+  for (int i = 0; stratum.has_loss && i < count; ++i) {
+    problem_->GetLossFunctionForResidualBlock(blocks[i])->Evaluate(
+        squared_norms[i], rho_[i].data());
+  }
+  double sum = 0.0;
+  double largest = 0.0;
+  for (int i = 0; i < count; ++i) {
+    sum += rho_[i][0];
+    largest = std::max(largest, rho_[i][0]);
+  }
+  cost_ += 0.5 * sum;
+  largest_cost_ = std::max(largest_cost_, 0.5 * largest);
+  if (!stratum.has_loss || output_.gradient == nullptr) return true;
+
+  for (int i = 0; i < count; ++i) {
+    std::array<double, 3>& rho = rho_[i];
+    if (output_.keep_convex && 2.0 * squared_norms[i] * rho[2] < -rho[1]) {
+      rho[2] = -0.5 * rho[1] / squared_norms[i];
+    }
+    Eigen::Array2d::Map(roots_[i].data()) =
+        Eigen::Array2d(rho[1], 2.0 * std::abs(rho[2])).sqrt();
+  }
   return true;
 }
 
 void BlockEvaluator::FlushJacobianRows() {
-  if (output_.diagonal_squares != nullptr) {
-    auto sums = Eigen::ArrayXd::Map(output_.diagonal_squares, batch_.width);
+  if (output_.squares != nullptr) {
+    const int width = batch_.width;
     for (int i = 0; i < rows_.num_rows(); ++i) {
-      sums += Eigen::ArrayXd::Map(rows_.row(i), batch_.width).square().square();
+      const double* row = rows_.row(i);
+      for (int j = 0; j < width; ++j) {
+        const double square = row[j] * row[j];
+        output_.squares[j] += square * square;
+        output_.squares[width + 1 + j] += square * row[width] * row[width];
+      }
     }
   }
   const int num_rows = rows_.num_rows();
@@ -217,7 +231,7 @@ void BlockEvaluator::FlushJacobianRows() {
   }
 }
 
-double* BlockEvaluator::NextRow() {
+inline double* BlockEvaluator::NextRow() {
   if (output_.hessian_factor != nullptr) {
     return std::exchange(output_.hessian_factor,
                          output_.hessian_factor + batch_.width + 1);
@@ -241,33 +255,33 @@ void BlockEvaluator::ProjectResiduals(const double* values, double scale,
 
 // With u = J'r, the gradient is rho' u and the curvature is
 // rho' J'J + 2 rho'' uu'.
-void BlockEvaluator::AddJacobian(const double* values, double first_derivative,
-                                 double second_derivative) {
+void BlockEvaluator::AddJacobian(int i) {
+  const double* values = slot(i);
   const int width = batch_.width;
   if (output_.hessian == nullptr) {
     double* term = slot(num_slots_);
-    ProjectResiduals(values, first_derivative, term);
+    ProjectResiduals(values, rho_[i][1], term);
     for (int j = 0; j < width; ++j) output_.gradient[j] += term[j];
     if (output_.hessian_factor == nullptr) return;
   }
-  const double scale = std::sqrt(first_derivative);
+  const double scale = roots_[i][0];
   const int num_residuals = batch_.stratum->num_residuals;
-  for (ptrdiff_t i = 0; i < num_residuals; ++i) {
+  for (ptrdiff_t k = 0; k < num_residuals; ++k) {
     double* row = NextRow();
     for (const ColumnPair& pair : pairs_) {
       Eigen::Array2d::Map(row + pair.column) =
-          scale * Eigen::Array2d::Map(values + pair.source + i * pair.stride);
+          scale * Eigen::Array2d::Map(values + pair.source + k * pair.stride);
     }
-    row[width] = scale * values[i];
+    row[width] = scale * values[k];
   }
 
-  if (double* row = RankOneRow(second_derivative)) {
-    ProjectResiduals(values, std::sqrt(2.0 * std::abs(second_derivative)), row);
+  if (double* row = RankOneRow(rho_[i][2])) {
+    ProjectResiduals(values, roots_[i][1], row);
     row[width] = 0.0;
   }
 }
 
-double* BlockEvaluator::RankOneRow(double second_derivative) {
+inline double* BlockEvaluator::RankOneRow(double second_derivative) {
   if (second_derivative > 0.0) return NextRow();
   if (!(second_derivative < 0.0) || output_.negative_hessian == nullptr) {
     return nullptr;
@@ -283,56 +297,55 @@ void BlockEvaluator::KeepRows(const double* values, float* rows) const {
   for (int i = 0; i < batch_.stratum->num_residuals; ++i, rows += stride) {
     Eigen::Array4f::Map(rows + stride - 4).setZero();
     for (const ColumnPair& pair : pairs_) {
-      const double* source = values + pair.source + i * pair.stride;
-      rows[pair.column] = static_cast<float>(source[0]);
-      rows[pair.column + 1] = static_cast<float>(source[1]);
+      Eigen::Array2f::Map(rows + pair.column) =
+          Eigen::Array2d::Map(values + pair.source + i * pair.stride)
+              .cast<float>();
     }
     rows[batch_.width] = static_cast<float>(values[i]);
   }
 }
 
-// A row that has overflowed gives NaN, and so does not fit.
-bool BlockEvaluator::StillFits(const double* residuals,
-                               const float* rows) const {
-  using Four = Eigen::Array4f;
-  const size_t stride = KeptRows::Stride(batch_.width);
-  for (int i = 0; i < batch_.stratum->num_residuals; ++i, rows += stride) {
-    Four line = Four::Zero();
-    Four slack = Four::Zero();
-    for (size_t j = 0; j < stride; j += 4) {
-      const Four row = Four::Map(rows + j);
-      line += row * Four::Map(batch_.kept.move + j);
-      slack += row.abs() * Four::Map(batch_.kept.slack + j);
+// As AddJacobian. The rows of a panel are at least as long as kept ones.
+template <size_t kStride>
+bool BlockEvaluator::AddKeptJacobians(const float* rows, int count) {
+  const KeptRows kept = batch_.kept;
+  const int width = batch_.width;
+  const int num_residuals = batch_.stratum->num_residuals;
+  const size_t stride = kStride > 0 ? kStride : KeptRows::Stride(width);
+  const auto scale_row = [&](double scale, const float* from, double* to) {
+#pragma omp simd
+    for (size_t j = 0; j < stride; ++j) to[j] = scale * from[j];
+  };
+  for (int i = 0; i < count; ++i, rows += num_residuals * stride) {
+    const double* residuals = slot(i);
+    bool fits = true;
+    for (int k = 0; k < num_residuals; ++k) {
+      fits &= kept.Fits(rows + k * stride, stride, residuals[k]);
     }
-    if (!(std::abs(residuals[i] - line.sum()) - slack.sum() <= 0.0)) {
-      return false;
+    if (!fits) {
+      ++num_renewed_;
+      std::fill(slot(i), slot(i + 1), kUnwritten);
+      if (!EvaluateSlot(i, /*differentiate=*/true)) return false;
+      AddJacobian(i);
+      continue;
     }
+    const auto [scale, bend] = roots_[i];
+    for (int k = 0; k < num_residuals; ++k) {
+      double* row = NextRow();
+      scale_row(scale, rows + k * stride, row);
+      row[width] = scale * residuals[k];
+    }
+    double* row = RankOneRow(rho_[i][2]);
+    if (row == nullptr) continue;
+    scale_row(bend * residuals[0], rows, row);
+    for (int k = 1; k < num_residuals; ++k) {
+      const double weight = bend * residuals[k];
+      for (size_t j = 0; j < stride; ++j)
+        row[j] += weight * rows[k * stride + j];
+    }
+    row[width] = 0.0;
   }
   return true;
-}
-
-// As AddJacobian. The rows of a panel are at least as long as kept ones.
-void BlockEvaluator::AddKeptJacobian(const double* residuals, const float* rows,
-                                     double first_derivative,
-                                     double second_derivative) {
-  const size_t stride = KeptRows::Stride(batch_.width);
-  const int num_residuals = batch_.stratum->num_residuals;
-  const double scale = std::sqrt(first_derivative);
-  for (int i = 0; i < num_residuals; ++i) {
-    double* row = NextRow();
-    for (size_t j = 0; j < stride; ++j) row[j] = scale * rows[i * stride + j];
-    row[batch_.width] = scale * residuals[i];
-  }
-  if (double* row = RankOneRow(second_derivative)) {
-    const double root = std::sqrt(2.0 * std::abs(second_derivative));
-    for (int i = 0; i < num_residuals; ++i, rows += stride) {
-      const double weight = root * residuals[i];
-      for (size_t j = 0; j < stride; ++j) {
-        row[j] = (i > 0 ? row[j] : 0.0) + weight * rows[j];
-      }
-    }
-    row[batch_.width] = 0.0;
-  }
 }
 
 bool BlockEvaluator::EvaluateScalarTerm(const ceres::CostFunction& function,
@@ -351,14 +364,19 @@ bool BlockEvaluator::EvaluateScalarTerm(const ceres::CostFunction& function,
 
 // The cost of a term f under a loss is rho(2 f) / 2.
 bool BlockEvaluator::AddScalarTerm(ceres::ResidualBlockId block) {
+  std::fill(slot(0), slot(1), kUnwritten);
   double cost = 0.0;
   if (!EvaluateScalarTerm(*problem_->GetCostFunctionForResidualBlock(block),
                           &cost)) {
     return false;
   }
-  std::array<double, 3> rho;
-  ApplyLoss(problem_->GetLossFunctionForResidualBlock(block), 2.0 * cost, &rho);
-  AddCost(0.5 * rho[0]);
+  std::array<double, 3> rho = {2.0 * cost, 1.0, 0.0};
+  if (batch_.stratum->has_loss) {
+    problem_->GetLossFunctionForResidualBlock(block)->Evaluate(2.0 * cost,
+                                                               rho.data());
+  }
+  cost_ += 0.5 * rho[0];
+  largest_cost_ = std::max(largest_cost_, 0.5 * rho[0]);
   if (output_.gradient == nullptr) return true;
 
   const double* gradient = slot(0);

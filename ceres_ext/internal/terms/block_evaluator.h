@@ -8,21 +8,9 @@
 #include "ceres_ext/internal/base/panel.h"
 #include "ceres_ext/internal/objective/parameter_space.h"
 #include "ceres_ext/internal/objective/problem_index.h"
+#include "ceres_ext/internal/terms/kept_rows.h"
 
 namespace ceres_ext::internal {
-
-// The Jacobians of some blocks at a point x0, in single precision: for each
-// residual, its row of J, then its value, then zeros. See KeptJacobians.
-struct KeptRows {
-  static size_t Stride(int width) { return (width + 4) / 4 * 4; }
-
-  // If null, nothing is kept.
-  float* rows = nullptr;
-  // If null, the rows are written. Otherwise this is (x - x0, 1, 0...), and a
-  // block's rows are used if |r(x) - row . move| <= |row| . slack for each.
-  const float* move = nullptr;
-  const float* slack = nullptr;
-};
 
 // Some blocks of one stratum. Its `width` columns are the entries of the
 // stratum's variable parameter blocks, laid end to end.
@@ -59,8 +47,9 @@ struct BatchOutput {
   // columns, and num_residuals + 1 rows for each block.
   double* hessian_factor = nullptr;
   // With `hessian`: for each column, the sum of the squares of what the rows of
-  // the Jacobian add to the diagonal.
-  double* diagonal_squares = nullptr;
+  // the Jacobian add to the diagonal. After width + 1 numbers, the same for
+  // what they add to the gradient.
+  double* squares = nullptr;
   // With `hessian`, and of its size: the triangle of the rows' QR
   // decomposition.
   double* square_root = nullptr;
@@ -93,18 +82,18 @@ class alignas(128) BlockEvaluator {
   void PrepareJacobians(const std::vector<int32_t>& sizes);
   void PrepareScalarTerms(const std::vector<int32_t>& sizes);
   double* slot(int i) { return values_.data() + kPadding + i * slot_size_; }
-  void AddCost(double cost);
 
   bool AddResidualBlocks(int first, int count);
+  bool EvaluateSlot(int i, bool differentiate);
   bool ApplyLosses(const ceres::ResidualBlockId* blocks, int count);
-  void AddJacobian(const double* values, double first_derivative,
-                   double second_derivative);
+  void AddJacobian(int i);
   // Writes scale J'r, and one number more.
   void ProjectResiduals(const double* values, double scale, double* out) const;
   void KeepRows(const double* values, float* rows) const;
-  bool StillFits(const double* residuals, const float* rows) const;
-  void AddKeptJacobian(const double* residuals, const float* rows,
-                       double first_derivative, double second_derivative);
+  // Where it is known when compiling, kStride is that of the rows. Otherwise it
+  // is zero.
+  template <size_t kStride>
+  bool AddKeptJacobians(const float* rows, int count);
   double* NextRow();
   // Where the row for 2 rho'' uu' goes, or null if there is to be none.
   double* RankOneRow(double second_derivative);
@@ -136,8 +125,11 @@ class alignas(128) BlockEvaluator {
   // For each slot, for each parameter block.
   std::vector<double*> jacobians_;
   std::vector<ColumnPair> pairs_;
-  // For each slot: the loss, and its first two derivatives.
+  // For each slot: its cost function; the loss and its first two derivatives;
+  // and the roots of rho' and of |2 rho''|.
+  std::array<const ceres::CostFunction*, kMaxSlots> functions_ = {};
   std::array<std::array<double, 3>, kMaxSlots> rho_ = {};
+  std::array<std::array<double, 2>, kMaxSlots> roots_ = {};
   // The number of parameters of a scalar term, constant ones included, and
   // which of them each column is.
   int term_size_ = 0;

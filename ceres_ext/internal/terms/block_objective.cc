@@ -52,10 +52,9 @@ BlockObjective::BlockObjective(const ceres::Problem& problem,
   shape_.total_weight = static_cast<double>(shape_.num_terms);
   shape_.max_term_curvature = std::numeric_limits<double>::infinity();
 
-  const bool has_loss =
-      std::any_of(groups_.begin(), groups_.end(), [&](const BlockGroup& group) {
-        return problem.GetLossFunctionForResidualBlock(group.blocks[0]);
-      });
+  const bool has_loss = std::any_of(
+      groups_.begin(), groups_.end(),
+      [](const BlockGroup& group) { return group.stratum->has_loss; });
   shape_.has_few_blocks =
       shape_.num_terms < kNewtonBlocksPerParameter * space.size();
   if (has_loss && options.expect_importance_sampling) {
@@ -96,8 +95,9 @@ void BlockObjective::AddGroup(const Stratum& stratum) {
   shape_.useful_sample_size += std::min(
       stratum.size,
       std::max(MinSampleSize(group), kUsefulBlocksPerParameter * group.width));
-  if (is_residual && !group.is_wide)
-    shape_.num_square_root_terms += stratum.size;
+  if (is_residual && !group.is_wide) {
+    shape_.num_plain_blocks += stratum.size;
+  }
   shape_.has_gauss_newton |= is_residual;
   shape_.has_implicit_curvature |= group.is_wide;
 }
@@ -151,7 +151,7 @@ bool BlockObjective::Evaluate(const Vector& x, Want want, Evaluation* result) {
 bool BlockObjective::EvaluateWithCurvature(Evaluation* result) {
   if (!kept_ || sample_.size < shape_.num_terms) {
     const bool valid = Accumulate(sample_, Order::kHessian, result);
-    result->is_thin |= valid && SampleIsThin();
+    if (valid && sample_.size < shape_.num_terms) JudgeSample(result);
     return valid;
   }
   if (kept_->Serve(x_, evaluators_.data())) {
@@ -174,7 +174,8 @@ size_t BlockObjective::OutputSize(const BlockSample::Piece& piece,
   if (order == Order::kGradient || group.is_wide) return 2 + stride;
   const int num_squares = 1 + (negative_hessian_.size() > 0 ? 1 : 0) +
                           (square_root_.size() > 0 ? 1 : 0);
-  return 2 + num_squares * stride * stride + (piece.weight > 1.0 ? stride : 0);
+  return 2 + num_squares * stride * stride +
+         (piece.weight > 1.0 ? 2 * stride : 0);
 }
 
 BatchOutput BlockObjective::OutputAt(const BlockSample::Piece& piece,
@@ -200,7 +201,7 @@ BatchOutput BlockObjective::OutputAt(const BlockSample::Piece& piece,
   if (square_root_.size() > 0) {
     output.square_root = std::exchange(next, next + stride * stride);
   }
-  if (piece.weight > 1.0) output.diagonal_squares = next;
+  if (piece.weight > 1.0) output.squares = next;
   return output;
 }
 
@@ -212,6 +213,7 @@ bool BlockObjective::Accumulate(const BlockSample& sample, Order order,
     negative_hessian_.setZero();
     square_root_.setZero();
     diagonal_variance_.setZero(space_.size());
+    gradient_variance_.setZero(space_.size());
     negative_share_ = 0.0;
     for (auto& [group, wide] : wide_rows_) wide.rows.setZero();
   }
@@ -266,9 +268,11 @@ void BlockObjective::Scatter(const BlockSample::Piece& piece,
     const ParameterSpace::Block& block = space_.blocks()[batch.variables[i]];
     for (int j = block.offset; j < block.offset + block.size; ++j, ++column) {
       result->gradient[j] += piece.weight * output.gradient[column];
-      if (output.diagonal_squares == nullptr) continue;
-      diagonal_variance_[j] +=
-          piece.weight * (piece.weight - 1.0) * output.diagonal_squares[column];
+      if (output.squares == nullptr) continue;
+      const double factor = piece.weight * (piece.weight - 1.0);
+      diagonal_variance_[j] += factor * output.squares[column];
+      gradient_variance_[j] +=
+          factor * output.squares[batch.width + 1 + column];
     }
   }
   if (output.hessian != nullptr) {
@@ -330,12 +334,17 @@ std::string BlockObjective::Error() const {
   return DescribeFailure(problem_, failed_block_);
 }
 
-bool BlockObjective::SampleIsThin() const {
-  if (sample_.size == shape_.num_terms) return false;
+// An error e in the gradient promises a decrease of e'inv(H)e / 2. Its mean is
+// taken from the diagonals alone, which is exact if all residuals are alike.
+void BlockObjective::JudgeSample(Evaluation* result) const {
   const Eigen::ArrayXd diagonal = hessian_.diagonal();
-  return (diagonal > 0.0 &&
-          diagonal.square() <= kMinEffectiveRows * diagonal_variance_.array())
-      .any();
+  result->is_thin |=
+      (diagonal > 0.0 &&
+       diagonal.square() <= kMinEffectiveRows * diagonal_variance_.array())
+          .any();
+  result->noise +=
+      0.5 *
+      (diagonal > 0.0).select(gradient_variance_.array() / diagonal, 0.0).sum();
 }
 
 void BlockObjective::PinHeavyBlocks(const BlockSample& all) {

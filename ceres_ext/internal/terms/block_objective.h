@@ -65,7 +65,7 @@ class BlockObjective final : public Objective {
   void MergeSquareRoot(const BlockBatch& batch, double weight,
                        const double* root);
   bool FailAt(const BlockSample::Piece& piece, Order order);
-  bool SampleIsThin() const;
+  void JudgeSample(Evaluation* result) const;
   void PinHeavyBlocks(const BlockSample& all);
 
   const ceres::Problem& problem_;
@@ -93,8 +93,10 @@ class BlockObjective final : public Objective {
   int64_t curvature_size_ = 0;
   BlockPattern pattern_;
   SparseMatrix hessian_;
-  // Of the diagonal of hessian_, as an estimate of that of all blocks.
+  // Of the diagonal of hessian_ and of the gradient, as estimates of those of
+  // all blocks.
   Vector diagonal_variance_;
+  Vector gradient_variance_;
   // Values for hessian_'s pattern. Empty without losses.
   Vector negative_hessian_;
   // Whether hessian_ is that of the whole function sample.

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
+#include <limits>
 
 #include "ceres_ext/internal/base/dense_kernels.h"
 #include "ceres_ext/internal/base/huge_pages.h"
@@ -11,8 +13,8 @@
 namespace ceres_ext::internal {
 namespace {
 
-// 32 MiB. Larger problems are solved in memory that does not grow with them.
-constexpr size_t kMaxKeptFloats = size_t{8} << 20;
+// 16 MiB. Larger problems are solved in memory that does not grow with them.
+constexpr size_t kMaxKeptFloats = size_t{4} << 20;
 // The probe needs a dense factor of H.
 constexpr int kMaxParametersToKeep = 128;
 // The probe takes one block in this many, and at least that many.
@@ -20,12 +22,12 @@ constexpr int kBlocksPerProbe = 128;
 constexpr int kMinProbeSize = 128;
 // So a smaller group would gain little.
 constexpr int kMinKeptGroup = 8 * kMinProbeSize;
+// A large probe is this many times the size, and has that much less noise.
+constexpr int kProbeGrowth = 8;
 // If the probe differentiates more than this share anew, so would the pass.
 constexpr double kMaxRenewedShare = 0.2;
 
-// A residual that is this share of |J| |x - x0| off its line has a derivative
-// that has changed by twice this share.
-constexpr double kMaxBend = 0.01;
+constexpr double kMaxBend = 0.1;
 // Several roundings in single precision.
 constexpr float kKeptRounding = 1e-6F;
 
@@ -67,21 +69,44 @@ KeptRows KeptJacobians::RowsOf(int group, const ceres::ResidualBlockId* first,
 bool KeptJacobians::Serve(const Vector& x, BlockEvaluator* evaluator) {
   ResizeLarge(&rows_, num_floats_);
   if (whitening_.size() == 0) return false;
-  Vector error = Vector::Zero(x.size());
-  double cost = 0.0;
   for (auto& [index, group] : groups_) {
     const int width = group.all.width;
     group.move.setZero(KeptRows::Stride(width));
     for (int j = 0; j < width; ++j) {
       group.move[j] = x[group.columns[j]] - x0_[group.columns[j]];
     }
-    group.slack = kMaxBend * group.move.cwiseAbs();
+    // A residual that is a share b of |J| |x - x0| off its line has a
+    // derivative that has changed by 2 b. Such errors, if independent, leave
+    // the minimum of N blocks 4 b^2 n / N times the cost too high.
+    const double bend = 0.5 * std::sqrt(tolerance_ * group.all.size / width);
+    group.slack = std::min(bend, kMaxBend) * group.move.cwiseAbs();
     group.move[width] = 1.0F;
     group.slack[width] = kKeptRounding;
-    if (!Probe(&group, evaluator, &error, &cost)) return false;
   }
-  return 0.5 * whitening_.lazyProduct(error).squaredNorm() <=
-         tolerance_ * std::min(cost, cost_at_x0_);
+  const double excess = ProbeAll(evaluator);
+  if (excess <= 1.0) return true;
+  const bool large_probe_pays =
+      std::all_of(groups_.begin(), groups_.end(), [](const auto& entry) {
+        return entry.second.all.size >= kProbeGrowth * kMinKeptGroup;
+      });
+  if (probe_is_large_ || !large_probe_pays || !(excess <= kProbeGrowth)) {
+    return false;
+  }
+  probe_is_large_ = true;
+  for (auto& [index, group] : groups_) group.probe.clear();
+  return ProbeAll(evaluator) <= 1.0;
+}
+
+double KeptJacobians::ProbeAll(BlockEvaluator* evaluator) {
+  Vector error = Vector::Zero(x0_.size());
+  double cost = 0.0;
+  for (auto& [index, group] : groups_) {
+    if (!Probe(&group, evaluator, &error, &cost)) {
+      return std::numeric_limits<double>::infinity();
+    }
+  }
+  return 0.5 * whitening_.lazyProduct(error).squaredNorm() /
+         (tolerance_ * std::min(cost, cost_at_x0_));
 }
 
 bool KeptJacobians::Probe(Group* group, BlockEvaluator* evaluator,
@@ -112,7 +137,8 @@ bool KeptJacobians::Probe(Group* group, BlockEvaluator* evaluator,
 
 // One block from each of some equal parts of the group.
 void KeptJacobians::DrawProbe(Group* group) const {
-  const int count = std::max(kMinProbeSize, group->all.size / kBlocksPerProbe);
+  const int count = (probe_is_large_ ? kProbeGrowth : 1) *
+                    std::max(kMinProbeSize, group->all.size / kBlocksPerProbe);
   const size_t size = group->block_size();
   group->probe_rows.resize(count * size);
   for (int i = 0; i < count; ++i) {
@@ -130,6 +156,7 @@ void KeptJacobians::EndRenewal(const Vector& x, const SparseMatrix& hessian,
   if (groups_.empty() || !space_.PlusJacobian(x, &plus_jacobian)) return;
   x0_ = x;
   cost_at_x0_ = cost;
+  probe_is_large_ = false;
   for (auto& [index, group] : groups_) group.probe.clear();
 
   // With the tangent Hessian P'HP = LL', W = inv(L) P'.

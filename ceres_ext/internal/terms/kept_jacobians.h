@@ -18,7 +18,8 @@ namespace ceres_ext::internal {
 // Old Jacobians put an error e into the gradient, which leaves the minimum
 // e'inv(H)e / 2 too high. Two tests bound that:
 //   - Before a pass, e is measured on a sample, the probe. Sampling noise adds
-//     to the estimate, so it errs on the safe side.
+//     to the estimate, so it errs on the safe side. After a near miss, a larger
+//     probe decides.
 //   - During the pass, each block whose residuals have left the line
 //     r(x0) + J (x - x0) is differentiated anew. See KeptRows.
 class KeptJacobians {
@@ -55,6 +56,8 @@ class KeptJacobians {
     std::vector<float> probe_rows;
   };
 
+  // The probe's estimate of e'inv(H)e / 2, over what is tolerated.
+  double ProbeAll(BlockEvaluator* evaluator);
   void DrawProbe(Group* group) const;
   // Adds the probe's estimates of e and of the group's cost.
   bool Probe(Group* group, BlockEvaluator* evaluator, Vector* error,
@@ -66,6 +69,7 @@ class KeptJacobians {
   size_t num_floats_ = 0;
   Eigen::VectorXf rows_;
 
+  bool probe_is_large_ = false;
   Vector x0_;
   double cost_at_x0_ = 0.0;
   // W, with W'W = inv(H) in the tangent space. Empty while nothing is kept.

@@ -72,6 +72,7 @@ bool ProblemObjective::AddParts(std::string* error) {
         problem_, space_, options_, ordinary, &index_));
   }
   for (const auto& part : parts_) shape_.Add(part->shape());
+  shape_.has_evaluation_callback = notifier_.has_callback();
   if (space_.blocks().size() > 1) {
     // What one sum says of its own parameters does not hold for all.
     shape_.num_outputs = 1;
