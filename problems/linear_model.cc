@@ -69,6 +69,17 @@ bool FillRidge(const LinearModelOptions& options, size_t num_features,
   traits->ridge.reserve(traits->num_parameters);
   traits->ridge.assign(num_features * outputs, options.ridge);
   traits->ridge.resize(traits->num_parameters, 0.0);
+  if (options.intercept && options.intercept_scale != 0.0) {
+    traits->ridge.back() =
+        options.ridge * options.intercept_scale * options.intercept_scale;
+    if (outputs > 1 || !(options.intercept_scale > 0.0) ||
+        !std::isfinite(traits->ridge.back())) {
+      *error =
+          "The intercept's scale must be positive, with a finite penalty, and "
+          "needs a loss with one score.";
+      return false;
+    }
+  }
   for (size_t j = 0; j < scales.size(); ++j) {
     const double ridge = options.ridge * scales[j] * scales[j];
     if (!std::isfinite(ridge)) {

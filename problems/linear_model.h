@@ -17,7 +17,7 @@ namespace ceres_ext::problems {
 struct LinearModelOptions {
   Loss loss = Loss::LOGISTIC;
 
-  // The intercept is never penalised.
+  // It is not penalised, unless intercept_scale is set.
   bool intercept = true;
 
   // The coefficient of |w|^2 in the cost. The cost is a sum over the rows, so
@@ -40,6 +40,9 @@ struct LinearModelOptions {
 
   // For a loss that has one: see LossDescription::parameter for the default.
   std::optional<double> loss_parameter;
+
+  // Like an entry of feature_scales, for the intercept. Not under SOFTMAX.
+  double intercept_scale = 0.0;
 };
 
 // Returns the sum over the rows of weight x loss, plus the ridge; or null, with

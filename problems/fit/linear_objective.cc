@@ -146,6 +146,7 @@ bool MakeObjective(const Dataset& dataset,
   if (options.schema) objective->schema = *options.schema;
   objective->communicator = options.communicator;
   objective->model.intercept = options.intercept;
+  objective->model.intercept_scale = options.penalty.intercept_scale;
   objective->model.loss_parameter = options.loss_parameter;
   return internal::AgreeOnError(options.communicator,
                                 CheckLengths(dataset, objective->schema, error),

@@ -10,7 +10,7 @@ namespace ceres_ext::problems {
 //
 //   lambda sum_j (s_j w_j)^2 + l1 sum_j |s_j w_j|,  lower_j <= w_j <= upper_j.
 //
-// The scale s_j is 1 unless it is set below. The intercept is always free.
+// The scale s_j is 1 unless it is set below. The intercept has no bounds.
 struct Penalty {
   // By default 1/N, with N the rows' total weight; or 0 under an L1 penalty.
   std::optional<double> lambda;
@@ -27,6 +27,8 @@ struct Penalty {
   bool standardize = false;
   // The zero-based features with s_j = 0.
   std::vector<int> unpenalized;
+  // The intercept's s, under a loss with one score. LIBLINEAR's -B is 1/s.
+  double intercept_scale = 0.0;
 
   // Each is empty, or has an entry per feature, which may be infinite. They
   // are in the units of the input, and hold for every class.

@@ -1,7 +1,7 @@
 // With tangents of slope u_i in place of the losses, the best weights are
-// w = -sum_i u_i a_i / (2 ridge). The intercept has no ridge, so the slopes
-// must also sum to zero: the intercept is the multiplier of an augmented
-// Lagrangian for that constraint.
+// w = -sum_i u_i a_i / (2 ridge). An intercept with a ridge is one more such
+// weight. If it has none, the slopes must sum to zero: the intercept is the
+// multiplier of an augmented Lagrangian for that constraint.
 
 #include "problems/internal/scalar_dual.h"
 
@@ -99,15 +99,18 @@ struct Response {
 class ScalarDual final : public DualAscent {
  public:
   ScalarDual(const Rows& rows, const Targets& targets, const ScalarLoss& loss,
-             double ridge, bool intercept, uint64_t seed)
+             double ridge, std::optional<double> intercept_ridge, uint64_t seed)
       : rows_(rows),
         offsets_(targets.offsets()),
         loss_(loss),
         ridge_(ridge),
-        intercept_(intercept),
-        random_(seed) {
+        intercept_ridge_(intercept_ridge.value_or(0.0)),
+        free_intercept_(intercept_ridge == 0.0),
+        random_(seed),
+        intercept_reach_(intercept_ridge_ > 0.0 ? 0.5 / intercept_ridge_
+                                                : 0.0) {
     ::ceres_ext::internal::ResizeLarge(
-        &x_, rows.num_columns() + (intercept ? 1 : 0));
+        &x_, rows.num_columns() + (intercept_ridge ? 1 : 0));
     x_.setZero();
     const int64_t num_rows = rows.matrix().num_rows;
     terms_.reserve(num_rows);
@@ -125,18 +128,18 @@ class ScalarDual final : public DualAscent {
     for (size_t left = terms_.size(); left > 1; --left) {
       std::swap(terms_[left - 1], terms_[random_.Next() % left]);
     }
-    bias_ -= intercept_reach_ * sum_of_slopes_;
+    if (free_intercept_) bias_ -= intercept_reach_ * sum_of_slopes_;
     response_ = {};
     double gap = 0.0;
     for (size_t i = 0; i < terms_.size(); ++i) {
       gap += Visit(&terms_[i], terms_[(i + 1) % terms_.size()].row);
     }
     if (std::exchange(is_first_sweep_, false)) gap = kInfinity;
-    if (intercept_) x_[rows_.num_columns()] = bias_;
+    if (x_.size() > rows_.num_columns()) x_[rows_.num_columns()] = bias_;
     return SumUp(gap);
   }
 
-  // The slopes must sum to zero if there is an intercept. What they have too
+  // The slopes must sum to zero if the intercept is free. What they have too
   // much is spread over the rows, and paid for as in LinearTerms::MoveSlopes.
   double ProvenBound() const override {
     double bound = SumOfLossesAtTangents();
@@ -147,9 +150,12 @@ class ScalarDual final : public DualAscent {
       bound += change;
       magnitude += std::abs(change) + std::abs(t.slope * bias_);
     }
+    if (intercept_ridge_ > 0.0) {
+      bound -= 0.5 * intercept_reach_ * sum_of_slopes_ * sum_of_slopes_;
+    }
     const auto weights = x_.head(rows_.num_columns());
     const double norm =
-        intercept_ ? NormAfterSpreading(weights, &bound) : weights.norm();
+        free_intercept_ ? NormAfterSpreading(weights, &bound) : weights.norm();
     // Every update of the weights has added its rounding error.
     const double unit =
         DBL_EPSILON * (4.0 + std::sqrt(static_cast<double>(terms_.size())));
@@ -215,8 +221,8 @@ class ScalarDual final : public DualAscent {
       bias_ -= intercept_reach_ * change;
       travel_ += std::abs(change) * std::sqrt(term->reach / (2.0 * ridge_));
     }
-    if (intercept_) response_.Add(*term);
-    if (is_first_sweep_) {
+    if (free_intercept_) response_.Add(*term);
+    if (free_intercept_ && is_first_sweep_) {
       intercept_reach_ = kInterceptReach * response_.TypicalReach();
     }
     return 0.5 * (slope_at_score - old.slope) * (score - old.score);
@@ -282,7 +288,8 @@ class ScalarDual final : public DualAscent {
       bound += t.slope * (bias_ + Offset(term.row) - t.score);
       sum_of_slopes_ += t.slope;
     }
-    if (!intercept_) return {bound, gap};
+    if (!free_intercept_)
+      return {bound + intercept_ridge_ * bias_ * bias_, gap};
     const double reach = response_.TypicalReach();
     // More reach meets the constraint sooner, but couples the rows. The second
     // choice balances the two for rows that share no features.
@@ -299,7 +306,8 @@ class ScalarDual final : public DualAscent {
   const SharedArray<double>& offsets_;
   const ScalarLoss loss_;
   const double ridge_;
-  const bool intercept_;
+  const double intercept_ridge_;
+  const bool free_intercept_;
   ::ceres_ext::internal::Random random_;
 
   // In the order of the last sweep.
@@ -317,12 +325,11 @@ class ScalarDual final : public DualAscent {
 
 }  // namespace
 
-std::unique_ptr<DualAscent> MakeScalarDual(const Rows& rows,
-                                           const Targets& targets,
-                                           const ScalarLoss& loss, double ridge,
-                                           bool intercept, uint64_t seed) {
-  return std::make_unique<ScalarDual>(rows, targets, loss, ridge, intercept,
-                                      seed);
+std::unique_ptr<DualAscent> MakeScalarDual(
+    const Rows& rows, const Targets& targets, const ScalarLoss& loss,
+    double ridge, std::optional<double> intercept_ridge, uint64_t seed) {
+  return std::make_unique<ScalarDual>(rows, targets, loss, ridge,
+                                      intercept_ridge, seed);
 }
 
 }  // namespace ceres_ext::problems::internal

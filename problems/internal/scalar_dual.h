@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <memory>
+#include <optional>
 
 #include "ceres_ext/internal/base/dual_ascent.h"
 #include "problems/internal/rows.h"
@@ -12,10 +13,11 @@
 namespace ceres_ext::problems::internal {
 
 // Dual ascent for a linear model with one score per row, and the same positive
-// `ridge` on every feature. The result refers to `rows` and `targets`.
+// `ridge` on every feature. It has an intercept if `intercept_ridge` is set,
+// which may be zero. The result refers to `rows` and `targets`.
 std::unique_ptr<::ceres_ext::internal::DualAscent> MakeScalarDual(
     const Rows& rows, const Targets& targets, const ScalarLoss& loss,
-    double ridge, bool intercept, uint64_t seed);
+    double ridge, std::optional<double> intercept_ridge, uint64_t seed);
 
 }  // namespace ceres_ext::problems::internal
 

@@ -130,12 +130,13 @@ class ScalarSum final : public LinearSum {
   std::unique_ptr<::ceres_ext::internal::DualAscent> StartDualAscent(
       uint64_t seed) const override {
     const std::vector<double>& ridge = traits().ridge;
-    if (ridge.empty() || ridge[0] == 0.0 ||
-        std::count(ridge.begin(), ridge.end(), ridge[0]) != n_) {
+    if (ridge.empty() || ridge[0] == 0.0 || n_ == 0 ||
+        std::count(ridge.begin(), ridge.begin() + n_, ridge[0]) != n_) {
       return nullptr;
     }
-    return MakeScalarDual(rows(), targets(), loss_, ridge[0], intercept(),
-                          seed);
+    return MakeScalarDual(
+        rows(), targets(), loss_, ridge[0],
+        intercept() ? std::optional(ridge.back()) : std::nullopt, seed);
   }
 
   ::ceres_ext::internal::LinearTraits linear_traits() const override {

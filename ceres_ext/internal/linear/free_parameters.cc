@@ -37,6 +37,7 @@ FreeParameters::FreeParameters(QuadraticModel* model,
   // The intercepts' own block is known. A bound will do for the rest of their
   // columns, unless the entries are so large that rounding had to be measured.
   if (rows.size() == 1 && rows[0] == intercept_row_ &&
+      ridge_[ridge_.size() - 1] == 0.0 &&
       (!rounding_.is_measured || most * model->size() > kMaxEntries)) {
     is_complete_ = Append(rows[0], known.intercept_hessian, known);
     Finish(known);

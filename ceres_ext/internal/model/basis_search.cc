@@ -327,12 +327,15 @@ bool ImproveBasis(Objective* objective, const Vector& user_ridge,
   InvertibleBasis next = OnColumns(*basis, columns, sizes, user_ridge);
   bool has_changed =
       static_cast<int>(ColumnsInUse(next).size()) > basis->size();
+  // Centring would spread an intercept's ridge over the other parameters.
+  const LinearShape& linear = objective->shape().linear;
+  const bool may_centre =
+      linear.traits.has_intercept && linear.intercept_ridge == 0.0;
   for (int round = 0; round < kMaxRounds; ++round) {
     const Vector sums =
         objective->AskLinearModel({LinearQuery::Kind::kGram, request.x, next});
     if (!sums.allFinite() || !(sums[sums.size() - 2] > 0.0)) return false;
-    if (!Round(sums, objective->shape().linear.traits.has_intercept, &next)
-             .Run(has_changed)) {
+    if (!Round(sums, may_centre, &next).Run(has_changed)) {
       break;
     }
     has_changed = true;

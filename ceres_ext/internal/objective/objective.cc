@@ -35,6 +35,7 @@ void Shape::Add(const Shape& other) {
   linear.traits.has_wide_range |= had_wide_range;
   // Only the first rank has the ridge.
   linear.least_ridge += other.linear.least_ridge;
+  linear.intercept_ridge += other.linear.intercept_ridge;
   linear.num_unpenalised += other.linear.num_unpenalised;
 }
 

@@ -25,6 +25,7 @@ struct LinearShape {
   // Over the columns.
   double least_ridge = 0.0;
   int64_t num_unpenalised = 0;
+  double intercept_ridge = 0.0;
 };
 
 // What is known of an objective before the first step. Costs are in rough

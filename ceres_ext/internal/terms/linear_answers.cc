@@ -17,6 +17,7 @@ LinearShape BatchedObjective::ShapeOfLinearModel() const {
   const int outputs = traits_.num_outputs;
   const auto features =
       ridge().head(size_ - (shape.traits.has_intercept ? outputs : 0));
+  if (shape.traits.has_intercept) shape.intercept_ridge = ridge()[size_ - 1];
   if (features.size() == 0) return shape;
   shape.least_ridge = features.minCoeff();
   if (shape.least_ridge == 0.0) {

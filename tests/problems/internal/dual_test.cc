@@ -28,8 +28,11 @@ std::unique_ptr<DualAscent> DualOf(const BatchedSum& sum) {
 PlainModel Penalised(const Example& example) {
   const Sampled all(*example.Make(), example.x, 1);
   PlainModel model(example, all.terms, all.weights);
-  const double ridge = example.options.ridge;
-  for (int j = 0; j < example.dataset.features.num_columns; ++j) {
+  for (int j = 0; j < static_cast<int>(example.x.size()); ++j) {
+    const double scale = j < example.dataset.features.num_columns
+                             ? 1.0
+                             : example.options.intercept_scale;
+    const double ridge = example.options.ridge * scale * scale;
     model.value += ridge * example.x[j] * example.x[j];
     model.gradient[j] += 2 * ridge * example.x[j];
     model.hessian[j * (model.size + 1)] += 2 * ridge;
@@ -50,14 +53,15 @@ double MinimumNear(Example example) {
   return Penalised(example).value;
 }
 
-void CheckAscent(const Recipe& recipe) {
+void CheckAscent(const Recipe& recipe, double intercept_scale) {
   SCOPED_TRACE(testing::Message()
                << ToString(recipe.loss) << ", " << recipe.columns
                << " columns, type " << static_cast<int>(recipe.stored)
                << ", indices " << static_cast<int>(recipe.indexed)
                << ", intercept " << recipe.intercept << ", weighted "
-               << recipe.weighted);
+               << recipe.weighted << ", intercept's scale " << intercept_scale);
   Example example(recipe);
+  example.options.intercept_scale = intercept_scale;
   example.options.ridge = 1.0;
   ForEachInstructionSet([&] {
     const auto sum = example.Make();
@@ -85,7 +89,7 @@ TEST(Dual, BoundsAndReachesTheMinimum) {
       recipe.columns = 1 + variant * 7 % 41;
       recipe.intercept = variant % 3 > 0;
       recipe.weighted = variant % 5 > 1;
-      CheckAscent(recipe);
+      CheckAscent(recipe, variant % 7 < 2 ? 1.5 : 0.0);
     }
   }
 }
