@@ -28,8 +28,9 @@ ceres_ext_add_problems_library(fit ${fit_sources})
 target_link_libraries(ceres_ext_fit PUBLIC ceres_ext PRIVATE hwy::hwy
   $<BUILD_INTERFACE:$<TARGET_NAME_IF_EXISTS:nlohmann_json::nlohmann_json>>)
 
-# A parent project that wants only the plugin need not have these packages.
-if(PROJECT_IS_TOP_LEVEL OR CERES_EXT_BUILD_TOOLS)
+# The Python package, and a parent project that wants only the plugin, need not
+# have these packages.
+if(CERES_EXT_BUILD_TOOLS OR (PROJECT_IS_TOP_LEVEL AND NOT CERES_EXT_BUILD_PYTHON))
   set(need REQUIRED)
 else()
   set(need QUIET)

@@ -12,6 +12,12 @@ install_build_packages() {
     libopenmpi-dev openmpi-bin "$@"
 }
 
+# Installs what the Python package needs beside those, and the packages given.
+# shellcheck disable=SC2120 # Not every script gives some.
+install_python_packages() {
+  scripts/install_packages python3-dev pybind11-dev python3-sklearn "$@"
+}
+
 # Usage: configure FOLDER [CMAKE_OPTION...]
 configure() {
   # Unlike -G, the variable leaves an existing folder its generator.

@@ -51,6 +51,7 @@ LAYERS = (
 SHARED = (
     ("problems/", "ceres_ext/internal/base/"),
     ("tools/", "ceres_ext/internal/base/"),
+    ("python/", "ceres_ext/internal/base/"),
     ("tools/kernel_benchmark/", "problems/internal/"),
 )
 

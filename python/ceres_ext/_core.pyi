@@ -1,0 +1,82 @@
+"""The compiled module: the fitting library, as the estimators call it."""
+
+from typing import Any, ClassVar, Sequence
+
+import numpy as np
+import numpy.typing as npt
+
+_Array = npt.NDArray[Any]
+_Doubles = npt.NDArray[np.float64]
+
+version: str
+
+class Matrix: ...
+
+class Prediction:
+    RESPONSE: ClassVar[Prediction]
+    PROBABILITIES: ClassVar[Prediction]
+    SCORES: ClassVar[Prediction]
+
+class Model:
+    # A row for each feature, and a column for each output.
+    weights: _Doubles
+    intercept: list[float]
+    loss: str
+    loss_parameter: float
+    ridge: float
+    l1: float
+    labels: list[str]
+    class_names: list[str]
+    places: list[int]
+    feature_names: list[str] | None
+    def __init__(self, loss: str, weights: npt.ArrayLike,
+                 intercept: npt.ArrayLike, labels: Sequence[str], /): ...
+    @staticmethod
+    def read(path: bytes, /) -> Model: ...
+    @staticmethod
+    def from_json(text: str, /) -> Model: ...
+    def to_json(self) -> str: ...
+    def predict(self, features: Matrix, offsets: _Doubles | None,
+                kind: Prediction, num_threads: int, /) -> _Doubles: ...
+    def set_table(self, features: Sequence[str], label: str, offset: str,
+                  /) -> None: ...
+    def set_index_base(self, base: int, /) -> None: ...
+    def copy_input(self, other: Model, /) -> None: ...
+
+class Options:
+    loss_parameter: float | None
+    intercept: bool
+    intercept_scale: float
+    ridge: float
+    l1: float
+    against_sum: bool
+    tolerance: float
+    max_iterations: int | None
+    num_threads: int
+    seed: int
+    verbose: bool
+    def __init__(self, loss: str, method: str, /): ...
+    def keep_weights_positive(self, num_features: int, /) -> None: ...
+    def ask_for_errors(self, robust: bool, /) -> None: ...
+
+class Result:
+    model: Model
+    converged: bool
+    message: str
+    warnings: list[str]
+    duality_gap: float
+    iterations: int
+    trace: _Array
+    # Output, feature or -1, estimate, error, statistic, p-value and interval.
+    coefficients: list[
+        tuple[int, int, float, float, float, float, float, float]]
+
+def usable_cores() -> int: ...
+def from_dense(values: _Array, num_threads: int, /) -> Matrix: ...
+def from_csr(values: _Array, indices: _Array, starts: _Array,
+             shape: tuple[int, int], num_threads: int, /) -> Matrix | None: ...
+def check_compressed(values: _Array, indices: _Array, starts: _Array,
+                     shape: tuple[int, int], num_threads: int, /) -> None: ...
+def fit(features: Matrix, targets: _Doubles, labels: Sequence[str],
+        weights: _Doubles | None, offsets: _Doubles | None,
+        start: Model | None, options: Options, /) -> Result: ...

@@ -1,0 +1,106 @@
+"""Checks X, and hands it to the compiled module with as few copies as can be.
+
+scikit-learn's own checks take longer than a small fit, so a plain array that
+needs no conversion goes past them.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from . import _core, _sklearn
+
+# The solver reads these as they are. Any other type becomes the first.
+_DENSE_TYPES = [np.dtype(name)
+                for name in ("float64", "float32", "int16", "uint8", "bool")]
+_SPARSE_TYPES = _DENSE_TYPES[:2]
+_INDEX_TYPES = [np.dtype(name) for name in ("int64", "int32")]
+
+
+class Features(NamedTuple):
+    """Finite features, in both forms."""
+
+    # A NumPy array, or a CSR matrix with strictly ascending indices.
+    array: Any
+    matrix: _core.Matrix
+
+
+def check_features(estimator: Any, X: Any, threads: int, *,
+                   reset: bool) -> Features:
+    """With `reset` it records the number and names of the features in the
+    estimator, and otherwise compares them with its record."""
+    is_plain = type(X) is np.ndarray and X.dtype in _DENSE_TYPES
+    is_sparse = not is_plain and scipy.sparse.issparse(X)
+    if ((is_plain or is_sparse) and X.ndim == 2 and 0 not in X.shape
+            and not hasattr(estimator, "feature_names_in_")
+            and (reset or X.shape[1] == getattr(estimator, "n_features_in_",
+                                                X.shape[1]))):
+        if reset:
+            estimator.n_features_in_ = X.shape[1]
+    elif is_sparse:
+        if X.ndim != 2:
+            raise ValueError(f"Expected 2D input, got the shape {X.shape}.")
+        # SciPy's conversions trust the indices, so only the shape is shown.
+        _sklearn.validate_data(estimator, scipy.sparse.coo_matrix(X.shape),
+                               reset=reset, accept_sparse=True)
+    else:
+        X = _sklearn.validate_data(estimator, X, reset=reset,
+                                   dtype=_DENSE_TYPES)
+    return wrap(X, threads)
+
+
+def wrap(X: Any, threads: int) -> Features:
+    """Takes a sparse matrix, or a 2D array of a type that the solver reads."""
+    if not isinstance(X, np.ndarray):
+        return _wrap_sparse(X, threads)
+    if not X.flags.aligned:
+        X = X.copy()
+    values = X.view(np.uint8) if X.dtype.kind == "b" else X
+    return Features(X, _core.from_dense(values, threads))
+
+
+def _wrap_sparse(X: Any, threads: int) -> Features:
+    if X.dtype.kind not in "biuf":
+        raise ValueError("Complex data not supported" if X.dtype.kind == "c"
+                         else f"X must hold numbers, not {X.dtype}.")
+    if X.format != "csr":
+        X = _to_csr(X, threads)
+    matrix = _core.from_csr(*_arrays_of(X), X.shape, threads)
+    if matrix is None:
+        # SciPy allows a row's entries in any order, and adds up repeated ones.
+        X = scipy.sparse.csr_matrix(_arrays_of(X), shape=X.shape, copy=True)
+        X.sum_duplicates()
+        return _wrap_sparse(X, threads)
+    return Features(X, matrix)
+
+
+def _to_csr(X: Any, threads: int) -> Any:
+    """Checks what SciPy's conversion would trust, and crash on."""
+    if X.format == "csc":
+        arrays = _arrays_of(X)
+        _core.check_compressed(*arrays, X.shape[::-1], threads)
+        X = scipy.sparse.csc_matrix(arrays, shape=X.shape)
+    elif X.format == "coo":
+        X = scipy.sparse.coo_matrix((X.data, (X.row, X.col)), shape=X.shape)
+    elif X.format == "bsr":
+        X = X.copy()
+        X.check_format(full_check=True)
+    elif X.format == "lil":
+        if list(map(len, X.rows)) != list(map(len, X.data)):
+            raise ValueError("X.rows and X.data differ in their lengths.")
+    return X.tocsr()
+
+
+def _arrays_of(X: Any) -> tuple[Any, Any, Any]:
+    if X.indices.dtype.kind not in "iu" or X.indptr.dtype.kind not in "iu":
+        raise ValueError("X.indices and X.indptr must hold integers.")
+    return (_vector(X.data, _SPARSE_TYPES), _vector(X.indices, _INDEX_TYPES),
+            X.indptr)
+
+
+def _vector(array: Any, types: list[np.dtype[Any]]) -> Any:
+    if array.dtype not in types:
+        return array.astype(types[0])
+    return array if array.flags.c_contiguous and array.flags.aligned else (
+        array.copy())

@@ -1,0 +1,219 @@
+"""Least squares with a penalty: ridge, the elastic net and the lasso."""
+
+from typing import Any, Sequence
+
+import numpy as np
+import scipy.sparse
+from sklearn.base import MultiOutputMixin, RegressorMixin
+from sklearn.metrics import r2_score
+
+from ._base import LinearModel
+from ._parameters import COMMON_RULES, SHARE, is_number, one_of
+from ._solver import Objective, Rows, Solution, Start, solve, stack
+from ._targets import (Doubles, check_measurements, check_per_row,
+                       check_weights)
+
+# Stands in for a direct solver: it leaves about seven correct digits in the
+# predictions.
+_DIRECT_TOLERANCE = 1e-14
+
+
+class _LeastSquares(MultiOutputMixin, RegressorMixin,  # type: ignore[misc]
+                    LinearModel):
+    def predict(self, X: Any, offset: Any = None) -> Doubles:
+        """Returns X coef_' + intercept_ + offset."""
+        scores = self._scores(X, offset)
+        return scores[:, 0] if np.ndim(self.coef_) == 1 else scores
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None,
+              offset: Any = None) -> float:
+        """Returns R^2, the share of the variance that is explained."""
+        predicted = (self.predict(X) if offset is None
+                     else self.predict(X, offset))
+        return float(r2_score(y, predicted, sample_weight=sample_weight))
+
+    def _loss(self) -> tuple[str, float | None]:
+        return "squared", None
+
+    def _check_rows(self, X: Any, y: Any, sample_weight: Any,
+                    offset: Any) -> Rows:
+        features = self._begin_fit(X)
+        count = features.array.shape[0]
+        return Rows(features, check_measurements(y, count, many=True),
+                    check_weights(sample_weight, count),
+                    check_per_row(offset, count, "offset"))
+
+    def _fit_each_target(self, objectives: Sequence[Objective], rows: Rows,
+                         **options: Any) -> list[Solution]:
+        columns = rows.targets.reshape(len(rows.targets), -1).T
+        start = self._warm_starts(len(columns))
+        solutions = [
+            solve(self, objective, rows._replace(targets=column),
+                  start and Start(start.coef[k:k + 1],
+                                  start.intercept[k:k + 1]), **options)
+            for k, (objective, column) in enumerate(zip(objectives, columns))]
+        self.coef_, self.intercept_ = stack(solutions)
+        if rows.targets.ndim == 1:
+            self.coef_, self.intercept_ = self.coef_[0], self.intercept_[0]
+        if not self.fit_intercept:
+            self.intercept_ = 0.0
+        return solutions
+
+
+class Ridge(_LeastSquares):
+    """Least squares with a ridge, for one target or several.
+
+    Minimizes sum_i s_i (y_i - z_i)^2 + alpha |w|^2, for the scores z and the
+    sample weights s.
+
+    Parameters
+    ----------
+    alpha : float, or one for each target, default=1.0
+    positive : bool, default=False
+        Allow no negative weights.
+    solver : str, default="auto"
+        Where it names a direct solver, as "auto" does for dense data, the fit
+        goes on to a relative 1e-14.
+    """
+
+    _rules = {
+        **COMMON_RULES,
+        "alpha": (lambda x: all(map(is_number, np.ravel(x))),
+                  "finite and at least 0"),
+        "solver": one_of("auto", "svd", "cholesky", "lsqr", "sparse_cg", "sag",
+                         "saga", "lbfgs")}
+
+    solver_: str
+
+    def __init__(self, alpha: Any = 1.0, *, fit_intercept: bool = True,
+                 copy_X: bool = True, max_iter: int | None = None,
+                 tol: float = 1e-4, solver: str = "auto",
+                 positive: bool = False, random_state: Any = None,
+                 n_jobs: int | None = None, method: str = "auto",
+                 standard_errors: str | None = None):
+        self.alpha = alpha
+        self.fit_intercept = fit_intercept
+        self.copy_X = copy_X
+        self.max_iter = max_iter
+        self.tol = tol
+        self.solver = solver
+        self.positive = positive
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.method = method
+        self.standard_errors = standard_errors
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None,
+            offset: Any = None) -> "Ridge":
+        """Fits the model. `offset` is added to each row's prediction."""
+        rows = self._check_rows(X, y, sample_weight, offset)
+        count = rows.targets[0].size
+        alphas = np.ravel(self.alpha)
+        if len(alphas) not in (1, count):
+            raise ValueError("Number of targets and number of penalties do "
+                             f"not correspond: {len(alphas)} != {count}")
+        objectives = [
+            Objective("squared", ridge=0.5 * float(alphas[k % len(alphas)]),
+                      against_sum=True, positive=self.positive)
+            for k in range(count)]
+        is_direct = self.solver in ("svd", "cholesky") or (
+            self.solver == "auto" and (isinstance(rows.features.array,
+                                                  np.ndarray)))
+        solutions = self._fit_each_target(
+            objectives, rows,
+            **({"tolerance": _DIRECT_TOLERANCE} if is_direct else {}))
+        self.n_iter_ = np.array([s.iterations for s in solutions], np.int32)
+        self.solver_ = self.method
+        self._end_fit(solutions, y, offset)
+        return self
+
+
+class ElasticNet(_LeastSquares):
+    """Least squares with an L1 penalty and a ridge, for one target or several.
+
+    Minimizes the weighted mean of (y_i - z_i)^2 / 2, for the scores z, plus
+    alpha l1_ratio |w|_1 + alpha (1 - l1_ratio) |w|^2 / 2. Zeros are exact.
+
+    Parameters
+    ----------
+    alpha : float, default=1.0
+    l1_ratio : float, default=0.5
+    positive : bool, default=False
+        Allow no negative weights.
+    """
+
+    _rules = {**COMMON_RULES, "l1_ratio": SHARE,
+              "selection": one_of("cyclic", "random")}
+
+    dual_gap_: Any
+
+    def __init__(self, alpha: float = 1.0, *, l1_ratio: float = 0.5,
+                 fit_intercept: bool = True, precompute: Any = False,
+                 max_iter: int = 1000, copy_X: bool = True, tol: float = 1e-4,
+                 warm_start: bool = False, positive: bool = False,
+                 random_state: Any = None, selection: str = "cyclic",
+                 n_jobs: int | None = None, method: str = "auto"):
+        self.alpha = alpha
+        self.l1_ratio = l1_ratio
+        self.fit_intercept = fit_intercept
+        self.precompute = precompute
+        self.max_iter = max_iter
+        self.copy_X = copy_X
+        self.tol = tol
+        self.warm_start = warm_start
+        self.positive = positive
+        self.random_state = random_state
+        self.selection = selection
+        self.n_jobs = n_jobs
+        self.method = method
+
+    @property
+    def sparse_coef_(self) -> Any:
+        """coef_ as a sparse matrix."""
+        return scipy.sparse.csr_matrix(self.coef_)
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None,
+            check_input: bool = True, offset: Any = None) -> "ElasticNet":
+        """Fits the model. `offset` is added to each row's prediction. The
+        input is checked whatever `check_input` says."""
+        rows = self._check_rows(X, y, sample_weight, offset)
+        objective = Objective(
+            "squared", ridge=0.5 * self.alpha * (1 - self.l1_ratio),
+            l1=self.alpha * self.l1_ratio, positive=self.positive)
+        solutions = self._fit_each_target([objective] * rows.targets[0].size,
+                                          rows)
+        self.n_iter_ = [max(1, s.iterations) for s in solutions]
+        self.dual_gap_ = np.array(
+            [s.result.duality_gap for s in solutions if s.result])
+        if len(solutions) == 1:
+            self.coef_ = self.coef_.ravel()
+            self.n_iter_, self.dual_gap_ = self.n_iter_[0], self.dual_gap_[0]
+        self._end_fit(solutions, y, offset)
+        return self
+
+
+class Lasso(ElasticNet):
+    """Least squares with an L1 penalty, for one target or several.
+
+    Minimizes the weighted mean of (y_i - z_i)^2 / 2, for the scores z, plus
+    alpha |w|_1. Zeros are exact.
+
+    Parameters
+    ----------
+    alpha : float, default=1.0
+    positive : bool, default=False
+        Allow no negative weights.
+    """
+
+    def __init__(self, alpha: float = 1.0, *, fit_intercept: bool = True,
+                 precompute: Any = False, copy_X: bool = True,
+                 max_iter: int = 1000, tol: float = 1e-4,
+                 warm_start: bool = False, positive: bool = False,
+                 random_state: Any = None, selection: str = "cyclic",
+                 n_jobs: int | None = None, method: str = "auto"):
+        super().__init__(
+            alpha, l1_ratio=1.0, fit_intercept=fit_intercept,
+            precompute=precompute, copy_X=copy_X, max_iter=max_iter, tol=tol,
+            warm_start=warm_start, positive=positive,
+            random_state=random_state, selection=selection, n_jobs=n_jobs,
+            method=method)

@@ -1,0 +1,175 @@
+"""One call of the fitting library, with its outcome as arrays and warnings."""
+
+import dataclasses
+import inspect
+import warnings
+from typing import Any, NamedTuple, Sequence
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from . import _core
+from ._features import Features
+from ._parameters import count_threads, draw_seed
+from ._targets import Array, Doubles
+
+# Relative distances from the least objective: the one that every fit reaches,
+# and one that leaves about ten correct digits in the weights.
+_PROMISED_TOLERANCE = 1e-6
+_FULL_PRECISION = 1e-20
+# Up to this many entries, the iterations to full precision take less time than
+# scikit-learn's checks of the input.
+_FEW_ENTRIES = 4096
+
+# The library's names for options, which its messages have in backquotes.
+_SPELLINGS = {
+    "`lambda=0`": "a fit without a penalty",
+    "with lambda = 0": "without a penalty",
+    "use lambda > 0, such as the default": "use one",
+    "use lambda > 0": "use a penalty",
+    "raise lambda": "strengthen the penalty",
+    "`lambda`: ": "",
+}
+
+
+@dataclasses.dataclass
+class Objective:
+    """Loss + ridge |w|^2 + l1 |w|_1, with the library's names for losses."""
+
+    loss: str
+    ridge: float = 0.0
+    l1: float = 0.0
+    # Whether the rows' weighted losses are added up, or averaged.
+    against_sum: bool = False
+    loss_parameter: float | None = None
+    positive: bool = False
+    # The intercept times this is penalised as a weight is.
+    intercept_scale: float = 0.0
+
+
+class Rows(NamedTuple):
+    features: Features
+    # Measurements, or indices of classes.
+    targets: Doubles
+    weights: Doubles | None
+    offsets: Doubles | None
+    num_classes: int = 0
+
+
+class Start(NamedTuple):
+    """A row of weights and an intercept for each output."""
+
+    coef: Doubles
+    intercept: Doubles
+
+
+@dataclasses.dataclass
+class Solution:
+    coef: Doubles
+    intercept: Doubles
+    # None for a class that needed no fit.
+    result: _core.Result | None
+
+    @property
+    def iterations(self) -> int:
+        return self.result.iterations if self.result else 0
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Blames the first caller outside this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__package__") == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def numbered_labels(count: int) -> list[str]:
+    return [str(k) for k in range(count)]
+
+
+def solve(estimator: Any, objective: Objective, rows: Rows,
+          start: Start | None = None, *, is_final: bool = True,
+          tolerance: float = _PROMISED_TOLERANCE) -> Solution:
+    """The estimator's parameters steer the solver. A fit that is not final,
+    such as that of a fold, gets no more accuracy than they ask for."""
+    options = _options(estimator, objective, rows, is_final)
+    labels = numbered_labels(rows.num_classes)
+    initial = None if start is None else _core.Model(
+        objective.loss, start.coef.T, start.intercept, labels)
+
+    def run(aim: float) -> _core.Result:
+        options.tolerance = aim
+        try:
+            return _core.fit(rows.features.matrix, rows.targets, labels,
+                             rows.weights, rows.offsets, initial, options)
+        except ValueError as error:
+            raise ValueError(_respell(str(error))) from None
+
+    # scikit-learn's tolerances bound a gradient, whose square goes with the
+    # distance in the objective. Its default of 1e-4 becomes the promised one.
+    asked = max(min(_PROMISED_TOLERANCE, 100.0 * estimator.tol ** 2),
+                _FULL_PRECISION)
+    if is_final and rows.features.array.size <= _FEW_ENTRIES:
+        tolerance = _FULL_PRECISION
+    result = run(min(asked, tolerance))
+    if not result.converged and tolerance < asked:
+        # Accuracy that nobody asked for must not cause a warning.
+        result = run(asked)
+
+    if not result.converged:
+        warn(f"{type(estimator).__name__}: {_respell(result.message)}.",
+             ConvergenceWarning)
+    for message in result.warnings:
+        warn(f"{type(estimator).__name__}: {_respell(message)}.")
+    model = result.model
+    return Solution(model.weights.T, np.array(model.intercept), result)
+
+
+def stack(solutions: Sequence[Solution]) -> tuple[Doubles, Doubles]:
+    """Returns all outputs' weights, with the features' rows contiguous as the
+    library predicts from them, and their intercepts."""
+    if len(solutions) == 1:
+        return solutions[0].coef, solutions[0].intercept
+    return (np.hstack([s.coef.T for s in solutions]).T,
+            np.concatenate([s.intercept for s in solutions]))
+
+
+def traces(solutions: Sequence[Solution]) -> Array | list[Array | None]:
+    if len(solutions) == 1 and solutions[0].result:
+        return solutions[0].result.trace
+    return [s.result.trace if s.result else None for s in solutions]
+
+
+def _options(estimator: Any, objective: Objective, rows: Rows,
+             is_final: bool) -> _core.Options:
+    if estimator.method != "auto" and (objective.l1 or objective.positive):
+        raise ValueError(f"method={estimator.method!r} takes neither an L1 "
+                         "penalty nor positive=True. Use method='auto'.")
+    options = _core.Options(objective.loss, estimator.method)
+    options.loss_parameter = objective.loss_parameter
+    options.intercept = bool(estimator.fit_intercept)
+    options.intercept_scale = objective.intercept_scale
+    options.ridge = objective.ridge
+    options.l1 = objective.l1
+    options.against_sum = objective.against_sum
+    if objective.positive:
+        options.keep_weights_positive(rows.features.array.shape[1])
+    if estimator.max_iter is not None:
+        options.max_iterations = min(int(estimator.max_iter), 2**31 - 1)
+    options.num_threads = count_threads(estimator.n_jobs)
+    options.seed = draw_seed(estimator.random_state)
+    options.verbose = bool(getattr(estimator, "verbose", False))
+    errors = getattr(estimator, "standard_errors", None)
+    if errors and is_final:
+        if objective.ridge or objective.l1 or objective.positive:
+            raise ValueError(
+                "standard_errors needs a fit without a penalty or bounds, "
+                "which bias the estimates. Set penalty=None or alpha=0.")
+        options.ask_for_errors(errors == "robust")
+    return options
+
+
+def _respell(message: str) -> str:
+    for theirs, ours in _SPELLINGS.items():
+        message = message.replace(theirs, ours)
+    return message

@@ -1,0 +1,159 @@
+#include <array>
+#include <string>
+#include <vector>
+
+#include "problems/fit/fit.h"
+#include "python/src/bindings.h"
+#include "python/src/without_gil.h"
+
+namespace ceres_ext::python {
+namespace {
+
+using problems::FitOptions;
+using problems::FitResult;
+using problems::FitStatus;
+
+// Taking the lock can mean a wait of 5 ms if other threads are busy.
+constexpr double kSecondsBetweenSignalChecks = 0.05;
+
+struct TraceRow {
+  int64_t iteration;
+  double objective;
+  double gradient_norm;
+  double seconds;
+  int64_t function_sample_size;
+  int64_t hessian_sample_size;
+  int64_t cg_iterations;
+  double eta;
+  double step_length;
+  double fev;
+};
+
+py::array_t<TraceRow> TraceOf(const FitResult& result) {
+  const std::vector<problems::FitIteration> trace = result.Trace();
+  py::array_t<TraceRow> rows(static_cast<py::ssize_t>(trace.size()));
+  TraceRow* out = rows.mutable_data();
+  for (const auto& [iteration, objective, norm, seconds, sampled] : trace) {
+    *out++ = {iteration,
+              objective,
+              norm,
+              seconds,
+              sampled.function_sample_size,
+              sampled.hessian_sample_size,
+              sampled.cg_iterations,
+              sampled.eta,
+              sampled.step_length,
+              sampled.fev};
+  }
+  return rows;
+}
+
+py::list CoefficientsOf(const FitResult& result) {
+  py::list rows;
+  for (const problems::Coefficient& row : result.coefficients.rows) {
+    rows.append(py::make_tuple(row.output, row.feature, row.estimate,
+                               row.std_error, row.statistic, row.p_value,
+                               row.ci_low, row.ci_high));
+  }
+  return rows;
+}
+
+FitResult FitArrays(const Matrix& matrix, const Doubles& targets,
+                    const std::vector<std::string>& labels,
+                    const std::optional<Doubles>& weights,
+                    const std::optional<Doubles>& offsets,
+                    const problems::Model* start, FitOptions options) {
+  const problems::Dataset dataset = {matrix.features, Borrow(targets), labels,
+                                     Borrow(weights), Borrow(offsets)};
+  options.initial_model = start;
+  FitResult result;
+  std::string error;
+  bool has_model = false;
+  bool interrupted = false;
+  {
+    WithoutGil unlocked;
+    double next_check = kSecondsBetweenSignalChecks;
+    options.progress = [&](const problems::FitProgress& progress) {
+      if (!interrupted && progress.seconds >= next_check) {
+        next_check = progress.seconds + kSecondsBetweenSignalChecks;
+        interrupted = unlocked.IsInterrupted();
+      }
+      return !interrupted;
+    };
+    has_model = Fit(dataset, options, &result, &error);
+  }
+  if (interrupted) throw py::error_already_set();
+  if (!has_model) throw py::value_error(error);
+  return result;
+}
+
+// Makes options.*part.*member an attribute.
+template <typename Part, typename Owner, typename T>
+void BindNested(py::class_<FitOptions>& options, const char* name,
+                Part Owner::*part, T Part::*member) {
+  options.def_property(
+      name, [=](const FitOptions& self) { return self.*part.*member; },
+      [=](FitOptions& self, T value) { self.*part.*member = value; });
+}
+
+void BindOptions(py::module_& module) {
+  using problems::Penalty;
+  py::class_<FitOptions> options(module, "Options");
+  options
+      .def(py::init([](const std::string& loss, const std::string& method) {
+        FitOptions made;
+        made.loss = FromName<problems::Loss>(loss, "loss");
+        made.subsampled_newton.method = FromName<Method>(method, "method");
+        return made;
+      }))
+      .def("keep_weights_positive",
+           [](FitOptions& self, int num_features) {
+             self.penalty.lower_bounds.assign(num_features, 0.0);
+           })
+      .def("ask_for_errors",
+           [](FitOptions& self, bool robust) {
+             self.coefficients.emplace().robust = robust;
+           })
+      .def_readwrite("loss_parameter", &FitOptions::loss_parameter)
+      .def_readwrite("intercept", &FitOptions::intercept)
+      .def_readwrite("tolerance", &FitOptions::tolerance)
+      .def_readwrite("max_iterations", &FitOptions::max_iterations)
+      .def_readwrite("num_threads", &FitOptions::num_threads)
+      .def_readwrite("verbose", &FitOptions::verbose);
+  BindNested(options, "ridge", &FitOptions::penalty, &Penalty::lambda);
+  BindNested(options, "l1", &FitOptions::penalty, &Penalty::l1);
+  BindNested(options, "intercept_scale", &FitOptions::penalty,
+             &Penalty::intercept_scale);
+  BindNested(options, "against_sum", &FitOptions::penalty,
+             &Penalty::against_sum);
+  BindNested(options, "seed", &FitOptions::subsampled_newton,
+             &SubsampledNewtonOptions::seed);
+}
+
+}  // namespace
+
+void BindFit(py::module_& module) {
+  PYBIND11_NUMPY_DTYPE(TraceRow, iteration, objective, gradient_norm, seconds,
+                       function_sample_size, hessian_sample_size, cg_iterations,
+                       eta, step_length, fev);
+  BindOptions(module);
+  py::class_<FitResult>(module, "Result")
+      .def_property_readonly("converged",
+                             [](const FitResult& result) {
+                               return result.status == FitStatus::CONVERGED;
+                             })
+      .def_property_readonly("trace", &TraceOf)
+      .def_property_readonly("coefficients", &CoefficientsOf)
+      .def_readonly("model", &FitResult::model)
+      .def_readonly("message", &FitResult::message)
+      .def_readonly("warnings", &FitResult::warnings)
+      .def_property_readonly("duality_gap",
+                             [](const FitResult& result) {
+                               return result.summary.duality_gap /
+                                      result.total_weight;
+                             })
+      .def_readonly("iterations", &FitResult::iterations);
+  module.def("fit", &FitArrays);
+}
+
+}  // namespace ceres_ext::python

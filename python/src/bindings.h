@@ -1,0 +1,51 @@
+// The parts of the module ceres_ext._core, which _core.pyi describes.
+
+#ifndef PYTHON_SRC_BINDINGS_H_
+#define PYTHON_SRC_BINDINGS_H_
+
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <optional>
+#include <string>
+
+#include "problems/feature_matrix.h"
+
+namespace ceres_ext::python {
+
+namespace py = pybind11;
+
+// An argument of one of these types is copied only if it has another form.
+template <typename T>
+using Contiguous = py::array_t<T, py::array::c_style | py::array::forcecast |
+                                      py::detail::npy_api::NPY_ARRAY_ALIGNED_>;
+using Doubles = Contiguous<double>;
+
+// Checked features, with the Python objects whose memory they borrow.
+struct Matrix {
+  problems::FeatureMatrix features;
+  py::object owner;
+};
+
+inline problems::SharedArray<double> Borrow(
+    const std::optional<Doubles>& array) {
+  if (!array) return {};
+  return {array->data(), static_cast<size_t>(array->size()), nullptr};
+}
+
+// For a loss or a method.
+template <typename Enum>
+Enum FromName(const std::string& name, const std::string& kind) {
+  Enum value;
+  if (FromString(name, &value)) return value;
+  throw py::value_error("There is no " + kind + " named '" + name + "'.");
+}
+
+void BindMatrix(py::module_& module);
+void BindModel(py::module_& module);
+void BindFit(py::module_& module);
+
+}  // namespace ceres_ext::python
+
+#endif  // PYTHON_SRC_BINDINGS_H_

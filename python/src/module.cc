@@ -1,0 +1,11 @@
+#include "ceres_ext/internal/base/resources.h"
+#include "python/src/bindings.h"
+
+PYBIND11_MODULE(_core, module) {
+  module.doc() = "The fitting library, as the estimators call it.";
+  module.attr("version") = CERES_EXT_VERSION;
+  module.def("usable_cores", &ceres_ext::internal::NumUsableCores);
+  ceres_ext::python::BindMatrix(module);
+  ceres_ext::python::BindModel(module);
+  ceres_ext::python::BindFit(module);
+}

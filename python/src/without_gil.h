@@ -1,0 +1,48 @@
+// Runs long work without Python's global interpreter lock.
+
+#ifndef PYTHON_SRC_WITHOUT_GIL_H_
+#define PYTHON_SRC_WITHOUT_GIL_H_
+
+#include <pybind11/pybind11.h>
+
+#include <chrono>
+#include <thread>
+
+namespace ceres_ext::python {
+
+// Releases the lock while it lives. Unlike pybind11::gil_scoped_release, it is
+// safe in a daemon thread that outlives the interpreter.
+class WithoutGil {
+ public:
+  WithoutGil() : state_(PyEval_SaveThread()) {}
+  WithoutGil(const WithoutGil&) = delete;
+  WithoutGil& operator=(const WithoutGil&) = delete;
+  ~WithoutGil() { Acquire(); }
+
+  // Runs Python's signal handlers. Returns true if one has raised an exception,
+  // which is then pending.
+  bool IsInterrupted() {
+    Acquire();
+    const bool raised = PyErr_CheckSignals() != 0;
+    state_ = PyEval_SaveThread();
+    return raised;
+  }
+
+ private:
+  // An interpreter that is shutting down ends a thread that asks for the lock
+  // by unwinding its stack, which would abort the process in a destructor. The
+  // thread waits for the process to end instead.
+  void Acquire() {
+    try {
+      PyEval_RestoreThread(state_);
+    } catch (...) {
+      while (true) std::this_thread::sleep_for(std::chrono::hours(1));
+    }
+  }
+
+  PyThreadState* state_;
+};
+
+}  // namespace ceres_ext::python
+
+#endif  // PYTHON_SRC_WITHOUT_GIL_H_

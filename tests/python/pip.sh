@@ -1,0 +1,56 @@
+#!/usr/bin/env bash
+# Usage: pip.sh SOURCE_FOLDER PYTHON
+#
+# Installs the package outside the checkout, from a git URL and from a wheel,
+# each in a virtual environment over the system's packages.
+set -euo pipefail
+source=$1 python=$2
+
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+cd "$scratch"
+unset PYTHONPATH "${!GIT_@}" "${!PIP_@}"
+export PIP_CONFIG_FILE=/dev/null PIP_NO_INDEX=1 PIP_CACHE_DIR=$scratch/cache
+
+# A repository of the files as they are now, committed or not.
+git init --quiet --initial-branch=main repository
+cp -r "$source"/{CMakeLists.txt,LICENSE,README.md,pyproject.toml,setup.py} \
+  "$source"/{cmake,ceres_ext,problems,python} repository
+git -C repository add .
+git -C repository -c user.name=test -c user.email= -c commit.gpgsign=false \
+  commit --quiet --message=Snapshot
+
+# The package must not need what only the readers and the tools do. The flags
+# shorten the build.
+CMAKE_ARGS=$(echo -DCMAKE_CXX_FLAGS_RELEASE="'-O0 -DHWY_COMPILE_ONLY_STATIC'" \
+  -DCMAKE_DISABLE_FIND_PACKAGE_{LibArchive,ZLIB,Utf8proc,FastFloat,GTest,MPI}=ON)
+export CMAKE_ARGS
+
+# Usage: install_and_fit ENVIRONMENT PIP_ARGUMENT...
+install_and_fit() {
+  "$python" -m venv --system-site-packages --without-pip "$1"
+  "$1/bin/python" -m pip install --quiet "${@:2}"
+  "$1/bin/python" - "$scratch/$1" << 'END'
+import pathlib, sys
+import ceres_ext
+package = pathlib.Path(ceres_ext.__file__).parent
+assert package.is_relative_to(sys.argv[1]), package
+assert (package / "py.typed").exists() and (package / "_core.pyi").exists()
+model = ceres_ext.LogisticRegression().fit([[0.0], [1.0], [4.0]], [0, 0, 1])
+ceres_ext.save_model(model, "model.json")
+assert list(ceres_ext.load_model("model.json").predict([[-1], [9]])) == [0, 1]
+END
+}
+
+# pip keeps the wheel that it builds from a commit, which saves a second build.
+install_and_fit from_git --no-build-isolation \
+  "git+file://$scratch/repository@$(git -C repository rev-parse HEAD)"
+rm -rf repository
+install_and_fit from_wheel "$(find cache -name 'ceres_ext-*.whl')"
+
+libraries=$(readelf --dynamic "$(find from_wheel -name '_core*.so')")
+grep -q libceres <<< "$libraries"
+if grep -E 'NEEDED.*lib(archive|z\.|utf8proc|mpi)' <<< "$libraries"; then
+  echo "FAILED: the module links a library of the readers or of MPI" >&2
+  exit 1
+fi
