@@ -8,13 +8,20 @@ namespace ceres_ext::internal {
 
 void CodeGenerator::Generate(const std::vector<int>& guards,
                              const std::vector<int>& outputs,
-                             const std::vector<int>& scales) {
+                             const std::vector<int>& scales,
+                             int first_for_curvature) {
   std::vector<int> roots = guards;
   roots.insert(roots.end(), outputs.begin(), outputs.end());
   CountUses(roots);
   SelectInstructions(roots);
+  std::vector<Program::Instruction>& code = program_.instructions;
+  const auto rest = std::find_if(code.begin(), code.end(), [&](auto& step) {
+    return step.results[0] >= first_for_curvature;
+  });
   AssignColumns(outputs);
   AssignUniforms(scales);
+  program_.curvature_instructions.assign(rest, code.end());
+  code.erase(rest, code.end());
 }
 
 void CodeGenerator::CountUses(const std::vector<int>& roots) {

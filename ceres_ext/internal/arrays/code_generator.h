@@ -20,9 +20,10 @@ class CodeGenerator {
       : graph_(*graph), program_(*program) {}
 
   // Makes the program test the guards, leave each of `outputs` in a column, and
-  // compute `scales` as uniforms.
+  // compute `scales` as uniforms. The expressions from first_for_curvature on
+  // get the curvature instructions.
   void Generate(const std::vector<int>& guards, const std::vector<int>& outputs,
-                const std::vector<int>& scales);
+                const std::vector<int>& scales, int first_for_curvature);
 
   int ColumnOf(int output) const { return columns_[output]; }
   int UniformOf(int scale) const { return uniforms_[scale]; }

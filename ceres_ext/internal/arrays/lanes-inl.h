@@ -26,6 +26,8 @@ using LaneMask = hn::Mask<Doubles>;
 constexpr int kLanes = hn::MaxLanes(Doubles());
 // The vectors of a column that are held in registers at once.
 constexpr int kTile = 8;
+// 32, and not 16.
+constexpr bool kHasManyRegisters = HWY_TARGET <= HWY_AVX3 || HWY_ARCH_ARM_A64;
 
 HWY_INLINE Lanes Splat(double value) { return hn::Set(Doubles(), value); }
 HWY_INLINE Lanes Get(const double* from) { return hn::Load(Doubles(), from); }

@@ -23,7 +23,8 @@ struct Rho {
 
 // The formulas are those of ceres/loss_function.h, with k = RowLoss::scale.
 template <RowLoss::Kind kKind>
-HWY_INLINE Rho RhoOf(Lanes s, double k, [[maybe_unused]] double inverse_k) {
+HWY_INLINE Rho RhoOf(Lanes s, [[maybe_unused]] const double* only_residual,
+                     double k, [[maybe_unused]] double inverse_k) {
   using Kind = RowLoss::Kind;
   const Lanes one = Splat(1.0);
   const Lanes scale = Splat(k);
@@ -41,7 +42,8 @@ HWY_INLINE Rho RhoOf(Lanes s, double k, [[maybe_unused]] double inverse_k) {
   } else if constexpr (kKind == Kind::kHuber) {
     const Lanes limit = Splat(k * k);
     const LaneMask is_far = hn::Gt(s, limit);
-    const Lanes root = hn::Sqrt(s);
+    const Lanes root =
+        only_residual != nullptr ? hn::Abs(Get(only_residual)) : hn::Sqrt(s);
     const Lanes slope = hn::Div(scale, root);
     const Lanes cube = hn::Mul(slope, hn::Mul(slope, slope));
     return {hn::IfThenElse(is_far, hn::MulSub(Splat(2.0 * k), root, limit), s),
@@ -71,13 +73,19 @@ struct LossColumns {
   Column weights;
   Column slopes;
   Column curvatures;
+  // Null unless a row has one residual.
+  const Column* only_residual;
+  // If not, the cost alone is computed.
+  bool wants_weights;
 };
 
 // Writes the weights of the rows from i on, and returns `cost` plus theirs.
 HWY_INLINE Lanes Weigh(const Rho& rho, int i, Lanes cost, LossColumns* x) {
   const Lanes w = Get(x->weights.rows + i);
-  Put(hn::Mul(w, rho.slope), x->slopes.rows + i);
-  Put(hn::Mul(hn::Add(w, w), rho.curvature), x->curvatures.rows + i);
+  if (x->wants_weights) {
+    Put(hn::Mul(w, rho.slope), x->slopes.rows + i);
+    Put(hn::Mul(hn::Add(w, w), rho.curvature), x->curvatures.rows + i);
+  }
   // A bounded loss would hide a residual that is not finite, but 0 s does not.
   return hn::MulAdd(
       w, hn::MulAdd(Get(x->squares.rows + i), Splat(0.0), rho.value), cost);
@@ -88,8 +96,10 @@ Lanes ApplyKnownLoss(double scale, LossColumns* x) {
   const double inverse = kKind == RowLoss::Kind::kNone ? 0.0 : 1.0 / scale;
   Lanes cost = Splat(0.0);
   for (int i = 0; i < kBatchRows; i += kLanes) {
-    cost = Weigh(RhoOf<kKind>(Get(x->squares.rows + i), scale, inverse), i,
-                 cost, x);
+    const double* only =
+        x->only_residual ? x->only_residual->rows + i : nullptr;
+    cost = Weigh(RhoOf<kKind>(Get(x->squares.rows + i), only, scale, inverse),
+                 i, cost, x);
   }
   return cost;
 }

@@ -1,6 +1,9 @@
 #include "ceres_ext/internal/arrays/program.h"
 
 #include <algorithm>
+#include <iterator>
+#include <map>
+#include <set>
 #include <utility>
 
 #include "ceres_ext/internal/arrays/code_generator.h"
@@ -11,36 +14,73 @@ namespace {
 
 using Entries = std::vector<Program::Entry>;
 
+// For each left column, the right ones that it is multiplied with.
+using Products = std::map<int, std::set<int>>;
+
+// The left column that shares the most rights with these, if it shares enough
+// of them to repay the sums that nothing needs.
+Products::iterator BestPartner(const std::set<int>& rights, Products* others) {
+  auto best = others->end();
+  int best_gain = 0;
+  for (auto other = others->begin(); other != others->end(); ++other) {
+    int shared = 0;
+    for (const int right : other->second) shared += rights.count(right);
+    const int unshared = rights.size() + other->second.size() - 2 * shared;
+    const int gain = 3 * shared - unshared;
+    if (gain > best_gain) {
+      best_gain = gain;
+      best = other;
+    }
+  }
+  return best;
+}
+
+// Fills the groups, and returns the sum of each pair of a left and a right.
+std::map<std::pair<int, int>, int> GroupProducts(Products products,
+                                                 Program::Gram* gram) {
+  std::map<std::pair<int, int>, int> sums;
+  while (!products.empty()) {
+    auto first = products.extract(std::prev(products.end()));
+    std::set<int>& rights = first.mapped();
+    std::array<int32_t, 2> lefts = {first.key(), Node::kNone};
+    const auto partner = BestPartner(rights, &products);
+    if (partner != products.end()) {
+      lefts[1] = partner->first;
+      rights.merge(partner->second);
+      products.erase(partner);
+    }
+    for (const int right : rights) {
+      gram->rights.push_back(right);
+      for (const int left : lefts) {
+        if (left != Node::kNone) sums[{left, right}] = gram->num_sums++;
+      }
+    }
+    gram->groups.push_back({lefts, static_cast<int32_t>(gram->rights.size())});
+  }
+  return sums;
+}
+
 // Plans the rows from first_row on, of the sum of v v' over the vectors. Each
 // product of two columns is summed once, however many entries it goes into.
 Program::Gram PlanGram(const std::vector<Entries>& vectors, int first_row) {
   Program::Gram gram;
   std::vector<std::pair<int, int>> pairs;
+  Products products;
   for (const Entries& v : vectors) {
     for (int i = first_row; i < static_cast<int>(v.size()); ++i) {
       for (int j = 0; j <= i; ++j) {
         if (v[i].column == Node::kNone || v[j].column == Node::kNone) continue;
         gram.contributions.push_back({i, j, 0, {v[i].scale, v[j].scale}});
-        pairs.emplace_back(v[i].column, v[j].column);
+        auto& [left, right] = pairs.emplace_back(v[i].column, v[j].column);
         // A single row is best summed with its own column on the left.
-        auto& [left, right] = pairs.back();
         if (first_row == 0 && left < right) std::swap(left, right);
+        products[left].insert(right);
       }
     }
   }
-  std::vector<std::pair<int, int>> sums = pairs;
-  std::sort(sums.begin(), sums.end());
-  sums.erase(std::unique(sums.begin(), sums.end()), sums.end());
+  const auto sums = GroupProducts(std::move(products), &gram);
   for (size_t k = 0; k < pairs.size(); ++k) {
-    gram.contributions[k].sum = static_cast<int32_t>(
-        std::lower_bound(sums.begin(), sums.end(), pairs[k]) - sums.begin());
-  }
-  for (const auto& [left, right] : sums) {
-    if (gram.groups.empty() || gram.groups.back().left != left) {
-      gram.groups.push_back({left, 0});
-    }
-    gram.rights.push_back(right);
-    gram.groups.back().end_sum = static_cast<int32_t>(gram.rights.size());
+    gram.contributions[k].sum = sums.at(pairs[k]);
   }
   return gram;
 }
@@ -77,6 +117,7 @@ Program Compile(const std::vector<Node>& tape, int num_variables,
   // The rows of [J r], and then J'r.
   std::vector<std::vector<Scaled>> vectors;
   if (order >= RowOrder::kGradient) vectors = function.Jacobian();
+  const int first_for_curvature = graph.size();
   if (order == RowOrder::kLossCurvature) {
     vectors.push_back(function.Project(vectors));
   }
@@ -97,8 +138,11 @@ Program Compile(const std::vector<Node>& tape, int num_variables,
 
   Program program;
   CodeGenerator code(&graph, &program);
-  code.Generate(function.guards(), outputs, scales);
-  for (const int i : outputs) program.outputs.push_back(code.ColumnOf(i));
+  code.Generate(function.guards(), outputs, scales, first_for_curvature);
+  for (const int i : outputs) {
+    (i < first_for_curvature ? program.outputs : program.curvature_outputs)
+        .push_back(code.ColumnOf(i));
+  }
   for (const int i : residuals) program.residuals.push_back(code.ColumnOf(i));
   std::vector<Entries> rows(vectors.size());
   for (size_t k = 0; k < vectors.size(); ++k) {

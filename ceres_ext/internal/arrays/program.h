@@ -51,10 +51,12 @@ struct Program {
   // The lower triangle of a weighted sum of outer products, from sums over the
   // rows of weight x left column x right column.
   struct Gram {
-    // The sums of one left column.
+    // Two left columns share each load of a right one. They take the rights
+    // from the end of the last group up to end_right, with two sums for each,
+    // or one if the second left is kNone.
     struct Group {
-      int32_t left;
-      int32_t end_sum;
+      std::array<int32_t, 2> lefts;
+      int32_t end_right;
     };
     // Entry (i, j) gains a sum times two uniforms.
     struct Contribution {
@@ -65,8 +67,8 @@ struct Program {
     };
 
     std::vector<Group> groups;
-    // For each sum.
     std::vector<int32_t> rights;
+    int num_sums = 0;
     std::vector<Contribution> contributions;
   };
 
@@ -82,10 +84,13 @@ struct Program {
   int row_size = 0;
   int num_columns = 0;
   std::vector<Instruction> instructions;
+  // These follow, and serve loss_curvature alone.
+  std::vector<Instruction> curvature_instructions;
   std::vector<Term> terms;
 
-  // The columns that hold results at the end, each listed once.
+  // The columns that hold the results of each list, each named once.
   std::vector<int32_t> outputs;
+  std::vector<int32_t> curvature_outputs;
   std::vector<int32_t> residuals;
   // Row-major.
   std::vector<Entry> jacobian;

@@ -77,11 +77,12 @@ HWY_INLINE RowMask RowsEqualTo(const double* column, double value) {
   return rows;
 }
 
-RowMask RunProgram(RowMask live, Machine* machine) {
+RowMask RunInstructions(const std::vector<Program::Instruction>& code,
+                        RowMask live, Machine* machine) {
   const Program::Term* terms = machine->program->terms.data();
   const double* uniforms = machine->uniforms.data();
   Column* columns = machine->columns.data();
-  for (const Program::Instruction& step : machine->program->instructions) {
+  for (const Program::Instruction& step : code) {
     if (step.node.op == Op::kAdd) {
       SumTerms(terms + step.first_term, terms + step.end_term, uniforms,
                columns, columns[step.results[0]].rows);
@@ -129,49 +130,116 @@ RowMask FiniteRows(const Machine& machine) {
   return rows;
 }
 
+// Adds the sums of one group, and returns their end.
+template <int kLefts>
+HWY_INLINE LaneSum* AddGroupSums(const Program::Gram::Group& group,
+                                 const int32_t* rights, const int32_t* end,
+                                 const Column* columns, const Column& weights,
+                                 LaneSum* sums) {
+  constexpr int kVectors = kLefts == 1 || kHasManyRegisters ? kTile : kTile / 2;
+  for (int first = 0; first < kBatchRows; first += kVectors * kLanes) {
+    Lanes lefts[kVectors][kLefts];
+    CERES_EXT_UNROLL
+    for (int k = 0; k < kVectors; ++k) {
+      const int i = first + k * kLanes;
+      const Lanes weight = Get(weights.rows + i);
+      CERES_EXT_UNROLL
+      for (int l = 0; l < kLefts; ++l) {
+        lefts[k][l] = hn::Mul(weight, Get(columns[group.lefts[l]].rows + i));
+      }
+    }
+    LaneSum* sum = sums;
+    for (const int32_t* right = rights; right != end; ++right, sum += kLefts) {
+      const double* column = columns[*right].rows + first;
+      Lanes totals[kLefts];
+      CERES_EXT_UNROLL
+      for (int l = 0; l < kLefts; ++l) totals[l] = Get(sum[l].lanes);
+      CERES_EXT_UNROLL
+      for (int k = 0; k < kVectors; ++k) {
+        const Lanes x = Get(column + k * kLanes);
+        CERES_EXT_UNROLL
+        for (int l = 0; l < kLefts; ++l) {
+          totals[l] = hn::MulAdd(lefts[k][l], x, totals[l]);
+        }
+      }
+      CERES_EXT_UNROLL
+      for (int l = 0; l < kLefts; ++l) Put(totals[l], sum[l].lanes);
+    }
+  }
+  return sums + kLefts * (end - rights);
+}
+
 void AddGramSums(const Program::Gram& gram, const Column* columns,
                  const Column& weights, LaneSum* sums) {
   const int32_t* rights = gram.rights.data();
-  for (int first = 0; first < kBatchRows; first += kTile * kLanes) {
-    int sum = 0;
-    for (const auto [left_column, end_sum] : gram.groups) {
-      Lanes left[kTile];
-      CERES_EXT_UNROLL
-      for (int k = 0; k < kTile; ++k) {
-        const int i = first + k * kLanes;
-        left[k] =
-            hn::Mul(Get(weights.rows + i), Get(columns[left_column].rows + i));
-      }
-      for (; sum < end_sum; ++sum) {
-        const double* right = columns[rights[sum]].rows + first;
-        Lanes even = Get(sums[sum].lanes);
-        Lanes odd = hn::Mul(left[1], Get(right + kLanes));
-        CERES_EXT_UNROLL
-        for (int k = 0; k < kTile; ++k) {
-          Lanes& chain = k % 2 == 0 ? even : odd;
-          if (k != 1)
-            chain = hn::MulAdd(left[k], Get(right + k * kLanes), chain);
-        }
-        Put(hn::Add(even, odd), sums[sum].lanes);
-      }
+  for (const Program::Gram::Group& group : gram.groups) {
+    const int32_t* end = gram.rights.data() + group.end_right;
+    sums = group.lefts[1] == Node::kNone
+               ? AddGroupSums<1>(group, rights, end, columns, weights, sums)
+               : AddGroupSums<2>(group, rights, end, columns, weights, sums);
+    rights = end;
+  }
+}
+
+// A weight of zero would not silence a NaN.
+void ZeroOtherRows(RowMask live, const std::vector<int32_t>& outputs,
+                   Column* columns) {
+  for (int i = 0; i < kBatchRows && live != kAllRows; i += kLanes) {
+    const LaneMask mask = MaskOf(live, i);
+    for (const int output : outputs) {
+      double* at = columns[output].rows + i;
+      Put(hn::IfThenElseZero(mask, Get(at)), at);
     }
   }
 }
 
-// Adds the loss's curvature where its weight has that sign, if it has anywhere.
-void AddLossCurvature(const Machine& machine, const Column& curvatures,
-                      double sign, LaneSum* sums) {
-  Column part;
+// Sets `part` to |weights| where they have that sign, and to zero elsewhere.
+// Returns whether they have it anywhere.
+bool SelectSign(const Column& weights, double sign, Column* part) {
   Lanes largest = Splat(0.0);
   for (int i = 0; i < kBatchRows; i += kLanes) {
-    const Lanes weight = hn::Mul(Splat(sign), Get(curvatures.rows + i));
+    const Lanes weight = hn::Mul(Splat(sign), Get(weights.rows + i));
     const Lanes kept = hn::IfThenElseZero(hn::Gt(weight, Splat(0.0)), weight);
-    Put(kept, part.rows + i);
+    Put(kept, part->rows + i);
     largest = hn::Max(largest, kept);
   }
-  if (hn::AllTrue(Doubles(), hn::Eq(largest, Splat(0.0)))) return;
-  AddGramSums(machine.program->loss_curvature, machine.columns.data(), part,
-              sums);
+  return !hn::AllTrue(Doubles(), hn::Eq(largest, Splat(0.0)));
+}
+
+void AddLossCurvature(RowMask live, const Column& weights, Machine* machine,
+                      BatchSums* sums) {
+  Column below;
+  Column above;
+  const bool concave = sums->adds_concave && SelectSign(weights, -1.0, &below);
+  const bool convex = !sums->convex.empty() && SelectSign(weights, 1.0, &above);
+  if (!concave && !convex) return;
+  const Program& program = *machine->program;
+  const Program::Gram& gram = program.loss_curvature;
+  Column* columns = machine->columns.data();
+  RunInstructions(program.curvature_instructions, live, machine);
+  ZeroOtherRows(live, program.curvature_outputs, columns);
+  if (concave) AddGramSums(gram, columns, below, sums->concave.data());
+  if (convex) AddGramSums(gram, columns, above, sums->convex.data());
+}
+
+HWY_INLINE void SumSquares(const std::vector<int32_t>& residuals,
+                           const Column* columns, Column* squares) {
+  for (int first = 0; first < kBatchRows; first += kTile * kLanes) {
+    Lanes sums[kTile];
+    CERES_EXT_UNROLL
+    for (Lanes& sum : sums) sum = Splat(0.0);
+    for (const int residual : residuals) {
+      CERES_EXT_UNROLL
+      for (int k = 0; k < kTile; ++k) {
+        const Lanes r = Get(columns[residual].rows + first + k * kLanes);
+        sums[k] = hn::MulAdd(r, r, sums[k]);
+      }
+    }
+    CERES_EXT_UNROLL
+    for (int k = 0; k < kTile; ++k) {
+      Put(sums[k], squares->rows + first + k * kLanes);
+    }
+  }
 }
 
 void AddFourthPowers(const Machine& machine, const Column& weights,
@@ -191,38 +259,24 @@ void AddBatch(RowMask live, const Column* weights, const RowLoss& loss,
               Machine* machine, BatchSums* sums) {
   const Program& program = *machine->program;
   Column* columns = machine->columns.data();
+  ZeroOtherRows(live, program.outputs, columns);
   LossColumns x;
+  x.wants_weights = !sums->gauss_newton.empty();
+  x.only_residual =
+      program.residuals.size() == 1 ? &columns[program.residuals[0]] : nullptr;
   for (int i = 0; i < kBatchRows; i += kLanes) {
     Lanes weight = weights == nullptr ? Splat(1.0) : Get(weights->rows + i);
-    if (live != kAllRows) {
-      // A weight of zero would not silence a NaN.
-      const LaneMask mask = MaskOf(live, i);
-      weight = hn::IfThenElseZero(mask, weight);
-      for (const int output : program.outputs) {
-        double* at = columns[output].rows + i;
-        Put(hn::IfThenElseZero(mask, Get(at)), at);
-      }
-    }
-    Lanes square = Splat(0.0);
-    for (const int residual : program.residuals) {
-      const Lanes r = Get(columns[residual].rows + i);
-      square = hn::MulAdd(r, r, square);
-    }
+    if (live != kAllRows) weight = hn::IfThenElseZero(MaskOf(live, i), weight);
     Put(weight, x.weights.rows + i);
-    Put(square, x.squares.rows + i);
   }
+  SumSquares(program.residuals, columns, &x.squares);
   const Lanes cost = ApplyRowLoss(loss, live, &x);
   Put(hn::Add(Get(sums->cost.lanes), cost), sums->cost.lanes);
   if (!sums->gauss_newton.empty()) {
     AddGramSums(program.gauss_newton, columns, x.slopes,
                 sums->gauss_newton.data());
   }
-  if (!sums->concave.empty()) {
-    AddLossCurvature(*machine, x.curvatures, -1.0, sums->concave.data());
-  }
-  if (!sums->convex.empty()) {
-    AddLossCurvature(*machine, x.curvatures, 1.0, sums->convex.data());
-  }
+  AddLossCurvature(live, x.curvatures, machine, sums);
   if (!sums->fourth_powers.empty()) {
     AddFourthPowers(*machine, x.slopes, sums->fourth_powers.data());
   }
@@ -235,7 +289,7 @@ HWY_AFTER_NAMESPACE();
 namespace ceres_ext::internal {
 
 HWY_EXPORT(LoadRows);
-HWY_EXPORT(RunProgram);
+HWY_EXPORT(RunInstructions);
 HWY_EXPORT(FiniteRows);
 HWY_EXPORT(AddBatch);
 
@@ -245,7 +299,8 @@ void LoadRows(const Table& table, int size, const int32_t* rows,
 }
 
 RowMask RunProgram(RowMask live, Machine* machine) {
-  return HWY_DYNAMIC_DISPATCH(RunProgram)(live, machine);
+  return HWY_DYNAMIC_DISPATCH(RunInstructions)(machine->program->instructions,
+                                               live, machine);
 }
 
 RowMask FiniteRows(const Machine& machine) {

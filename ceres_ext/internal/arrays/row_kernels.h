@@ -54,12 +54,15 @@ struct BatchSums {
   // where rho'' is below zero and above it.
   std::vector<LaneSum> concave;
   std::vector<LaneSum> convex;
+  // Whether the next batch is to add to `concave`.
+  bool adds_concave = false;
   // Of (w rho' c^2)^2, for each column c, of which only outputs count.
   std::vector<LaneSum> fourth_powers;
 };
 
-// Transposes the first `size` numbers of kBatchRows rows into columns.
-// `upcoming` lists as many rows that are worth prefetching, or is null.
+// Transposes the first `size` numbers of kBatchRows rows into columns. The
+// rows ascend, but the last may repeat. `upcoming` lists as many rows that are
+// worth prefetching, or is null.
 void LoadRows(const Table& table, int size, const int32_t* rows,
               const int32_t* upcoming, Column* columns);
 

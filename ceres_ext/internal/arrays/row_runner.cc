@@ -125,6 +125,7 @@ bool RowRunner::RunBranch() {
 // The results of the Jets become the rows of a linear model, whose program
 // hands them to the sink like any other.
 bool RowRunner::RunJets() {
+  std::sort(for_jets_.begin(), for_jets_.end());
   TraceLinearModel();
   Start();
   const int row_size = machine_.program->row_size;

@@ -11,8 +11,11 @@ namespace {
 
 // A sample is worth minimizing from this many rows per parameter and array.
 constexpr int kUsefulRowsPerParameter = 24;
-// The negative curvature of a loss is only trusted as an average of many.
+// The negative curvature of a loss is only trusted as an average of many. Where
+// there are more rows, some batches stand for the rest: an error in it can slow
+// the last steps, but leaves the Hessian below that of Gauss-Newton.
 constexpr int64_t kNewtonRowsPerParameter = 200;
+constexpr int64_t kMaxNewtonPeriod = 16;
 // A sample is thin if a parameter's curvature rests on fewer rows than this.
 constexpr double kThinRows = 8;
 
@@ -150,13 +153,17 @@ std::vector<ArrayObjective::Piece> ArrayObjective::Cut(const Samples& samples,
   for (size_t i = 0; i < arrays_.size(); ++i) {
     const Array& array = arrays_[i];
     const int64_t size = samples[i].size();
-    const RowSumRequest request = {{array.function, array.parameters.data(),
-                                    array.variables.data(), array.width, order},
-                                   array.loss,
-                                   has_hessian &&
-                                       shape_.has_negative_curvature &&
-                                       array.loss.kind != RowLoss::Kind::kNone,
-                                   has_hessian && size < all_rows_[i].size()};
+    const bool bends = has_hessian && shape_.has_negative_curvature &&
+                       array.loss.kind != RowLoss::Kind::kNone;
+    const RowSumRequest request = {
+        {array.function, array.parameters.data(), array.variables.data(),
+         array.width, order},
+        array.loss,
+        bends ? static_cast<int>(std::clamp<int64_t>(
+                    size / (kNewtonRowsPerParameter * array.width), 1,
+                    kMaxNewtonPeriod))
+              : 0,
+        has_hessian && size < all_rows_[i].size()};
     const int64_t least =
         kShortPiece / (array.function->is_vectorized() ? 1 : kRowsPerJetRow);
     const int64_t length =

@@ -109,7 +109,7 @@ TEST(Arrays, SumTheNegativeCurvatureOfALoss) {
       EXPECT_TRUE(SumRows(
           {{&array, parameters, variables, 1, internal::RowOrder::kGaussNewton},
            internal::RowLoss(loss.get()),
-           true},
+           1},
           internal::RowSample(200), 0, 200, &sums));
       return sums;
     };
