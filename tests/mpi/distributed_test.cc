@@ -2,11 +2,13 @@
 // the reference. No test may leave early on one rank, so there is no ASSERT.
 
 #include <cmath>
+#include <deque>
 #include <functional>
 #include <vector>
 
 #include "ceres/loss_function.h"
 #include "ceres/manifold.h"
+#include "ceres_ext/autodiff_residual_array.h"
 #include "ceres_ext/mpi_communicator.h"
 #include "tests/ceres_ext/testing/checks.h"
 #include "tests/ceres_ext/testing/logistic.h"
@@ -104,6 +106,33 @@ TEST_F(Distributed, SampledWithAManifoldABoundAndThreads) {
     w->problem.SetParameterLowerBound(&w->x[4], 1, -1);
   }
   options_.num_threads = 2;
+  EXPECT_TRUE(WasSampled(ExpectTheSingleProcessOptimum()));
+}
+
+struct Growth {
+  template <typename T>
+  bool operator()(const T* row, const T* p, T* r) const {
+    r[0] = exp(p[0] * row[0] + p[1]) - row[1];
+    return true;
+  }
+};
+
+// The second rank's array is empty.
+TEST_F(Distributed, ResidualArrays) {
+  const ceres::HuberLoss loss(0.3);
+  std::deque<std::vector<double>> tables;
+  Share({2}, [&](int rank, const auto& blocks, ceres::Problem* problem) {
+    Random random(rank);
+    const int count = rank == 1 ? 0 : 20000 + 3000 * rank;
+    std::vector<double>& rows = tables.emplace_back();
+    for (int i = 0; i < count; ++i) {
+      const double t = rank + random.Uniform(0, 1);
+      rows.insert(rows.end(), {t, std::exp(0.3 * t) + random.Uniform(0, 1)});
+    }
+    problem->AddResidualBlock(new AutoDiffResidualArray<Growth, 1, 2, 2>(
+                                  new Growth, rows.data(), count, &loss),
+                              nullptr, blocks[0]);
+  });
   EXPECT_TRUE(WasSampled(ExpectTheSingleProcessOptimum()));
 }
 

@@ -7,6 +7,7 @@
 #ifndef TOOLS_RESIDUAL_ARRAY_BENCHMARK_MODELS_H_
 #define TOOLS_RESIDUAL_ARRAY_BENCHMARK_MODELS_H_
 
+#include <algorithm>
 #include <cmath>
 
 #include "Eigen/Geometry"
@@ -163,7 +164,7 @@ struct ImageModel : PoseModel<1, 4> {
 
   struct Analytic : RigidMotion {
     Analytic(const ImageModel& model, const double* q, const double* t)
-        : RigidMotion(q, t), level(*model.level), image(model.image) {}
+        : RigidMotion(q, t), level(*model.level) {}
 
     void operator()(const double* row, Residual* r, Transposed* j) const {
       const Eigen::Vector3d turned = rotation * Vector3At(row);
@@ -194,17 +195,24 @@ struct ImageModel : PoseModel<1, 4> {
     // The brightness, and its derivatives down and across.
     Eigen::Vector3d Sample(double r, double c) const {
       const int width = level.next.width;
-      if (!(r >= 1 && c >= 1 && r < level.next.height - 2 && c < width - 2)) {
-        Eigen::Vector3d f;
-        image.Evaluate(r, c, &f[0], &f[1], &f[2]);
-        return f;
+      const int height = level.next.height;
+      // Truncation rounds down once the position is positive.
+      r = std::max(-2.0, std::min(r, height + 1.0));
+      c = std::max(-2.0, std::min(c, width + 1.0));
+      const int top = static_cast<int>(r + 2) - 2;
+      const int left = static_cast<int>(c + 2) - 2;
+      const float* pixels = level.next.pixels.data();
+      Eigen::Matrix4d patch;
+      if (top >= 1 && left >= 1 && top < height - 2 && left < width - 2) {
+        patch = Eigen::Matrix4f::Map(pixels + (top - 1) * width + left - 1,
+                                     Eigen::OuterStride<>(width))
+                    .cast<double>();
+      } else {
+        for (int i = 0; i < 16; ++i) {
+          patch(i) = pixels[std::clamp(top - 1 + i / 4, 0, height - 1) * width +
+                            std::clamp(left - 1 + i % 4, 0, width - 1)];
+        }
       }
-      const auto top = static_cast<int>(r);
-      const auto left = static_cast<int>(c);
-      const Eigen::Matrix4d patch =
-          Eigen::Matrix4f::Map(&level.next.pixels[(top - 1) * width + left - 1],
-                               Eigen::OuterStride<>(width))
-              .cast<double>();
       const Eigen::Matrix<double, 4, 2> across = Weights(c - left);
       const Eigen::Matrix<double, 4, 2> line = patch * Weights(r - top);
       return {across.col(0).dot(line.col(0)), across.col(0).dot(line.col(1)),
@@ -212,7 +220,6 @@ struct ImageModel : PoseModel<1, 4> {
     }
 
     const ImageLevel& level;
-    ImageInterpolator image;
   };
 
   const ImageLevel* level;

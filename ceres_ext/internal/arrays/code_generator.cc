@@ -42,7 +42,7 @@ void CodeGenerator::SelectInstructions(const std::vector<int>& roots) {
   std::vector<std::array<int, 2>> slopes(size, {Node::kNone, Node::kNone});
   for (int i = size - 1; i >= 0; --i) {
     const Node node = graph_.node(i);
-    if (!needs_column[i] || node.op == Op::kRow) continue;
+    if (!needs_column[i] || node.op == Op::kRow || i == Graph::kOne) continue;
     if (node.op == Op::kImageSlope) {
       slopes[node.operands[0]][node.index] = i;
       needs_column[node.operands[0]] = true;
@@ -143,7 +143,9 @@ void CodeGenerator::AssignColumns(const std::vector<int>& outputs) {
     columns_[i] = node.index;
     program_.row_size = std::max(program_.row_size, node.index + 1);
   }
-  program_.num_columns = program_.row_size;
+  program_.ones = columns_[Graph::kOne] = program_.row_size;
+  last_use[Graph::kOne] = std::numeric_limits<int>::max();
+  program_.num_columns = program_.row_size + 1;
   std::vector<int> free;
   for (int i = 0; i < static_cast<int>(code.size()); ++i) {
     for (int32_t& result : code[i].results) {

@@ -8,6 +8,8 @@
 #define CERES_EXT_INTERNAL_ARRAYS_IMAGE_INL_H_
 #endif
 
+#include <algorithm>
+#include <cmath>
 #include <cstring>
 #include <type_traits>
 
@@ -69,19 +71,39 @@ HWY_INLINE void LoadTaps(const T* pixels, Lanes* taps) {
   }
 }
 
-// Samples where all kTaps x kTaps pixels lie inside the image, and returns
-// those rows.
+// Copies the kTaps x kTaps pixels from (top, left) on to the i-th place of each
+// line of patches. The pixels at the border continue outwards.
 template <int kTaps, typename T>
-RowMask SampleInterior(const ImageInterpolator& image, ImageColumns x) {
+HWY_INLINE void CopyPatchAtBorder(const ImageInterpolator& image, int top,
+                                  int left, int i,
+                                  T (*patches)[kBatchRows * kTaps]) {
+  CERES_EXT_UNROLL
+  for (int k = 0; k < kTaps; ++k) {
+    const T* line =
+        static_cast<const T*>(image.pixels()) +
+        std::clamp(top + k, 0, image.num_rows() - 1) * image.stride();
+    CERES_EXT_UNROLL
+    for (int j = 0; j < kTaps; ++j) {
+      patches[k][i * kTaps + j] =
+          line[std::clamp(left + j, 0, image.num_columns() - 1)];
+    }
+  }
+}
+
+// Samples the live rows whose position is moderate, and returns them.
+template <int kTaps, typename T>
+RowMask SampleLanes(const ImageInterpolator& image, ImageColumns x,
+                    RowMask live) {
   if (image.num_rows() < kTaps || image.num_columns() < kTaps) return 0;
   constexpr int kBefore = kTaps / 2 - 1;
+  constexpr double kModerate = 1e9;
   const hn::Rebind<int32_t, Doubles> integers;
   const auto is_inside = [](Lanes position, int size) HWY_ATTR {
     return hn::And(hn::Ge(position, Splat(kBefore)),
                    hn::Lt(position, Splat(size - 1 - kBefore)));
   };
   const int stride = image.stride();
-  RowMask interior = 0;
+  RowMask done = 0;
   int32_t corners[kBatchRows];
   for (int i = 0; i < kBatchRows; i += kLanes) {
     const Lanes r = Get(x.r + i);
@@ -93,18 +115,26 @@ RowMask SampleInterior(const ImageInterpolator& image, ImageColumns x) {
                    hn::Sub(hn::Floor(c), Splat(kBefore)));
     hn::StoreU(hn::DemoteTo(integers, hn::IfThenElseZero(inside, corner)),
                integers, corners + i);
-    interior |= BitsOf(inside, i);
+    done |= BitsOf(inside, i);
   }
 
   alignas(64) T patches[kTaps][kBatchRows * kTaps];
+  const auto* pixels = static_cast<const T*>(image.pixels());
   for (int i = 0; i < kBatchRows; ++i) {
-    const T* pixels = static_cast<const T*>(image.pixels()) + corners[i];
+    const T* corner = pixels + corners[i];
     CERES_EXT_UNROLL
     for (int k = 0; k < kTaps; ++k) {
-      std::memcpy(patches[k] + i * kTaps, pixels + k * stride,
+      std::memcpy(patches[k] + i * kTaps, corner + k * stride,
                   kTaps * sizeof(T));
     }
   }
+  ForEachRow(live & ~done, [&](int i) HWY_ATTR {
+    if (!(std::abs(x.r[i]) + std::abs(x.c[i]) < kModerate)) return;
+    CopyPatchAtBorder<kTaps, T>(
+        image, static_cast<int>(std::floor(x.r[i])) - kBefore,
+        static_cast<int>(std::floor(x.c[i])) - kBefore, i, patches);
+    done |= RowMask{1} << i;
+  });
 
   for (int i = 0; i < kBatchRows; i += kLanes) {
     const Lanes down = hn::Sub(Get(x.r + i), hn::Floor(Get(x.r + i)));
@@ -125,23 +155,23 @@ RowMask SampleInterior(const ImageInterpolator& image, ImageColumns x) {
     Interpolate<kTaps>(slopes, down, &value, &slope);
     Put(value, x.by_c + i);
   }
-  return interior;
+  return done;
 }
 
 template <typename T>
-RowMask SampleInteriorOf(const ImageInterpolator& image, ImageColumns x) {
+RowMask SampleAs(const ImageInterpolator& image, ImageColumns x, RowMask live) {
   return image.method() == ImageInterpolator::BILINEAR
-             ? SampleInterior<2, T>(image, x)
-             : SampleInterior<4, T>(image, x);
+             ? SampleLanes<2, T>(image, x, live)
+             : SampleLanes<4, T>(image, x, live);
 }
 
 inline void SampleImage(const ImageInterpolator& image, const ImageColumns& x,
                         RowMask live) {
   using Type = ImageInterpolator::PixelType;
   const RowMask done =
-      image.pixel_type() == Type::kByte    ? SampleInteriorOf<uint8_t>(image, x)
-      : image.pixel_type() == Type::kFloat ? SampleInteriorOf<float>(image, x)
-                                           : SampleInteriorOf<double>(image, x);
+      image.pixel_type() == Type::kByte    ? SampleAs<uint8_t>(image, x, live)
+      : image.pixel_type() == Type::kFloat ? SampleAs<float>(image, x, live)
+                                           : SampleAs<double>(image, x, live);
   ForEachRow(live & ~done, [&](int i) {
     image.Evaluate(x.r[i], x.c[i], x.value + i, x.by_r + i, x.by_c + i);
   });

@@ -70,42 +70,52 @@ HWY_INLINE Rho RhoOf(Lanes s, [[maybe_unused]] const double* only_residual,
 // 2 w rho''.
 struct LossColumns {
   Column squares;
-  Column weights;
   Column slopes;
   Column curvatures;
+};
+
+struct LossArguments {
+  const double* weights;
   // Null unless a row has one residual.
-  const Column* only_residual;
-  // If not, the cost alone is computed.
-  bool wants_weights;
+  const double* only_residual;
+  bool wants_slopes;
+  bool wants_curvatures;
+  // See Program::weighs_by_residual.
+  bool weighs_by_residual;
 };
 
 // Writes the weights of the rows from i on, and returns `cost` plus theirs.
-HWY_INLINE Lanes Weigh(const Rho& rho, int i, Lanes cost, LossColumns* x) {
-  const Lanes w = Get(x->weights.rows + i);
-  if (x->wants_weights) {
-    Put(hn::Mul(w, rho.slope), x->slopes.rows + i);
+HWY_INLINE Lanes Weigh(const Rho& rho, const LossArguments& in, int i,
+                       Lanes cost, LossColumns* x) {
+  const Lanes w = Get(in.weights + i);
+  // A bounded loss would hide a residual that is not finite, but 0 s does not.
+  const Lanes value =
+      hn::MulAdd(Get(x->squares.rows + i), Splat(0.0), rho.value);
+  if (in.wants_slopes) {
+    const Lanes factor =
+        in.weighs_by_residual ? hn::Mul(w, Get(in.only_residual + i)) : w;
+    Put(hn::Mul(factor, rho.slope), x->slopes.rows + i);
+  }
+  if (in.wants_curvatures) {
     Put(hn::Mul(hn::Add(w, w), rho.curvature), x->curvatures.rows + i);
   }
-  // A bounded loss would hide a residual that is not finite, but 0 s does not.
-  return hn::MulAdd(
-      w, hn::MulAdd(Get(x->squares.rows + i), Splat(0.0), rho.value), cost);
+  return hn::MulAdd(w, value, cost);
 }
 
 template <RowLoss::Kind kKind>
-Lanes ApplyKnownLoss(double scale, LossColumns* x) {
+Lanes ApplyKnownLoss(double scale, LossArguments in, LossColumns* x) {
   const double inverse = kKind == RowLoss::Kind::kNone ? 0.0 : 1.0 / scale;
   Lanes cost = Splat(0.0);
   for (int i = 0; i < kBatchRows; i += kLanes) {
-    const double* only =
-        x->only_residual ? x->only_residual->rows + i : nullptr;
+    const double* only = in.only_residual ? in.only_residual + i : nullptr;
     cost = Weigh(RhoOf<kKind>(Get(x->squares.rows + i), only, scale, inverse),
-                 i, cost, x);
+                 in, i, cost, x);
   }
   return cost;
 }
 
 inline Lanes ApplyOtherLoss(const ceres::LossFunction& loss, RowMask live,
-                            LossColumns* x) {
+                            LossArguments in, LossColumns* x) {
   Column rho[3] = {};
   ForEachRow(live, [&](int i) {
     double values[3] = {};
@@ -115,33 +125,33 @@ inline Lanes ApplyOtherLoss(const ceres::LossFunction& loss, RowMask live,
   Lanes cost = Splat(0.0);
   for (int i = 0; i < kBatchRows; i += kLanes) {
     cost = Weigh(
-        {Get(rho[0].rows + i), Get(rho[1].rows + i), Get(rho[2].rows + i)}, i,
-        cost, x);
+        {Get(rho[0].rows + i), Get(rho[1].rows + i), Get(rho[2].rows + i)}, in,
+        i, cost, x);
   }
   return cost;
 }
 
 // Returns the sum of w rho.
 HWY_INLINE Lanes ApplyRowLoss(const RowLoss& loss, RowMask live,
-                              LossColumns* x) {
+                              const LossArguments& in, LossColumns* x) {
   using Kind = RowLoss::Kind;
   switch (loss.kind) {
     case Kind::kNone:
-      return ApplyKnownLoss<Kind::kNone>(loss.scale, x);
+      return ApplyKnownLoss<Kind::kNone>(loss.scale, in, x);
     case Kind::kArctan:
-      return ApplyKnownLoss<Kind::kArctan>(loss.scale, x);
+      return ApplyKnownLoss<Kind::kArctan>(loss.scale, in, x);
     case Kind::kCauchy:
-      return ApplyKnownLoss<Kind::kCauchy>(loss.scale, x);
+      return ApplyKnownLoss<Kind::kCauchy>(loss.scale, in, x);
     case Kind::kHuber:
-      return ApplyKnownLoss<Kind::kHuber>(loss.scale, x);
+      return ApplyKnownLoss<Kind::kHuber>(loss.scale, in, x);
     case Kind::kSoftLOne:
-      return ApplyKnownLoss<Kind::kSoftLOne>(loss.scale, x);
+      return ApplyKnownLoss<Kind::kSoftLOne>(loss.scale, in, x);
     case Kind::kTukey:
-      return ApplyKnownLoss<Kind::kTukey>(loss.scale, x);
+      return ApplyKnownLoss<Kind::kTukey>(loss.scale, in, x);
     case Kind::kOther:
       break;
   }
-  return ApplyOtherLoss(*loss.function, live, x);
+  return ApplyOtherLoss(*loss.function, live, in, x);
 }
 
 }  // namespace ceres_ext::internal::HWY_NAMESPACE

@@ -14,7 +14,10 @@ namespace ceres_ext::internal {
 // What a pass over rows computes. Each level includes those before it.
 enum class RowOrder : int32_t {
   kValue,
+  // The sum of rho' J'r, without forming J.
   kGradient,
+  // The same, from the entries of J.
+  kJacobian,
   // The sum of rho' J'J.
   kGaussNewton,
   // The sum of 2 rho'' J'r r'J.
@@ -83,19 +86,24 @@ struct Program {
   // A batch starts with its rows in the first row_size columns.
   int row_size = 0;
   int num_columns = 0;
+  // Holds ones, and no instruction writes to it.
+  int32_t ones = 0;
   std::vector<Instruction> instructions;
   // These follow, and serve loss_curvature alone.
   std::vector<Instruction> curvature_instructions;
   std::vector<Term> terms;
 
-  // The columns that hold the results of each list, each named once.
+  // The columns that hold the results of each list, each named once, apart from
+  // the ones.
   std::vector<int32_t> outputs;
   std::vector<int32_t> curvature_outputs;
   std::vector<int32_t> residuals;
-  // Row-major.
+  // Row-major, from RowOrder::kJacobian on.
   std::vector<Entry> jacobian;
   // Of the rows of [J r]. Its last row is the gradient.
   Gram gauss_newton;
+  // Its sums lack a factor of the one residual, which is to go in their weight.
+  bool weighs_by_residual = false;
   // Of J'r.
   Gram loss_curvature;
 };

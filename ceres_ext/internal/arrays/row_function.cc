@@ -74,45 +74,68 @@ RowFunction::SparseGradient RowFunction::ForwardStep(int i) {
   return {sums.begin(), sums.end()};
 }
 
-std::vector<Scaled> RowFunction::ReverseSweep(int residual) {
-  // The terms of the residual's derivative by each node, and by each variable.
-  std::vector<std::vector<Scaled>> adjoints(residual + 1);
-  std::vector<std::vector<Scaled>> terms(num_variables_);
-  adjoints[residual] = {{Graph::kOne, Graph::kOne}};
-  for (int i = residual; i >= 0; --i) {
-    const Scaled adjoint = Sum(std::move(adjoints[i]));
-    if (adjoint.scale == Graph::kZero) continue;
+void RowFunction::ForwardSweep() {
+  gradients_.resize(tape_.size());
+  for (int i = 0; i < static_cast<int>(tape_.size()); ++i) {
+    if (tape_[i].op != Op::kResidual && is_active_[i] &&
+        !graph_.is_varying(values_[i])) {
+      gradients_[i] = ForwardStep(i);
+    }
+  }
+}
+
+RowFunction::Adjoints RowFunction::ReverseSweep(Adjoints adjoints,
+                                                bool keeps_apart) {
+  Adjoints terms(num_variables_);
+  for (int i = static_cast<int>(adjoints.size()) - 1; i >= 0; --i) {
+    if (!is_active_[i] || adjoints[i].empty()) continue;
     if (!graph_.is_varying(values_[i])) {
-      for (const auto& [variable, inner] : gradients_[i]) {
-        terms[variable].push_back(Product(adjoint, Split(inner)));
+      if (!keeps_apart) adjoints[i] = {Sum(std::move(adjoints[i]))};
+      for (const Scaled& adjoint : Merge(std::move(adjoints[i]))) {
+        for (const auto& [variable, inner] : gradients_[i]) {
+          terms[variable].push_back(Product(adjoint, Split(inner)));
+        }
       }
       continue;
     }
-    for (int k = 0; k < 3; ++k) {
+    const Scaled adjoint = Sum(std::move(adjoints[i]));
+    for (int k = 0; k < 3 && adjoint.scale != Graph::kZero; ++k) {
       if (!IsActive(tape_[i].operands[k])) continue;
       adjoints[tape_[i].operands[k]].push_back(Product(
           adjoint,
           Split(PartialDerivative(Translate(i), values_[i], k, &graph_))));
     }
   }
-  std::vector<Scaled> gradient;
-  gradient.reserve(terms.size());
-  for (std::vector<Scaled>& sum : terms)
-    gradient.push_back(Sum(std::move(sum)));
-  return gradient;
+  return terms;
 }
 
 std::vector<std::vector<Scaled>> RowFunction::Jacobian() {
-  gradients_.resize(tape_.size());
+  ForwardSweep();
   std::vector<std::vector<Scaled>> jacobian;
-  for (int i = 0; i < static_cast<int>(tape_.size()); ++i) {
-    if (tape_[i].op == Op::kResidual) {
-      jacobian.push_back(ReverseSweep(tape_[i].operands[0]));
-    } else if (is_active_[i] && !graph_.is_varying(values_[i])) {
-      gradients_[i] = ForwardStep(i);
+  for (const Node& node : tape_) {
+    if (node.op != Op::kResidual) continue;
+    Adjoints seeds(node.operands[0] + 1);
+    seeds.back() = {{Graph::kOne, Graph::kOne}};
+    std::vector<Scaled>& row = jacobian.emplace_back();
+    for (std::vector<Scaled>& terms : ReverseSweep(std::move(seeds), false)) {
+      row.push_back(Sum(std::move(terms)));
     }
   }
   return jacobian;
+}
+
+std::vector<std::vector<Scaled>> RowFunction::GradientTerms() {
+  ForwardSweep();
+  Adjoints seeds(tape_.size());
+  for (const Node& node : tape_) {
+    if (node.op != Op::kResidual) continue;
+    const int residual = node.operands[0];
+    seeds[residual].push_back(
+        Split(residuals_.size() == 1 ? Graph::kOne : values_[residual]));
+  }
+  Adjoints gradient = ReverseSweep(std::move(seeds), true);
+  for (std::vector<Scaled>& terms : gradient) terms = Merge(std::move(terms));
+  return gradient;
 }
 
 std::vector<Scaled> RowFunction::Project(
@@ -145,7 +168,7 @@ Scaled RowFunction::Product(const Scaled& x, const Scaled& y) {
           graph_.Multiply(x.factor, y.factor)};
 }
 
-Scaled RowFunction::Sum(std::vector<Scaled> terms) {
+std::vector<Scaled> RowFunction::Merge(std::vector<Scaled> terms) {
   std::stable_sort(terms.begin(), terms.end(),
                    [](auto& x, auto& y) { return x.factor < y.factor; });
   std::vector<Scaled> distinct;
@@ -157,6 +180,11 @@ Scaled RowFunction::Sum(std::vector<Scaled> terms) {
       distinct.back().scale = graph_.Add(distinct.back().scale, term.scale);
     }
   }
+  return distinct;
+}
+
+Scaled RowFunction::Sum(std::vector<Scaled> terms) {
+  const std::vector<Scaled> distinct = Merge(std::move(terms));
   if (distinct.size() <= 1) return distinct.empty() ? Scaled() : distinct[0];
   int sum = Node::kNone;
   for (const Scaled& term : distinct) {

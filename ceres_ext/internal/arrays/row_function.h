@@ -19,7 +19,7 @@ struct Scaled {
 //
 // What depends on the parameters alone, such as a rotation matrix, is
 // differentiated in forward mode, once for all rows. The rest is differentiated
-// in reverse mode, for each residual. Derivatives that are always zero are left
+// in reverse mode. Derivatives that are always zero are left
 // out.
 class RowFunction {
  public:
@@ -31,6 +31,9 @@ class RowFunction {
 
   // The rows of J.
   std::vector<std::vector<Scaled>> Jacobian();
+  // For each variable, terms that add up to its entry of J'r, or of J if there
+  // is one residual. It takes one sweep, however many residuals there are.
+  std::vector<std::vector<Scaled>> GradientTerms();
   // J'r.
   std::vector<Scaled> Project(const std::vector<std::vector<Scaled>>& jacobian);
 
@@ -46,11 +49,19 @@ class RowFunction {
     return operand != Node::kNone && is_active_[operand];
   }
 
+  // For each node of the tape, or each variable, the terms of a derivative.
+  using Adjoints = std::vector<std::vector<Scaled>>;
+
+  void ForwardSweep();
   SparseGradient ForwardStep(int i);
-  std::vector<Scaled> ReverseSweep(int residual);
+  // Carries the adjoints of nodes back to the variables. Unless `keeps_apart`,
+  // those of a uniform node are added up before they are passed on.
+  Adjoints ReverseSweep(Adjoints adjoints, bool keeps_apart);
 
   Scaled Split(int expression);
   Scaled Product(const Scaled& x, const Scaled& y);
+  // One term for each distinct factor.
+  std::vector<Scaled> Merge(std::vector<Scaled> terms);
   Scaled Sum(std::vector<Scaled> terms);
 
   const std::vector<Node>& tape_;

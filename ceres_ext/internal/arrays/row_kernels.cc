@@ -11,6 +11,7 @@
 #include "ceres_ext/internal/arrays/functions-inl.h"
 #include "ceres_ext/internal/arrays/image-inl.h"
 #include "ceres_ext/internal/arrays/losses-inl.h"
+#include "ceres_ext/internal/arrays/sums-inl.h"
 #include "ceres_ext/internal/arrays/transpose-inl.h"
 #include "hwy/highway.h"
 
@@ -18,54 +19,13 @@ HWY_BEFORE_NAMESPACE();
 namespace ceres_ext::internal::HWY_NAMESPACE {
 
 void LoadRows(const Table& table, int size, const int32_t* rows,
-              const int32_t* upcoming, Column* columns) {
+              Column* columns) {
   if (table.holds_floats) {
     TransposeRows(static_cast<const float*>(table.data), table.stride, size,
-                  rows, upcoming, columns);
+                  rows, columns);
   } else {
     TransposeRows(static_cast<const double*>(table.data), table.stride, size,
-                  rows, upcoming, columns);
-  }
-}
-
-// Adds a term to the tile that starts at the row `first`.
-HWY_INLINE void AddTerm(const Program::Term& term, const double* uniforms,
-                        const Column* columns, int first, Lanes* sums) {
-  const Lanes u = Splat(uniforms[term.u]);
-  if (term.a == Node::kNone) {
-    CERES_EXT_UNROLL
-    for (int k = 0; k < kTile; ++k) sums[k] = hn::Add(sums[k], u);
-    return;
-  }
-  const double* a = columns[term.a].rows + first;
-  if (term.b == Node::kNone) {
-    CERES_EXT_UNROLL
-    for (int k = 0; k < kTile; ++k) {
-      sums[k] = hn::MulAdd(u, Get(a + k * kLanes), sums[k]);
-    }
-    return;
-  }
-  const double* b = columns[term.b].rows + first;
-  CERES_EXT_UNROLL
-  for (int k = 0; k < kTile; ++k) {
-    sums[k] = hn::MulAdd(hn::Mul(u, Get(a + k * kLanes)), Get(b + k * kLanes),
-                         sums[k]);
-  }
-}
-
-HWY_INLINE void SumTerms(const Program::Term* begin, const Program::Term* end,
-                         const double* uniforms, const Column* columns,
-                         double* result) {
-  for (int first = 0; first < kBatchRows; first += kTile * kLanes) {
-    Lanes sums[kTile];
-    // Adding to -0 changes no number, not even the sign of a zero.
-    CERES_EXT_UNROLL
-    for (Lanes& sum : sums) sum = Splat(-0.0);
-    for (const Program::Term* term = begin; term != end; ++term) {
-      AddTerm(*term, uniforms, columns, first, sums);
-    }
-    CERES_EXT_UNROLL
-    for (int k = 0; k < kTile; ++k) Put(sums[k], result + first + k * kLanes);
+                  rows, columns);
   }
 }
 
@@ -78,14 +38,14 @@ HWY_INLINE RowMask RowsEqualTo(const double* column, double value) {
 }
 
 RowMask RunInstructions(const std::vector<Program::Instruction>& code,
-                        RowMask live, Machine* machine) {
-  const Program::Term* terms = machine->program->terms.data();
-  const double* uniforms = machine->uniforms.data();
+                        const Machine::Sum* sum, RowMask live,
+                        Machine* machine) {
   Column* columns = machine->columns.data();
   for (const Program::Instruction& step : code) {
     if (step.node.op == Op::kAdd) {
-      SumTerms(terms + step.first_term, terms + step.end_term, uniforms,
-               columns, columns[step.results[0]].rows);
+      do {
+        RunSum(*sum);
+      } while ((sum++)->continues);
       continue;
     }
     double* a = columns[step.node.operands[0]].rows;
@@ -216,7 +176,8 @@ void AddLossCurvature(RowMask live, const Column& weights, Machine* machine,
   const Program& program = *machine->program;
   const Program::Gram& gram = program.loss_curvature;
   Column* columns = machine->columns.data();
-  RunInstructions(program.curvature_instructions, live, machine);
+  RunInstructions(program.curvature_instructions,
+                  machine->curvature_sums.data(), live, machine);
   ZeroOtherRows(live, program.curvature_outputs, columns);
   if (concave) AddGramSums(gram, columns, below, sums->concave.data());
   if (convex) AddGramSums(gram, columns, above, sums->convex.data());
@@ -260,23 +221,31 @@ void AddBatch(RowMask live, const Column* weights, const RowLoss& loss,
   const Program& program = *machine->program;
   Column* columns = machine->columns.data();
   ZeroOtherRows(live, program.outputs, columns);
-  LossColumns x;
-  x.wants_weights = !sums->gauss_newton.empty();
-  x.only_residual =
-      program.residuals.size() == 1 ? &columns[program.residuals[0]] : nullptr;
-  for (int i = 0; i < kBatchRows; i += kLanes) {
-    Lanes weight = weights == nullptr ? Splat(1.0) : Get(weights->rows + i);
-    if (live != kAllRows) weight = hn::IfThenElseZero(MaskOf(live, i), weight);
-    Put(weight, x.weights.rows + i);
+  Column live_weights;
+  if (weights == nullptr) weights = &columns[program.ones];
+  if (live != kAllRows) {
+    for (int i = 0; i < kBatchRows; i += kLanes) {
+      Put(hn::IfThenElseZero(MaskOf(live, i), Get(weights->rows + i)),
+          live_weights.rows + i);
+    }
+    weights = &live_weights;
   }
+  const LossArguments arguments = {
+      weights->rows,
+      program.residuals.size() == 1 ? columns[program.residuals[0]].rows
+                                    : nullptr,
+      !sums->gauss_newton.empty(), sums->adds_concave || !sums->convex.empty(),
+      program.weighs_by_residual};
+  LossColumns x;
   SumSquares(program.residuals, columns, &x.squares);
-  const Lanes cost = ApplyRowLoss(loss, live, &x);
+  const Lanes cost = ApplyRowLoss(loss, live, arguments, &x);
   Put(hn::Add(Get(sums->cost.lanes), cost), sums->cost.lanes);
   if (!sums->gauss_newton.empty()) {
     AddGramSums(program.gauss_newton, columns, x.slopes,
                 sums->gauss_newton.data());
   }
-  AddLossCurvature(live, x.curvatures, machine, sums);
+  if (arguments.wants_curvatures)
+    AddLossCurvature(live, x.curvatures, machine, sums);
   if (!sums->fourth_powers.empty()) {
     AddFourthPowers(*machine, x.slopes, sums->fourth_powers.data());
   }
@@ -294,13 +263,13 @@ HWY_EXPORT(FiniteRows);
 HWY_EXPORT(AddBatch);
 
 void LoadRows(const Table& table, int size, const int32_t* rows,
-              const int32_t* upcoming, Column* columns) {
-  HWY_DYNAMIC_DISPATCH(LoadRows)(table, size, rows, upcoming, columns);
+              Column* columns) {
+  HWY_DYNAMIC_DISPATCH(LoadRows)(table, size, rows, columns);
 }
 
 RowMask RunProgram(RowMask live, Machine* machine) {
-  return HWY_DYNAMIC_DISPATCH(RunInstructions)(machine->program->instructions,
-                                               live, machine);
+  return HWY_DYNAMIC_DISPATCH(RunInstructions)(
+      machine->program->instructions, machine->sums.data(), live, machine);
 }
 
 RowMask FiniteRows(const Machine& machine) {

@@ -7,25 +7,15 @@
 #include <cstdint>
 #include <vector>
 
-#include "ceres_ext/image_interpolator.h"
-#include "ceres_ext/internal/arrays/program.h"
+#include "ceres_ext/internal/arrays/machine.h"
 #include "ceres_ext/internal/arrays/row_loss.h"
 #include "ceres_ext/residual_array.h"
 
 namespace ceres_ext::internal {
 
-// Enough to hide the cost of decoding an instruction, and few enough for a
-// program's columns to fit the first-level cache.
-constexpr int kBatchRows = 64;
 // One bit for each row of a batch.
 using RowMask = uint64_t;
 constexpr RowMask kAllRows = ~RowMask{0};
-
-struct alignas(64) Column {
-  // The spare line keeps columns from lying a multiple of 4096 bytes apart,
-  // where a processor takes loads for dependent on stores.
-  double rows[kBatchRows + 8];
-};
 
 // A sum over rows, kept apart by vector lane.
 struct alignas(64) LaneSum {
@@ -34,14 +24,6 @@ struct alignas(64) LaneSum {
            ((lanes[4] + lanes[5]) + (lanes[6] + lanes[7]));
   }
   double lanes[8];
-};
-
-// A program at one point, with the memory that it works in.
-struct Machine {
-  const Program* program = nullptr;
-  const ImageInterpolator* images = nullptr;
-  std::vector<double> uniforms;
-  std::vector<Column> columns;
 };
 
 // With weights w, and the loss rho. An empty vector is not computed.
@@ -60,11 +42,16 @@ struct BatchSums {
   std::vector<LaneSum> fourth_powers;
 };
 
+// Whether a batch of rows, listed as for LoadRows, has no gap and no repeat.
+inline bool AreConsecutive(const int32_t* rows) {
+  return rows[kBatchRows - 1] == int64_t{rows[0]} + kBatchRows - 1 &&
+         rows[kBatchRows - 2] != rows[kBatchRows - 1];
+}
+
 // Transposes the first `size` numbers of kBatchRows rows into columns. The
-// rows ascend, but the last may repeat. `upcoming` lists as many rows that are
-// worth prefetching, or is null.
+// rows ascend, but the last may repeat.
 void LoadRows(const Table& table, int size, const int32_t* rows,
-              const int32_t* upcoming, Column* columns);
+              Column* columns);
 
 // Returns those of the live rows that pass the guards. The outputs of the
 // others are arbitrary.

@@ -3,10 +3,12 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <string_view>
 #include <vector>
 
 #include "ceres/loss_function.h"
-#include "ceres_ext/internal/arrays/row_runner.h"
+#include "ceres_ext/internal/arrays/row_sums.h"
+#include "glog/logging.h"
 
 namespace ceres_ext::internal {
 namespace {
@@ -97,6 +99,15 @@ class ResidualSink final : public RowSink {
   std::vector<double> r_;
 };
 
+// Ceres warns of a block that gives NaN, but not of one that returns false.
+void WarnOfFailure(const RowJob& job, const RowSample& all) {
+  const int32_t row = FindFailingRow({job, RowLoss()}, all, 0, all.size());
+  if (row < 0) return;
+  const std::string_view cause = RowRunner::Diagnose(job, row);
+  if (cause == RowRunner::kRefused) return;
+  LOG(WARNING) << "At row " << row << " of a residual array, " << cause << ".";
+}
+
 }  // namespace
 
 bool WriteResiduals(const ResidualArray& array, double const* const* parameters,
@@ -112,11 +123,16 @@ bool WriteResiduals(const ResidualArray& array, double const* const* parameters,
     std::fill_n(jacobians[block], count * sizes[block], 0.0);
     variables[block] = 0;
     job.width += sizes[block];
-    job.order = RowOrder::kGradient;
+    job.order = RowOrder::kJacobian;
   }
   ResidualSink sink(job, residuals, jacobians);
-  return RowRunner::Run(job, RowSample(array.num_rows()), 0, array.num_rows(),
-                        RowRunner::IfNotFinite::kUseJets, &sink);
+  const RowSample all(array.num_rows());
+  if (RowRunner::Run(job, all, 0, all.size(), RowRunner::IfNotFinite::kUseJets,
+                     &sink)) {
+    return true;
+  }
+  WarnOfFailure(job, all);
+  return false;
 }
 
 }  // namespace ceres_ext::internal

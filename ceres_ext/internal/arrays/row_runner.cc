@@ -8,6 +8,8 @@
 #include <numeric>
 #include <utility>
 
+#include "ceres_ext/internal/arrays/batch_prefetcher.h"
+
 namespace ceres_ext::internal {
 namespace {
 
@@ -103,11 +105,16 @@ bool RowRunner::RunBranch() {
   const int size = Pad(&pending_);
   for (int first = 0; first < size; first += kBatchRows) {
     const int32_t* rows = pending_.data() + first;
+    const BatchPrefetcher prefetcher(
+        job_.array->rows_, job_.array->row_size(),
+        first + kPrefetchRows < size ? rows + kPrefetchRows : nullptr);
+    prefetcher.Fetch(0);
     LoadRows(job_.array->rows_, job_.array->row_size(), rows,
-             first + kPrefetchRows < size ? rows + kPrefetchRows : nullptr,
              machine_.columns.data());
+    prefetcher.Fetch(1);
     const RowMask present = FirstRows(size - first);
     RowMask live = RunProgram(present, &machine_);
+    prefetcher.Fetch(2);
     // Rounding can take the traced row itself down another branch.
     const RowMask stuck = first == 0 ? ~live & 1 : 0;
     AppendRows(rows, present & ~live & ~stuck, &diverted_);
@@ -139,7 +146,7 @@ bool RowRunner::RunJets() {
       if (!EvaluateByJets(rows[i], &jet_results_[i * row_size])) return false;
     }
     LoadRows({jet_results_.data(), false, row_size}, row_size, slots.data(),
-             nullptr, machine_.columns.data());
+             machine_.columns.data());
     const RowMask live = RunProgram(FirstRows(size - first), &machine_);
     if ((live & ~FiniteRows(machine_)) != 0) return false;
     Deliver(rows, live);
@@ -149,12 +156,7 @@ bool RowRunner::RunJets() {
 }
 
 void RowRunner::Start() {
-  const Program& program = cache_.Get(tape_, job_.order);
-  machine_.program = &program;
-  machine_.images = tape_.images().data();
-  program.ComputeUniforms(tape_.inputs(), &machine_.uniforms);
-  machine_.columns.resize(
-      std::max<size_t>(machine_.columns.size(), program.num_columns));
+  machine_.Load(cache_.Get(tape_, job_.order), tape_);
   sink_->Begin(machine_);
 }
 
@@ -163,7 +165,7 @@ void RowRunner::Deliver(const int32_t* rows, RowMask live) {
   const Table& table = job_.array->weights_;
   if (table.data == nullptr) return sink_->Add(rows, live, nullptr, &machine_);
   Column weights;
-  LoadRows(table, 1, rows, nullptr, &weights);
+  LoadRows(table, 1, rows, &weights);
   sink_->Add(rows, live, &weights, &machine_);
 }
 
@@ -250,7 +252,7 @@ const char* RowRunner::Diagnose(const RowJob& job, int32_t row) {
   runner.job_.order = RowOrder::kValue;
   std::vector<double> residuals(job.array->residuals_per_row());
   if (!runner.EvaluateByJets(row, residuals.data())) {
-    return "the functor returned false";
+    return kRefused;
   }
   return std::all_of(residuals.begin(), residuals.end(),
                      [](double r) { return std::isfinite(r); })

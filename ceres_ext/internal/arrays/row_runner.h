@@ -57,6 +57,7 @@ class RowRunner {
 
   // Says why the row fails, as the end of a sentence about it.
   static const char* Diagnose(const RowJob& job, int32_t row);
+  static constexpr const char* kRefused = "the functor returned false";
 
  private:
   bool RunSegment();

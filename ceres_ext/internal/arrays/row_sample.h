@@ -13,11 +13,15 @@ namespace ceres_ext::internal {
 // sorted data that is better than a uniform draw, and otherwise no worse.
 class RowSample {
  public:
+  RowSample() = default;
   // All rows.
-  explicit RowSample(int64_t num_rows = 0) : size_(num_rows) {}
+  explicit RowSample(int64_t num_rows) : size_(num_rows) {}
 
   // `size` of this sample's rows.
   RowSample Draw(int64_t size, uint64_t seed) const;
+
+  // The rows at its even positions, or at its odd ones.
+  RowSample Half(int parity) const;
 
   // Writes the rows at the positions [begin, end).
   void List(int64_t begin, int64_t end, int32_t* rows) const;
@@ -29,9 +33,11 @@ class RowSample {
     int64_t population;
     int64_t size;
     uint64_t seed;
+    // Negative for a draw.
+    int parity;
   };
 
-  int64_t size_;
+  int64_t size_ = 0;
   // The latest draw comes first.
   std::vector<Stage> stages_;
 };

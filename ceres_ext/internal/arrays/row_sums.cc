@@ -106,6 +106,10 @@ bool SumRows(const RowSumRequest& request, const RowSample& sample,
   // Checking the sums is cheaper than checking each row.
   for (const auto policy :
        {RowRunner::IfNotFinite::kPassOn, RowRunner::IfNotFinite::kUseJets}) {
+    if (policy == RowRunner::IfNotFinite::kUseJets &&
+        job.order == RowOrder::kGradient) {
+      job.order = RowOrder::kJacobian;
+    }
     SumSink sink(request, sums);
     if (!RowRunner::Run(job, sample, begin, end, policy, &sink)) return false;
     if (std::isfinite(sums->cost) && AreFinite(sums->hessian) &&
@@ -114,6 +118,19 @@ bool SumRows(const RowSumRequest& request, const RowSample& sample,
     }
   }
   return false;
+}
+
+int32_t FindFailingRow(const RowSumRequest& request, const RowSample& sample,
+                       int64_t begin, int64_t end) {
+  RowSums sums;
+  while (end - begin > 1) {
+    const int64_t middle = (begin + end) / 2;
+    (SumRows(request, sample, begin, middle, &sums) ? begin : end) = middle;
+  }
+  int32_t row = -1;
+  if (!SumRows(request, sample, begin, end, &sums))
+    sample.List(begin, end, &row);
+  return row;
 }
 
 }  // namespace ceres_ext::internal

@@ -37,6 +37,11 @@ struct RowSumRequest {
 bool SumRows(const RowSumRequest& request, const RowSample& sample,
              int64_t begin, int64_t end, RowSums* sums);
 
+// Bisects positions on which SumRows fails for the first row that does. Returns
+// a negative number if no row fails on its own.
+int32_t FindFailingRow(const RowSumRequest& request, const RowSample& sample,
+                       int64_t begin, int64_t end);
+
 }  // namespace ceres_ext::internal
 
 #endif  // CERES_EXT_INTERNAL_ARRAYS_ROW_SUMS_H_

@@ -11,96 +11,115 @@
 #include <type_traits>
 
 #include "ceres_ext/internal/arrays/lanes-inl.h"
-#include "hwy/cache_control.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace ceres_ext::internal::HWY_NAMESPACE {
 
 #if HWY_TARGET != HWY_SCALAR
-// Two neighbouring numbers from each of rows[0], rows[2], ..., side by side.
-template <typename D, typename T>
-HWY_INLINE hn::Vec<D> LoadPairs(D d, const T* const* rows, int64_t column) {
-  constexpr int kCount = hn::MaxLanes(D());
-  if constexpr (kCount > 2) {
+// kWidth neighbouring numbers from each of rows[0], rows[kStep], ..., side by
+// side.
+template <int kWidth, int kStep, typename D, typename T>
+HWY_INLINE hn::Vec<D> LoadPieces(D d, const T* const* rows) {
+  constexpr int kPieces = hn::MaxLanes(D()) / kWidth;
+  if constexpr (kPieces > 1) {
     const hn::Half<D> half;
-    return hn::Combine(d, LoadPairs(half, rows + kCount / 2, column),
-                       LoadPairs(half, rows, column));
+    return hn::Combine(
+        d, LoadPieces<kWidth, kStep>(half, rows + kStep * kPieces / 2),
+        LoadPieces<kWidth, kStep>(half, rows));
   } else {
-    return hn::LoadU(d, rows[0] + column);
+    return hn::LoadU(d, rows[0]);
   }
 }
 
-template <typename T>
-HWY_INLINE Lanes LoadPairsAsDoubles(const T* const* rows, int64_t column) {
-  const auto pairs = LoadPairs(hn::Rebind<T, Doubles>(), rows, column);
+template <int kWidth, int kStep, typename T>
+HWY_INLINE Lanes LoadPiecesAsDoubles(const T* const* rows) {
+  const auto pieces = LoadPieces<kWidth, kStep>(hn::Rebind<T, Doubles>(), rows);
   if constexpr (std::is_same_v<T, double>) {
-    return pairs;
+    return pieces;
   } else {
-    return hn::PromoteTo(Doubles(), pairs);
+    return hn::PromoteTo(Doubles(), pieces);
+  }
+}
+
+// Fills 2 or 4 columns from the row `first` on. Four need vectors of eight
+// lanes.
+template <int kWidth, typename T>
+HWY_INLINE void CopyColumns(const T* const* starts, int first, Column* out) {
+  const Doubles d;
+  if constexpr (kWidth == 2) {
+    const Lanes even = LoadPiecesAsDoubles<2, 2>(starts);
+    const Lanes odd = LoadPiecesAsDoubles<2, 2>(starts + 1);
+    Put(hn::InterleaveLower(d, even, odd), out[0].rows + first);
+    Put(hn::InterleaveUpper(d, even, odd), out[1].rows + first);
+  } else if constexpr (kLanes == 8) {
+    Lanes v[4];
+    CERES_EXT_UNROLL
+    for (int k = 0; k < 4; ++k) {
+      v[k] = LoadPiecesAsDoubles<4, 1>(starts + 2 * k);
+    }
+    const Lanes low[2] = {hn::ConcatEven(d, v[1], v[0]),
+                          hn::ConcatOdd(d, v[1], v[0])};
+    const Lanes high[2] = {hn::ConcatEven(d, v[3], v[2]),
+                           hn::ConcatOdd(d, v[3], v[2])};
+    CERES_EXT_UNROLL
+    for (int k = 0; k < 2; ++k) {
+      Put(hn::ConcatEven(d, high[k], low[k]), out[k].rows + first);
+      Put(hn::ConcatOdd(d, high[k], low[k]), out[k + 2].rows + first);
+    }
   }
 }
 #endif
 
-// Fills the columns from the row `first` on, with the rows at `starts`. Reads
-// nothing past the end of a row. Gather instructions would be slower.
-template <typename T>
-HWY_INLINE void TransposeGroup(const T* const* starts, int size, int first,
-                               Column* columns) {
-#if HWY_TARGET != HWY_SCALAR
-  const auto copy_pair = [&](int64_t column) HWY_ATTR {
-    const Lanes even = LoadPairsAsDoubles(starts, column);
-    const Lanes odd = LoadPairsAsDoubles(starts + 1, column);
-    Put(hn::InterleaveLower(Doubles(), even, odd),
-        columns[column].rows + first);
-    Put(hn::InterleaveUpper(Doubles(), even, odd),
-        columns[column + 1].rows + first);
-  };
-  if (size > 1) {
-    for (int64_t j = 0; j + 2 < size; j += 2) copy_pair(j);
-    // Of an odd number of columns, the last but one is loaded twice.
-    return copy_pair(size - 2);
-  }
-#endif
-  for (int j = 0; j < size; ++j) {
+// Copies kWidth columns of a batch, whose i-th row starts at start_of(i).
+template <int kWidth, typename T, typename StartOf>
+HWY_INLINE void TransposeColumns(const StartOf& start_of, int column,
+                                 Column* columns) {
+  for (int first = 0; first < kBatchRows; first += kLanes) {
+    const T* starts[kLanes];
     CERES_EXT_UNROLL
-    for (int i = 0; i < kLanes; ++i) columns[j].rows[first + i] = starts[i][j];
+    for (int i = 0; i < kLanes; ++i) starts[i] = start_of(first + i) + column;
+#if HWY_TARGET != HWY_SCALAR
+    if constexpr (kWidth > 1) {
+      CopyColumns<kWidth>(starts, first, columns + column);
+      continue;
+    }
+#endif
+    CERES_EXT_UNROLL
+    for (int i = 0; i < kLanes; ++i) {
+      columns[column].rows[first + i] = *starts[i];
+    }
+  }
+}
+
+// Reads nothing past the end of a row. Gather instructions would be slower.
+template <typename T, typename StartOf>
+HWY_INLINE void TransposeBatch(const StartOf& start_of, int size,
+                               Column* columns) {
+  if (size == 1 || HWY_TARGET == HWY_SCALAR) {
+    for (int j = 0; j < size; ++j) TransposeColumns<1, T>(start_of, j, columns);
+    return;
+  }
+  // The last piece may overlap the one before it.
+  int j = 0;
+  for (; kLanes == 8 && size >= 4 && j + 2 < size; j += 4) {
+    TransposeColumns<4, T>(start_of, HWY_MIN(j, size - 4), columns);
+  }
+  for (; j < size; j += 2) {
+    TransposeColumns<2, T>(start_of, HWY_MIN(j, size - 2), columns);
   }
 }
 
 template <typename T>
 void TransposeRows(const T* data, int64_t stride, int size, const int32_t* rows,
-                   const int32_t* upcoming, Column* columns) {
-  constexpr int kLine = 64 / sizeof(T);
-  const auto is_run = [](const int32_t* list) {
-    return list[kBatchRows - 1] == int64_t{list[0]} + kBatchRows - 1 &&
-           list[kBatchRows - 2] != list[kBatchRows - 1];
-  };
-  const T* starts[kLanes];
-  if (is_run(rows) && stride < size + kLine &&
-      (upcoming == nullptr || is_run(upcoming))) {
-    const T* group = data + rows[0] * stride;
-    const int64_t ahead = upcoming ? (upcoming[0] - rows[0]) * stride : 0;
-    for (int first = 0; first < kBatchRows; first += kLanes) {
-      for (int64_t j = 0; ahead != 0 && j < kLanes * stride; j += kLine) {
-        hwy::Prefetch(group + first * stride + ahead + j);
-      }
-      CERES_EXT_UNROLL
-      for (int i = 0; i < kLanes; ++i) starts[i] = group + (first + i) * stride;
-      TransposeGroup(starts, size, first, columns);
-    }
+                   Column* columns) {
+  if (AreConsecutive(rows)) {
+    const T* start = data + rows[0] * stride;
+    TransposeBatch<T>([=](int i) { return start + i * stride; }, size, columns);
     return;
   }
-  for (int i = 0; upcoming != nullptr && i < kBatchRows; ++i) {
-    const T* row = data + upcoming[i] * stride;
-    for (int j = 0; j < size - 1; j += kLine) hwy::Prefetch(row + j);
-    hwy::Prefetch(row + size - 1);
-  }
-  for (int first = 0; first < kBatchRows; first += kLanes) {
-    CERES_EXT_UNROLL
-    for (int i = 0; i < kLanes; ++i)
-      starts[i] = data + rows[first + i] * stride;
-    TransposeGroup(starts, size, first, columns);
-  }
+  const T* starts[kBatchRows];
+  for (int i = 0; i < kBatchRows; ++i) starts[i] = data + rows[i] * stride;
+  TransposeBatch<T>([&](int i) { return starts[i]; }, size, columns);
 }
 
 }  // namespace ceres_ext::internal::HWY_NAMESPACE

@@ -1,8 +1,10 @@
 #include "ceres_ext/internal/terms/array_objective.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <limits>
+#include <utility>
 
 #include "ceres_ext/internal/base/parallel.h"
 
@@ -22,13 +24,15 @@ constexpr double kThinRows = 8;
 // Starting a piece takes as long as about kRowsPerStart rows do. A pass has
 // kUsualPieces, unless they would be shorter than kShortPiece or longer than
 // kLongPiece; and no more than kMostPieces, since each has a Hessian.
-constexpr int64_t kRowsPerStart = 256;
-constexpr int64_t kShortPiece = 2048;
+constexpr int64_t kRowsPerStart = 1024;
+constexpr int64_t kShortPiece = 4096;
 constexpr int64_t kLongPiece = 16384;
 constexpr int64_t kUsualPieces = 16;
 constexpr int64_t kMostPieces = 256;
+// A row with its Hessian takes about as long as this many without.
+constexpr int64_t kRowsPerHessianRow = 4;
 // A row that goes through Jets takes about as long as this many others.
-constexpr int64_t kRowsPerJetRow = 16;
+constexpr int64_t kRowsPerJetRow = 32;
 
 const ResidualArray* ArrayOf(const ceres::Problem& problem,
                              ceres::ResidualBlockId block) {
@@ -37,6 +41,19 @@ const ResidualArray* ArrayOf(const ceres::Problem& problem,
 }
 
 int64_t DivideUp(int64_t a, int64_t b) { return (a + b - 1) / b; }
+
+// In rows of a pass for the gradient.
+int64_t CostOfRow(const RowJob& job) {
+  if (!job.array->is_vectorized()) return kRowsPerJetRow;
+  return job.order == RowOrder::kGaussNewton ? kRowsPerHessianRow : 1;
+}
+
+void AddTo(const Evaluation& part, Evaluation* sum) {
+  sum->value += part.value;
+  if (part.gradient.size() > 0) sum->gradient += part.gradient;
+  sum->sample_size += part.sample_size;
+  sum->terms_evaluated += part.terms_evaluated;
+}
 
 int64_t TotalSize(const std::vector<RowSample>& samples) {
   int64_t size = 0;
@@ -102,6 +119,7 @@ void ArrayObjective::AddArray(ceres::ResidualBlockId block,
     array.variables.push_back(variable);
     if (variable >= 0) array.width += space_.blocks()[variable].size;
   }
+  hessian_sample_.AddArray(array.width);
   pattern_.AddClique(array.variables.data(), stratum.num_parameters);
 
   const int64_t num_rows = array.function->num_rows();
@@ -115,6 +133,8 @@ void ArrayObjective::AddArray(ceres::ResidualBlockId block,
 }
 
 bool ArrayObjective::ResizeSample(const Vector& /*x*/, double fraction) {
+  awaits_step_ = false;
+  hessian_sample_.ForgetSteps();
   Random seeds(options_.seed);
   for (size_t i = 0; i < arrays_.size(); ++i) {
     const int64_t size = std::max(ShareOf(fraction, all_rows_[i].size()),
@@ -126,15 +146,21 @@ bool ArrayObjective::ResizeSample(const Vector& /*x*/, double fraction) {
 
 bool ArrayObjective::Evaluate(const Vector& x, Want want, Evaluation* result) {
   x_ = x;
-  if (want != Want::kGradient) {
-    return Accumulate(want == Want::kValue ? sample_ : all_rows_,
-                      RowOrder::kValue, result);
+  if (want == Want::kValueOfAllTerms) {
+    return Accumulate(all_rows_, RowOrder::kValue, result);
   }
-  hessian_is_whole_ = options_.expect_importance_sampling;
-  if (!hessian_is_whole_) {
+  if (want == Want::kValue) {
+    Evaluation own;
+    if (!Accumulate(sample_, RowOrder::kValue, &own)) return false;
+    JudgeStep(own.value);
+    AddTo(own, result);
+    return true;
+  }
+  hessian_is_current_ = options_.expect_importance_sampling;
+  if (!hessian_is_current_) {
     return Accumulate(sample_, RowOrder::kGradient, result);
   }
-  if (!Accumulate(sample_, RowOrder::kGaussNewton, result)) return false;
+  if (!Linearize(result)) return false;
   if (TotalSize(sample_) < shape_.num_terms) {
     const Eigen::ArrayXd diagonal = hessian_.diagonal();
     result->is_thin |=
@@ -145,145 +171,250 @@ bool ArrayObjective::Evaluate(const Vector& x, Want want, Evaluation* result) {
   return true;
 }
 
-std::vector<ArrayObjective::Piece> ArrayObjective::Cut(const Samples& samples,
-                                                       RowOrder order) const {
-  const int64_t total = TotalSize(samples);
-  const bool has_hessian = order == RowOrder::kGaussNewton;
-  std::vector<Piece> pieces;
+bool ArrayObjective::Linearize(Evaluation* result) {
+  int64_t hessian_rows = 0;
   for (size_t i = 0; i < arrays_.size(); ++i) {
-    const Array& array = arrays_[i];
-    const int64_t size = samples[i].size();
-    const bool bends = has_hessian && shape_.has_negative_curvature &&
-                       array.loss.kind != RowLoss::Kind::kNone;
-    const RowSumRequest request = {
-        {array.function, array.parameters.data(), array.variables.data(),
-         array.width, order},
-        array.loss,
-        bends ? static_cast<int>(std::clamp<int64_t>(
-                    size / (kNewtonRowsPerParameter * array.width), 1,
-                    kMaxNewtonPeriod))
-              : 0,
-        has_hessian && size < all_rows_[i].size()};
-    const int64_t least =
-        kShortPiece / (array.function->is_vectorized() ? 1 : kRowsPerJetRow);
-    const int64_t length =
-        std::max(std::clamp(total / kUsualPieces, least, kLongPiece),
-                 total / kMostPieces);
-    // An even number of pieces, of whole batches.
-    const int64_t count = size < 2 * length ? 1 : size / (2 * length) * 2;
-    const int64_t step = DivideUp(size, count * kBatchRows) * kBatchRows;
-    for (int64_t begin = 0; begin < size; begin += step) {
-      pieces.push_back(
-          {&array, &samples[i], begin, std::min(begin + step, size), request});
+    hessian_rows += hessian_sample_.SizeFor(i, sample_[i].size());
+  }
+  if (2 * hessian_rows >= TotalSize(sample_)) {
+    awaits_step_ = false;
+    return Accumulate(sample_, RowOrder::kGaussNewton, result);
+  }
+  Evaluation own;
+  own.gradient.setZero(x_.size());
+  if (!Accumulate(sample_, RowOrder::kGradient, &own)) return false;
+  const bool keeps_hessian = JudgeStep(own.value);
+  AddTo(own, result);
+  anchor_ = {x_, own.value, std::move(own.gradient)};
+  if (keeps_hessian) return true;
+  if (!SampleHessian()) return false;
+  // A parameter with a slope and no curvature has had all its rows missed.
+  const Eigen::ArrayXd diagonal = hessian_.diagonal();
+  if ((diagonal > 0.0 || anchor_.gradient.array() == 0.0).all()) return true;
+  hessian_sample_.TakeAllRows();
+  return SampleHessian();
+}
+
+bool ArrayObjective::SampleHessian() {
+  for (;;) {
+    Random seeds(options_.seed, 1);
+    Samples drawn;
+    for (size_t i = 0; i < arrays_.size(); ++i) {
+      drawn.push_back(sample_[i].Draw(
+          hessian_sample_.SizeFor(i, sample_[i].size()), seeds.Next()));
+    }
+    const int64_t total = TotalSize(drawn);
+    std::vector<Piece> pieces;
+    for (size_t i = 0; i < arrays_.size(); ++i) {
+      if (drawn[i].size() == sample_[i].size()) {
+        Cut(i, drawn[i], RowOrder::kGaussNewton, total, -1, &pieces);
+        continue;
+      }
+      for (const int half : {0, 1}) {
+        Cut(i, drawn[i], RowOrder::kGaussNewton, total, half, &pieces);
+      }
+    }
+    if (!SumPieces(pieces)) return false;
+    if (CheckHalves(pieces)) {
+      SetHessian(pieces);
+      return true;
     }
   }
-  return pieces;
+}
+
+bool ArrayObjective::CheckHalves(const std::vector<Piece>& pieces) {
+  bool agree = true;
+  for (size_t k = 0; k < pieces.size();) {
+    if (pieces[k].half < 0) {
+      ++k;
+      continue;
+    }
+    const Array* array = pieces[k].array;
+    const int n = array->width;
+    std::array<Matrix, 2> halves = {Matrix::Zero(n, n), Matrix::Zero(n, n)};
+    for (; k < pieces.size() && pieces[k].array == array; ++k) {
+      halves[pieces[k].half] +=
+          Matrix::Map(piece_sums_[k].hessian.data(), n + 1, n + 1)
+              .topLeftCorner(n, n);
+    }
+    agree &= hessian_sample_.CheckHalves(array - arrays_.data(), halves[0],
+                                         halves[1]);
+  }
+  return agree;
+}
+
+bool ArrayObjective::JudgeStep(double value) {
+  if (!std::exchange(awaits_step_, false)) return false;
+  const Vector step = x_ - anchor_.x;
+  Vector product = Vector::Zero(step.size());
+  AddProduct(step, &product);
+  return hessian_sample_.CheckStep(anchor_.value, anchor_.gradient.dot(step),
+                                   step.dot(product), value - anchor_.value);
+}
+
+bool ArrayObjective::Accumulate(const Samples& samples, RowOrder order,
+                                Evaluation* result) {
+  const int64_t total = TotalSize(samples);
+  std::vector<Piece> pieces;
+  for (size_t i = 0; i < arrays_.size(); ++i) {
+    Cut(i, samples[i], order, total, -1, &pieces);
+  }
+  if (!SumPieces(pieces)) return false;
+  AddGradients(pieces, result);
+  if (order == RowOrder::kGaussNewton) SetHessian(pieces);
+  result->sample_size += total;
+  result->terms_evaluated += total;
+  return true;
+}
+
+void ArrayObjective::Cut(size_t array, const RowSample& sample, RowOrder order,
+                         int64_t total, int half,
+                         std::vector<Piece>* pieces) const {
+  if (sample.size() == 0) return;
+  const Array& own = arrays_[array];
+  const bool has_hessian = order == RowOrder::kGaussNewton;
+  const bool bends = has_hessian && shape_.has_negative_curvature &&
+                     own.loss.kind != RowLoss::Kind::kNone;
+  const RowSumRequest request = {
+      {own.function, own.parameters.data(), own.variables.data(), own.width,
+       order},
+      own.loss,
+      bends ? static_cast<int>(std::clamp<int64_t>(
+                  sample.size() / (kNewtonRowsPerParameter * own.width), 1,
+                  kMaxNewtonPeriod))
+            : 0,
+      has_hessian && half < 0 && sample.size() < all_rows_[array].size()};
+  const double weight = static_cast<double>(all_rows_[array].size()) /
+                        static_cast<double>(sample.size());
+
+  const RowSample rows = half < 0 ? sample : sample.Half(half);
+  const int64_t size = rows.size();
+  const int64_t length =
+      std::max(std::clamp(total / kUsualPieces,
+                          kShortPiece / CostOfRow(request.job), kLongPiece),
+               total / kMostPieces);
+  // An even number of pieces, of whole batches.
+  const int64_t count = size < 2 * length ? 1 : size / (2 * length) * 2;
+  const int64_t step = DivideUp(size, count * kBatchRows) * kBatchRows;
+  for (int64_t begin = 0; begin < size; begin += step) {
+    pieces->push_back({&own, rows, begin, std::min(begin + step, size), request,
+                       weight, half});
+  }
 }
 
 // Threads sum each piece on its own; the pieces are then added in order.
-bool ArrayObjective::Accumulate(const Samples& samples, RowOrder order,
-                                Evaluation* result) {
-  const std::vector<Piece> pieces = Cut(samples, order);
+bool ArrayObjective::SumPieces(const std::vector<Piece>& pieces) {
   const auto count = static_cast<int>(pieces.size());
-  const int64_t size = TotalSize(samples);
+  int64_t work = 0;
+  for (const Piece& piece : pieces) {
+    work += kRowsPerStart +
+            (piece.end - piece.begin) * CostOfRow(piece.request.job);
+  }
   piece_sums_.resize(std::max(piece_sums_.size(), pieces.size()));
-  const bool threads_pay = size + kRowsPerStart * count > kShortPiece / 2;
-  ForEachChunk(threads_pay ? options_.num_threads : 1, count, count,
+  ForEachChunk(work > kShortPiece ? options_.num_threads : 1, count, count,
                [&](const Chunk& chunk) {
                  const Piece& piece = pieces[chunk.index];
                  RowSums& sums = piece_sums_[chunk.index];
-                 if (!SumRows(piece.request, *piece.sample, piece.begin,
+                 if (!SumRows(piece.request, piece.sample, piece.begin,
                               piece.end, &sums)) {
                    sums.cost = std::numeric_limits<double>::quiet_NaN();
                  }
                });
-  if (order == RowOrder::kGaussNewton) {
-    hessian_.coeffs().setZero();
-    negative_hessian_.setZero();
-    diagonal_variance_.setZero(space_.size());
-    negative_share_ = 0.0;
-  }
   for (int i = 0; i < count; ++i) {
     if (std::isnan(piece_sums_[i].cost)) {
       failed_piece_ = pieces[i];
       return false;
     }
-    Scatter(pieces[i], piece_sums_[i], result);
   }
-  result->sample_size += size;
-  result->terms_evaluated += size;
   return true;
 }
 
-void ArrayObjective::Scatter(const Piece& piece, const RowSums& sums,
-                             Evaluation* result) {
-  const Array& array = *piece.array;
-  const double weight = static_cast<double>(array.function->num_rows()) /
-                        static_cast<double>(piece.sample->size());
-  result->value += weight * sums.cost;
-  if (sums.hessian.empty()) return;
-  const size_t stride = array.width + 1;
-  const double* gradient = sums.hessian.data() + array.width * stride;
-  int column = 0;
+template <typename Body>
+void ArrayObjective::ForEachVariable(const Array& array,
+                                     const Body& body) const {
+  int i = 0;
   for (const int variable : array.variables) {
     if (variable < 0) continue;
     const ParameterSpace::Block& block = space_.blocks()[variable];
-    for (int j = block.offset; j < block.offset + block.size; ++j, ++column) {
-      result->gradient[j] += weight * gradient[column];
-      if (sums.diagonal_squares.empty()) continue;
-      diagonal_variance_[j] +=
-          weight * (weight - 1.0) * sums.diagonal_squares[column];
-    }
+    for (int j = 0; j < block.size; ++j) body(i++, block.offset + j);
   }
-  if (piece.request.job.order == RowOrder::kGradient) return;
-  const auto count = static_cast<int>(array.variables.size());
-  pattern_.Scatter(array.variables.data(), count, sums.hessian.data(), stride,
-                   weight, hessian_.valuePtr());
-  if (sums.negative_hessian.empty()) return;
-  pattern_.Scatter(array.variables.data(), count, sums.negative_hessian.data(),
-                   stride, weight, negative_hessian_.data());
 }
 
-// Bisects the piece for its first row that fails.
+void ArrayObjective::AddGradients(const std::vector<Piece>& pieces,
+                                  Evaluation* result) const {
+  for (size_t k = 0; k < pieces.size(); ++k) {
+    const Piece& piece = pieces[k];
+    const RowSums& sums = piece_sums_[k];
+    result->value += piece.weight * sums.cost;
+    if (sums.hessian.empty()) continue;
+    const size_t width = piece.array->width;
+    const double* gradient = sums.hessian.data() + width * (width + 1);
+    ForEachVariable(*piece.array, [&](int i, int j) {
+      result->gradient[j] += piece.weight * gradient[i];
+    });
+  }
+}
+
+void ArrayObjective::SetHessian(const std::vector<Piece>& pieces) {
+  hessian_.coeffs().setZero();
+  negative_hessian_.setZero();
+  diagonal_variance_.setZero(space_.size());
+  negative_share_ = 0.0;
+  curvature_size_ = 0;
+  for (size_t k = 0; k < pieces.size(); ++k) {
+    const Piece& piece = pieces[k];
+    const Array& array = *piece.array;
+    const RowSums& sums = piece_sums_[k];
+    const auto scatter = [&](const std::vector<double>& from, double* to) {
+      pattern_.Scatter(array.variables.data(),
+                       static_cast<int>(array.variables.size()), from.data(),
+                       array.width + 1, piece.weight, to);
+    };
+    curvature_size_ += piece.end - piece.begin;
+    scatter(sums.hessian, hessian_.valuePtr());
+    if (!sums.negative_hessian.empty()) {
+      scatter(sums.negative_hessian, negative_hessian_.data());
+    }
+    if (sums.diagonal_squares.empty()) continue;
+    ForEachVariable(array, [&](int i, int j) {
+      diagonal_variance_[j] +=
+          piece.weight * (piece.weight - 1.0) * sums.diagonal_squares[i];
+    });
+  }
+}
+
 std::string ArrayObjective::Error() const {
-  auto [array, sample, begin, end, request] = failed_piece_;
-  RowSums sums;
-  while (end - begin > 1) {
-    const int64_t middle = (begin + end) / 2;
-    (SumRows(request, *sample, begin, middle, &sums) ? begin : end) = middle;
-  }
+  const Piece& piece = failed_piece_;
+  const int32_t row =
+      FindFailingRow(piece.request, piece.sample, piece.begin, piece.end);
   const std::string place =
-      " of the array in " + DescribeBlock(problem_, array->block);
-  if (SumRows(request, *sample, begin, end, &sums)) {
-    return "A sum over the rows" + place + " overflows.";
-  }
-  int32_t row = 0;
-  sample->List(begin, end, &row);
+      " of the array in " + DescribeBlock(problem_, piece.array->block);
+  if (row < 0) return "A sum over the rows" + place + " overflows.";
   return "At row " + std::to_string(row) + place + ", " +
-         RowRunner::Diagnose(request.job, row) + ".";
+         RowRunner::Diagnose(piece.request.job, row) + ".";
 }
 
 void ArrayObjective::SampleCurvature(const Vector& x,
                                      const CurvatureRequest& request) {
   const bool whole = request.by_importance || request.fraction >= 1.0;
-  Samples samples = sample_;
-  for (size_t i = 0; !whole && i < arrays_.size(); ++i) {
-    // An array that is in every sample, such as a prior, stays whole.
-    if (all_rows_[i].size() <= arrays_[i].min_sample_size) continue;
-    samples[i] = sample_[i].Draw(ShareOf(request.fraction, sample_[i].size()),
-                                 random_.Next());
-  }
-  curvature_size_ = TotalSize(samples);
-  if (!whole || !hessian_is_whole_) {
+  const bool is_at_hand = whole && hessian_is_current_;
+  awaits_step_ = is_at_hand && curvature_size_ < TotalSize(sample_);
+  if (!is_at_hand) {
+    Samples samples = sample_;
+    for (size_t i = 0; !whole && i < arrays_.size(); ++i) {
+      // An array that is in every sample, such as a prior, stays whole.
+      if (all_rows_[i].size() <= arrays_[i].min_sample_size) continue;
+      samples[i] = sample_[i].Draw(ShareOf(request.fraction, sample_[i].size()),
+                                   random_.Next());
+    }
     x_ = x;
     Evaluation unused;
     unused.gradient.setZero(x.size());
-    // If a Hessian overflows where its gradient did not, the pieces before it
-    // serve.
+    // If a Hessian overflows where its gradient did not, the last one serves.
     const Piece failed = failed_piece_;
     Accumulate(samples, RowOrder::kGaussNewton, &unused);
     failed_piece_ = failed;
-    hessian_is_whole_ = whole;
+    hessian_is_current_ = whole;
   }
   if (negative_hessian_.size() == 0) return;
   hessian_.coeffs() +=

@@ -9,6 +9,7 @@
 #include "ceres_ext/internal/objective/objective.h"
 #include "ceres_ext/internal/objective/objective_options.h"
 #include "ceres_ext/internal/objective/problem_index.h"
+#include "ceres_ext/internal/terms/array_hessian_sample.h"
 #include "ceres_ext/internal/terms/block_pattern.h"
 
 namespace ceres_ext::internal {
@@ -18,7 +19,7 @@ bool CheckArrays(const ceres::Problem& problem, const ProblemIndex& index,
                  const Stratum& stratum, std::string* error);
 
 // The residual arrays of a problem, each row a term. Each array is sampled on
-// its own. Their Hessian is summed in the pass for the gradient, and stored.
+// its own. Their Hessian is stored. AUTO sums it whenever it takes a gradient.
 class ArrayObjective final : public Objective {
  public:
   // Takes the given strata of the index, whose arrays must be valid.
@@ -58,18 +59,47 @@ class ArrayObjective final : public Objective {
   // A unit of work. The cuts do not depend on the number of threads.
   struct Piece {
     const Array* array;
-    const RowSample* sample;
+    RowSample sample;
     int64_t begin;
     int64_t end;
     RowSumRequest request;
+    // The rows of the array that each of these stands for.
+    double weight;
+    // Of a Hessian sample that is summed in halves, or else negative.
+    int half;
+  };
+
+  // The point of the last gradient, and the arrays' own share of the results.
+  struct Anchor {
+    Vector x;
+    double value = 0.0;
+    Vector gradient;
   };
 
   void AddArray(ceres::ResidualBlockId block, const Stratum& stratum,
                 double* const* parameters);
+  // Adds the value and the gradient of the function sample, and sets the
+  // Hessian.
+  bool Linearize(Evaluation* result);
+  // Sums the Hessian on a sample that passes the test of its halves.
+  bool SampleHessian();
+  bool CheckHalves(const std::vector<Piece>& pieces);
+  // Shows hessian_sample_ how the model at the anchor has fared at x_.
+  // Returns whether its Hessian can be kept.
+  bool JudgeStep(double value);
+
   // Adds to `result`, and for kGaussNewton sets the Hessian.
   bool Accumulate(const Samples& samples, RowOrder order, Evaluation* result);
-  std::vector<Piece> Cut(const Samples& samples, RowOrder order) const;
-  void Scatter(const Piece& piece, const RowSums& sums, Evaluation* result);
+  // Appends the pieces of a sample, for a pass over `total` rows.
+  void Cut(size_t array, const RowSample& sample, RowOrder order, int64_t total,
+           int half, std::vector<Piece>* pieces) const;
+  // Fills piece_sums_.
+  bool SumPieces(const std::vector<Piece>& pieces);
+  void AddGradients(const std::vector<Piece>& pieces, Evaluation* result) const;
+  void SetHessian(const std::vector<Piece>& pieces);
+  // Calls body(i, j) for the array's i-th variable, which is the space's j-th.
+  template <typename Body>
+  void ForEachVariable(const Array& array, const Body& body) const;
 
   const ceres::Problem& problem_;
   const ParameterSpace& space_;
@@ -87,8 +117,13 @@ class ArrayObjective final : public Objective {
   BlockPattern pattern_;
   SparseMatrix hessian_;
   int64_t curvature_size_ = 0;
-  // Whether hessian_ is that of the whole function sample.
-  bool hessian_is_whole_ = false;
+  ArrayHessianSample hessian_sample_;
+  Anchor anchor_;
+  // Whether the next point to be evaluated is a step from the anchor, and
+  // hessian_ a sampled one that the step came from.
+  bool awaits_step_ = false;
+  // Whether hessian_ came with the last gradient.
+  bool hessian_is_current_ = false;
   // Of the diagonal of hessian_, as an estimate of that of all rows.
   Vector diagonal_variance_;
   // Values for hessian_'s pattern, and the share of them that has been taken

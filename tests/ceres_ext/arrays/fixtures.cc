@@ -4,6 +4,7 @@
 #include <cmath>
 #include <string>
 
+#include "ceres_ext/internal/arrays/row_sums.h"
 #include "ceres_ext/internal/base/random.h"
 #include "ceres_ext/internal/base/simd_targets.h"
 #include "hwy/targets.h"
@@ -27,6 +28,29 @@ std::vector<double*> BlocksOf(Workload* workload) {
     if (workload->problem.HasParameterBlock(&value)) blocks.push_back(&value);
   }
   return blocks;
+}
+
+// A pass for the gradient alone has a program of its own, which never forms J.
+void ExpectGradientOfJets(const AnyFunctor& functor, const AnyArray& array,
+                          double const* const* parameters, int64_t row,
+                          const AnyFunctor::Jet* results) {
+  Eigen::Array3d wanted = Eigen::Array3d::Zero();
+  double size = 0.0;
+  for (const AnyFunctor::Jet* r = results; r != results + 2; ++r) {
+    wanted += r->a * r->v.array();
+    size += (std::abs(r->a) + functor.scale) *
+            (r->v.lpNorm<Eigen::Infinity>() + functor.scale + 1e-2);
+    if (!(size + r->a * r->a < 1e300)) return;
+  }
+  const int variables[2] = {0, 1};
+  internal::RowSums sums;
+  ASSERT_TRUE(SumRows(
+      {{&array, parameters, variables, 3, internal::RowOrder::kGradient}, {}},
+      internal::RowSample(array.num_rows()), row, row + 1, &sums));
+  const auto gradient = Eigen::Array3d::Map(&sums.hessian[12]);
+  EXPECT_LE((gradient - wanted).abs().maxCoeff(), 1e-12 * size + 1e-300)
+      << "Row " << row << " gives " << gradient.transpose() << " for "
+      << results[0] << " and " << results[1];
 }
 
 }  // namespace
@@ -62,6 +86,10 @@ int ExpectSameAsJets(const AnyFunctor& functor, const std::vector<double>& rows,
     const Jet entries[3] = {Jet(row[0]), Jet(row[1]), Jet(row[2])};
     Jet results[2];
     functor.jets(entries, point, point + 2, results);
+    constexpr size_t kRowsWithGradients = 500;
+    if (i % 2 == 0 && i / 2 < kRowsWithGradients) {
+      ExpectGradientOfJets(functor, array, parameters, i / 2, results);
+    }
     const Jet& wanted = results[i % 2];
     const auto is_near = [](double a, double b, double floor) {
       return std::abs(a - b) <= 1e-13 * std::abs(b) + floor;

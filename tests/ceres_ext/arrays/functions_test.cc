@@ -3,8 +3,10 @@
 #include <cmath>
 #include <limits>
 #include <string>
+#include <utility>
 #include <vector>
 
+#include "glog/logging.h"
 #include "tests/ceres_ext/arrays/fixtures.h"
 
 namespace ceres_ext::test {
@@ -200,6 +202,8 @@ TEST(ArrayFunctions, MatchJetsOnParametersAlone) {
 // A Jet also gives NaN where it multiplies an infinite partial derivative by a
 // zero, so only the derivatives by the arguments count.
 TEST(ArrayFunctions, FailWhereJetsAreNotFinite) {
+  // Each failure logs a warning.
+  const int log_level = std::exchange(FLAGS_minloglevel, google::GLOG_ERROR);
   ForEachVectorTarget([] {
     ForEachFunction([](int function, int arity) {
       const std::vector<double> rows = EdgeCases(arity);
@@ -218,6 +222,28 @@ TEST(ArrayFunctions, FailWhereJetsAreNotFinite) {
             << rows[i] << " " << rows[i + 1] << " " << rows[i + 2] << ": " << y;
       }
     });
+  });
+  FLAGS_minloglevel = log_level;
+}
+
+// Jets have these only from C++20 on.
+TEST(ArrayFunctions, LerpAndMidpoint) {
+  const AnyFunctor functor =
+      AnyFunctor::From([](auto* row, auto* a, auto* b, auto* r) {
+        const auto x = row[0] + a[0];
+        const auto y = row[1] + a[1];
+        const auto t = row[2] + b[0];
+        if constexpr (std::is_same_v<decltype(r), tracing::Number*>) {
+          r[0] = ceres::lerp(x, y, t);
+          r[1] = ceres::midpoint(x, y);
+        } else {
+          r[0] = x + t * (y - x);
+          r[1] = (x + y) / 2.0;
+        }
+        return true;
+      });
+  ForEachVectorTarget([&] {
+    ExpectSameAsJets(functor, Arguments({-1, 0, 0.3, 1}, 3), {0, 0, 0});
   });
 }
 

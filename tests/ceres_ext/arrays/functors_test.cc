@@ -114,6 +114,18 @@ TEST(ArrayFunctors, OffsetsAreSubtractedBeforeScaling) {
   CheckFunctor(functor, UniformNumbers(300, 1e12, 1e12 + 1), {0.3, 0.7, 1e12});
 }
 
+TEST(ArrayFunctors, LikeTermsDoNotUndoAnOffset) {
+  const AnyFunctor functor =
+      AnyFunctor::From([](auto* row, auto* a, auto* b, auto* r) {
+        const auto t = row[0] - b[0];
+        const auto gap = row[1] - row[2];
+        r[0] = a[0] * t + a[1] * (t + 0.3 * gap);
+        r[1] = gap * a[0] - (-gap) * a[1];
+        return true;
+      });
+  CheckFunctor(functor, UniformNumbers(300, 1e12, 1e12 + 1), {0.3, 0.7, 1e12});
+}
+
 // Straight-line programs of random operations, which share their results.
 TEST(ArrayFunctors, RandomExpressions) {
   const std::vector<double> rows = UniformNumbers(3 * 70, -1, 1);

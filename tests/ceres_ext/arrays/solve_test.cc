@@ -180,6 +180,61 @@ TEST(Arrays, AreSampledAndGiveTheSameBitsOnAnyThreads) {
   }
 }
 
+// A linear fit whose rows all bear on x[0] and on x[1] - x[2] leaves
+// x[1] + x[2] to a few of them, which are `lever` times as large.
+TEST(Arrays, SampleTheHessianOnlyWhereItStandsForAllRows) {
+  constexpr int kRows = 40000;
+  const auto lambda = [](auto* row, auto* a, auto* b, auto* r) {
+    r[0] = a[0] + row[0] * (a[1] - b[0]) + row[1] * (a[1] + b[0]) - row[2];
+    r[1] = 0.0 * row[0];
+    return true;
+  };
+  for (const int period : {1, 400, 13001}) {
+    for (const double lever : {1.0, 1e3}) {
+      for (const double usual : {0.0, 1e-2}) {
+        SCOPED_TRACE(testing::Message()
+                     << period << " " << lever << " " << usual);
+        std::vector<double> rows = UniformNumbers(3 * kRows, -1, 1);
+        for (int i = 0; i < kRows; ++i) {
+          double* row = &rows[3 * i];
+          row[1] *= i % period == period / 2 ? lever : usual;
+          row[2] += 2.0 + row[0] + 3.0 * row[1];
+        }
+        Workload workload;
+        workload.x = {0, 0, 0};
+        workload.problem.AddResidualBlock(
+            new AnyArray(new AnyFunctor(AnyFunctor::From(lambda)), rows.data(),
+                         kRows),
+            nullptr, &workload.x[0], &workload.x[2]);
+        Solver::Options options;
+        options.subsampled_newton.function_sample.schedule =
+            FunctionSampleSchedule::FULL;
+        const Solver::Summary summary = SolveWorkload(&workload, options);
+        EXPECT_EQ(summary.termination_type, ceres::CONVERGENCE);
+        EXPECT_LE(summary.iterations.size(), 12);
+        if (period == 1) {
+          EXPECT_LT(summary.sampled_iterations[1].hessian_sample_size,
+                    kRows / 4);
+        }
+        options = TightOptions();
+        options.minimizer = TRUST_REGION;
+        ExpectClose({summary.final_cost},
+                    {SolveWorkload(&workload, options).final_cost}, 1e-6);
+      }
+    }
+  }
+}
+
+TEST(Arrays, ReachEveryDigitFromASampledHessian) {
+  const std::vector<double> rows = MakeMatches(20000);
+  const ceres::CauchyLoss loss(0.3);
+  Workload workload;
+  AddPose(&workload);
+  AddArray(rows, &loss, &workload);
+  EXPECT_LE(SolveWorkload(&workload, TightOptions()).iterations.size(), 16);
+  for (const double g : Gradient(&workload)) EXPECT_NEAR(g, 0.0, 1e-5);
+}
+
 TEST(Arrays, ShareParametersWithArraysAndBlocks) {
   const ceres::CauchyLoss loss(0.3);
   // With many views the Hessian is sparse.
@@ -379,6 +434,11 @@ TEST(RowSample, DrawsDistinctRowsFromAllOver) {
         ASSERT_GE(rows[i], total * i / size);
         ASSERT_LT(rows[i], total * (i + 1) / size);
       }
+      std::vector<int32_t> odd(size / 2);
+      ASSERT_EQ(sample.Half(0).size() + odd.size(), size);
+      sample.Half(1).List(0, sample.Half(1).size(), odd.data());
+      for (size_t i = 0; i < odd.size(); ++i)
+        ASSERT_EQ(odd[i], rows[2 * i + 1]);
       int32_t inner = -1;
       sample.Draw(1, 2).List(0, 1, &inner);
       EXPECT_TRUE(std::binary_search(rows.begin(), rows.end(), inner));

@@ -1,0 +1,58 @@
+#ifndef CERES_EXT_INTERNAL_ARRAYS_MACHINE_H_
+#define CERES_EXT_INTERNAL_ARRAYS_MACHINE_H_
+
+#include <array>
+#include <vector>
+
+#include "ceres_ext/image_interpolator.h"
+#include "ceres_ext/internal/arrays/program.h"
+#include "ceres_ext/internal/arrays/tape.h"
+
+namespace ceres_ext::internal {
+
+// Enough to hide the cost of decoding an instruction, and few enough for a
+// program's columns to fit the first-level cache.
+constexpr int kBatchRows = 64;
+
+struct alignas(64) Column {
+  // The spare line keeps columns from lying a multiple of 4096 bytes apart,
+  // where a processor takes loads for dependent on stores.
+  double rows[kBatchRows + 8];
+};
+
+// A program at one point, with the memory that it works in.
+struct Machine {
+  // A few terms u a or u a b, added in order. A longer sum of the program takes
+  // several of these, each starting from the result of the last.
+  struct Sum {
+    static constexpr int kMaxTerms = 4;
+    struct Term {
+      double u;
+      const double* a;
+      const double* b;
+    };
+
+    std::array<Term, kMaxTerms> terms;
+    double* result;
+    // In binary: a 1, and then for each term whether it has a b.
+    int shape;
+    // The program's sum goes on in the next one.
+    bool continues;
+  };
+
+  // Takes the point from the tape that the program was compiled from. Both must
+  // outlast the runs.
+  void Load(const Program& code, const Tape& tape);
+
+  const Program* program = nullptr;
+  const ImageInterpolator* images = nullptr;
+  std::vector<double> uniforms;
+  std::vector<Column> columns;
+  // For the program's instructions and curvature instructions, in order.
+  std::vector<Sum> sums;
+  std::vector<Sum> curvature_sums;
+};
+
+}  // namespace ceres_ext::internal
+
+#endif  // CERES_EXT_INTERNAL_ARRAYS_MACHINE_H_
