@@ -7,10 +7,16 @@ if(PROJECT_IS_TOP_LEVEL)
 endif()
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 
-foreach(name one_word_change convex_term batched_sum stream)
+foreach(name one_word_change three_ways convex_term batched_sum stream)
   add_executable(${name} ${name}.cc)
   target_link_libraries(${name} PRIVATE CeresExt::ceres_ext)
 endforeach()
+
+find_package(nanoflann QUIET)
+if(nanoflann_FOUND)
+  add_executable(icp icp.cc)
+  target_link_libraries(icp PRIVATE CeresExt::ceres_ext nanoflann::nanoflann)
+endif()
 
 add_executable(fit fit.cc)
 target_link_libraries(fit PRIVATE CeresExt::fit)

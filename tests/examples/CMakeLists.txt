@@ -14,6 +14,12 @@ expect_output(batched_sum " CONVERGENCE.*x = .1.00, -0.50")
 expect_output(stream "a = -0.17, b = 1.00")
 expect_output(linear_model " CONVERGENCE.*weights .1.0, -0.4., intercept 0.5")
 expect_output(fit "lambda .*, 8[5-9][0-9] of 1000 rows right")
+set(wave "2.0[0-9] 0.30 1.50 0.50\n")
+add_test(NAME Examples.three_ways COMMAND three_ways 1e5)
+expect_output(three_ways "array.*${wave}.*blocks.*${wave}.*blocks.*${wave}")
+if(TARGET icp)
+  expect_output(icp "turn 0.10 rad, shift .0.30, -0.20, 0.10")
+endif()
 if(MPI_CXX_FOUND)
   ceres_ext_add_mpi_test(Examples.distributed 2 distributed)
   expect_output(distributed " CONVERGENCE.*centre .1.00, 2.00., radius 3.00")
@@ -21,7 +27,7 @@ endif()
 
 # The C++ snippets of these pages are compiled with the tests.
 file(GLOB pages CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/README.md
-  ${PROJECT_SOURCE_DIR}/docs/fitting.md
+  ${PROJECT_SOURCE_DIR}/docs/arrays.md ${PROJECT_SOURCE_DIR}/docs/fitting.md
   ${PROJECT_SOURCE_DIR}/docs/library.md ${PROJECT_SOURCE_DIR}/docs/drop_in.md)
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${pages})
 set(snippets)
