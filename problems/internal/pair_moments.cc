@@ -13,6 +13,8 @@ namespace {
 
 // Keeps the panel of pairs of features in the second-level cache.
 constexpr int kMaxPairedFeatures = 64;
+// The panel of pairs of classes then takes at most a few tens of megabytes.
+constexpr int kMaxPairedClasses = 256;
 // In single precision, smaller probabilities count as zero: their products
 // would be subnormal, and slow.
 constexpr float kMinFloatProbability = 1e-14F;
@@ -21,7 +23,9 @@ constexpr float kMinFloatProbability = 1e-14F;
 
 double PairMoments::Cycles(const Rows& data, int num_classes) {
   const double n = data.num_columns() + 1.0;
-  if (n > kMaxPairedFeatures) return std::numeric_limits<double>::infinity();
+  if (n > kMaxPairedFeatures || num_classes > kMaxPairedClasses) {
+    return std::numeric_limits<double>::infinity();
+  }
   const double feature_pairs = 0.5 * n * (n + 1.0);
   const double class_pairs = 0.5 * num_classes * (num_classes - 1.0);
   return 30.0 + 8.0 * (n + num_classes) +

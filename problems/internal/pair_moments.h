@@ -14,7 +14,8 @@ namespace ceres_ext::problems::internal {
 // would not.
 class PairMoments {
  public:
-  // Rough cycles per row, or infinity if there are too many features.
+  // Rough cycles per row, or infinity if there are too many features or
+  // classes.
   static double Cycles(const Rows& data, int num_classes);
 
   // The sample must not be empty.

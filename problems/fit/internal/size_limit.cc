@@ -7,39 +7,63 @@
 #include "problems/fit/internal/used_columns.h"
 
 namespace ceres_ext::problems::internal {
+namespace {
+
+// What the solver keeps for each class of each feature or row.
+struct ClassTable {
+  const char* dimension;
+  // Its cells may be as many as either allows.
+  double max_cells;
+  double max_cells_per_entry;
+};
+
+// About 25 doubles for each weight, and a float for each probability.
+constexpr ClassTable kWeightTable = {"features", 1 << 22, 64};
+constexpr ClassTable kProbabilityTable = {"rows", 1 << 27, 256};
+
+bool CheckTable(const ClassTable& table, int classes, double length,
+                double entries, std::string* error) {
+  const double limit =
+      std::max(table.max_cells, table.max_cells_per_entry * entries);
+  if (classes * length <= limit) return true;
+  *error = Format(
+      "%d classes times %.0f %s exceed the limit of %.0f for data with %.0f "
+      "nonzero values; "
+      "merge classes, or fit one against the rest with `positive`",
+      classes, length, table.dimension, limit, entries);
+  return false;
+}
+
+}  // namespace
 
 bool CheckSize(const LinearObjective& objective, std::string* error) {
-  // The solver keeps about twenty doubles for each weight.
-  constexpr double kMaxUnbackedWeights = 1 << 22;
-  constexpr double kMaxWeightsPerEntry = 64;
   const int classes = objective.num_outputs();
-  int features = objective.schema.num_features;
-  const auto weights = [&] { return static_cast<double>(classes) * features; };
+  const int features = objective.schema.num_features;
   if (objective.num_parameters() > INT_MAX) {
     *error =
         Format("%d features times %d classes exceed the limit of %d parameters",
                features, classes, INT_MAX);
     return false;
   }
-  if (classes == 1 || weights() <= kMaxUnbackedWeights) return true;
-
+  if (classes == 1) return true;
   const FeatureMatrix& matrix = objective.dataset.features;
-  const double entries = SumOverRanks(
-      objective.communicator, static_cast<double>(matrix.num_entries()));
-  const double limit =
-      std::max(kMaxUnbackedWeights, kMaxWeightsPerEntry * entries);
-  if (weights() <= limit) return true;
-  if (const auto used = UsedColumns::Find(matrix, objective.communicator)) {
-    features = used->matrix().num_columns;
-  }
-  if (weights() <= limit) return true;
-  *error = Format(
-      "%d classes times %d features exceed the limit of %.0f weights for data "
-      "with %.0f nonzero values; "
-      "use fewer classes or features, or fit one class against the rest with "
-      "`positive`",
-      classes, features, limit, entries);
-  return false;
+  const auto total = [&](int64_t own) {
+    return SumOverRanks(objective.communicator, static_cast<double>(own));
+  };
+  const bool has_entries =
+      matrix.is_dense() ||
+      matrix.row_starts.size() > static_cast<size_t>(matrix.num_rows);
+  const double entries = total(has_entries ? matrix.num_entries() : 0);
+  if (!CheckTable(kProbabilityTable, classes, total(matrix.num_rows), entries,
+                  error))
+    return false;
+  std::string unused;
+  if (CheckTable(kWeightTable, classes, features, entries, &unused))
+    return true;
+  const auto used = UsedColumns::Find(matrix, objective.communicator);
+  return CheckTable(kWeightTable, classes,
+                    used ? used->matrix().num_columns : features, entries,
+                    error);
 }
 
 }  // namespace ceres_ext::problems::internal

@@ -56,6 +56,8 @@ TEST_F(Train, ClassesTimesFeaturesAreLimited) {
   Write("data", text);
   ExpectError(Command(), "1500 classes times 6000 features exceed the limit");
   Succeed(Command("--positive=c7"));
+  Succeed("seq 30000 | awk '{print \"c\" $1 % 6000, \"1:1\"}' >data");
+  ExpectError(Command(), "6000 classes times 30000 rows exceed the limit");
 }
 
 }  // namespace
