@@ -8,12 +8,12 @@
 
 #include "ceres_ext/internal/base/resources.h"
 #include "problems/io/convert_dataset.h"
+#include "problems/io/describe_data.h"
 #include "tools/common/output_checks.h"
 #include "tools/common/output_file.h"
 #include "tools/common/progress.h"
 #include "tools/common/tool.h"
 #include "tools/data_flags/data_flags.h"
-#include "tools/data_flags/description.h"
 
 DEFINE_string(output, "", "Where the binary file goes.");
 DEFINE_int32(num_threads, 0, "The threads that parse; 0 means all cores.");

@@ -1,2 +1,2 @@
-add_library(ceres_ext_data_flags STATIC data_flags.cc description.cc)
+add_library(ceres_ext_data_flags STATIC data_flags.cc)
 target_link_libraries(ceres_ext_data_flags PUBLIC CeresExt::problems gflags)

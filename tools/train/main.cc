@@ -5,6 +5,7 @@
 #include <new>
 #include <string>
 
+#include "problems/io/describe_data.h"
 #include "problems/model/model_file.h"
 #include "tools/common/objective_flags.h"
 #include "tools/common/output_checks.h"
@@ -13,7 +14,6 @@
 #include "tools/common/solver_flags.h"
 #include "tools/common/tool.h"
 #include "tools/data_flags/data_flags.h"
-#include "tools/data_flags/description.h"
 #include "tools/train/coefficient_text.h"
 #include "tools/train/interrupt.h"
 #include "tools/train/report.h"

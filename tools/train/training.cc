@@ -5,13 +5,13 @@
 #include <array>
 #include <utility>
 
+#include "problems/io/describe_data.h"
 #include "problems/model/model_file.h"
 #include "tools/common/heap.h"
 #include "tools/common/objective_flags.h"
 #include "tools/common/progress.h"
 #include "tools/common/text.h"
 #include "tools/common/tool.h"
-#include "tools/data_flags/description.h"
 #include "tools/train/checkpoint.h"
 #include "tools/train/coefficient_text.h"
 #include "tools/train/interrupt.h"

@@ -51,7 +51,11 @@ bool ParseTypesetNumber(std::string_view text, double* value,
                                   "\u00a0", "\u202f", "\u2019"}) {
       if (!ConsumePrefix(separator, &text)) continue;
       do {
-        if (ConsumeDigits(&text, &plain) != 3) return false;
+        const size_t digits = ConsumeDigits(&text, &plain);
+        // In India, only the last group has three: 12,34,567.
+        const bool is_inner_pair =
+            digits == 2 && *separator == ',' && text.substr(0, 1) == ",";
+        if (digits != 3 && !is_inner_pair) return false;
       } while (ConsumePrefix(separator, &text));
       break;
     }

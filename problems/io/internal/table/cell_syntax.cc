@@ -24,10 +24,11 @@ bool IsCurrency(std::string_view text) {
     if (text.size() <= kMaxBytes && text.find(sign) != std::string_view::npos)
       return true;
   }
-  static constexpr std::array<std::string_view, 24> kNames = {
+  static constexpr std::array<std::string_view, 32> kNames = {
       "USD", "EUR", "GBP", "JPY", "CNY", "CHF", "CAD", "AUD",
       "INR", "BRL", "SEK", "NOK", "DKK", "PLN", "MXN", "ZAR",
-      "Rs",  "Rs.", "Rp",  "RM",  "kr",  "kr.", "Fr.", "S/"};
+      "Rs",  "Rs.", "Rp",  "RM",  "kr",  "kr.", "Fr.", "S/",
+      "zł",  "Kč",  "Ft",  "NZD", "RUB", "TRY", "KRW", "HKD"};
   return std::find(kNames.begin(), kNames.end(), text) != kNames.end();
 }
 

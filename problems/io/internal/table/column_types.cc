@@ -37,6 +37,9 @@ bool RejectStrayWord(const TableColumn& column, const ColumnTally& tally,
                           std::to_string(tally.numbers) +
                           " of its cells are; correct it, or use " +
                           (may_be_header ? "--header=yes, " : "") +
+                          (tally.words == 1 && tally.first_word_place.line == 2
+                               ? "--units_row=yes, "
+                               : "") +
                           "--missing_values, --text_columns or --ignore");
 }
 

@@ -236,6 +236,11 @@ bool ParseTime(std::string_view cell, double* hours) {
 }
 
 bool ResemblesDate(std::string_view cell) {
+  // ISO 8601 without separators, such as 20240315T1430.
+  if (cell.size() > 10 && cell[8] == 'T' && IsDigit(cell[9]) &&
+      std::all_of(cell.begin(), cell.begin() + 8, IsDigit)) {
+    return true;
+  }
   const std::string_view time = TakeTime(&cell);
   const size_t colon = time.find(':');
   if (colon > 0 && colon < 3 && colon + 2 < time.size() &&

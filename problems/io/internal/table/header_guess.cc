@@ -27,6 +27,10 @@ bool IsValueCell(std::string_view cell) {
            amount.number.find_first_of(".,") != std::string_view::npos));
 }
 
+bool HasDigit(std::string_view cell) {
+  return std::any_of(cell.begin(), cell.end(), IsDigit);
+}
+
 // How the cells of a record compare with those below them.
 struct HeaderEvidence {
   // In columns of numbers.
@@ -34,7 +38,7 @@ struct HeaderEvidence {
   size_t numbers = 0;
   // Words that occur again in their column.
   size_t recurring = 0;
-  // Words that do not, in a column of few levels.
+  // Words that do not, in a column of few levels or of codes with digits.
   size_t novel = 0;
 };
 
@@ -51,6 +55,7 @@ HeaderEvidence WeighRecord(const TableSample& sample, size_t record,
     }
     int balance = 0;
     size_t repeats = 0;
+    bool is_above_codes = !HasDigit(cells[c]);
     std::unordered_set<std::string_view> levels;
     for (size_t r = record + 1; r < end; ++r) {
       const Cells& below = sample.records[r].cells;
@@ -60,13 +65,13 @@ HeaderEvidence WeighRecord(const TableSample& sample, size_t record,
       }
       balance += IsValueCell(below[c]) ? 1 : -1;
       levels.insert(below[c]);
+      is_above_codes = is_above_codes && HasDigit(below[c]);
       repeats += below[c] == cells[c] ? 1 : 0;
     }
     evidence.words += balance > 0 ? 1 : 0;
     evidence.recurring += repeats > 0 ? 1 : 0;
-    evidence.novel +=
-        repeats == 0 && !levels.empty() && 4 * levels.size() < end - record ? 1
-                                                                            : 0;
+    const bool stands_out = is_above_codes || 4 * levels.size() < end - record;
+    evidence.novel += repeats == 0 && !levels.empty() && stands_out ? 1 : 0;
   }
   return evidence;
 }
@@ -146,9 +151,11 @@ bool HasNumbersAsNames(const TableSample& sample, size_t record,
   std::vector<double> low(size, HUGE_VAL);
   std::vector<double> high(size, -HUGE_VAL);
   size_t alike = 0;
+  size_t monotone = 0;
   for (size_t r = record + 1; r < end; ++r) {
     const Cells& cells = sample.records[r].cells;
     const NumberRow row(cells);
+    monotone += row.IsMonotone() ? 1 : 0;
     alike += row.IsScale() || (row.values.size() > 1 && row.AreYears()) ? 1 : 0;
     for (size_t i = 0; i < size; ++i) {
       double value = 0;
@@ -172,7 +179,8 @@ bool HasNumbersAsNames(const TableSample& sample, size_t record,
   if (num_rows < kMinRows) return top.IsScale() && evidence.words > 0;
   if (top.IsScale() && (has_name || size >= 5)) return true;
   return (outside == size && (has_name || size >= 3)) ||
-         (top.IsMonotone() && size >= 5 && (has_name || 2 * outside > size));
+         (top.IsMonotone() && size >= 5 && 2 * outside > size) ||
+         (top.IsMonotone() && size >= 4 && has_name && 6 * monotone < num_rows);
 }
 
 bool NamesOptionColumn(const Cells& cells, const TableOptions& options) {

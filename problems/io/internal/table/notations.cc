@@ -4,6 +4,7 @@
 #include <array>
 #include <map>
 
+#include "problems/io/internal/common/numbers.h"
 #include "problems/io/internal/table/cell_syntax.h"
 #include "problems/io/internal/table/dates.h"
 
@@ -66,17 +67,35 @@ NotationGuess GuessDateOrder(const ColumnTally& tally,
           true};
 }
 
+// Such as 1h 30m, 2 lb 4 oz or 5'11".
+bool HasTwoUnits(std::string_view cell) {
+  const auto is_part_of_number = [](char c) { return IsDigit(c) || c == '.'; };
+  const auto* unit =
+      std::find_if_not(cell.begin(), cell.end(), is_part_of_number);
+  const auto split = static_cast<size_t>(
+      std::find_if(unit, cell.end(), IsDigit) - cell.begin());
+  Amount amount;
+  return split < cell.size() && amount.Split(cell.substr(0, split)) &&
+         (amount.unit == "'" || amount.Split(cell.substr(split)));
+}
+
 NotationGuess GuessUnit(const ColumnTally& tally) {
   std::map<std::string, size_t> counts;
   size_t total = 0;
+  bool has_compounds = false;
   for (const std::string& level : tally.levels) {
     Amount amount;
-    if (!amount.Split(level)) continue;
-    ++counts[amount.unit];
+    if (amount.Split(level)) {
+      ++counts[amount.unit];
+    } else if (HasTwoUnits(level)) {
+      has_compounds = true;
+    } else {
+      continue;
+    }
     ++total;
   }
   if (total < 2 || 2 * total <= tally.levels.size()) return {};
-  if (counts.size() == 1)
+  if (counts.size() == 1 && !has_compounds)
     return {Notation::AMOUNT, counts.begin()->first, {}, {}, false};
   return {Notation::PLAIN,
           {},

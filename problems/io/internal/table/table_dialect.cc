@@ -219,7 +219,11 @@ size_t TableDialect::FindHeader(const TableSample& sample,
                 " is read as the header, though it has numbers; --header=no "
                 "changes that");
     }
-    if (HasUnitsRow(sample, next, options, schema)) {
+    // Data loggers write two such rows. The option speaks of the first.
+    TableOptions below = options;
+    for (int rows = 0; rows < 2 && HasUnitsRow(sample, next, below, schema);
+         ++rows) {
+      below.has_units_row.reset();
       notes.Add("line " + std::to_string(sample.records[++next].line) +
                 " is taken for a row of units, and is skipped; --units_row=no "
                 "keeps it, and "

@@ -17,8 +17,10 @@ bool TableFile::Open(Session* session, int file, ByteStream* stream,
   const InputSchema* known =
       file == session->drafted_file ? nullptr : &session->schema;
   if (!dialect_.Detect(stream, options, known, failure) ||
-      !binding_.Bind(dialect_, session->schema, options, notes,
-                     &failure->message) ||
+      !(binding_.Bind(dialect_, session->schema, options, notes,
+                      &failure->message) ||
+        (session->options.schema && !options.delimiter &&
+         BindWithOtherDelimiter(stream, notes))) ||
       !CheckNeededColumns(&failure->message) ||
       !stream->Skip(dialect_.preamble_bytes, &failure->message)) {
     return false;
@@ -29,6 +31,29 @@ bool TableFile::Open(Session* session, int file, ByteStream* stream,
   if (session->ranks.share().index == 0) notes->Merge(dialect_.notes);
   return session->Narrow(file, &reader_.emplace(stream, dialect_.syntax),
                          failure);
+}
+
+// The model's data may have been split at a delimiter that explains it less
+// well.
+bool TableFile::BindWithOtherDelimiter(ByteStream* stream, Notes* notes) {
+  const InputSchema& schema = session_->schema;
+  TableOptions options = session_->options.table;
+  for (const char delimiter : {'\t', ';', '|', ','}) {
+    options.delimiter = delimiter;
+    dialect_ = {};
+    binding_ = {};
+    Failure ignored;
+    if (dialect_.Detect(stream, options, &schema, &ignored) &&
+        dialect_.names.size() == schema.columns.size() &&
+        binding_.Bind(dialect_, schema, options, notes, &ignored.message)) {
+      notes->Add(
+          "to have the model's columns, the table is read as " +
+          dialect_.Describe() +
+          ", though that explains it less well; --delimiter changes that");
+      return true;
+    }
+  }
+  return false;
 }
 
 bool TableFile::CheckNeededColumns(std::string* error) const {
@@ -66,10 +91,14 @@ bool TableFile::ForEachRow(
       const size_t size =
           std::min(text.find('\n', text.size() - splitter.rest().size() - 1),
                    text.size());
+      const auto has_escaped = [&](char c) {
+        return text.substr(0, size).find(std::string{'\\', c}) !=
+               std::string_view::npos;
+      };
       if (!dialect_.syntax.backslash_escapes &&
-          text.substr(0, size).find("\\\"") != std::string_view::npos) {
+          (has_escaped('"') || has_escaped(dialect_.syntax.delimiter))) {
         chunk->failure.message +=
-            "; if \\\" stands for a quote, give --backslash_escapes=yes";
+            "; if its backslashes are escapes, give --backslash_escapes=yes";
       }
       return false;
     }

@@ -57,6 +57,7 @@ class TableFile : public Parser {
   const ColumnBinding& binding() const { return binding_; }
 
  private:
+  bool BindWithOtherDelimiter(ByteStream* stream, Notes* notes);
   bool CheckNeededColumns(std::string* error) const;
   // Leaves no cells for a line that is no row.
   bool NextRecord(RecordSplitter* splitter, TableRow* row,

@@ -83,8 +83,21 @@ TEST_F(NotationsTest, AmountsInOneUnitAreNumbers) {
   ExpectValues({"40kg", "2.5 kg"}, {40, 2.5});
   ExpectValues({"$1,200.50", "-$3", "($4)"}, {1200.5, -3, -4});
   ExpectValues({"R$ 26,5", "R$ 1.300,25"}, {26.5, 1300.25});
+  ExpectValues({"\u20b912,34,567", "\u20b95"}, {1234567, 5});
   ExpectValues({"12%", "7.5%"}, {12, 7.5});
   ExpectValues({"1 year", "3 years"}, {1, 3});
+}
+
+TEST_F(NotationsTest, OtherFormsAreNoLevelsInSilence) {
+  for (const Lines& cells : {Lines{"20240105T1200", "20240106T1200"},
+                             {"Jan-24", "Feb-24"},
+                             {"2024-W01", "2024-W02"},
+                             {"1h 30m", "2h 5m"},
+                             {"5'11", "6'1"},
+                             {"$2K", "$3M"}}) {
+    ASSERT_TRUE(TryRead(Table(cells))) << error_;
+    ExpectHas(Notes(), "such as \"" + cells[0] + "\", and is read as levels");
+  }
 }
 
 TEST_F(NotationsTest, MeasuredLabelsMayBeAmounts) {

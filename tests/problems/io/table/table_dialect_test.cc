@@ -40,6 +40,7 @@ TEST_F(TableDialectTest, SpellingsOfOneTableAgree) {
              "One a\nTwo b\nThree c\nFour d\nFive e\n" + clean,
              "# one\n# two, three\n# four\n# five\n# six\n" + clean,
              "# " + clean,
+             "size,kind,count,label\ncm,,pieces,\nmean,,sum,\n" + body,
              "Sales of each kind in March\nsize kind count label\n1.5 a 1200 "
              "no\n-2.25 b 7 yes\n3 a 0 no\n",
              header + "cm,,pieces,\n" + body,
@@ -118,6 +119,9 @@ TEST_F(TableDialectTest, HeaderIsToldFromARow) {
            {"region,2019,2020\nu,3.5,4\nv,2,1\n", true},
            {"2019,2020,2021\n2018,2020,2021\n2001,2005,2011\n", false},
            {"400,410,420,fat\n.1,.5,.2,3\n.3,.2,.4,5\n", true},
+           {"id,0.1,1,10,100\ns1,5,3,80,9\ns2,0,70,2,4\ns3,9,1,6,90\ns4,2,8,1,"
+            "50\ns5,7,2,9,3\n",
+            true},
            {"at,x,y\n12:30,1,a\n12:45,2,b\n", true}}) {
     ASSERT_TRUE(TryRead(text)) << error_;
     EXPECT_EQ(result_.schema.has_header, has_header) << text;
@@ -146,6 +150,16 @@ TEST_F(TableDialectTest, DecimalCommasAreNotDelimiters) {
     ExpectLines(Read(top + "29,5;u;a\n52,25;v;b\n36,75;u;a\n"),
                 {"a 0:29.5 1:1", "b 0:52.25 2:1", "a 0:36.75 1:1"});
   }
+}
+
+TEST_F(TableDialectTest, AModelReadsItsDataAsItDid) {
+  const std::string text = "29,5;u;a\n52,25;v;b\n";
+  options_.table.delimiter = ',';
+  options_.table.has_header = false;
+  const Lines rows = Read(text);
+  AdoptSchema();
+  ExpectLines(Predict(text), rows);
+  ExpectHas(Notes(), "read as separated by commas");
 }
 
 TEST_F(TableDialectTest, WholeNumbersSayNothingOfTheMark) {

@@ -1,4 +1,4 @@
-#include "tools/data_flags/description.h"
+#include "problems/io/describe_data.h"
 
 #include <algorithm>
 #include <array>
@@ -7,15 +7,12 @@
 #include "ceres_ext/internal/base/format.h"
 #include "problems/io/internal/common/messages.h"
 
-namespace ceres_ext::tools {
+namespace ceres_ext::problems {
 namespace {
 
 using ::ceres_ext::internal::Format;
-using problems::InputFormat;
-using problems::ReadResult;
-using problems::TableColumn;
-using problems::internal::Quote;
-using problems::internal::QuoteList;
+using internal::Quote;
+using internal::QuoteList;
 using Role = TableColumn::Role;
 
 // In the order of TableColumn::Role.
@@ -134,4 +131,4 @@ std::string DescribeInFull(const ReadResult& data) {
   return text;
 }
 
-}  // namespace ceres_ext::tools
+}  // namespace ceres_ext::problems
