@@ -69,6 +69,7 @@ HWY_INLINE Rho RhoOf(Lanes s, [[maybe_unused]] const double* only_residual,
 // From each row's squared norm s and weight w, the weights w rho' and
 // 2 w rho''.
 struct LossColumns {
+  // The known losses square a single residual themselves.
   Column squares;
   Column slopes;
   Column curvatures;
@@ -85,12 +86,11 @@ struct LossArguments {
 };
 
 // Writes the weights of the rows from i on, and returns `cost` plus theirs.
-HWY_INLINE Lanes Weigh(const Rho& rho, const LossArguments& in, int i,
+HWY_INLINE Lanes Weigh(Lanes s, const Rho& rho, const LossArguments& in, int i,
                        Lanes cost, LossColumns* x) {
   const Lanes w = Get(in.weights + i);
   // A bounded loss would hide a residual that is not finite, but 0 s does not.
-  const Lanes value =
-      hn::MulAdd(Get(x->squares.rows + i), Splat(0.0), rho.value);
+  const Lanes value = hn::MulAdd(s, Splat(0.0), rho.value);
   if (in.wants_slopes) {
     const Lanes factor =
         in.weighs_by_residual ? hn::Mul(w, Get(in.only_residual + i)) : w;
@@ -108,8 +108,9 @@ Lanes ApplyKnownLoss(double scale, LossArguments in, LossColumns* x) {
   Lanes cost = Splat(0.0);
   for (int i = 0; i < kBatchRows; i += kLanes) {
     const double* only = in.only_residual ? in.only_residual + i : nullptr;
-    cost = Weigh(RhoOf<kKind>(Get(x->squares.rows + i), only, scale, inverse),
-                 in, i, cost, x);
+    const Lanes s = only != nullptr ? hn::Mul(Get(only), Get(only))
+                                    : Get(x->squares.rows + i);
+    cost = Weigh(s, RhoOf<kKind>(s, only, scale, inverse), in, i, cost, x);
   }
   return cost;
 }
@@ -125,6 +126,7 @@ inline Lanes ApplyOtherLoss(const ceres::LossFunction& loss, RowMask live,
   Lanes cost = Splat(0.0);
   for (int i = 0; i < kBatchRows; i += kLanes) {
     cost = Weigh(
+        Get(x->squares.rows + i),
         {Get(rho[0].rows + i), Get(rho[1].rows + i), Get(rho[2].rows + i)}, in,
         i, cost, x);
   }

@@ -44,6 +44,13 @@ struct Machine {
   // outlast the runs.
   void Load(const Program& code, const Tape& tape);
 
+  // For the i-th row of the batch.
+  double ValueOf(const Program::Entry& entry, int i) const {
+    return entry.column == Node::kNone
+               ? 0.0
+               : uniforms[entry.scale] * columns[entry.column].rows[i];
+  }
+
   const Program* program = nullptr;
   const ImageInterpolator* images = nullptr;
   std::vector<double> uniforms;

@@ -9,6 +9,7 @@
 #include "hwy/foreach_target.h"
 // Must follow foreach_target.h.
 #include "ceres_ext/internal/arrays/functions-inl.h"
+#include "ceres_ext/internal/arrays/gram-inl.h"
 #include "ceres_ext/internal/arrays/image-inl.h"
 #include "ceres_ext/internal/arrays/losses-inl.h"
 #include "ceres_ext/internal/arrays/sums-inl.h"
@@ -88,57 +89,6 @@ RowMask FiniteRows(const Machine& machine) {
     rows |= BitsOf(hn::Eq(zero, Splat(0.0)), i);
   }
   return rows;
-}
-
-// Adds the sums of one group, and returns their end.
-template <int kLefts>
-HWY_INLINE LaneSum* AddGroupSums(const Program::Gram::Group& group,
-                                 const int32_t* rights, const int32_t* end,
-                                 const Column* columns, const Column& weights,
-                                 LaneSum* sums) {
-  constexpr int kVectors = kLefts == 1 || kHasManyRegisters ? kTile : kTile / 2;
-  for (int first = 0; first < kBatchRows; first += kVectors * kLanes) {
-    Lanes lefts[kVectors][kLefts];
-    CERES_EXT_UNROLL
-    for (int k = 0; k < kVectors; ++k) {
-      const int i = first + k * kLanes;
-      const Lanes weight = Get(weights.rows + i);
-      CERES_EXT_UNROLL
-      for (int l = 0; l < kLefts; ++l) {
-        lefts[k][l] = hn::Mul(weight, Get(columns[group.lefts[l]].rows + i));
-      }
-    }
-    LaneSum* sum = sums;
-    for (const int32_t* right = rights; right != end; ++right, sum += kLefts) {
-      const double* column = columns[*right].rows + first;
-      Lanes totals[kLefts];
-      CERES_EXT_UNROLL
-      for (int l = 0; l < kLefts; ++l) totals[l] = Get(sum[l].lanes);
-      CERES_EXT_UNROLL
-      for (int k = 0; k < kVectors; ++k) {
-        const Lanes x = Get(column + k * kLanes);
-        CERES_EXT_UNROLL
-        for (int l = 0; l < kLefts; ++l) {
-          totals[l] = hn::MulAdd(lefts[k][l], x, totals[l]);
-        }
-      }
-      CERES_EXT_UNROLL
-      for (int l = 0; l < kLefts; ++l) Put(totals[l], sum[l].lanes);
-    }
-  }
-  return sums + kLefts * (end - rights);
-}
-
-void AddGramSums(const Program::Gram& gram, const Column* columns,
-                 const Column& weights, LaneSum* sums) {
-  const int32_t* rights = gram.rights.data();
-  for (const Program::Gram::Group& group : gram.groups) {
-    const int32_t* end = gram.rights.data() + group.end_right;
-    sums = group.lefts[1] == Node::kNone
-               ? AddGroupSums<1>(group, rights, end, columns, weights, sums)
-               : AddGroupSums<2>(group, rights, end, columns, weights, sums);
-    rights = end;
-  }
 }
 
 // A weight of zero would not silence a NaN.
@@ -237,7 +187,10 @@ void AddBatch(RowMask live, const Column* weights, const RowLoss& loss,
       !sums->gauss_newton.empty(), sums->adds_concave || !sums->convex.empty(),
       program.weighs_by_residual};
   LossColumns x;
-  SumSquares(program.residuals, columns, &x.squares);
+  if (arguments.only_residual == nullptr ||
+      loss.kind == RowLoss::Kind::kOther) {
+    SumSquares(program.residuals, columns, &x.squares);
+  }
   const Lanes cost = ApplyRowLoss(loss, live, arguments, &x);
   Put(hn::Add(Get(sums->cost.lanes), cost), sums->cost.lanes);
   if (!sums->gauss_newton.empty()) {

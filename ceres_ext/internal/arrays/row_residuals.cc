@@ -75,11 +75,7 @@ class ResidualSink final : public RowSink {
         double* out = jacobians_[block] + first * size + j;
         double projection = 0.0;
         for (int k = 0; k < count_; ++k) {
-          const auto [scale, column] = entries[k * job_.width];
-          out[k * size] =
-              column == Node::kNone
-                  ? 0.0
-                  : machine.uniforms[scale] * machine.columns[column].rows[i];
+          out[k * size] = machine.ValueOf(entries[k * job_.width], i);
           projection += r_[k] * out[k * size];
         }
         for (int k = 0; k < count_; ++k) {

@@ -51,7 +51,8 @@ struct Shape {
   // Above 1 only if all terms are those of one multinomial model.
   int num_outputs = 1;
 
-  // Residual blocks whose curvature is stored. They have Objective::SquareRoot.
+  // Residual blocks whose curvature is stored, and rows of arrays. They have
+  // Objective::SquareRoot.
   int64_t num_plain_blocks = 0;
   // Some curvature is Gauss-Newton's, and the objective may not be convex.
   bool has_gauss_newton = false;

@@ -6,7 +6,8 @@
 #include <limits>
 #include <utility>
 
-#include "ceres_ext/internal/base/parallel.h"
+#include "ceres_ext/internal/arrays/row_square_root.h"
+#include "ceres_ext/internal/base/square_root.h"
 
 namespace ceres_ext::internal {
 namespace {
@@ -21,31 +22,10 @@ constexpr int64_t kMaxNewtonPeriod = 16;
 // A sample is thin if a parameter's curvature rests on fewer rows than this.
 constexpr double kThinRows = 8;
 
-// Starting a piece takes as long as about kRowsPerStart rows do. A pass has
-// kUsualPieces, unless they would be shorter than kShortPiece or longer than
-// kLongPiece; and no more than kMostPieces, since each has a Hessian.
-constexpr int64_t kRowsPerStart = 1024;
-constexpr int64_t kShortPiece = 4096;
-constexpr int64_t kLongPiece = 16384;
-constexpr int64_t kUsualPieces = 16;
-constexpr int64_t kMostPieces = 256;
-// A row with its Hessian takes about as long as this many without.
-constexpr int64_t kRowsPerHessianRow = 4;
-// A row that goes through Jets takes about as long as this many others.
-constexpr int64_t kRowsPerJetRow = 32;
-
 const ResidualArray* ArrayOf(const ceres::Problem& problem,
                              ceres::ResidualBlockId block) {
   return static_cast<const ResidualArray*>(
       problem.GetCostFunctionForResidualBlock(block));
-}
-
-int64_t DivideUp(int64_t a, int64_t b) { return (a + b - 1) / b; }
-
-// In rows of a pass for the gradient.
-int64_t CostOfRow(const RowJob& job) {
-  if (!job.array->is_vectorized()) return kRowsPerJetRow;
-  return job.order == RowOrder::kGaussNewton ? kRowsPerHessianRow : 1;
 }
 
 void AddTo(const Evaluation& part, Evaluation* sum) {
@@ -92,6 +72,7 @@ ArrayObjective::ArrayObjective(const ceres::Problem& problem,
   }
   hessian_ = pattern_.Finish();
   sample_ = all_rows_;
+  shape_.num_plain_blocks = shape_.num_terms;
   shape_.total_weight = static_cast<double>(shape_.num_terms);
   shape_.has_gauss_newton = true;
   shape_.max_term_curvature = std::numeric_limits<double>::infinity();
@@ -156,6 +137,7 @@ bool ArrayObjective::Evaluate(const Vector& x, Want want, Evaluation* result) {
     AddTo(own, result);
     return true;
   }
+  square_root_.resize(0, 0);
   hessian_is_current_ = options_.expect_importance_sampling;
   if (!hessian_is_current_) {
     return Accumulate(sample_, RowOrder::kGradient, result);
@@ -204,14 +186,17 @@ bool ArrayObjective::SampleHessian() {
           hessian_sample_.SizeFor(i, sample_[i].size()), seeds.Next()));
     }
     const int64_t total = TotalSize(drawn);
-    std::vector<Piece> pieces;
+    std::vector<RowPiece> pieces;
     for (size_t i = 0; i < arrays_.size(); ++i) {
+      RowPiece piece = Uncut(i, drawn[i], RowOrder::kGaussNewton);
       if (drawn[i].size() == sample_[i].size()) {
-        Cut(i, drawn[i], RowOrder::kGaussNewton, total, -1, &pieces);
+        CutPieces(piece, total, &pieces);
         continue;
       }
-      for (const int half : {0, 1}) {
-        Cut(i, drawn[i], RowOrder::kGaussNewton, total, half, &pieces);
+      piece.request.wants_diagonal_squares = false;
+      for (piece.half = 0; piece.half < 2; ++piece.half) {
+        piece.sample = drawn[i].Half(piece.half);
+        CutPieces(piece, total, &pieces);
       }
     }
     if (!SumPieces(pieces)) return false;
@@ -222,23 +207,22 @@ bool ArrayObjective::SampleHessian() {
   }
 }
 
-bool ArrayObjective::CheckHalves(const std::vector<Piece>& pieces) {
+bool ArrayObjective::CheckHalves(const std::vector<RowPiece>& pieces) {
   bool agree = true;
   for (size_t k = 0; k < pieces.size();) {
     if (pieces[k].half < 0) {
       ++k;
       continue;
     }
-    const Array* array = pieces[k].array;
-    const int n = array->width;
+    const size_t array = pieces[k].array;
+    const int n = arrays_[array].width;
     std::array<Matrix, 2> halves = {Matrix::Zero(n, n), Matrix::Zero(n, n)};
     for (; k < pieces.size() && pieces[k].array == array; ++k) {
       halves[pieces[k].half] +=
           Matrix::Map(piece_sums_[k].hessian.data(), n + 1, n + 1)
               .topLeftCorner(n, n);
     }
-    agree &= hessian_sample_.CheckHalves(array - arrays_.data(), halves[0],
-                                         halves[1]);
+    agree &= hessian_sample_.CheckHalves(array, halves[0], halves[1]);
   }
   return agree;
 }
@@ -255,10 +239,7 @@ bool ArrayObjective::JudgeStep(double value) {
 bool ArrayObjective::Accumulate(const Samples& samples, RowOrder order,
                                 Evaluation* result) {
   const int64_t total = TotalSize(samples);
-  std::vector<Piece> pieces;
-  for (size_t i = 0; i < arrays_.size(); ++i) {
-    Cut(i, samples[i], order, total, -1, &pieces);
-  }
+  const std::vector<RowPiece> pieces = Cut(samples, order);
   if (!SumPieces(pieces)) return false;
   AddGradients(pieces, result);
   if (order == RowOrder::kGaussNewton) SetHessian(pieces);
@@ -267,10 +248,8 @@ bool ArrayObjective::Accumulate(const Samples& samples, RowOrder order,
   return true;
 }
 
-void ArrayObjective::Cut(size_t array, const RowSample& sample, RowOrder order,
-                         int64_t total, int half,
-                         std::vector<Piece>* pieces) const {
-  if (sample.size() == 0) return;
+RowPiece ArrayObjective::Uncut(size_t array, const RowSample& sample,
+                               RowOrder order) const {
   const Array& own = arrays_[array];
   const bool has_hessian = order == RowOrder::kGaussNewton;
   const bool bends = has_hessian && shape_.has_negative_curvature &&
@@ -283,50 +262,32 @@ void ArrayObjective::Cut(size_t array, const RowSample& sample, RowOrder order,
                   sample.size() / (kNewtonRowsPerParameter * own.width), 1,
                   kMaxNewtonPeriod))
             : 0,
-      has_hessian && half < 0 && sample.size() < all_rows_[array].size()};
-  const double weight = static_cast<double>(all_rows_[array].size()) /
-                        static_cast<double>(sample.size());
+      has_hessian && sample.size() < all_rows_[array].size()};
+  return {array, request, sample,
+          static_cast<double>(all_rows_[array].size()) /
+              static_cast<double>(std::max<int64_t>(sample.size(), 1))};
+}
 
-  const RowSample rows = half < 0 ? sample : sample.Half(half);
-  const int64_t size = rows.size();
-  const int64_t length =
-      std::max(std::clamp(total / kUsualPieces,
-                          kShortPiece / CostOfRow(request.job), kLongPiece),
-               total / kMostPieces);
-  // An even number of pieces, of whole batches.
-  const int64_t count = size < 2 * length ? 1 : size / (2 * length) * 2;
-  const int64_t step = DivideUp(size, count * kBatchRows) * kBatchRows;
-  for (int64_t begin = 0; begin < size; begin += step) {
-    pieces->push_back({&own, rows, begin, std::min(begin + step, size), request,
-                       weight, half});
+std::vector<RowPiece> ArrayObjective::Cut(const Samples& samples,
+                                          RowOrder order) const {
+  const int64_t total = TotalSize(samples);
+  std::vector<RowPiece> pieces;
+  for (size_t i = 0; i < arrays_.size(); ++i) {
+    CutPieces(Uncut(i, samples[i], order), total, &pieces);
   }
+  return pieces;
 }
 
 // Threads sum each piece on its own; the pieces are then added in order.
-bool ArrayObjective::SumPieces(const std::vector<Piece>& pieces) {
-  const auto count = static_cast<int>(pieces.size());
-  int64_t work = 0;
-  for (const Piece& piece : pieces) {
-    work += kRowsPerStart +
-            (piece.end - piece.begin) * CostOfRow(piece.request.job);
-  }
+bool ArrayObjective::SumPieces(const std::vector<RowPiece>& pieces) {
   piece_sums_.resize(std::max(piece_sums_.size(), pieces.size()));
-  ForEachChunk(work > kShortPiece ? options_.num_threads : 1, count, count,
-               [&](const Chunk& chunk) {
-                 const Piece& piece = pieces[chunk.index];
-                 RowSums& sums = piece_sums_[chunk.index];
-                 if (!SumRows(piece.request, piece.sample, piece.begin,
-                              piece.end, &sums)) {
-                   sums.cost = std::numeric_limits<double>::quiet_NaN();
-                 }
-               });
-  for (int i = 0; i < count; ++i) {
-    if (std::isnan(piece_sums_[i].cost)) {
-      failed_piece_ = pieces[i];
-      return false;
-    }
-  }
-  return true;
+  const RowPiece* failed = RunPieces(pieces, options_.num_threads, [&](int k) {
+    const RowPiece& piece = pieces[k];
+    return SumRows(piece.request, piece.sample, piece.begin, piece.end,
+                   &piece_sums_[k]);
+  });
+  if (failed != nullptr) failed_piece_ = *failed;
+  return failed == nullptr;
 }
 
 template <typename Body>
@@ -340,30 +301,30 @@ void ArrayObjective::ForEachVariable(const Array& array,
   }
 }
 
-void ArrayObjective::AddGradients(const std::vector<Piece>& pieces,
+void ArrayObjective::AddGradients(const std::vector<RowPiece>& pieces,
                                   Evaluation* result) const {
   for (size_t k = 0; k < pieces.size(); ++k) {
-    const Piece& piece = pieces[k];
+    const RowPiece& piece = pieces[k];
     const RowSums& sums = piece_sums_[k];
     result->value += piece.weight * sums.cost;
     if (sums.hessian.empty()) continue;
-    const size_t width = piece.array->width;
+    const size_t width = arrays_[piece.array].width;
     const double* gradient = sums.hessian.data() + width * (width + 1);
-    ForEachVariable(*piece.array, [&](int i, int j) {
+    ForEachVariable(arrays_[piece.array], [&](int i, int j) {
       result->gradient[j] += piece.weight * gradient[i];
     });
   }
 }
 
-void ArrayObjective::SetHessian(const std::vector<Piece>& pieces) {
+void ArrayObjective::SetHessian(const std::vector<RowPiece>& pieces) {
   hessian_.coeffs().setZero();
   negative_hessian_.setZero();
   diagonal_variance_.setZero(space_.size());
   negative_share_ = 0.0;
   curvature_size_ = 0;
   for (size_t k = 0; k < pieces.size(); ++k) {
-    const Piece& piece = pieces[k];
-    const Array& array = *piece.array;
+    const RowPiece& piece = pieces[k];
+    const Array& array = arrays_[piece.array];
     const RowSums& sums = piece_sums_[k];
     const auto scatter = [&](const std::vector<double>& from, double* to) {
       pattern_.Scatter(array.variables.data(),
@@ -384,11 +345,11 @@ void ArrayObjective::SetHessian(const std::vector<Piece>& pieces) {
 }
 
 std::string ArrayObjective::Error() const {
-  const Piece& piece = failed_piece_;
+  const RowPiece& piece = failed_piece_;
   const int32_t row =
       FindFailingRow(piece.request, piece.sample, piece.begin, piece.end);
   const std::string place =
-      " of the array in " + DescribeBlock(problem_, piece.array->block);
+      " of the array in " + DescribeBlock(problem_, arrays_[piece.array].block);
   if (row < 0) return "A sum over the rows" + place + " overflows.";
   return "At row " + std::to_string(row) + place + ", " +
          RowRunner::Diagnose(piece.request.job, row) + ".";
@@ -411,7 +372,7 @@ void ArrayObjective::SampleCurvature(const Vector& x,
     Evaluation unused;
     unused.gradient.setZero(x.size());
     // If a Hessian overflows where its gradient did not, the last one serves.
-    const Piece failed = failed_piece_;
+    const RowPiece failed = failed_piece_;
     Accumulate(samples, RowOrder::kGaussNewton, &unused);
     failed_piece_ = failed;
     hessian_is_current_ = whole;
@@ -422,7 +383,41 @@ void ArrayObjective::SampleCurvature(const Vector& x,
   negative_share_ = request.negative_share;
 }
 
+bool ArrayObjective::SquareRoot(const Vector& x, Matrix* root) {
+  if (negative_share_ > 0.0) return false;
+  // A Hessian this ill-conditioned cannot be judged by its halves.
+  hessian_sample_.TakeAllRows();
+  x_ = x;
+  const std::vector<RowPiece> pieces = Cut(sample_, RowOrder::kJacobian);
+  std::vector<std::vector<double>> roots(pieces.size());
+  if (RunPieces(pieces, options_.num_threads,
+                [&](int k) { return FactorRows(pieces[k], &roots[k]); })) {
+    return false;
+  }
+  const int size = space_.size() + 1;
+  square_root_.setZero(size, size);
+  for (size_t k = 0; k < pieces.size(); ++k) {
+    const Array& array = arrays_[pieces[k].array];
+    const auto own =
+        Matrix::Map(roots[k].data(), array.width + 1, array.width + 1);
+    Matrix rows = Matrix::Zero(own.rows(), size);
+    ForEachVariable(array, [&](int i, int j) { rows.col(j) = own.col(i); });
+    rows.col(size - 1) = own.col(array.width);
+    AddRowsToSquareRoot(rows.data(), array.width + 1, size, size,
+                        square_root_.data());
+  }
+  *root = square_root_;
+  return true;
+}
+
 void ArrayObjective::AddProduct(const Vector& v, Vector* product) {
+  if (square_root_.size() > 0 && negative_share_ == 0.0) {
+    for (int i = 0; i < v.size(); ++i) {
+      const auto row = square_root_.row(i).head(v.size());
+      *product += row.dot(v) * row;
+    }
+    return;
+  }
   product->noalias() += hessian_.selfadjointView<Eigen::Lower>() * v;
 }
 

@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "ceres_ext/internal/arrays/row_sums.h"
+#include "ceres_ext/internal/arrays/row_pieces.h"
 #include "ceres_ext/internal/base/random.h"
 #include "ceres_ext/internal/objective/objective.h"
 #include "ceres_ext/internal/objective/objective_options.h"
@@ -39,6 +39,7 @@ class ArrayObjective final : public Objective {
   void AddDenseHessian(int output, Matrix* hessian,
                        Vector* rounding_error) override;
   const SparseMatrix* SparseHessian() const override { return &hessian_; }
+  bool SquareRoot(const Vector& x, Matrix* root) override;
   std::string Error() const override;
 
  private:
@@ -56,19 +57,6 @@ class ArrayObjective final : public Objective {
   // One for each array.
   using Samples = std::vector<RowSample>;
 
-  // A unit of work. The cuts do not depend on the number of threads.
-  struct Piece {
-    const Array* array;
-    RowSample sample;
-    int64_t begin;
-    int64_t end;
-    RowSumRequest request;
-    // The rows of the array that each of these stands for.
-    double weight;
-    // Of a Hessian sample that is summed in halves, or else negative.
-    int half;
-  };
-
   // The point of the last gradient, and the arrays' own share of the results.
   struct Anchor {
     Vector x;
@@ -83,20 +71,21 @@ class ArrayObjective final : public Objective {
   bool Linearize(Evaluation* result);
   // Sums the Hessian on a sample that passes the test of its halves.
   bool SampleHessian();
-  bool CheckHalves(const std::vector<Piece>& pieces);
+  bool CheckHalves(const std::vector<RowPiece>& pieces);
   // Shows hessian_sample_ how the model at the anchor has fared at x_.
   // Returns whether its Hessian can be kept.
   bool JudgeStep(double value);
 
   // Adds to `result`, and for kGaussNewton sets the Hessian.
   bool Accumulate(const Samples& samples, RowOrder order, Evaluation* result);
-  // Appends the pieces of a sample, for a pass over `total` rows.
-  void Cut(size_t array, const RowSample& sample, RowOrder order, int64_t total,
-           int half, std::vector<Piece>* pieces) const;
+  // An array's sample, before it is cut.
+  RowPiece Uncut(size_t array, const RowSample& sample, RowOrder order) const;
+  std::vector<RowPiece> Cut(const Samples& samples, RowOrder order) const;
   // Fills piece_sums_.
-  bool SumPieces(const std::vector<Piece>& pieces);
-  void AddGradients(const std::vector<Piece>& pieces, Evaluation* result) const;
-  void SetHessian(const std::vector<Piece>& pieces);
+  bool SumPieces(const std::vector<RowPiece>& pieces);
+  void AddGradients(const std::vector<RowPiece>& pieces,
+                    Evaluation* result) const;
+  void SetHessian(const std::vector<RowPiece>& pieces);
   // Calls body(i, j) for the array's i-th variable, which is the space's j-th.
   template <typename Body>
   void ForEachVariable(const Array& array, const Body& body) const;
@@ -131,8 +120,11 @@ class ArrayObjective final : public Objective {
   Vector negative_hessian_;
   double negative_share_ = 0.0;
 
+  // Of the last gradient's point. Empty unless it has been asked for.
+  Matrix square_root_;
+
   // Of the last call to Evaluate.
-  Piece failed_piece_ = {};
+  RowPiece failed_piece_;
 };
 
 }  // namespace ceres_ext::internal

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "ceres_ext/internal/base/square_root.h"
 #include "ceres_ext/internal/terms/array_objective.h"
 #include "ceres_ext/internal/terms/batched_objective.h"
 #include "ceres_ext/internal/terms/block_objective.h"
@@ -186,7 +187,14 @@ const SparseMatrix* ProblemObjective::SparseHessian() const {
 
 bool ProblemObjective::SquareRoot(const Vector& x, Matrix* root) {
   notifier_.Announce(x, /*jacobians=*/true);
-  return parts_.size() == 1 && parts_[0]->SquareRoot(x, root);
+  if (parts_.empty() || !parts_[0]->SquareRoot(x, root)) return false;
+  for (size_t i = 1; i < parts_.size(); ++i) {
+    Matrix rows;
+    if (!parts_[i]->SquareRoot(x, &rows)) return false;
+    const auto size = static_cast<int>(rows.cols());
+    AddRowsToSquareRoot(rows.data(), size, size, size, root->data());
+  }
+  return true;
 }
 
 void ProblemObjective::AddRidge(Vector* diagonal) const {

@@ -235,6 +235,37 @@ TEST(Arrays, ReachEveryDigitFromASampledHessian) {
   for (const double g : Gradient(&workload)) EXPECT_NEAR(g, 0.0, 1e-5);
 }
 
+// With a condition number of 1e9 the normal equations lose x[1] - x[2].
+TEST(Arrays, GetTheAccuracyOfDenseQr) {
+  const auto lambda = [](auto* row, auto* a, auto* b, auto* r) {
+    r[0] = a[0] + a[1] * row[0] + b[0] * row[1] - row[2];
+    r[1] = 0.0 * row[0];
+    return true;
+  };
+  for (const int count : {100, 20000}) {
+    std::vector<double> rows = UniformNumbers(3 * count, -1, 1);
+    for (int i = 0; i < count; ++i) {
+      double* row = &rows[3 * i];
+      row[2] = 0.5 + row[1] + 1e-3 * row[2];
+      row[1] = row[0] + 1e-9 * row[1];
+    }
+    const std::vector<double> weights = UniformNumbers(count, 0, 2);
+    Workload workload;
+    workload.x = {0, 0, 0};
+    double* x = workload.x.data();
+    auto* array = new AnyArray(new AnyFunctor(AnyFunctor::From(lambda)),
+                               rows.data(), count);
+    array->SetWeights(weights.data());
+    workload.problem.AddResidualBlock(array, nullptr, x, x + 2);
+    workload.problem.AddResidualBlock(new RowCost({2}, {1.0, 0.0}, 0.5),
+                                      nullptr, x);
+    Solver::Options options = TightOptions();
+    options.linear_solver_type = ceres::DENSE_QR;
+    EXPECT_TRUE(Contains(SolveWorkload(&workload, options).step_solver, "QR"));
+    EXPECT_NEAR(x[2], 1e9, 1e6);
+  }
+}
+
 TEST(Arrays, ShareParametersWithArraysAndBlocks) {
   const ceres::CauchyLoss loss(0.3);
   // With many views the Hessian is sparse.
