@@ -43,6 +43,15 @@ bool IsCoveredBy(const Matrix& a, const Matrix& b) {
   return Eigen::LLT<Eigen::Ref<Matrix>>(margin).info() == Eigen::Success;
 }
 
+bool IsFine(const ArrayHessianSample::Step& step) {
+  return !(step.curvature > 0.0) ||
+         std::abs(step.slope) + step.curvature <= kFineGain * step.cost;
+}
+
+double DriftOf(const ArrayHessianSample::Step& step) {
+  return std::sqrt(0.5 * step.curvature / step.cost);
+}
+
 }  // namespace
 
 void ArrayHessianSample::AddArray(int width) {
@@ -61,24 +70,27 @@ int64_t ArrayHessianSample::SizeFor(size_t array,
 
 bool ArrayHessianSample::CheckHalves(size_t array, const Matrix& a,
                                      const Matrix& b) {
-  drift_ = 0.0;
   if (IsCoveredBy(a, b) && IsCoveredBy(b, a)) return true;
   arrays_[array].growth *= kHalvesGrowth;
   return false;
 }
 
-bool ArrayHessianSample::CheckStep(double cost, double slope, double curvature,
-                                   double change) {
-  if (!(curvature > 0.0) || std::abs(slope) + curvature <= kFineGain * cost) {
+bool ArrayHessianSample::IsShort(const Step& step) const {
+  return !IsFine(step) && drift_ + DriftOf(step) <= kMostDrift;
+}
+
+bool ArrayHessianSample::CheckStep(const Step& step, double new_cost) {
+  if (IsFine(step)) {
     TakeAllRows();
     return false;
   }
-  const double ratio = 2.0 * (change - slope) / curvature;
+  const double ratio =
+      2.0 * (new_cost - step.cost - step.slope) / step.curvature;
   // The error of a mean falls as the root of the sample's size.
   if (ratio > kOvershoot) step_growth_ *= ratio * ratio;
   const bool fits = std::abs(ratio - 1.0) <= kMostMisfit;
   if (!fits && ++num_misfits_ > kFreeMisfits) step_growth_ *= 2.0;
-  drift_ += std::sqrt(0.5 * curvature / cost);
+  drift_ += DriftOf(step);
   return fits && drift_ <= kMostDrift;
 }
 

@@ -8,7 +8,8 @@
 
 namespace ceres_ext::internal {
 
-// How many rows of each array AUTO's Hessian is summed over. A row's Hessian
+// How many rows of each array AUTO's Hessian is summed over, and when it is
+// summed anew. A row's Hessian
 // costs several times its gradient, and a step needs it only to a few percent.
 //
 // Two tests enlarge the sample. A heavy row that was drawn makes the Hessian
@@ -18,6 +19,13 @@ namespace ceres_ext::internal {
 // their prediction, for whatever reason, lead to all rows.
 class ArrayHessianSample {
  public:
+  // A step s from a point, as the model there sees it: f, g's and s'Hs.
+  struct Step {
+    double cost;
+    double slope;
+    double curvature;
+  };
+
   // Adds an array with that many variable parameters.
   void AddArray(int width);
 
@@ -29,9 +37,11 @@ class ArrayHessianSample {
   // any direction.
   bool CheckHalves(size_t array, const Matrix& a, const Matrix& b);
 
-  // Takes what a step s from a cost f showed: g's, the model's s'Hs, and the
-  // change of the cost. Returns whether H can serve for the next step too.
-  bool CheckStep(double cost, double slope, double curvature, double change);
+  // Whether H could serve after the step too, if that goes as predicted.
+  bool IsShort(const Step& step) const;
+  // Takes the cost after the step. Returns whether H can be kept.
+  bool CheckStep(const Step& step, double new_cost);
+  void NoteNewHessian() { drift_ = 0.0; }
 
   void TakeAllRows();
   // For a new function sample. What the halves have shown is kept.

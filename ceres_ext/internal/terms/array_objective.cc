@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 #include <limits>
+#include <numeric>
 #include <utility>
 
 #include "ceres_ext/internal/arrays/row_square_root.h"
@@ -19,6 +20,8 @@ constexpr int kUsefulRowsPerParameter = 24;
 // the last steps, but leaves the Hessian below that of Gauss-Newton.
 constexpr int64_t kNewtonRowsPerParameter = 200;
 constexpr int64_t kMaxNewtonPeriod = 16;
+// A Hessian from fewer rows is cheap, and is summed anew at every point.
+constexpr int64_t kRowsToKeepHessian = 1024;
 // A sample is thin if a parameter's curvature rests on fewer rows than this.
 constexpr double kThinRows = 8;
 
@@ -133,7 +136,8 @@ bool ArrayObjective::Evaluate(const Vector& x, Want want, Evaluation* result) {
   if (want == Want::kValue) {
     Evaluation own;
     if (!Accumulate(sample_, RowOrder::kValue, &own)) return false;
-    JudgeStep(own.value);
+    if (const auto step = TakeStep())
+      hessian_sample_.CheckStep(*step, own.value);
     AddTo(own, result);
     return true;
   }
@@ -158,17 +162,21 @@ bool ArrayObjective::Linearize(Evaluation* result) {
   for (size_t i = 0; i < arrays_.size(); ++i) {
     hessian_rows += hessian_sample_.SizeFor(i, sample_[i].size());
   }
-  if (2 * hessian_rows >= TotalSize(sample_)) {
-    awaits_step_ = false;
-    return Accumulate(sample_, RowOrder::kGaussNewton, result);
-  }
+  const auto step = TakeStep();
+  const bool is_one_pass = 2 * hessian_rows >= TotalSize(sample_) &&
+                           !(step && hessian_sample_.IsShort(*step));
   Evaluation own;
   own.gradient.setZero(x_.size());
-  if (!Accumulate(sample_, RowOrder::kGradient, &own)) return false;
-  const bool keeps_hessian = JudgeStep(own.value);
+  if (!Accumulate(sample_,
+                  is_one_pass ? RowOrder::kGaussNewton : RowOrder::kGradient,
+                  &own)) {
+    return false;
+  }
   AddTo(own, result);
   anchor_ = {x_, own.value, std::move(own.gradient)};
-  if (keeps_hessian) return true;
+  if (is_one_pass || (step && hessian_sample_.CheckStep(*step, own.value))) {
+    return true;
+  }
   if (!SampleHessian()) return false;
   // A parameter with a slope and no curvature has had all its rows missed.
   const Eigen::ArrayXd diagonal = hessian_.diagonal();
@@ -178,62 +186,72 @@ bool ArrayObjective::Linearize(Evaluation* result) {
 }
 
 bool ArrayObjective::SampleHessian() {
-  for (;;) {
-    Random seeds(options_.seed, 1);
-    Samples drawn;
-    for (size_t i = 0; i < arrays_.size(); ++i) {
-      drawn.push_back(sample_[i].Draw(
-          hessian_sample_.SizeFor(i, sample_[i].size()), seeds.Next()));
-    }
-    const int64_t total = TotalSize(drawn);
-    std::vector<RowPiece> pieces;
-    for (size_t i = 0; i < arrays_.size(); ++i) {
-      RowPiece piece = Uncut(i, drawn[i], RowOrder::kGaussNewton);
-      if (drawn[i].size() == sample_[i].size()) {
-        CutPieces(piece, total, &pieces);
+  ClearHessian();
+  std::vector<size_t> pending(arrays_.size());
+  std::iota(pending.begin(), pending.end(), 0);
+  while (!pending.empty()) {
+    const std::vector<RowPiece> pieces = CutHessianSample(pending);
+    if (!SumPieces(pieces)) return false;
+    pending.clear();
+    for (size_t begin = 0, end = 0; begin < pieces.size(); begin = end) {
+      const size_t array = pieces[begin].array;
+      while (end < pieces.size() && pieces[end].array == array) ++end;
+      if (pieces[begin].half >= 0 && !CheckHalves(pieces, begin, end)) {
+        pending.push_back(array);
         continue;
       }
-      piece.request.wants_diagonal_squares = false;
-      for (piece.half = 0; piece.half < 2; ++piece.half) {
-        piece.sample = drawn[i].Half(piece.half);
-        CutPieces(piece, total, &pieces);
+      for (size_t k = begin; k < end; ++k) {
+        AddToHessian(pieces[k], piece_sums_[k]);
       }
     }
-    if (!SumPieces(pieces)) return false;
-    if (CheckHalves(pieces)) {
-      SetHessian(pieces);
-      return true;
-    }
   }
+  return true;
 }
 
-bool ArrayObjective::CheckHalves(const std::vector<RowPiece>& pieces) {
-  bool agree = true;
-  for (size_t k = 0; k < pieces.size();) {
-    if (pieces[k].half < 0) {
-      ++k;
+std::vector<RowPiece> ArrayObjective::CutHessianSample(
+    const std::vector<size_t>& arrays) const {
+  int64_t total = 0;
+  for (const size_t i : arrays) {
+    total += hessian_sample_.SizeFor(i, sample_[i].size());
+  }
+  std::vector<RowPiece> pieces;
+  for (const size_t i : arrays) {
+    const RowSample drawn =
+        sample_[i].Draw(hessian_sample_.SizeFor(i, sample_[i].size()),
+                        Random(options_.seed, i + 1).Next());
+    RowPiece piece = Uncut(i, drawn, RowOrder::kGaussNewton);
+    if (drawn.size() == sample_[i].size()) {
+      CutPieces(piece, total, &pieces);
       continue;
     }
-    const size_t array = pieces[k].array;
-    const int n = arrays_[array].width;
-    std::array<Matrix, 2> halves = {Matrix::Zero(n, n), Matrix::Zero(n, n)};
-    for (; k < pieces.size() && pieces[k].array == array; ++k) {
-      halves[pieces[k].half] +=
-          Matrix::Map(piece_sums_[k].hessian.data(), n + 1, n + 1)
-              .topLeftCorner(n, n);
+    piece.request.wants_diagonal_squares = false;
+    for (piece.half = 0; piece.half < 2; ++piece.half) {
+      piece.sample = drawn.Half(piece.half);
+      CutPieces(piece, total, &pieces);
     }
-    agree &= hessian_sample_.CheckHalves(array, halves[0], halves[1]);
   }
-  return agree;
+  return pieces;
 }
 
-bool ArrayObjective::JudgeStep(double value) {
-  if (!std::exchange(awaits_step_, false)) return false;
+bool ArrayObjective::CheckHalves(const std::vector<RowPiece>& pieces,
+                                 size_t begin, size_t end) {
+  const size_t array = pieces[begin].array;
+  const int n = arrays_[array].width;
+  std::array<Matrix, 2> halves = {Matrix::Zero(n, n), Matrix::Zero(n, n)};
+  for (size_t k = begin; k < end; ++k) {
+    halves[pieces[k].half] +=
+        Matrix::Map(piece_sums_[k].hessian.data(), n + 1, n + 1)
+            .topLeftCorner(n, n);
+  }
+  return hessian_sample_.CheckHalves(array, halves[0], halves[1]);
+}
+
+std::optional<ArrayHessianSample::Step> ArrayObjective::TakeStep() {
+  if (!std::exchange(awaits_step_, false)) return std::nullopt;
   const Vector step = x_ - anchor_.x;
   Vector product = Vector::Zero(step.size());
   AddProduct(step, &product);
-  return hessian_sample_.CheckStep(anchor_.value, anchor_.gradient.dot(step),
-                                   step.dot(product), value - anchor_.value);
+  return {{anchor_.value, anchor_.gradient.dot(step), step.dot(product)}};
 }
 
 bool ArrayObjective::Accumulate(const Samples& samples, RowOrder order,
@@ -242,7 +260,12 @@ bool ArrayObjective::Accumulate(const Samples& samples, RowOrder order,
   const std::vector<RowPiece> pieces = Cut(samples, order);
   if (!SumPieces(pieces)) return false;
   AddGradients(pieces, result);
-  if (order == RowOrder::kGaussNewton) SetHessian(pieces);
+  if (order == RowOrder::kGaussNewton) {
+    ClearHessian();
+    for (size_t k = 0; k < pieces.size(); ++k) {
+      AddToHessian(pieces[k], piece_sums_[k]);
+    }
+  }
   result->sample_size += total;
   result->terms_evaluated += total;
   return true;
@@ -316,32 +339,32 @@ void ArrayObjective::AddGradients(const std::vector<RowPiece>& pieces,
   }
 }
 
-void ArrayObjective::SetHessian(const std::vector<RowPiece>& pieces) {
+void ArrayObjective::ClearHessian() {
   hessian_.coeffs().setZero();
   negative_hessian_.setZero();
   diagonal_variance_.setZero(space_.size());
   negative_share_ = 0.0;
   curvature_size_ = 0;
-  for (size_t k = 0; k < pieces.size(); ++k) {
-    const RowPiece& piece = pieces[k];
-    const Array& array = arrays_[piece.array];
-    const RowSums& sums = piece_sums_[k];
-    const auto scatter = [&](const std::vector<double>& from, double* to) {
-      pattern_.Scatter(array.variables.data(),
-                       static_cast<int>(array.variables.size()), from.data(),
-                       array.width + 1, piece.weight, to);
-    };
-    curvature_size_ += piece.end - piece.begin;
-    scatter(sums.hessian, hessian_.valuePtr());
-    if (!sums.negative_hessian.empty()) {
-      scatter(sums.negative_hessian, negative_hessian_.data());
-    }
-    if (sums.diagonal_squares.empty()) continue;
-    ForEachVariable(array, [&](int i, int j) {
-      diagonal_variance_[j] +=
-          piece.weight * (piece.weight - 1.0) * sums.diagonal_squares[i];
-    });
+  hessian_sample_.NoteNewHessian();
+}
+
+void ArrayObjective::AddToHessian(const RowPiece& piece, const RowSums& sums) {
+  const Array& array = arrays_[piece.array];
+  const auto scatter = [&](const std::vector<double>& from, double* to) {
+    pattern_.Scatter(array.variables.data(),
+                     static_cast<int>(array.variables.size()), from.data(),
+                     array.width + 1, piece.weight, to);
+  };
+  curvature_size_ += piece.end - piece.begin;
+  scatter(sums.hessian, hessian_.valuePtr());
+  if (!sums.negative_hessian.empty()) {
+    scatter(sums.negative_hessian, negative_hessian_.data());
   }
+  if (sums.diagonal_squares.empty()) return;
+  ForEachVariable(array, [&](int i, int j) {
+    diagonal_variance_[j] +=
+        piece.weight * (piece.weight - 1.0) * sums.diagonal_squares[i];
+  });
 }
 
 std::string ArrayObjective::Error() const {
@@ -359,7 +382,8 @@ void ArrayObjective::SampleCurvature(const Vector& x,
                                      const CurvatureRequest& request) {
   const bool whole = request.by_importance || request.fraction >= 1.0;
   const bool is_at_hand = whole && hessian_is_current_;
-  awaits_step_ = is_at_hand && curvature_size_ < TotalSize(sample_);
+  awaits_step_ = is_at_hand && options_.expect_importance_sampling &&
+                 TotalSize(sample_) >= kRowsToKeepHessian;
   if (!is_at_hand) {
     Samples samples = sample_;
     for (size_t i = 0; !whole && i < arrays_.size(); ++i) {
@@ -387,6 +411,7 @@ bool ArrayObjective::SquareRoot(const Vector& x, Matrix* root) {
   if (negative_share_ > 0.0) return false;
   // A Hessian this ill-conditioned cannot be judged by its halves.
   hessian_sample_.TakeAllRows();
+  awaits_step_ = false;
   x_ = x;
   const std::vector<RowPiece> pieces = Cut(sample_, RowOrder::kJacobian);
   std::vector<std::vector<double>> roots(pieces.size());

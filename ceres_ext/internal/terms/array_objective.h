@@ -1,6 +1,7 @@
 #ifndef CERES_EXT_INTERNAL_TERMS_ARRAY_OBJECTIVE_H_
 #define CERES_EXT_INTERNAL_TERMS_ARRAY_OBJECTIVE_H_
 
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -71,10 +72,14 @@ class ArrayObjective final : public Objective {
   bool Linearize(Evaluation* result);
   // Sums the Hessian on a sample that passes the test of its halves.
   bool SampleHessian();
-  bool CheckHalves(const std::vector<RowPiece>& pieces);
-  // Shows hessian_sample_ how the model at the anchor has fared at x_.
-  // Returns whether its Hessian can be kept.
-  bool JudgeStep(double value);
+  std::vector<RowPiece> CutHessianSample(
+      const std::vector<size_t>& arrays) const;
+  // Of the pieces [begin, end), which are those of one array.
+  bool CheckHalves(const std::vector<RowPiece>& pieces, size_t begin,
+                   size_t end);
+  // The step from the anchor to x_, if x_ is the first point tried since the
+  // curvature was asked for.
+  std::optional<ArrayHessianSample::Step> TakeStep();
 
   // Adds to `result`, and for kGaussNewton sets the Hessian.
   bool Accumulate(const Samples& samples, RowOrder order, Evaluation* result);
@@ -85,7 +90,8 @@ class ArrayObjective final : public Objective {
   bool SumPieces(const std::vector<RowPiece>& pieces);
   void AddGradients(const std::vector<RowPiece>& pieces,
                     Evaluation* result) const;
-  void SetHessian(const std::vector<RowPiece>& pieces);
+  void ClearHessian();
+  void AddToHessian(const RowPiece& piece, const RowSums& sums);
   // Calls body(i, j) for the array's i-th variable, which is the space's j-th.
   template <typename Body>
   void ForEachVariable(const Array& array, const Body& body) const;
@@ -108,8 +114,6 @@ class ArrayObjective final : public Objective {
   int64_t curvature_size_ = 0;
   ArrayHessianSample hessian_sample_;
   Anchor anchor_;
-  // Whether the next point to be evaluated is a step from the anchor, and
-  // hessian_ a sampled one that the step came from.
   bool awaits_step_ = false;
   // Whether hessian_ came with the last gradient.
   bool hessian_is_current_ = false;
