@@ -24,6 +24,8 @@ std::string Mutate(std::string bytes, std::mt19937* random) {
                                "\"",
                                "\"\"",
                                "#",
+                               "'",
+                               "\\",
                                ".",
                                "-",
                                "e",
@@ -123,10 +125,25 @@ TEST_F(FuzzTest, TableWithoutHeader) {
   Fuzz("Title\n1,5;2;u;0\n2,25;1;v;1\n3;0;7;1\n4;1;8;0\n");
 }
 
+TEST_F(FuzzTest, TableWithNotations) {
+  Fuzz(
+      "sep=;\nday;at;price;y\n;h;EUR;\n2024-03-15 9:30+01:00;2:30 "
+      "PM;\u20ac1.234,5;a\n15 Mar 2024;1:02:03;(\u20ac7);b\n");
+  Fuzz("'k' 'y'\n\"1\" 'u \\\" v' a\n\"2\" w b\n");
+}
+
+TEST_F(FuzzTest, Arff) {
+  Fuzz(
+      "% note\n@relation r\n@attribute 'k k' {u,'v\\'w'}\n@attribute x "
+      "real\n@attribute y {a,b}\n@data\nu,?,a\n{0 'v\\'w', 1 2, 2 b}\n");
+}
+
 TEST_F(FuzzTest, Utf16) { Fuzz(ToUtf16("x\ty\n1\ta\n2\tb\n", false)); }
 
 TEST_F(FuzzTest, Compressed) {
   Fuzz(Pack("gzip", "raw", {"1 1:1\n2 2:3\n"}));
+  const std::string frame = Pack("lz4", "raw", {"1 1:1\n2 2:3\n"});
+  Fuzz(frame + frame);
   Fuzz(Pack(nullptr, "zip", {"x,y\n1,a\n2,b\n"}));
 }
 
