@@ -11,6 +11,7 @@
 #include "ceres_ext/communicator.h"
 #include "ceres_ext/covariance.h"
 #include "ceres_ext/image_interpolator.h"
+#include "ceres_ext/l1_penalty.h"
 #include "ceres_ext/options.h"
 #include "ceres_ext/scalar_term.h"
 #include "ceres_ext/solver.h"

@@ -18,6 +18,15 @@ ceres::Solver::Options ToBuiltIn(const Solver::Options& options) {
   return built_in;
 }
 
+bool HasKind(const ceres::Problem& problem, internal::TermKind kind) {
+  std::vector<ceres::ResidualBlockId> blocks;
+  problem.GetResidualBlocks(&blocks);
+  return std::any_of(blocks.begin(), blocks.end(), [&](auto block) {
+    return internal::KindOf(problem.GetCostFunctionForResidualBlock(block)) ==
+           kind;
+  });
+}
+
 // A BatchedSum's Jacobian is one row, its gradient. Scaling the trust region by
 // that sends the flattest parameters furthest, and Levenberg-Marquardt stalls.
 // Settings that the user has changed are left alone.
@@ -30,12 +39,7 @@ void UnscaleForBatchedSums(const ceres::Problem& problem,
       options->max_lm_diagonal != defaults.max_lm_diagonal) {
     return;
   }
-  std::vector<ceres::ResidualBlockId> blocks;
-  problem.GetResidualBlocks(&blocks);
-  if (std::any_of(blocks.begin(), blocks.end(), [&](auto block) {
-        return internal::KindOf(problem.GetCostFunctionForResidualBlock(
-                   block)) == internal::TermKind::kBatched;
-      })) {
+  if (HasKind(problem, internal::TermKind::kBatched)) {
     options->jacobi_scaling = false;
     options->min_lm_diagonal = options->max_lm_diagonal = 1.0;
   }
@@ -68,6 +72,12 @@ void Solve(const Solver::Options& options, ceres::Problem* problem,
   }
   summary->message = internal::FindInvalidOption(options);
   if (!summary->message.empty()) return;
+  if (HasKind(*problem, internal::TermKind::kL1)) {
+    summary->message =
+        "Ceres's own minimizers cannot handle an L1 penalty. It needs "
+        "SUBSAMPLED_NEWTON.";
+    return;
+  }
   ceres::Solver::Options built_in = ToBuiltIn(options);
   UnscaleForBatchedSums(*problem, &built_in);
   ceres::Solve(built_in, problem, summary);

@@ -114,7 +114,7 @@ double LineSearch::Shorten(const Step& step, double t, double increase) const {
 void LineSearch::Extrapolate(const Vector& from, const Step& step, Point* point,
                              StepOutcome* outcome) {
   if (!settings_.is_auto || !settings_.options.automatic.extrapolation ||
-      settings_.damped || space_.has_bounds() ||
+      settings_.damped || space_.has_bounds() || space_.has_l1() ||
       step.cost < kMinCostToExtrapolate) {
     return;
   }
@@ -137,8 +137,7 @@ void LineSearch::Extrapolate(const Vector& from, const Step& step, Point* point,
 // Unless it reaches them, the next Hessian misses them too.
 void LineSearch::FindBend(const Step& step, LinePoint too_long, Point* point,
                           StepOutcome* outcome) {
-  LinePoint best = {outcome->step_length, point->value,
-                    point->gradient.dot(step.direction)};
+  LinePoint best = {outcome->step_length, point->value, SlopeAt(*point, step)};
   bool gradient_moved = false;
   for (int trial = 0;
        trial < kMaxBendTrials && best.slope < kStraightSlope * step.slope;
@@ -170,11 +169,16 @@ double LineSearch::GuessBend(const LinePoint& low, const LinePoint& high,
   return t > low.t && t < high.t ? t : std::sqrt(low.t * high.t);
 }
 
+double LineSearch::SlopeAt(const Point& point, const Step& step) const {
+  return point.gradient.dot(step.direction) +
+         space_.L1Slope(point.x, step.direction);
+}
+
 LineSearch::LinePoint LineSearch::TrialAt(const Step& step, double t,
                                           double value) const {
   return {t, value,
           value == kFailed ? std::numeric_limits<double>::quiet_NaN()
-                           : trial_.gradient.dot(step.direction)};
+                           : SlopeAt(trial_, step)};
 }
 
 void LineSearch::RestoreGradient(const Point& point) {

@@ -36,6 +36,7 @@ class LineSearch {
 
   static double GuessBend(const LinePoint& low, const LinePoint& high,
                           double curvature);
+  double SlopeAt(const Point& point, const Step& step) const;
   LinePoint TrialAt(const Step& step, double t, double value) const;
   // Evaluates trial_ at t. Returns infinity where that fails.
   double Try(const Vector& from, const Step& step, double t, Want want);

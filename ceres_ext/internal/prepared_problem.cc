@@ -10,6 +10,7 @@
 #include "ceres_ext/internal/hand_over.h"
 #include "ceres_ext/internal/terms/check_gradients.h"
 #include "ceres_ext/internal/terms/distributed_objective.h"
+#include "ceres_ext/internal/terms/l1_penalties.h"
 #include "ceres_ext/internal/terms/stream_objective.h"
 #include "ceres_ext/internal/validate_options.h"
 
@@ -95,6 +96,17 @@ bool PreparedProblem::PrepareOwnProblem(std::string* error) {
       !space_.Init(*problem_, blocks, error)) {
     return false;
   }
+  double fixed_penalty = 0.0;
+  if (!ReadL1Penalties(*problem_, index, &space_, &fixed_penalty, error)) {
+    return false;
+  }
+  if (space_.has_l1() && !settings_->allows_proximal_steps()) {
+    *error =
+        "An L1 penalty needs the method AUTO, with its own rule for the "
+        "Hessian "
+        "sample and without a stream.";
+    return false;
+  }
   hand_over_reason_ = ReasonToHandOver(*settings_, index, space_);
   if (hand_over_reason_ != nullptr) return true;
   user_state_ = space_.ReadUserState();
@@ -111,6 +123,7 @@ bool PreparedProblem::PrepareOwnProblem(std::string* error) {
                                settings_->ForObjective(ranks_->rank()), error);
   if (own_ == nullptr) return false;
   reduction_ = own_->reduction();
+  if (ranks_->rank() == 0) reduction_.fixed_cost += fixed_penalty;
   return true;
 }
 
@@ -163,7 +176,8 @@ uint64_t PreparedProblem::Fingerprint() const {
   for (const ParameterSpace::Block& block : space_.blocks()) {
     add(block.size, block.tangent_size);
   }
-  for (const Vector* values : {&space_.lower(), &space_.upper()}) {
+  for (const Vector* values :
+       {&space_.lower(), &space_.upper(), &space_.l1()}) {
     for (const double value : *values) add(value);
   }
   const Settings& s = *settings_;
@@ -194,8 +208,8 @@ bool PreparedProblem::JoinRanks(bool succeeded, std::string* error) {
     if (records[rank].fingerprint != records[0].fingerprint ||
         records[rank].start.DiffersFrom(records[0].start)) {
       *error = "Ranks 0 and " + std::to_string(rank) +
-               " differ in their parameter blocks, bounds, starting point or "
-               "options.";
+               " differ in their parameter blocks, bounds, L1 penalties, "
+               "starting point or options.";
       return false;
     }
   }

@@ -119,7 +119,8 @@ std::optional<Termination> StoppingRule::BeforeSearch(const Point& point,
   }
   num_pending_in_a_row_ = pending_ ? num_pending_in_a_row_ + 1 : 0;
   const bool tries_step =
-      (takes_final_step_ || step.is_held_back) && step.direction.size() > 0;
+      (takes_final_step_ || step.is_held_back || step.reaches_kink) &&
+      step.direction.size() > 0;
   return tries_step ? std::nullopt : pending_;
 }
 

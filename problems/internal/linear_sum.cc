@@ -1,7 +1,10 @@
 #include "problems/internal/linear_sum.h"
 
 #include <algorithm>
+#include <numeric>
 #include <utility>
+
+#include "problems/internal/column_picker.h"
 
 namespace ceres_ext::problems::internal {
 
@@ -19,6 +22,30 @@ void LinearSum::TermScales(int64_t begin, int64_t end, float* scales) const {
   // Dense rows are measured from their mean, which itself has curvature.
   const bool has_mean = intercept_ || rows_->matrix().is_dense();
   if (leverage_) leverage_->Write(begin, end, has_mean ? 1.0 : 0.0, scales);
+}
+
+void LinearSum::AddHessian(const double* /*x*/, const TermSample& sample,
+                           const HessianOutput& output) const {
+  AddHessianOver(*rows_, sample.terms, sample, output);
+}
+
+void LinearSum::AddHessianOfColumns(const TermSample& sample,
+                                    const std::vector<int>& columns,
+                                    const HessianOutput& output) const {
+  // The copy stays in the cache, unless the matrix itself outgrows that.
+  const auto width = static_cast<int64_t>(columns.size()) + 1;
+  const int64_t at_once = std::max<int64_t>((1 << 16) / width, 2 * width);
+  std::vector<int64_t> places(std::min(at_once, sample.size));
+  std::iota(places.begin(), places.end(), 0);
+  const ColumnPicker picker(*rows_, columns);
+  for (int64_t first = 0; first < sample.size; first += at_once) {
+    TermSample part = sample;
+    part.size = std::min(at_once, sample.size - first);
+    part.terms += first;
+    part.weights += first;
+    AddHessianOver(*MakeRows(picker.PickRows({part.terms, part.size})),
+                   places.data(), part, output);
+  }
 }
 
 bool LinearSum::IsKnownZero(const double* x, int64_t begin, int64_t end) const {

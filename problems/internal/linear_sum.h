@@ -28,6 +28,8 @@ struct LinearSumParts {
 class LinearSum : public BatchedSum, public ::ceres_ext::internal::LinearTerms {
  public:
   void TermScales(int64_t begin, int64_t end, float* scales) const final;
+  void AddHessian(const double* x, const TermSample& sample,
+                  const HessianOutput& output) const final;
   const LinearTerms* linear_terms() const final { return this; }
 
   const ::ceres_ext::internal::EntrySizes& entry_sizes(
@@ -37,6 +39,9 @@ class LinearSum : public BatchedSum, public ::ceres_ext::internal::LinearTerms {
   void Survey(const double* x, double* sizes) const final;
   void AddGram(const double* x, const ::ceres_ext::internal::ColumnBasis& basis,
                double* sums) const final;
+  void AddHessianOfColumns(const TermSample& sample,
+                           const std::vector<int>& columns,
+                           const HessianOutput& output) const final;
   std::unique_ptr<BatchedSum> InBasis(
       const ::ceres_ext::internal::ColumnBasis& basis) const final;
 
@@ -48,6 +53,10 @@ class LinearSum : public BatchedSum, public ::ceres_ext::internal::LinearTerms {
 
   // A sum with the same loss.
   virtual std::unique_ptr<BatchedSum> WithParts(LinearSumParts parts) const = 0;
+  // AddHessian, where the sample's i-th term has the row places[i] of `data`.
+  virtual void AddHessianOver(const Rows& data, const int64_t* places,
+                              const TermSample& sample,
+                              const HessianOutput& output) const = 0;
   // Visits the rows [begin, end) whose weight is not zero, with the weighted
   // derivatives by their scores. Of several slopes, it gives the largest.
   virtual void ForEachDerivative(const double* x, int64_t begin, int64_t end,
@@ -72,6 +81,9 @@ class LinearSum : public BatchedSum, public ::ceres_ext::internal::LinearTerms {
         visit);
   }
 
+  double Density() const {
+    return rows_->EntriesPerRow() / std::max(rows_->num_columns(), 1);
+  }
   const Rows& rows() const { return *rows_; }
   const Targets& targets() const { return targets_; }
   bool intercept() const { return intercept_; }

@@ -8,6 +8,7 @@
 #include <utility>
 #include <vector>
 
+#include "problems/internal/column_picker.h"
 #include "problems/internal/entry_sizes.h"
 #include "problems/internal/gram.h"
 #include "problems/internal/linear_sum.h"
@@ -116,15 +117,13 @@ class ScalarSum final : public LinearSum {
     });
   }
 
-  void AddHessian(const double* /*x*/, const TermSample& sample,
-                  const HessianOutput& output) const override {
-    WeightedRows curved;
-    curved.rows.reserve(sample.size);
-    curved.weights.reserve(sample.size);
-    for (int64_t i = 0; i < sample.size; ++i) {
-      curved.Add(sample.terms[i], sample.weights[i] * *sample.cache_of(i));
-    }
-    AddWeightedGram(rows(), curved, output);
+  void ExtractColumns(
+      const TermSample& sample, const std::vector<int>& columns,
+      int num_threads,
+      ::ceres_ext::internal::ScaledColumns* out) const override {
+    ColumnPicker(rows(), columns)
+        .PickColumns(CurvedRows(sample.terms, sample), intercept(), num_threads,
+                     out);
   }
 
   std::unique_ptr<::ceres_ext::internal::DualAscent> StartDualAscent(
@@ -141,7 +140,7 @@ class ScalarSum final : public LinearSum {
 
   ::ceres_ext::internal::LinearTraits linear_traits() const override {
     return {intercept(), HasWideRange(rows().matrix()), loss_.curvature_rate,
-            loss_.max_curvature};
+            loss_.max_curvature, Density()};
   }
 
   void AddInterceptHessian(const TermSample& sample,
@@ -188,6 +187,23 @@ class ScalarSum final : public LinearSum {
  private:
   std::unique_ptr<BatchedSum> WithParts(LinearSumParts parts) const override {
     return std::make_unique<ScalarSum>(kind_, std::move(parts));
+  }
+
+  static WeightedRows CurvedRows(const int64_t* places,
+                                 const TermSample& sample) {
+    WeightedRows curved;
+    curved.rows.reserve(sample.size);
+    curved.weights.reserve(sample.size);
+    for (int64_t i = 0; i < sample.size; ++i) {
+      curved.Add(places[i], sample.weights[i] * *sample.cache_of(i));
+    }
+    return curved;
+  }
+
+  void AddHessianOver(const Rows& data, const int64_t* places,
+                      const TermSample& sample,
+                      const HessianOutput& output) const override {
+    AddWeightedGram(data, CurvedRows(places, sample), output);
   }
 
   void ForEachDerivative(const double* x, int64_t begin, int64_t end,

@@ -3,11 +3,13 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <numeric>
 #include <utility>
 #include <vector>
 
 #include "ceres_ext/internal/base/dense_kernels.h"
 #include "problems/internal/class_products.h"
+#include "problems/internal/column_picker.h"
 #include "problems/internal/entry_sizes.h"
 #include "problems/internal/linear_sum.h"
 #include "problems/internal/softmax_hessian.h"
@@ -89,25 +91,26 @@ class SoftmaxSum final : public LinearSum {
                        });
   }
 
-  void AddHessian(const double* /*x*/, const TermSample& sample,
-                  const HessianOutput& output) const override {
-    SoftmaxRows curved;
-    curved.num_classes = classes_;
-    for (int64_t i = 0; i < sample.size; ++i) {
-      const double weight = WeightIn(sample, i);
-      if (!(weight > 0.0)) continue;
-      curved.Add(sample.terms[i], weight);
-      curved.probabilities.push_back(sample.cache_of(i) + 1);
-    }
-    if (output.output < 0) {
-      AddSoftmaxHessian(rows(), curved, output);
-    } else {
-      AddClassHessian(rows(), curved, output);
+  void ExtractColumns(
+      const TermSample& sample, const std::vector<int>& columns,
+      int num_threads,
+      ::ceres_ext::internal::ScaledColumns* out) const override {
+    const SoftmaxRows curved = CurvedRows(sample.terms, sample);
+    ColumnPicker(rows(), columns)
+        .PickColumns(curved, intercept(), num_threads, out);
+    out->probabilities.resize(classes_ * out->num_rows);
+    for (int64_t i = 0; i < out->num_rows; ++i) {
+      const float* p = curved.probabilities[i];
+      const double sum = std::accumulate(p, p + classes_, 0.0);
+      for (int k = 0; k < classes_; ++k) {
+        out->probabilities[k * out->num_rows + i] = p[k] / sum;
+      }
     }
   }
 
   ::ceres_ext::internal::LinearTraits linear_traits() const override {
-    return {intercept(), HasWideRange(rows().matrix()), /*curvature_rate=*/1.0};
+    return {intercept(), HasWideRange(rows().matrix()), /*curvature_rate=*/1.0,
+            /*max_curvature=*/0.0, Density()};
   }
 
   std::unique_ptr<::ceres_ext::internal::DualAscent> StartDualAscent(
@@ -160,6 +163,29 @@ class SoftmaxSum final : public LinearSum {
  private:
   std::unique_ptr<BatchedSum> WithParts(LinearSumParts parts) const override {
     return std::make_unique<SoftmaxSum>(std::move(parts));
+  }
+
+  SoftmaxRows CurvedRows(const int64_t* places,
+                         const TermSample& sample) const {
+    SoftmaxRows curved;
+    curved.num_classes = classes_;
+    for (int64_t i = 0; i < sample.size; ++i) {
+      const double weight = WeightIn(sample, i);
+      if (!(weight > 0.0)) continue;
+      curved.Add(places[i], weight);
+      curved.probabilities.push_back(sample.cache_of(i) + 1);
+    }
+    return curved;
+  }
+
+  void AddHessianOver(const Rows& data, const int64_t* places,
+                      const TermSample& sample,
+                      const HessianOutput& output) const override {
+    if (output.output < 0) {
+      AddSoftmaxHessian(data, CurvedRows(places, sample), output);
+    } else {
+      AddClassHessian(data, CurvedRows(places, sample), output);
+    }
   }
 
   void ForEachDerivative(const double* x, int64_t begin, int64_t end,

@@ -8,6 +8,7 @@
 #include "ceres_ext/batched_sum.h"
 #include "ceres_ext/internal/base/column_basis.h"
 #include "ceres_ext/internal/base/dual_ascent.h"
+#include "ceres_ext/internal/base/scaled_columns.h"
 
 namespace ceres_ext::internal {
 
@@ -20,6 +21,8 @@ struct LinearTraits {
   // piece, with l'' <= max_curvature.
   double curvature_rate = 0.0;
   double max_curvature = 0.0;
+  // The mean share of a row's entries that are stored.
+  double density = 1.0;
 };
 
 // Upper bounds on the absolute values in the data.
@@ -50,6 +53,16 @@ class LinearTerms {
   // Adds the K x K Hessian that an intercept has, or would have.
   virtual void AddInterceptHessian(const TermSample& sample,
                                    double* matrix) const = 0;
+
+  // AddHessian for a model that has only these columns, which are ascending,
+  // and the intercept if there is one.
+  virtual void AddHessianOfColumns(const TermSample& sample,
+                                   const std::vector<int>& columns,
+                                   const HessianOutput& output) const = 0;
+  // Copies the columns of that model. The intercept's comes last.
+  virtual void ExtractColumns(const TermSample& sample,
+                              const std::vector<int>& columns, int num_threads,
+                              ScaledColumns* out) const = 0;
 
   // Moves the slopes of the sample as a step s would, to first order: by
   // d_i = weight_i h_i a_i's, but at most half-way to where the loss has no

@@ -72,10 +72,21 @@ double CostModel::Build(FactorKind kind, double terms) const {
                              ? shape_.hessian_cost
                              : shape_.output_hessian_cost;
   const double each =
-      kFactorCyclesPerCube * n * n * n +
-      (kFactorCyclesPerEntry + shape_.transfer_cost / 2) * n * n +
-      shape_.round_cost;
+      Factorization(n) + shape_.transfer_cost / 2 * n * n + shape_.round_cost;
   return forming * terms / num_terms_ + each * size_ / n;
+}
+
+double CostModel::Factorization(double size) {
+  return (kFactorCyclesPerCube * size + kFactorCyclesPerEntry) * size * size;
+}
+
+// The columns that get a weight are the fuller ones, so the work falls with
+// their share, and not with its square.
+double CostModel::BuildPart(double size, double terms) const {
+  return shape_.hessian_cost * std::min(size / size_, 1.0) * terms /
+             num_terms_ +
+         (kFactorCyclesPerEntry + shape_.transfer_cost) * size * size +
+         shape_.round_cost;
 }
 
 double CostModel::Solve(FactorKind kind) const {

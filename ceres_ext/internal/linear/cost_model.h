@@ -26,6 +26,9 @@ class CostModel {
   // To form and factorize it, and to solve with it once.
   double Build(FactorKind kind, double terms) const;
   double Solve(FactorKind kind) const;
+  // To form a dense block of that size, and to factorize one.
+  double BuildPart(double size, double terms) const;
+  static double Factorization(double size);
   // How many terms' Hessians can be formed for these cycles.
   double TermsFormedFor(double cycles) const;
 

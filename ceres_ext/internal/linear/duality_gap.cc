@@ -38,24 +38,12 @@ class GapSearch {
         point_(model->point()),
         outputs_(model->num_outputs()),
         num_rows_(model->size() / outputs_),
-        traits_(model->shape().linear.traits),
-        ridge_(model->Ridge()) {
-    const Vector sums =
-        model->AskLinearModel({LinearQuery::Kind::kInterceptHessian});
-    intercept_hessian_ = Matrix::Map(sums.data(), outputs_, outputs_);
-    total_curvature_ =
-        traits_.curvature_rate > 0.0
-            ? intercept_hessian_.trace()
-            : traits_.max_curvature * model->shape().total_weight;
-    sizes_ = model->AskLinearModel({LinearQuery::Kind::kColumnSizes});
-    sizes_.conservativeResizeLike(Vector::Ones(num_rows_));
-    largest_offset_ =
-        model->AskLinearModel({LinearQuery::Kind::kLargestEntries})[1];
-  }
+        ridge_(model->Ridge()),
+        sizes_(DataSizes::Of(model)) {}
 
   GapBound Run() {
     GapBound bound;
-    if (IsZeroToRounding()) {
+    if (sizes_.IsZeroToRounding(*model_)) {
       bound.gap = 0.0;
     } else if (Prepare(/*measure=*/request_.is_thorough)) {
       bound.gap = Search();
@@ -67,33 +55,22 @@ class GapSearch {
   }
 
  private:
-  // No relative tolerance can be met where the intercept alone fits exactly.
-  bool IsZeroToRounding() const {
-    const double intercept = traits_.has_intercept
-                                 ? point_.x.tail(outputs_).cwiseAbs().maxCoeff()
-                                 : 0.0;
-    const double error = 8.0 * DBL_EPSILON *
-                         (intercept + largest_offset_ + traits_.curvature_rate);
-    return point_.value <= total_curvature_ * error * error;
-  }
-
   double ridge_of(int row) const { return ridge_[int64_t{row} * outputs_]; }
 
   // Chooses the free parameters. Returns false if rounding leaves no room.
   bool Prepare(bool measure) {
     rounding_ = measure ? RoundingErrors::Measure(model_)
-                        : RoundingErrors::Bound(model_, total_curvature_,
-                                                sizes_, largest_offset_);
+                        : RoundingErrors::Bound(model_, sizes_);
     const std::vector<int> rows = FreeRows();
     const double room = kRoundingShare * request_.tolerance;
     if (!measure &&
         (rows.size() > kFewFreeRows || !(2.0 * rounding_.first_order < room))) {
       return Prepare(/*measure=*/true);
     }
-    free_.emplace(
-        model_, rows,
-        FreeParameters::Known{ridge_, intercept_hessian_, sizes_, rounding_,
-                              request_.max_weight, kColumnsShare * room});
+    free_.emplace(model_, rows,
+                  FreeParameters::Known{
+                      ridge_, sizes_.intercept_hessian, sizes_.rows, rounding_,
+                      request_.max_weight, kColumnsShare * room});
     const Vector zero = Vector::Zero(ridge_.size());
     const double least = Total(RidgeGap(zero), zero);
     if (!measure && !(free_->is_complete() && least < room)) {
@@ -233,13 +210,9 @@ class GapSearch {
   const Point& point_;
   const int outputs_;
   const int num_rows_;
-  const LinearTraits& traits_;
   // Twice the coefficients.
   const Vector ridge_;
-  Matrix intercept_hessian_;
-  double total_curvature_;
-  Vector sizes_;
-  double largest_offset_;
+  const DataSizes sizes_;
 
   RoundingErrors rounding_;
   std::optional<FreeParameters> free_;

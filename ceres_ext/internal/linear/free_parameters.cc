@@ -13,12 +13,8 @@ namespace {
 // or with three where there is no ridge to fall back on.
 constexpr double kLeastPivot = 1e-10;
 constexpr double kLeastPivotWithoutRidge = 1e-13;
-
-// No slope has moved more than half-way to its limit, so the slopes have room
-// for this share of their move again. They also have room to shrink by this
-// share of themselves.
-constexpr double kShareOfMove = 1e-6;
-constexpr double kShareOfSlopes = 1e-10;
+// Of a row's slopes or curvature: what a class without rows is left with.
+constexpr double kEmptyClassShare = 1e-10;
 
 }  // namespace
 
@@ -78,8 +74,8 @@ bool FreeParameters::Append(int row, const Matrix& images, const Known& known) {
     if (k == fixed ||
         (!has_ridge && diagonal[k] * known.negligible <= error * error &&
          std::abs(point_.gradient[first + k]) <=
-             kShareOfSlopes * rounding_.magnitudes[row] &&
-         diagonal[k] <= kShareOfSlopes * diagonal.maxCoeff())) {
+             kEmptyClassShare * rounding_.magnitudes[row] &&
+         diagonal[k] <= kEmptyClassShare * diagonal.maxCoeff())) {
       continue;
     }
     const auto at = static_cast<int64_t>(moving_.size());
@@ -185,15 +181,10 @@ double FreeParameters::RootGapOf(const Vector& residual) const {
 
 bool FreeParameters::IsSettled(const Vector& residual) const {
   for (const Row& row : rows_) {
-    const int64_t index = row.first / outputs_;
-    // A column's bound may come from a row that has no slope.
-    const double slopes = rounding_.is_measured || index == intercept_row_
-                              ? rounding_.magnitudes[index]
-                              : 0.0;
     for (int64_t i = row.first; i < row.first + outputs_; ++i) {
-      if (i != row.fixed && !(std::abs(residual[i]) <=
-                              kShareOfMove * std::abs(point_.gradient[i]) +
-                                  kShareOfSlopes * slopes)) {
+      if (i != row.fixed &&
+          !rounding_.HasRoomFor(residual[i], point_.gradient[i],
+                                i / outputs_)) {
         return false;
       }
     }

@@ -135,15 +135,33 @@ std::vector<int> ColumnsInUse(const ColumnBasis& basis) {
   return columns;
 }
 
+// Leaves only the centring of a basis that mixes no columns. The scales are
+// powers of two, so this is exact.
+void UndoScaling(InvertibleBasis* basis) {
+  const int size = basis->size() + 1;
+  for (int k = 0; k < basis->size(); ++k) {
+    const double scale = basis->at(k, k).high;
+    basis->ridge[k] = basis->ridge[k] / scale / scale;
+    for (int j = 0; j < size; ++j) {
+      DoubleDouble& entry = basis->map[j * size + k];
+      entry = {entry.high / scale, entry.low / scale};
+      DoubleDouble& inverse = basis->inverse[k * size + j];
+      inverse = {inverse.high * scale, inverse.low * scale};
+    }
+  }
+}
+
 // One round: from the Gram matrix of the basis's columns, the change that
 // doubles can work out.
 class Round {
  public:
   // `sums` are those of LinearTerms::AddGram.
-  Round(const Vector& sums, bool has_intercept, InvertibleBasis* basis)
+  Round(const Vector& sums, const LinearShape& shape, InvertibleBasis* basis)
       : basis_(basis),
         m_(basis->size()),
-        has_intercept_(has_intercept),
+        // Centring would spread an intercept's ridge over the other parameters.
+        may_centre_(shape.traits.has_intercept && shape.intercept_ridge == 0.0),
+        may_rotate_(!shape.keeps_weights),
         gram_(Matrix::Map(sums.data(), m_ + 1, m_ + 1)),
         weight_(gram_(m_, m_)),
         change_(Matrix::Identity(m_ + 1, m_ + 1)),
@@ -152,7 +170,7 @@ class Round {
       const double terms =
           basis->LargestTerm(k) * std::sqrt(sums[gram_.size()]) +
           std::abs(basis->at(m_, k).high) * std::sqrt(weight_);
-      if (ridge(k) == 0.0 &&
+      if (ridge(k) == 0.0 && !shape.has_l1 &&
           std::sqrt(gram_(k, k)) <= ColumnBasis::kNoise * terms) {
         basis->is_redundant[k] = 1;
       } else {
@@ -167,7 +185,7 @@ class Round {
   bool Run(bool has_changed) {
     Matrix centred = gram_.topLeftCorner(m_, m_);
     const Vector means = gram_.col(m_).head(m_) / weight_;
-    if (has_intercept_) centred -= weight_ * means * means.transpose();
+    if (may_centre_) centred -= weight_ * means * means.transpose();
     const Vector inflations = Inflations(centred);
     std::vector<int> group;
     std::vector<int> offset;
@@ -175,7 +193,7 @@ class Round {
       const double spread = std::max(centred(k, k), 0.0) + ridge(k);
       has_changed |=
           inflations[k] * gram_(k, k) > kMaxInflationWithMean * spread;
-      if (inflations[k] > kMaxInflation) group.push_back(k);
+      if (may_rotate_ && inflations[k] > kMaxInflation) group.push_back(k);
       if (gram_(k, k) > kInflationWorthCentring * spread) offset.push_back(k);
     }
     const bool centres = !offset.empty() && (has_changed || group.size() > 1);
@@ -306,7 +324,8 @@ class Round {
 
   InvertibleBasis* basis_;
   const int m_;
-  const bool has_intercept_;
+  const bool may_centre_;
+  const bool may_rotate_;
   Matrix gram_;
   const double weight_;
   // The columns that are not redundant.
@@ -327,20 +346,17 @@ bool ImproveBasis(Objective* objective, const Vector& user_ridge,
   InvertibleBasis next = OnColumns(*basis, columns, sizes, user_ridge);
   bool has_changed =
       static_cast<int>(ColumnsInUse(next).size()) > basis->size();
-  // Centring would spread an intercept's ridge over the other parameters.
-  const LinearShape& linear = objective->shape().linear;
-  const bool may_centre =
-      linear.traits.has_intercept && linear.intercept_ridge == 0.0;
   for (int round = 0; round < kMaxRounds; ++round) {
     const Vector sums =
         objective->AskLinearModel({LinearQuery::Kind::kGram, request.x, next});
     if (!sums.allFinite() || !(sums[sums.size() - 2] > 0.0)) return false;
-    if (!Round(sums, may_centre, &next).Run(has_changed)) {
+    if (!Round(sums, objective->shape().linear, &next).Run(has_changed)) {
       break;
     }
     has_changed = true;
   }
   if (!has_changed || !next.ridge.allFinite()) return false;
+  if (objective->shape().linear.keeps_weights) UndoScaling(&next);
   *basis = OnColumns(next, ColumnsInUse(next), sizes, user_ridge);
   return true;
 }

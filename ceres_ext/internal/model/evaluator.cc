@@ -1,5 +1,6 @@
 #include "ceres_ext/internal/model/evaluator.h"
 
+#include <algorithm>
 #include <cmath>
 
 #include "ceres_ext/internal/base/huge_pages.h"
@@ -23,7 +24,7 @@ bool Evaluator::Evaluate(Want want, Point* point) {
   }
   const bool valid = objective_->Evaluate(point->x, want, &evaluation) &&
                      std::isfinite(evaluation.value);
-  point->value = evaluation.value;
+  point->value = evaluation.value + space_.L1Cost(point->x);
   point->sample_size = evaluation.sample_size;
   point->is_thin = evaluation.is_thin;
   point->noise = evaluation.noise;
@@ -46,15 +47,29 @@ bool Evaluator::Evaluate(Want want, Point* point) {
   return valid;
 }
 
+Vector Evaluator::LeastSubgradient(const Point& point, Vector gradient) const {
+  if (space_.has_l1()) {
+    const Vector x = space_.InTangentOrder(point.x);
+    for (int64_t j = 0; j < x.size(); ++j) {
+      const double weight = space_.l1()[j];
+      gradient[j] += x[j] == 0.0 ? std::clamp(-gradient[j], -weight, weight)
+                                 : std::copysign(weight, x[j]);
+    }
+  }
+  if (!space_.has_bounds()) return gradient;
+  return gradient.cwiseMax(-point.upper).cwiseMin(-point.lower);
+}
+
 void Evaluator::MeasureGradient(Point* point) const {
-  Vector projected;
   if (space_.has_bounds()) {
     space_.StepBounds(point->x, point->plus_jacobian, &point->lower,
                       &point->upper);
-    projected =
-        (-point->gradient).cwiseMax(point->lower).cwiseMin(point->upper);
   }
-  const auto measure = [&](const Vector& gradient) {
+  const auto measure = [&](const Vector& smooth) {
+    Vector least;
+    const bool is_smooth = !space_.has_l1() && !space_.has_bounds();
+    if (!is_smooth) least = LeastSubgradient(*point, smooth);
+    const Vector& gradient = is_smooth ? smooth : least;
     const double largest = gradient.lpNorm<Eigen::Infinity>();
     point->gradient_max_norm = largest;
     // Squares of the entries themselves could underflow or overflow.
@@ -63,7 +78,7 @@ void Evaluator::MeasureGradient(Point* point) const {
             ? std::sqrt(Dot(num_threads_, gradient, gradient))
             : gradient.stableNorm();
   };
-  measure(space_.has_bounds() ? projected : point->gradient);
+  measure(point->gradient);
   point->working_gradient_norm = point->gradient_norm;
   if (!basis_.is_users()) measure(basis_.GradientToUser(point->gradient));
 }

@@ -20,10 +20,10 @@ struct Point {
   bool is_thin = false;
   double noise = 0.0;
 
-  // In the tangent space.
+  // In the tangent space, and without the L1 penalty, which `value` includes.
   Vector gradient;
-  // Of the gradient, projected if there are bounds: in the user's coordinates,
-  // and in the WorkingBasis.
+  // Of the least subgradient, projected if there are bounds: in the user's
+  // coordinates, and in the WorkingBasis.
   double gradient_norm = 0.0;
   double gradient_max_norm = 0.0;
   double working_gradient_norm = 0.0;
@@ -64,6 +64,8 @@ class Evaluator {
   std::string Error() const;
 
  private:
+  // Adds the L1 penalty's subgradient that leaves the least, and projects.
+  Vector LeastSubgradient(const Point& point, Vector gradient) const;
   void MeasureGradient(Point* point) const;
 
   Objective* objective_;

@@ -118,6 +118,26 @@ bool QuadraticModel::SquareRoot(Matrix* root) {
   return true;
 }
 
+Matrix QuadraticModel::HessianOfColumns(const std::vector<int>& columns) {
+  LinearQuery query = {LinearQuery::Kind::kHessianOfColumns};
+  query.basis.columns = columns;
+  const Vector sums = objective_->AskLinearModel(query);
+  const int64_t formed =
+      static_cast<int64_t>(columns.size() +
+                           (shape().linear.traits.has_intercept ? 1 : 0)) *
+      shape().num_outputs;
+  Charge(1.0 + shape().hessian_cost / shape().evaluation_cost *
+                   static_cast<double>(formed) / size());
+  return Matrix::Map(sums.data(), formed, formed);
+}
+
+bool QuadraticModel::ExtractColumns(const std::vector<int>& columns,
+                                    ScaledColumns* out) {
+  if (!objective_->ExtractColumns(columns, out)) return false;
+  Charge(1.0);
+  return true;
+}
+
 int64_t QuadraticModel::num_stored() const {
   const SparseMatrix* stored = objective_->SparseHessian();
   return stored == nullptr ? 0 : stored->nonZeros();

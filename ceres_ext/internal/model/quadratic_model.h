@@ -52,6 +52,10 @@ class QuadraticModel {
   std::unique_ptr<DualAscent> StartDualAscent();
   // See Objective::AskLinearModel.
   Vector AskLinearModel(const LinearQuery& query);
+  // For a linear model: see LinearTerms. The matrix is a lower triangle,
+  // without the ridge.
+  Matrix HessianOfColumns(const std::vector<int>& columns);
+  bool ExtractColumns(const std::vector<int>& columns, ScaledColumns* out);
   // Charges for a pass over all terms.
   void ChargePass() { work_->fev += 1.0; }
 

@@ -144,6 +144,7 @@ ObjectiveOptions Settings::ForObjective(int rank) const {
     result.kept_jacobian_tolerance =
         0.25 * std::min(solver.function_tolerance, 1e-6);
   }
+  result.allows_proximal_steps = allows_proximal_steps();
   result.include_ridge = rank == 0;
   return result;
 }

@@ -20,6 +20,10 @@ struct Settings {
   bool Complete(const Shape& shape, int num_parameters, bool has_manifolds,
                 std::string* error);
 
+  bool allows_proximal_steps() const {
+    return is_auto && hessian_rule == HessianSampleRule::AUTOMATIC &&
+           options.stream.source == nullptr;
+  }
   ObjectiveOptions ForObjective(int rank) const;
 
   const Solver::Options& solver;

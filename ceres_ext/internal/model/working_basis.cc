@@ -88,6 +88,7 @@ bool WorkingBasis::Improve(bool is_stuck, Vector* x) {
 }
 
 bool WorkingBasis::Change(const BasisRequest& request, Vector* x) {
+  if (objective_->shape().linear.keeps_intercept) return false;
   ReadUserRidge();
   InvertibleBasis next = basis_;
   if (!ImproveBasis(objective_, user_ridge_, request, &next)) return false;

@@ -17,6 +17,8 @@ struct LinearQuery {
     // EntrySizes::columns.
     kColumnSizes,
     kInterceptHessian,
+    // Of `basis.columns`.
+    kHessianOfColumns,
     // `vector` is the step.
     kMoveSlopes,
     // In these three, `vector` is x, or empty for null.

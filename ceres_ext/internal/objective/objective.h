@@ -5,6 +5,7 @@
 #include <limits>
 #include <memory>
 #include <string>
+#include <vector>
 
 #include "ceres_ext/internal/base/dual_ascent.h"
 #include "ceres_ext/internal/base/eigen.h"
@@ -17,7 +18,7 @@ namespace ceres_ext::internal {
 // its ridge. Until then, the ridge keeps six digits of every pivot correct.
 inline constexpr double kHeavyColumn = 1e10;
 
-// What is known of an objective that is one linear model without constraints.
+// What is known of an objective that is one linear model.
 struct LinearShape {
   // The ranks' shares of it. Zero for any other objective.
   int count = 0;
@@ -26,6 +27,12 @@ struct LinearShape {
   double least_ridge = 0.0;
   int64_t num_unpenalised = 0;
   double intercept_ridge = 0.0;
+  bool has_l1 = false;
+  // An L1 penalty or bounds tie the minimizer to the user's weights, so that it
+  // can at most centre the columns; and not even that if they reach the
+  // intercept.
+  bool keeps_weights = false;
+  bool keeps_intercept = false;
 };
 
 // What is known of an objective before the first step. Costs are in rough
@@ -163,6 +170,12 @@ class Objective {
 
   // Only if Shape::linear says that the objective is one.
   virtual Vector AskLinearModel(const LinearQuery& /*query*/) { return {}; }
+  // See LinearTerms::ExtractColumns. Returns false unless all of the sample is
+  // in the memory of this process.
+  virtual bool ExtractColumns(const std::vector<int>& /*columns*/,
+                              ScaledColumns* /*out*/) {
+    return false;
+  }
 
   // Why the last call failed. Slow, as it may search for the place.
   virtual std::string Error() const = 0;

@@ -16,6 +16,8 @@ struct ObjectiveOptions {
   bool strengthen_sampled_ridge = false;
   // See KeptJacobians. Zero keeps none.
   double kept_jacobian_tolerance = 0.0;
+  // A linear model with bounds may be solved as one.
+  bool allows_proximal_steps = false;
   // False on all ranks but the first.
   bool include_ridge = true;
 };

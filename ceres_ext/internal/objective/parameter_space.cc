@@ -71,6 +71,38 @@ bool ParameterSpace::ReadBounds(const ceres::Problem& problem,
   return true;
 }
 
+void ParameterSpace::AddL1(int block, const ConstVectorRef& weights) {
+  if ((weights.array() == 0.0).all()) return;
+  if (!has_l1()) l1_.setZero(tangent_size_);
+  l1_.segment(blocks_[block].tangent_offset, weights.size()) += weights;
+}
+
+double ParameterSpace::L1Cost(const Vector& x) const {
+  if (!has_l1()) return 0.0;
+  return has_manifolds_ ? l1_.dot(InTangentOrder(x).cwiseAbs())
+                        : l1_.dot(x.cwiseAbs());
+}
+
+double ParameterSpace::L1Slope(const Vector& x, const Vector& step) const {
+  if (!has_l1()) return 0.0;
+  const Eigen::ArrayXd values = InTangentOrder(x);
+  return (l1_.array() *
+          (values == 0.0)
+              .select(-step.array().abs(), values.sign() * step.array()))
+      .sum();
+}
+
+Vector ParameterSpace::InTangentOrder(const Vector& x) const {
+  if (!has_manifolds_) return x;
+  Vector values = Vector::Zero(tangent_size_);
+  for (const Block& block : blocks_) {
+    if (block.manifold != nullptr) continue;
+    values.segment(block.tangent_offset, block.size) =
+        x.segment(block.offset, block.size);
+  }
+  return values;
+}
+
 int ParameterSpace::Find(const double* user_state) const {
   const auto found = index_.find(user_state);
   return found == index_.end() ? -1 : found->second;

@@ -11,8 +11,9 @@
 namespace ceres_ext::internal {
 
 // The variable parameter blocks of a problem, laid end to end as one vector x,
-// with their manifolds and bounds. Objectives are functions of x. Steps live in
-// the tangent space, which differs from x's only where there are manifolds.
+// with their manifolds, bounds and L1 penalties. Objectives are smooth
+// functions of x. Steps live in the tangent space, which differs from x's only
+// where there are manifolds.
 class ParameterSpace {
  public:
   struct Block {
@@ -28,6 +29,15 @@ class ParameterSpace {
   // on a value that is not finite or on bounds that cannot be met.
   bool Init(const ceres::Problem& problem, const std::vector<double*>& blocks,
             std::string* error);
+
+  // Adds to the L1 weights of a block without a manifold.
+  void AddL1(int block, const ConstVectorRef& weights);
+  double L1Cost(const Vector& x) const;
+  // The derivative of L1Cost at x, from behind along a tangent step.
+  double L1Slope(const Vector& x, const Vector& step) const;
+  // The values of x at their places in the tangent space, and zeros where there
+  // is a manifold.
+  Vector InTangentOrder(const Vector& x) const;
 
   // The index of a block, or -1 if it is constant or unknown.
   int Find(const double* user_state) const;
@@ -57,6 +67,9 @@ class ParameterSpace {
   // Empty if nothing is bounded.
   const Vector& lower() const { return lower_; }
   const Vector& upper() const { return upper_; }
+  // In the tangent space. Empty if all weights are zero.
+  const Vector& l1() const { return l1_; }
+  bool has_l1() const { return l1_.size() > 0; }
   bool has_manifolds() const { return has_manifolds_; }
   bool has_bounds() const { return lower_.size() > 0; }
 
@@ -71,6 +84,7 @@ class ParameterSpace {
   bool has_manifolds_ = false;
   Vector lower_;
   Vector upper_;
+  Vector l1_;
 };
 
 }  // namespace ceres_ext::internal

@@ -236,10 +236,16 @@ bool ProblemIndex::Init(const ceres::Problem& problem,
     return false;
   }
   if (!excluded.empty()) {
-    blocks.erase(std::remove_if(
-                     blocks.begin(), blocks.end(),
-                     [&](auto block) { return excluded_set.count(block) > 0; }),
-                 blocks.end());
+    blocks.erase(
+        std::remove_if(blocks.begin(), blocks.end(),
+                       [&](auto block) {
+                         // Every rank has its penalties, which count once
+                         // anyway.
+                         return excluded_set.count(block) > 0 &&
+                                KindOf(problem.GetCostFunctionForResidualBlock(
+                                    block)) != TermKind::kL1;
+                       }),
+        blocks.end());
   }
 
   // Merging in order gives the same numbering however the blocks are split.

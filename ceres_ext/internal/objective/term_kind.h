@@ -18,6 +18,8 @@ enum class TermKind : uint8_t {
   // A BatchedSum that has a loss function, and so is a single term.
   kWholeSum,
   kArray,
+  // An L1Penalty. It is no term, but part of the ParameterSpace.
+  kL1,
 };
 
 // Our own base classes call these in their constructors and destructors.

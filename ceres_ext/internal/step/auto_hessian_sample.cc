@@ -32,18 +32,17 @@ double AutoHessianSample::function_sample_size() const {
 }
 
 double AutoHessianSample::LeastDirectTerms() const {
-  return kMinDirectTerms * boost_ * model_->size();
+  return kMinDirectTerms * boost_ * dimension_;
 }
 
 double AutoHessianSample::DirectTerms() const {
   return std::clamp(costs_.TermsFormedFor(kDirectPasses *
                                           costs_.Pass(function_sample_size())),
-                    LeastDirectTerms(),
-                    kMaxDirectTerms * boost_ * model_->size());
+                    LeastDirectTerms(), kMaxDirectTerms * boost_ * dimension_);
 }
 
 double AutoHessianSample::ProductTerms() const {
-  return std::max(kProductTerms * boost_ * model_->size(),
+  return std::max(kProductTerms * boost_ * dimension_,
                   kMinProductShare * function_sample_size());
 }
 

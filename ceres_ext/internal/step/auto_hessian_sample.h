@@ -18,6 +18,7 @@ class AutoHessianSample {
       : model_(model),
         costs_(costs),
         by_importance_(by_importance),
+        dimension_(model->size()),
         negative_curvature_(model->shape().has_few_blocks) {}
 
   // The terms for a factor that solves the system: the fewest that will do, and
@@ -35,6 +36,8 @@ class AutoHessianSample {
   void Draw(const StepRequest& request, double terms, bool newton = false);
 
   void Observe(const Step& step, const StepOutcome& outcome);
+  // The parameters that a step moves, if not all do.
+  void set_dimension(int dimension) { dimension_ = dimension; }
   // From now on, looks at every term for those that matter.
   void WeighAllTerms() { weigh_all_terms_ = true; }
 
@@ -44,6 +47,7 @@ class AutoHessianSample {
   QuadraticModel* model_;
   const CostModel& costs_;
   const bool by_importance_;
+  int dimension_;
   NegativeCurvaturePolicy negative_curvature_;
   double boost_ = 1.0;
   bool weigh_all_terms_ = false;

@@ -22,6 +22,11 @@ class Damping {
   bool is_on() const { return mu_ > 0.0; }
   // Whether good steps would still lower it.
   bool can_fall() const { return mu_ > min_mu_; }
+  // Whether it shortens a step much, given s'diag(shift)s and all of the step's
+  // curvature.
+  bool HoldsBack(double damped, double curvature) const {
+    return can_fall() && damped > 0.1 * curvature;
+  }
 
  private:
   double mu_;

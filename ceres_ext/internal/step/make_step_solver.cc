@@ -5,11 +5,15 @@
 #include "ceres_ext/internal/step/auto_step_solver.h"
 #include "ceres_ext/internal/step/checked_solver.h"
 #include "ceres_ext/internal/step/plain_cg_solver.h"
+#include "ceres_ext/internal/step/proximal_step_solver.h"
 
 namespace ceres_ext::internal {
 
 std::unique_ptr<StepSolver> MakeStepSolver(const Settings& settings,
                                            QuadraticModel* model) {
+  if (model->space().has_l1() || model->shape().linear.keeps_weights) {
+    return std::make_unique<ProximalStepSolver>(settings, model);
+  }
   std::unique_ptr<StepSolver> solver;
   if (settings.is_auto) {
     solver = std::make_unique<AutoStepSolver>(settings, model, settings.damped);

@@ -37,8 +37,6 @@ constexpr double kMaxLeap = 1e4;
 // for this many steps after it did harm.
 constexpr double kNegativeCurvatureDecrease = 0.05;
 constexpr int kNegativeCurvaturePause = 3;
-// Damping holds a step back if it makes up this share of its curvature.
-constexpr double kHeldBackShare = 0.1;
 
 // A short CG sees only the large eigenvalues. A gradient method needs about
 // sqrt(condition number) steps per digit, so k steps suggest that the least
@@ -301,8 +299,7 @@ Step NewtonPhase::MakeStep(LinearSolution solution,
   step.curvature = solution.curvature - damped;
   step.cg_iterations = solution.iterations;
   step.hessian_sample_size = model_->sample_size();
-  step.is_held_back =
-      damping_.can_fall() && damped > kHeldBackShare * solution.curvature;
+  step.is_held_back = damping_.HoldsBack(damped, solution.curvature);
   if (model_->shape().num_batched_terms > 0) {
     step.cost = step_.cycles /
                 costs_.Pass(static_cast<double>(model_->point().sample_size));

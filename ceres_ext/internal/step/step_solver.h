@@ -37,6 +37,9 @@ struct Step {
   double possible_length = std::numeric_limits<double>::infinity();
   // Damping held the step back, so both estimates may be too low.
   bool is_held_back = false;
+  // It puts a parameter exactly on zero or on a bound, and so is worth taking
+  // however little it gains.
+  bool reaches_kink = false;
   // A bound on the distance in cost, if one within StepRequest::final_gap was
   // found; and whether rounding errors rule that out.
   double proven_gap = std::numeric_limits<double>::infinity();

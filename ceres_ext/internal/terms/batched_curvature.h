@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
+#include <vector>
 
 #include "ceres_ext/batched_sum.h"
 #include "ceres_ext/internal/base/eigen.h"
@@ -33,7 +34,11 @@ class BatchedCurvature {
 
   void AddProduct(const double* v, double* product);
   void AddDiagonal(double* diagonal);
-  void AddHessian(HessianOutput output);
+  // For a linear model, `columns` may pick some.
+  void AddHessian(HessianOutput output,
+                  const std::vector<int>* columns = nullptr);
+  // Returns false if the data is on disk.
+  bool ExtractColumns(const std::vector<int>& columns, ScaledColumns* out);
 
   // Adds to sum[0, length) what add(part, sum) does for the sample's parts.
   void Reduce(double cycles_per_term, int64_t length, double* sum,

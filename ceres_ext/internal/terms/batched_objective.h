@@ -38,6 +38,10 @@ class BatchedObjective final : public Objective {
   void AddRidge(Vector* diagonal) const override;
   std::unique_ptr<DualAscent> StartDualAscent() override;
   Vector AskLinearModel(const LinearQuery& query) override;
+  bool ExtractColumns(const std::vector<int>& columns,
+                      ScaledColumns* out) override {
+    return curvature_.ExtractColumns(columns, out);
+  }
   std::string Error() const override;
 
  private:

@@ -83,6 +83,7 @@ std::string FindGradientError(const ceres::Solver::Options& options,
     }
     const ceres::CostFunction* function =
         problem.GetCostFunctionForResidualBlock(block);
+    if (KindOf(function) == TermKind::kL1) continue;
     if (!ceres::GradientChecker(function, &manifolds, differences)
              .Probe(point.data(), options.gradient_check_relative_precision,
                     nullptr)) {

@@ -61,6 +61,13 @@ Vector BatchedObjective::AskLinearModel(const LinearQuery& query) {
                           terms.AddInterceptHessian(part, sums);
                         });
       break;
+    case LinearQuery::Kind::kHessianOfColumns: {
+      HessianOutput output;
+      output.size = (query.basis.size() + rows - features) * outputs;
+      output.matrix = answer.setZero(int64_t{output.size} * output.size).data();
+      if (output.size > 0) curvature_.AddHessian(output, &query.basis.columns);
+      break;
+    }
     case LinearQuery::Kind::kMoveSlopes:
       answer.setZero(size_ + 2);
       curvature_.Reduce(EvaluationCost(traits_), answer.size(), answer.data(),

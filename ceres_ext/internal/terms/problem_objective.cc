@@ -50,6 +50,7 @@ bool ProblemObjective::AddParts(std::string* error) {
     const int64_t num_residuals = int64_t{stratum.size} * stratum.num_residuals;
     reduction_.num_residual_blocks += stratum.size;
     reduction_.num_residuals += num_residuals;
+    if (stratum.kind == TermKind::kL1) continue;
     double* const* parameters = index_.parameters_of(stratum);
     if (std::all_of(parameters, parameters + stratum.num_parameters,
                     [&](double* block) { return space_.Find(block) < 0; })) {
@@ -79,11 +80,7 @@ bool ProblemObjective::AddParts(std::string* error) {
     shape_.num_outputs = 1;
     shape_.min_ridge_curvature = 0.0;
   }
-  // A callback may change the terms, and must see the user's coordinates.
-  if (parts_.size() > 1 || space_.blocks().size() > 1 || space_.has_bounds() ||
-      space_.has_manifolds() || notifier_.has_callback()) {
-    shape_.linear = {};
-  }
+  CompleteLinearShape();
   return (fixed.empty() ||
           AddFixedCost(
               BlockObjective(problem_, space_, options_, fixed, &index_),
@@ -92,6 +89,32 @@ bool ProblemObjective::AddParts(std::string* error) {
           AddFixedCost(
               ArrayObjective(problem_, space_, options_, fixed_arrays, index_),
               error));
+}
+
+void ProblemObjective::CompleteLinearShape() {
+  LinearShape& linear = shape_.linear;
+  // A callback may change the terms, and must see the user's coordinates.
+  if (parts_.size() > 1 || space_.blocks().size() > 1 ||
+      space_.has_manifolds() || notifier_.has_callback() ||
+      (space_.has_bounds() && !options_.allows_proximal_steps)) {
+    linear = {};
+  }
+  if (linear.count == 0 || !(space_.has_l1() || space_.has_bounds())) return;
+  const int intercepts = linear.traits.has_intercept ? shape_.num_outputs : 0;
+  linear.has_l1 = space_.has_l1();
+  linear.keeps_weights = true;
+  linear.keeps_intercept =
+      intercepts == 0 ||
+      (space_.has_l1() && space_.l1().tail(intercepts).any()) ||
+      (space_.has_bounds() &&
+       (space_.lower().tail(intercepts).array().isFinite().any() ||
+        space_.upper().tail(intercepts).array().isFinite().any()));
+  if (!space_.has_l1() || !options_.include_ridge) return;
+  Vector penalties = space_.l1();
+  AddRidge(&penalties);
+  linear.num_unpenalised =
+      (penalties.head(space_.size() - intercepts).array() == 0.0).count() /
+      shape_.num_outputs;
 }
 
 bool ProblemObjective::AddBatchedSums(const Stratum& stratum,

@@ -55,6 +55,10 @@ class ProblemObjective final : public Objective {
   Vector AskLinearModel(const LinearQuery& query) override {
     return parts_[0]->AskLinearModel(query);
   }
+  bool ExtractColumns(const std::vector<int>& columns,
+                      ScaledColumns* out) override {
+    return parts_[0]->ExtractColumns(columns, out);
+  }
   std::string Error() const override { return failed_part_->Error(); }
 
  private:
@@ -63,6 +67,7 @@ class ProblemObjective final : public Objective {
                    const ObjectiveOptions& options);
 
   bool AddParts(std::string* error);
+  void CompleteLinearShape();
   bool AddBatchedSums(const Stratum& stratum, std::string* error);
   bool AddFixedCost(Objective&& fixed, std::string* error);
 

@@ -7,6 +7,7 @@
 #include <thread>
 #include <vector>
 
+#include "ceres_ext/l1_penalty.h"
 #include "ceres_ext/solver.h"
 #include "gmock/gmock.h"
 #include "tests/problems/convergence/hard_tables.h"
@@ -38,6 +39,14 @@ Solved SolveRows(const HardTable& table, int begin, int end,
   solved.x.resize(sum->traits().num_parameters);
   ceres::Problem problem;
   problem.AddResidualBlock(sum.release(), nullptr, solved.x.data());
+  std::vector<double> l1(solved.x.size(), 0.0);
+  for (int j = 0; j < table.num_columns() * table.num_outputs(); ++j) {
+    l1[j] = table.l1;
+    if (table.is_nonnegative) {
+      problem.SetParameterLowerBound(solved.x.data(), j, 0.0);
+    }
+  }
+  problem.AddResidualBlock(new L1Penalty(l1), nullptr, solved.x.data());
   Solve(options, &problem, &solved.summary);
   return solved;
 }
@@ -108,6 +117,35 @@ TEST(HardColumns, ExtremeOnesConvergeOrAreNamed) {
                     testing::Lt(table.num_hard_columns * table.num_outputs())))
         << solved.summary.message;
   });
+}
+
+// The penalty ties the solver to the user's columns, so it cannot mix a start
+// and an end that agree to 7 digits.
+TEST(HardColumns, UnderL1NearlyAllConvergeAndTheRestAreNamed) {
+  int num_tables = 0;
+  int num_converged = 0;
+  ForEachTable(Hardness::kOrdinary, 60, [&](HardTable table, int seed) {
+    AddKinks(seed, &table);
+    const Solved solved = SolveTable(table, ByCostAlone(), seed % 3 == 0);
+    ++num_tables;
+    if (ConvergesTruly(table, solved)) {
+      ++num_converged;
+    } else {
+      EXPECT_FALSE(solved.summary.unresolved_parameters.empty())
+          << solved.summary.message;
+    }
+  });
+  EXPECT_GE(num_converged, 0.9 * num_tables);
+  RecordProperty("converged", num_converged);
+}
+
+TEST(HardColumns, ExtremeOnesUnderL1ClaimNothingFalse) {
+  int num_converged = 0;
+  ForEachTable(Hardness::kExtreme, 24, [&](HardTable table, int seed) {
+    AddKinks(seed, &table);
+    num_converged += ConvergesTruly(table, SolveTable(table)) ? 1 : 0;
+  });
+  EXPECT_GT(num_converged, 0);
 }
 
 // These keep the user's columns, or lack a factor, so they may stop short.

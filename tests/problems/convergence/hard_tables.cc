@@ -228,6 +228,20 @@ Dataset HardTable::Rows(int begin, int end) const {
   return data;
 }
 
+void AddKinks(int seed, HardTable* table) {
+  ::ceres_ext::internal::Random random(seed, /*stream=*/1);
+  // The precise solve is too slow for many weights that are not zero.
+  const bool keeps_ridge = table->num_columns() < 40 && random.Uniform() < 0.4;
+  table->is_nonnegative = random.Uniform() < 0.25;
+  if (!keeps_ridge) table->options.ridge = 0.0;
+  if (!keeps_ridge || !table->is_nonnegative || random.Uniform() < 0.5) {
+    table->l1 = std::pow(10.0, 2.5 * random.Uniform() - 1.5);
+  }
+  table->description += ::ceres_ext::internal::Format(
+      "; now ridge %g, l1 %g, nonnegative %d", table->options.ridge, table->l1,
+      table->is_nonnegative ? 1 : 0);
+}
+
 HardTable DrawHardTable(int seed, Hardness hardness) {
   return TableMaker(seed, hardness).Make();
 }

@@ -29,6 +29,9 @@ struct HardTable {
   bool is_sparse = false;
   bool is_on_disk = false;
   LinearModelOptions options;
+  // On each feature's weights: an L1 penalty, and a lower bound of zero.
+  double l1 = 0.0;
+  bool is_nonnegative = false;
   std::string description;
 };
 
@@ -44,6 +47,8 @@ enum class Hardness {
 
 // Draws the loss, the shape, the storage and the columns from the seed.
 HardTable DrawHardTable(int seed, Hardness hardness);
+// Draws an L1 penalty or bounds, beside the ridge or in its place.
+void AddKinks(int seed, HardTable* table);
 
 }  // namespace ceres_ext::problems
 

@@ -95,7 +95,7 @@ class PreciseModel {
     }
   }
 
-  Quad Cost() const { return Evaluate(x_, nullptr, nullptr); }
+  Quad Cost() const { return Evaluate(x_, {}, nullptr, nullptr); }
 
   // Under a ridge, plain columns A act only through A A' = L D L'. So L, with
   // the ridge divided by D, can take their place.
@@ -103,7 +103,7 @@ class PreciseModel {
     const size_t n = table_.num_rows();
     const size_t first = table_.num_hard_columns;
     const size_t end = table_.num_columns();
-    if (end - first <= n) return;
+    if (end - first <= n || has_kinks()) return;
     Quads kernel(n * n, 0);
     std::vector<Quads> scores(outputs_, Quads(n, 0));
     for (size_t j = first; j < end; ++j) {
@@ -130,27 +130,74 @@ class PreciseModel {
     }
   }
 
-  // Returns false once the step gains next to nothing.
-  bool TakeNewtonStep() {
-    const size_t n = x_.size();
-    Quads step(n, 0);
+  // An active set method: a Newton step on the weights that are not held at
+  // zero, or else on those and one that should not be held. Returns false once
+  // that gains next to nothing.
+  bool TakeStep() {
+    std::vector<size_t> free;
+    Quads signs;
+    for (size_t a = 0; a < x_.size(); ++a) {
+      if (HasKink(a) && x_[a] == 0) continue;
+      free.push_back(a);
+      signs.push_back(!HasKink(a) ? 0 : x_[a] > 0 ? 1 : -1);
+    }
+    if (TakeNewtonStep(free, signs)) return true;
+    Quads gradient;
+    Evaluate(x_, {}, &gradient, nullptr);
+    for (size_t a = 0; a < x_.size(); ++a) {
+      const bool rises = -gradient[a] > table_.l1;
+      const bool falls = gradient[a] > table_.l1 && !table_.is_nonnegative;
+      if (!HasKink(a) || x_[a] != 0 || !(rises || falls)) continue;
+      free.push_back(a);
+      signs.push_back(rises ? 1 : -1);
+      if (TakeNewtonStep(free, signs)) return true;
+      free.pop_back();
+      signs.pop_back();
+    }
+    return false;
+  }
+
+ private:
+  bool has_kinks() const { return table_.l1 > 0.0 || table_.is_nonnegative; }
+  bool HasKink(size_t a) const {
+    return has_kinks() && a < table_.columns.size() * outputs_;
+  }
+
+  // It goes no further than where the first weight would leave its sign.
+  bool TakeNewtonStep(const std::vector<size_t>& free, const Quads& signs) {
+    const size_t n = free.size();
+    Quads gradient;
     Quads factor(n * n, 0);
-    const Quad cost = Evaluate(x_, &step, &factor);
+    const Quad cost = Evaluate(x_, free, &gradient, &factor);
+    Quads step(n);
+    for (size_t i = 0; i < n; ++i) {
+      step[i] = gradient[free[i]] + signs[i] * table_.l1;
+      // Along a null direction, the L1 penalty may still fall.
+      if (signs[i] != 0) factor[i * n + i] += (factor[i * n + i] + 1) * 1e-30;
+    }
     Factor(n, &factor);
     SolveLower(n, factor, &step);
     Quad decrement = 0;
+    Quad length = 1;
     for (size_t i = n; i-- > 0;) {
       const Quad pivot = factor[i * n + i];
       if (pivot > 0) decrement += step[i] * step[i] / pivot;
       step[i] = pivot > 0 ? step[i] / pivot : 0;
       for (size_t k = i + 1; k < n; ++k) step[i] -= factor[k * n + i] * step[k];
+      if (signs[i] * step[i] > 0)
+        length = std::min(length, x_[free[i]] / step[i]);
     }
     if (decrement < cost * static_cast<Quad>(1e-17)) return false;
-    for (int halvings = 0; halvings < 100; ++halvings) {
+    for (int halvings = 0; halvings < 100 && length > 0;
+         ++halvings, length /= 2) {
       Quads x = x_;
-      for (size_t i = 0; i < n; ++i)
-        x[i] -= step[i] * std::ldexp(1.0, -halvings);
-      if (Evaluate(x, nullptr, nullptr) < cost) {
+      for (size_t i = 0; i < n; ++i) {
+        Quad& value = x[free[i]];
+        const bool arrives =
+            signs[i] * step[i] > 0 && value / step[i] <= length;
+        value = arrives ? 0 : value - length * step[i];
+      }
+      if (Evaluate(x, {}, nullptr, nullptr) < cost) {
         x_ = x;
         return true;
       }
@@ -158,7 +205,6 @@ class PreciseModel {
     return false;
   }
 
- private:
   // The loss of a row, with its derivatives by the scores z.
   Quad RowLoss(const Quads& z, double y, Quads* slopes,
                Quads* curvatures) const {
@@ -191,14 +237,21 @@ class PreciseModel {
     return z[top] - z[label] + std::log1p(static_cast<long double>(others));
   }
 
-  Quad Evaluate(const Quads& x, Quads* gradient, Quads* hessian) const {
+  // The derivatives leave out the L1 penalty, and the Hessian is that of
+  // `free`.
+  Quad Evaluate(const Quads& x, const std::vector<size_t>& free,
+                Quads* gradient, Quads* hessian) const {
     const size_t n = x.size();
+    const size_t m = free.size();
     Quad cost = 0;
+    if (gradient != nullptr) gradient->resize(n);
     for (size_t a = 0; a < n; ++a) {
       cost += ridge_[a / outputs_] * x[a] * x[a];
-      if (gradient == nullptr) continue;
-      (*gradient)[a] = 2 * ridge_[a / outputs_] * x[a];
-      (*hessian)[a * n + a] = 2 * ridge_[a / outputs_];
+      if (HasKink(a)) cost += table_.l1 * (x[a] < 0 ? -x[a] : x[a]);
+      if (gradient != nullptr) (*gradient)[a] = 2 * ridge_[a / outputs_] * x[a];
+    }
+    for (size_t a = 0; a < m; ++a) {
+      (*hessian)[a * m + a] = 2 * ridge_[free[a] / outputs_];
     }
     Quads slopes;
     Quads curvatures;
@@ -206,18 +259,20 @@ class PreciseModel {
       const Quad weight = table_.weights.empty() ? 1.0 : table_.weights[i];
       if (weight == 0) continue;
       Quads z(outputs_, 0);
-      for (size_t a = 0; a < n; ++a)
-        z[a % outputs_] += columns_[a / outputs_][i] * x[a];
+      for (size_t a = 0; a < n; ++a) {
+        if (x[a] != 0) z[a % outputs_] += columns_[a / outputs_][i] * x[a];
+      }
       cost += weight * RowLoss(z, table_.targets[i], &slopes, &curvatures);
       for (size_t a = 0; a < n && gradient != nullptr; ++a) {
-        const Quad entry = weight * columns_[a / outputs_][i];
-        if (entry == 0) continue;
-        (*gradient)[a] += entry * slopes[a % outputs_];
-        for (size_t k = 0; k < outputs_; ++k) {
-          const Quad factor = entry * curvatures[a % outputs_ * outputs_ + k];
-          for (size_t j = 0; j * outputs_ + k <= a; ++j) {
-            (*hessian)[a * n + j * outputs_ + k] += factor * columns_[j][i];
-          }
+        (*gradient)[a] +=
+            weight * columns_[a / outputs_][i] * slopes[a % outputs_];
+      }
+      for (size_t a = 0; a < m; ++a) {
+        const Quad entry = weight * columns_[free[a] / outputs_][i];
+        const Quad* row = &curvatures[free[a] % outputs_ * outputs_];
+        for (size_t b = 0; b <= a && entry != 0; ++b) {
+          (*hessian)[a * m + b] +=
+              entry * row[free[b] % outputs_] * columns_[free[b] / outputs_][i];
         }
       }
     }
@@ -239,7 +294,7 @@ PreciseCosts SolvePrecisely(const HardTable& table,
   const Quad given = model.Cost();
   model.ShrinkPlainColumns();
   int steps = 0;
-  while (steps < 200 && model.TakeNewtonStep()) ++steps;
+  while (steps < 200 && model.TakeStep()) ++steps;
   return {static_cast<double>(given), static_cast<double>(model.Cost())};
 }
 

@@ -1,0 +1,120 @@
+#include <algorithm>
+
+#include "ceres_ext/internal/proximal/face_factor.h"
+#include "ceres_ext/internal/proximal/working_hessian.h"
+
+namespace ceres_ext::internal {
+namespace {
+
+// With more than this share of the columns, picking them out of the data costs
+// more than forming the whole Hessian does.
+constexpr double kMaxPickedShare = 0.75;
+// The factor understates a residual along a direction that it has lost.
+constexpr double kCarefulEta = 1e-4;
+
+bool PicksColumns(const QuadraticModel& model, const Indices& columns) {
+  return model.shape().linear.count > 0 &&
+         static_cast<double>(columns.size()) * model.shape().num_outputs <
+             kMaxPickedShare * model.size();
+}
+
+class DenseWorkingHessian final : public WorkingHessian {
+ public:
+  DenseWorkingHessian(QuadraticModel* model, const WorkingSet& set,
+                      bool is_careful, int num_threads)
+      : model_(model),
+        set_(set),
+        is_careful_(is_careful),
+        matrix_(set.size(), set.size()),
+        factor_(matrix_, num_threads),
+        product_(Vector::Zero(set.size())) {
+    const Indices columns = set.Columns(*model);
+    Matrix lower;
+    Indices places = set.indices;
+    if (PicksColumns(*model, columns)) {
+      lower = model->HessianOfColumns(columns);
+      const int outputs = model->shape().num_outputs;
+      size_t k = 0;
+      for (int& place : places) {
+        while (k < columns.size() && columns[k] < place / outputs) ++k;
+        place = static_cast<int>(k) * outputs + place % outputs;
+      }
+      lower.diagonal()(places) += model->Ridge()(set.indices);
+    } else {
+      model->Dense(/*output=*/-1, &lower, /*rounding_error=*/nullptr);
+    }
+    for (int i = 0; i < set.size(); ++i) {
+      for (int j = 0; j <= i; ++j) {
+        matrix_(i, j) = matrix_(j, i) = lower(places[i], places[j]);
+      }
+    }
+    diagonal_ = matrix_.diagonal();
+  }
+
+  void Move(int j, double change) override {
+    product_ += change * matrix_.row(j).transpose();
+  }
+  double ProductWithStep(int j) override { return product_[j]; }
+
+  void Multiply(const Indices& face, const Vector& v,
+                Vector* product) override {
+    if (is_careful_) {
+      *product = set_.Multiply(model_, face, v);
+      return;
+    }
+    Vector sum = Vector::Zero(matrix_.cols());
+    for (int64_t i = 0; i < v.size(); ++i) {
+      if (v[i] != 0.0) sum += v[i] * matrix_.row(face[i]).transpose();
+    }
+    *product = sum(face);
+  }
+
+  Vector Solve(const Indices& face, const Vector& shift,
+               const Vector& b) override {
+    Vector x;
+    if (!factor_.Solve(face, shift, b, &x)) {
+      return WorkingHessian::Solve(face, shift, b);
+    }
+    if (!is_careful_) return x;
+    return SolveByCg(face, shift, b, kCarefulEta,
+                     [&](const Vector& v, Vector* result) {
+                       factor_.Solve(face, shift, v, result);
+                     });
+  }
+  bool solves_exactly() const override { return true; }
+  int SweepsPerSolve(int face_size) const override {
+    return 2 + face_size / 64;
+  }
+
+  Matrix Block(const Indices& face) override { return matrix_(face, face); }
+  const char* name() const override { return "dense Cholesky"; }
+
+ private:
+  QuadraticModel* model_;
+  const WorkingSet& set_;
+  const bool is_careful_;
+  Matrix matrix_;
+  FaceFactor factor_;
+  // H s.
+  Vector product_;
+};
+
+}  // namespace
+
+int64_t DenseWorkingSize(const QuadraticModel& model, const WorkingSet& set) {
+  const Indices columns = set.Columns(model);
+  return PicksColumns(model, columns)
+             ? static_cast<int64_t>(columns.size() + 1) *
+                   model.shape().num_outputs
+             : model.space().size();
+}
+
+std::unique_ptr<WorkingHessian> MakeDenseWorkingHessian(QuadraticModel* model,
+                                                        const WorkingSet& set,
+                                                        bool is_careful,
+                                                        int num_threads) {
+  return std::make_unique<DenseWorkingHessian>(model, set, is_careful,
+                                               num_threads);
+}
+
+}  // namespace ceres_ext::internal

@@ -1,0 +1,95 @@
+#ifndef CERES_EXT_INTERNAL_PROXIMAL_LASSO_MODEL_H_
+#define CERES_EXT_INTERNAL_PROXIMAL_LASSO_MODEL_H_
+
+#include <vector>
+
+#include "ceres_ext/internal/base/random.h"
+#include "ceres_ext/internal/proximal/working_hessian.h"
+#include "ceres_ext/internal/proximal/working_set.h"
+
+namespace ceres_ext::internal {
+
+// The model that a proximal Newton step minimizes over its working set:
+//
+//   g's + s'(H + diag(shift))s / 2 + the penalties of s.
+//
+// Sweeps of coordinate descent find out which parameters are held by a kink or
+// a bound. The others make up a face on which the model is smooth, and Newton
+// steps on that face undo what correlated columns do to coordinate descent.
+// Every move lowers the model.
+class LassoModel {
+ public:
+  // When Minimize is to stop.
+  struct Goal {
+    // The decrease that is left, relative to that achieved.
+    double share_left = 0.0;
+    // If not null, each parameter's distance from its optimality condition must
+    // instead be within this.
+    const Vector* residuals = nullptr;
+    // A decrease beyond this ends the work at once.
+    double max_decrease = HUGE_VAL;
+    double max_cycles = HUGE_VAL;
+  };
+
+  // The diagonal of H plus the shift must be positive.
+  LassoModel(WorkingHessian* hessian, std::vector<StepPenalty> penalties,
+             Vector gradient, Vector shift, Random* random);
+
+  // Goes on from the current step. Returns whether the goal was met.
+  bool Minimize(const Goal& goal);
+
+  const Vector& step() const { return step_; }
+  // s'(H + diag(shift))s.
+  double Curvature() { return step_.dot(Slopes() - gradient_); }
+  // Changes g so that the smooth part has this gradient at the step.
+  void CorrectSlopes(const Vector& slopes) { gradient_ += slopes - Slopes(); }
+
+ private:
+  struct SweepOutcome {
+    double decrease = 0.0;
+    bool is_within_residuals = true;
+  };
+
+  double Slope(int j) {
+    return gradient_[j] + hessian_->ProductWithStep(j) + shift_[j] * step_[j];
+  }
+  Vector Slopes();
+  void MoveTo(int j, double step);
+  SweepOutcome Sweep(const Vector* residuals);
+  // For a Hessian without cheap moves: a proximal gradient step.
+  SweepOutcome SweepAtOnce(const Vector* residuals);
+
+  Indices Face() const;
+  // Returns whether the last step met no kink or bound.
+  bool StepOnFaces(Indices face, const Goal& goal);
+  // Returns the decrease.
+  double StepOnFace(const Indices& face, bool may_project, bool* is_unblocked);
+  // The change of the model if the face moves to `target`.
+  double ChangeAt(const Indices& face, const Vector& slopes,
+                  const Vector& target);
+  // Minimizes along the direction. Returns the change of the model.
+  double SearchLine(const Indices& face, const Vector& slopes,
+                    const Vector& direction, Vector* target, double* length);
+  // The point at that length, but stopped at each kink and bound.
+  Vector Project(const Indices& face, const Vector& direction,
+                 double length) const;
+
+  WorkingHessian* hessian_;
+  const std::vector<StepPenalty> penalties_;
+  Vector gradient_;
+  const Vector shift_;
+  const Vector diagonal_;
+  Random* random_;
+
+  Vector step_;
+  double decrease_ = 0.0;
+  // Those with a penalty or a bound come first.
+  Indices order_;
+  int num_penalised_ = 0;
+  // The multiple of the diagonal that SweepAtOnce takes for H.
+  double stiffness_ = 1.0;
+};
+
+}  // namespace ceres_ext::internal
+
+#endif  // CERES_EXT_INTERNAL_PROXIMAL_LASSO_MODEL_H_

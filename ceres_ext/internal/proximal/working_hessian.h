@@ -1,0 +1,83 @@
+#ifndef CERES_EXT_INTERNAL_PROXIMAL_WORKING_HESSIAN_H_
+#define CERES_EXT_INTERNAL_PROXIMAL_WORKING_HESSIAN_H_
+
+#include <functional>
+#include <memory>
+
+#include "ceres_ext/internal/model/quadratic_model.h"
+#include "ceres_ext/internal/model/settings.h"
+#include "ceres_ext/internal/proximal/working_set.h"
+
+namespace ceres_ext::internal {
+
+// The rows and columns of the sampled Hessian H that belong to a working set,
+// in the form that a method of coordinates needs. Indices count within the set.
+// It follows a step s, which starts at zero. A face is a list of indices.
+class WorkingHessian {
+ public:
+  virtual ~WorkingHessian() = default;
+
+  const Vector& diagonal() const { return diagonal_; }
+
+  // s_j += change.
+  virtual void Move(int j, double change) = 0;
+  // (H s)_j. Unless has_cheap_moves, the first after a move takes a product.
+  virtual double ProductWithStep(int j) = 0;
+  virtual bool has_cheap_moves() const { return true; }
+
+  // Both are about the face's own block of H, to which Solve adds diag(shift).
+  // It returns an approximate solution, by default from CG.
+  virtual void Multiply(const Indices& face, const Vector& v,
+                        Vector* product) = 0;
+  virtual Vector Solve(const Indices& face, const Vector& shift,
+                       const Vector& b);
+  virtual bool solves_exactly() const { return false; }
+  // How many sweeps of coordinate descent cost as much as a Solve.
+  virtual int SweepsPerSolve(int /*face_size*/) const { return 4; }
+
+  // The face's block, as a matrix.
+  virtual Matrix Block(const Indices& face);
+
+  virtual const char* name() const = 0;
+  int cg_iterations() const { return cg_iterations_; }
+  // Roughly what has been spent so far for want of a matrix.
+  virtual double cycles() const { return 0.0; }
+
+ protected:
+  // The face may change with the next sweep, so it is not worth solving well.
+  static constexpr double kFaceEta = 0.05;
+
+  Vector SolveByCg(const Indices& face, const Vector& shift, const Vector& b,
+                   double eta,
+                   const std::function<void(const Vector&, Vector*)>& inverse);
+
+  Vector diagonal_;
+
+ private:
+  int cg_iterations_ = 0;
+};
+
+// All of them use the model's current sample, and refer to the set.
+//
+// A dense matrix, whose faces are solved by Cholesky. Rounding in the matrix
+// hides a direction in which columns agree to 7 digits. A careful one only
+// preconditions products with the terms themselves, which keep twice as many.
+std::unique_ptr<WorkingHessian> MakeDenseWorkingHessian(QuadraticModel* model,
+                                                        const WorkingSet& set,
+                                                        bool is_careful,
+                                                        int num_threads);
+// The size of the matrix that this forms on the way.
+int64_t DenseWorkingSize(const QuadraticModel& model, const WorkingSet& set);
+
+// The columns of a linear model's data. Null unless they are in the memory of
+// this process.
+std::unique_ptr<WorkingHessian> MakeColumnWorkingHessian(QuadraticModel* model,
+                                                         const WorkingSet& set);
+
+// Products with the whole of H, which every objective has.
+std::unique_ptr<WorkingHessian> MakeProductWorkingHessian(
+    const Settings& settings, QuadraticModel* model, const WorkingSet& set);
+
+}  // namespace ceres_ext::internal
+
+#endif  // CERES_EXT_INTERNAL_PROXIMAL_WORKING_HESSIAN_H_

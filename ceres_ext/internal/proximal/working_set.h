@@ -1,0 +1,93 @@
+#ifndef CERES_EXT_INTERNAL_PROXIMAL_WORKING_SET_H_
+#define CERES_EXT_INTERNAL_PROXIMAL_WORKING_SET_H_
+
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include "ceres_ext/internal/model/quadratic_model.h"
+
+namespace ceres_ext::internal {
+
+using Indices = std::vector<int>;
+
+// The L1 penalty and the bounds of one parameter, as a function of its step s:
+// weight |x + s|, for lower <= s <= upper.
+struct StepPenalty {
+  double Change(double from, double to) const {
+    return weight * (std::abs(x + to) - std::abs(x + from));
+  }
+  // Whether it is differentiable at s, and its derivative there.
+  bool IsSmoothAt(double s) const {
+    return s > lower && s < upper && (weight == 0.0 || s != -x);
+  }
+  double SlopeAt(double s) const { return std::copysign(weight, x + s); }
+  // The subgradient at s that is nearest to `slope`.
+  double NearestSubgradient(double s, double slope) const {
+    if (s > lower) slope = std::max(slope, s > -x ? weight : -weight);
+    if (s < upper) slope = std::min(slope, s < -x ? -weight : weight);
+    return slope;
+  }
+  // The t that minimizes it plus slope (t - s) + curvature (t - s)^2 / 2: soft
+  // thresholding, which gives x + t = 0 exactly.
+  double Minimizer(double s, double slope, double curvature) const {
+    const double above = s - (slope + weight) / curvature;
+    const double below = s - (slope - weight) / curvature;
+    return std::clamp(std::max(above, std::min(below, -x)), lower, upper);
+  }
+
+  double weight;
+  double x;
+  double lower;
+  double upper;
+};
+
+// The penalties of all parameters at the model's point.
+class StepPenalties {
+ public:
+  explicit StepPenalties(const QuadraticModel& model);
+
+  StepPenalty operator[](int j) const {
+    const bool is_bounded = point_.lower.size() > 0;
+    return {weights_.size() > 0 ? weights_[j] : 0.0, x_[j],
+            is_bounded ? point_.lower[j] : -HUGE_VAL,
+            is_bounded ? point_.upper[j] : HUGE_VAL};
+  }
+
+ private:
+  const Point& point_;
+  const Vector& weights_;
+  const Vector x_;
+};
+
+// The parameters that one proximal Newton step may move.
+struct WorkingSet {
+  // Takes those that are not held by a kink or a bound, and of the others those
+  // whose gradient pulls hardest against their penalty: about as many again, or
+  // `least_newcomers`.
+  static WorkingSet Choose(const QuadraticModel& model,
+                           const StepPenalties& penalties,
+                           int64_t least_newcomers);
+  static WorkingSet All(const QuadraticModel& model);
+
+  int size() const { return static_cast<int>(indices.size()); }
+  // For a linear model: the columns of data that they belong to.
+  Indices Columns(const QuadraticModel& model) const;
+
+  // A vector over all parameters from one over a face, and back. A face lists
+  // places in the set.
+  Vector Spread(const Indices& face, const Vector& v, int size) const;
+  Vector Pick(const Indices& face, const Vector& whole) const;
+  // The product with the face's block of H, from the terms themselves.
+  Vector Multiply(QuadraticModel* model, const Indices& face,
+                  const Vector& v) const;
+
+  // Ascending.
+  Indices indices;
+  // No parameter outside it has a gradient that would move it.
+  bool is_complete = true;
+};
+
+}  // namespace ceres_ext::internal
+
+#endif  // CERES_EXT_INTERNAL_PROXIMAL_WORKING_SET_H_

@@ -1,0 +1,304 @@
+#include "ceres_ext/internal/step/proximal_step_solver.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+#include <vector>
+
+#include "ceres_ext/internal/proximal/lasso_gap.h"
+
+namespace ceres_ext::internal {
+namespace {
+
+// With this few parameters, a working set saves less than it costs in steps.
+constexpr int kAlwaysWholeSize = 64;
+constexpr int kLeastNewcomers = 128;
+// A dense matrix then takes 128 MiB, and so does its factor.
+constexpr int64_t kMaxDenseWorkingSize = 4096;
+// Of taking the columns out of the data, and about ten sweeps over them.
+constexpr double kUsualCyclesPerEntry = 50;
+// The factorizations of faces in a usual step.
+constexpr double kUsualFaces = 3;
+// Weights above this multiple of their mean are cut, as in ConvergenceProof.
+constexpr double kMaxSampleWeightRatio = 10;
+// A proof's gap is about the mean weight in the sample times the distance to
+// the minimum. It may take this share of the tolerance.
+constexpr double kRowsGapShare = 0.6;
+constexpr int kFailedProofsBeforeThorough = 3;
+// Of the trust region, after a step that was shortened and after a good one.
+constexpr double kLeastRadiusShare = 1e-3;
+constexpr double kRadiusGrowth = 2;
+// Columns that agree to 7 digits leave a direction with this share of their
+// curvature, which is lost in rounding. Steps along it only crawl, unless care
+// is taken.
+constexpr double kLostCurvature = 1e-13;
+constexpr int kBlindStepsBeforeCare = 2;
+constexpr int kMaxBlindSteps = 50;
+// Without a proof, the last step's residual is this share of what would
+// promise the final decrease.
+constexpr double kFinalResidualShare = 1e-3;
+
+}  // namespace
+
+ProximalStepSolver::ProximalStepSolver(const Settings& settings,
+                                       QuadraticModel* model)
+    : settings_(settings),
+      model_(model),
+      costs_(*model),
+      sample_(model, costs_, settings.options.automatic.importance_sampling),
+      damping_(settings.damped ? settings.initial_damping : 0.0,
+               /*uses_qr=*/false),
+      random_(settings.options.seed) {}
+
+bool ProximalStepSolver::is_thorough(const StepRequest& request) const {
+  return request.is_stalled ||
+         num_failed_proofs_ >= kFailedProofsBeforeThorough;
+}
+
+Step ProximalStepSolver::Compute(const StepRequest& request) {
+  if (num_blind_steps_ > kMaxBlindSteps) {
+    Step none;
+    none.is_hopeless = true;
+    return none;
+  }
+  const Point& point = model_->point();
+  const StepPenalties penalties(*model_);
+  const WorkingSet set =
+      is_thorough(request) && model_->size() <= kMaxDenseWorkingSize / 2
+          ? WorkingSet::All(*model_)
+          : ChooseWorkingSet(penalties);
+  DrawSample(request, set);
+  const std::unique_ptr<WorkingHessian> hessian = MakeHessian(set);
+  face_solver_ = hessian->name();
+  const Vector shift = Shift(set, penalties, hessian->diagonal());
+  std::vector<StepPenalty> own;
+  own.reserve(set.size());
+  for (const int j : set.indices) own.push_back(WithinRadius(penalties[j]));
+  LassoModel lasso(hessian.get(), std::move(own), point.gradient(set.indices),
+                   shift, &random_);
+
+  LassoModel::Goal goal;
+  goal.share_left = request.eta * request.eta;
+  // The cost is not negative, so a model that promises more is no guide.
+  if (point.value > 0.0) goal.max_decrease = 4.0 * point.value;
+  if (!hessian->solves_exactly()) {
+    goal.max_cycles =
+        DensePrice(set, static_cast<double>(model_->sample_size()));
+  }
+  bool is_solved = lasso.Minimize(goal);
+  Step step = MakeStep(set, penalties, shift, &lasso);
+
+  const bool is_due = request.IsFinal(step) || request.is_stalled;
+  const bool needs_proof = model_->shape().has_proof() &&
+                           point.sample_size == model_->shape().num_terms;
+  if (is_due && needs_proof) {
+    const double mean_weight = static_cast<double>(point.sample_size) /
+                               static_cast<double>(model_->sample_size());
+    double gap = HUGE_VAL;
+    if (0.5 * mean_weight * step.curvature <
+            kRowsGapShare * request.final_gap ||
+        is_thorough(request)) {
+      LassoGap proof(model_, penalties, set, hessian.get(),
+                     {request.final_gap, max_weight_, is_thorough(request)});
+      gap = proof.Bound(&lasso);
+      step = MakeStep(set, penalties, shift, &lasso);
+      step.is_hopeless = proof.is_hopeless() && std::isinf(gap);
+      num_failed_proofs_ += std::isinf(gap) ? 1 : 0;
+    }
+    step.proven_gap = gap;
+    is_solved = step.is_proven();
+  } else if (is_due) {
+    const Vector residuals =
+        kFinalResidualShare *
+        ((hessian->diagonal() + shift) *
+         std::max(request.final_decrease, step.predicted_decrease()) /
+         std::max(set.size(), 1))
+            .cwiseSqrt();
+    goal.residuals = &residuals;
+    is_solved = lasso.Minimize(goal) && set.is_complete;
+    step = MakeStep(set, penalties, shift, &lasso);
+  }
+  largest_move_ = 0.0;
+  for (int i = 0; i < set.size(); ++i) {
+    largest_move_ = std::max(largest_move_, penalties[set.indices[i]].weight *
+                                                std::abs(lasso.step()[i]));
+  }
+  is_solved &= step.is_proven() || largest_move_ < 0.5 * radius_;
+  // A small step may cross a jump of the curvature.
+  const bool was_final =
+      std::exchange(looked_final_, is_solved && request.IsFinal(step));
+  if (!is_solved ||
+      (model_->shape().curvature_jumps && !needs_proof && !was_final)) {
+    step.possible_decrease = step.possible_length = HUGE_VAL;
+  }
+  if (needs_proof && !step.reaches_kink &&
+      step.curvature <
+          kLostCurvature * hessian->diagonal().dot(lasso.step().cwiseAbs2())) {
+    ++num_blind_steps_;
+  }
+  step.cg_iterations = hessian->cg_iterations();
+  if (!hessian->solves_exactly()) rent_ = hessian->cycles();
+  return step;
+}
+
+WorkingSet ProximalStepSolver::ChooseWorkingSet(
+    const StepPenalties& penalties) const {
+  // Only a linear model can form a part of its Hessian for less than the whole.
+  if (model_->size() <= kAlwaysWholeSize || model_->shape().linear.count == 0) {
+    return WorkingSet::All(*model_);
+  }
+  return WorkingSet::Choose(*model_, penalties, kLeastNewcomers);
+}
+
+StepPenalty ProximalStepSolver::WithinRadius(StepPenalty penalty) const {
+  if (penalty.weight == 0.0 || std::isinf(radius_)) return penalty;
+  // Zero stays within reach.
+  const double reach = radius_ / penalty.weight;
+  penalty.lower = std::max(penalty.lower, -std::max(penalty.x, 0.0) - reach);
+  penalty.upper = std::min(penalty.upper, -std::min(penalty.x, 0.0) + reach);
+  return penalty;
+}
+
+void ProximalStepSolver::DrawSample(const StepRequest& request,
+                                    const WorkingSet& set) {
+  sample_.set_dimension(std::max(set.size(), 1));
+  if (num_failed_proofs_ > 0) sample_.WeighAllTerms();
+  const double terms =
+      std::ldexp(sample_.DirectTerms(), std::min(2 * num_failed_proofs_, 60));
+  const bool takes_all = is_thorough(request);
+  sample_.Draw(request, takes_all ? HUGE_VAL : terms);
+  const auto num_terms = static_cast<double>(model_->shape().num_terms);
+  max_weight_ = takes_all
+                    ? 1.0
+                    : std::max(kMaxSampleWeightRatio * num_terms / terms, 1.0);
+  if (!model_->shape().has_proof() ||
+      model_->point().sample_size < model_->shape().num_terms)
+    return;
+  CurvatureRequest cut;
+  cut.keep_terms = true;
+  cut.max_weight = max_weight_;
+  model_->Sample(cut);
+}
+
+double ProximalStepSolver::DensePrice(const WorkingSet& set,
+                                      double terms) const {
+  const int64_t formed = DenseWorkingSize(*model_, set);
+  if (formed > kMaxDenseWorkingSize) return HUGE_VAL;
+  return costs_.BuildPart(static_cast<double>(formed), terms) +
+         kUsualFaces * CostModel::Factorization(set.size());
+}
+
+std::unique_ptr<WorkingHessian> ProximalStepSolver::MakeHessian(
+    const WorkingSet& set) {
+  const double terms = std::min<double>(
+      static_cast<double>(model_->point().sample_size), sample_.DirectTerms());
+  const double price = DensePrice(set, terms);
+  // The columns that get a weight are the fuller ones.
+  const double density = model_->shape().linear.traits.density;
+  const double entries =
+      terms * std::min<double>(set.size(), density * std::sqrt(set.size()) *
+                                               std::sqrt(model_->size()));
+  const bool is_dense =
+      std::isfinite(price) &&
+      (price <= kUsualCyclesPerEntry * entries + costs_.Pass(terms) + rent_ ||
+       num_failed_proofs_ >= kFailedProofsBeforeThorough ||
+       costs_.weak_kind() == FactorKind::kDense);
+  if (is_dense) {
+    return MakeDenseWorkingHessian(
+        model_, set, /*is_careful=*/num_blind_steps_ >= kBlindStepsBeforeCare,
+        settings_.num_threads);
+  }
+  std::unique_ptr<WorkingHessian> columns =
+      MakeColumnWorkingHessian(model_, set);
+  return columns ? std::move(columns)
+                 : MakeProductWorkingHessian(settings_, model_, set);
+}
+
+// A parameter alone promises a decrease of g^2 / (2 H). The cost f is not
+// negative, so H is raised to g^2 / (4 f) where the model is nearly flat.
+Vector ProximalStepSolver::Shift(const WorkingSet& set,
+                                 const StepPenalties& penalties,
+                                 const Vector& diagonal) {
+  const Point& point = model_->point();
+  Vector shift = damping_.Shift(diagonal);
+  for (int i = 0; i < set.size(); ++i) {
+    const double pull = -point.gradient[set.indices[i]];
+    const StepPenalty penalty = penalties[set.indices[i]];
+    double excess = pull - penalty.NearestSubgradient(0.0, pull);
+    // Any pivot will do where there is neither slope nor curvature.
+    if (excess == 0.0 && diagonal[i] <= 0.0) {
+      excess = penalty.weight > 0.0 ? penalty.weight : 1.0;
+    }
+    const double least =
+        excess * excess / (4.0 * (point.value > 0.0 ? point.value : 1.0));
+    shift[i] = std::max(shift[i], least - diagonal[i]);
+  }
+  return shift;
+}
+
+Step ProximalStepSolver::MakeStep(const WorkingSet& set,
+                                  const StepPenalties& penalties,
+                                  const Vector& shift,
+                                  LassoModel* lasso) const {
+  const Vector& own = lasso->step();
+  Step step;
+  step.direction.setZero(model_->size());
+  step.direction(set.indices) = own;
+  for (int i = 0; i < set.size(); ++i) {
+    if (own[i] == 0.0) continue;
+    const StepPenalty penalty = penalties[set.indices[i]];
+    const double gradient = model_->point().gradient[set.indices[i]];
+    // On one side of the kink, this form has no cancellation.
+    step.slope += (own[i] > -penalty.x) == (penalty.x > 0.0) && penalty.x != 0.0
+                      ? own[i] * (gradient + penalty.SlopeAt(0.0))
+                      : own[i] * gradient + penalty.Change(0.0, own[i]);
+    step.reaches_kink |= !penalty.IsSmoothAt(own[i]);
+  }
+  const double damped = shift.dot(own.cwiseAbs2());
+  const double curvature = lasso->Curvature();
+  step.curvature = std::max(curvature - damped, 0.0);
+  step.is_held_back = damping_.HoldsBack(damped, curvature);
+  step.hessian_sample_size = model_->sample_size();
+  step.possible_decrease = std::abs(step.predicted_decrease());
+  step.possible_length = own.norm();
+  Centre(penalties, &step.direction);
+  return step;
+}
+
+void ProximalStepSolver::Centre(const StepPenalties& penalties,
+                                Vector* direction) const {
+  const int outputs = model_->shape().num_outputs;
+  const LinearShape& linear = model_->shape().linear;
+  if (outputs == 1 || !linear.traits.has_intercept ||
+      linear.intercept_ridge > 0.0)
+    return;
+  for (int j = model_->size() - outputs; j < model_->size(); ++j) {
+    const StepPenalty penalty = penalties[j];
+    if (penalty.weight > 0.0 || std::isfinite(penalty.lower) ||
+        std::isfinite(penalty.upper)) {
+      return;
+    }
+  }
+  direction->tail(outputs).array() -= direction->tail(outputs).mean();
+}
+
+void ProximalStepSolver::Observe(const Step& step, const StepOutcome& outcome) {
+  sample_.Observe(step, outcome);
+  damping_.Observe(outcome);
+  if (damping_.is_on() || largest_move_ == 0.0) return;
+  if (outcome.step_length < 0.5) {
+    radius_ = std::max(outcome.step_length, kLeastRadiusShare) *
+              std::min(largest_move_, radius_);
+  } else if (outcome.is_good()) {
+    radius_ =
+        std::max(radius_, kRadiusGrowth * std::min(largest_move_, radius_));
+  }
+}
+
+std::string ProximalStepSolver::Describe() const {
+  if (face_solver_ == nullptr) return "none needed";
+  return std::string(damping_.is_on() ? "Levenberg-Marquardt damping, " : "") +
+         "proximal Newton with " + face_solver_;
+}
+
+}  // namespace ceres_ext::internal

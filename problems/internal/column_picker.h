@@ -1,0 +1,40 @@
+#ifndef PROBLEMS_INTERNAL_COLUMN_PICKER_H_
+#define PROBLEMS_INTERNAL_COLUMN_PICKER_H_
+
+#include <cstdint>
+#include <vector>
+
+#include "ceres_ext/internal/base/scaled_columns.h"
+#include "problems/feature_matrix.h"
+#include "problems/internal/gram.h"
+#include "problems/internal/rows.h"
+
+namespace ceres_ext::problems::internal {
+
+// Copies some of the columns of some rows. Refers to its arguments.
+class ColumnPicker {
+ public:
+  // `columns` are ascending.
+  ColumnPicker(const Rows& data, const std::vector<int>& columns);
+
+  // A matrix with a row for each of `list`, dense if the data is.
+  FeatureMatrix PickRows(RowList list) const;
+
+  // The columns, and then a column of ones if `intercept` is set. Each row is
+  // scaled by the root of its weight.
+  void PickColumns(const WeightedRows& sample, bool intercept, int num_threads,
+                   ::ceres_ext::internal::ScaledColumns* out) const;
+
+ private:
+  // Appends the picked entries of the rows: all of them if the data is dense.
+  void Append(RowList list, Entries* picked) const;
+
+  const Rows& data_;
+  const std::vector<int>& columns_;
+  // For sparse data: each column's place among the picked ones, or -1.
+  std::vector<int32_t> places_;
+};
+
+}  // namespace ceres_ext::problems::internal
+
+#endif  // PROBLEMS_INTERNAL_COLUMN_PICKER_H_
