@@ -11,7 +11,6 @@ namespace ceres_ext::internal {
 void AdviseHugePages([[maybe_unused]] void* memory,
                      [[maybe_unused]] size_t bytes) {
 #ifdef MADV_HUGEPAGE
-  constexpr size_t kHugePage = size_t{2} << 20;
   const size_t skipped = -reinterpret_cast<uintptr_t>(memory) % kHugePage;
   if (bytes < skipped + kHugePage) return;
   madvise(static_cast<char*>(memory) + skipped,

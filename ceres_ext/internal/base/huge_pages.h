@@ -5,6 +5,8 @@
 
 namespace ceres_ext::internal {
 
+constexpr size_t kHugePage = size_t{2} << 20;
+
 // Asks for a large block that has not been touched yet to be mapped in huge
 // pages. Faulting it in page by page can take longer than all the work on it,
 // above all in a virtual machine.

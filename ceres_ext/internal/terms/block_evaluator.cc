@@ -43,12 +43,11 @@ bool BlockEvaluator::Evaluate(const BlockBatch& batch,
                               const BatchOutput& output) {
   output_ = output;
   Prepare(batch);
+  LookAhead(0);
   for (int first = 0; first < batch.size; first += num_slots_) {
     const int count = std::min(num_slots_, batch.size - first);
-    const int end = std::min(first + count + num_slots_, batch.size);
-    for (int i = first + count; i < end; ++i) {
-      Prefetch(batch.blocks[i]);
-    }
+    functions_ = next_functions_;
+    LookAhead(first + count);
     if (!(batch.stratum->kind == TermKind::kResidual
               ? AddResidualBlocks(first, count)
               : AddScalarTerm(batch.blocks[first]))) {
@@ -70,6 +69,16 @@ bool BlockEvaluator::Evaluate(const BlockBatch& batch,
     }
   }
   return std::isfinite(cost_);
+}
+
+void BlockEvaluator::LookAhead(int first) {
+  const ceres::ResidualBlockId* blocks = batch_.blocks + first;
+  const int num_left = batch_.size - first;
+  for (int i = 0; i < std::min(num_slots_, num_left); ++i) {
+    if (i + num_slots_ < num_left) Prefetch(blocks[i + num_slots_]);
+    next_functions_[i] = problem_->GetCostFunctionForResidualBlock(blocks[i]);
+    Prefetch(next_functions_[i]);
+  }
 }
 
 void BlockEvaluator::Prepare(const BlockBatch& batch) {
@@ -138,10 +147,6 @@ bool BlockEvaluator::AddResidualBlocks(int first, int count) {
   const KeptRows& kept = batch_.kept;
   const bool reuses = kept.move != nullptr;
   const bool differentiates = output_.gradient != nullptr && !reuses;
-  for (int i = 0; i < count; ++i) {
-    functions_[i] = problem_->GetCostFunctionForResidualBlock(blocks[i]);
-    Prefetch(functions_[i]);
-  }
   const int num_residuals = batch_.stratum->num_residuals;
   if (!reuses) std::fill(slot(0), slot(count), kUnwritten);
   for (int k = 0; reuses && k < num_residuals; ++k) {
@@ -163,10 +168,8 @@ bool BlockEvaluator::AddResidualBlocks(int first, int count) {
                                   : AddKeptJacobians<0>(rows, count);
   }
   for (int i = 0; i < count; ++i) {
-    if (kept.rows != nullptr) {
-      KeepRows(slot(i), kept.rows + (first + i) * kept_size);
-    }
-    AddJacobian(i);
+    AddJacobian(i, kept.rows == nullptr ? nullptr
+                                        : kept.rows + (first + i) * kept_size);
   }
   return true;
 }
@@ -255,7 +258,7 @@ void BlockEvaluator::ProjectResiduals(const double* values, double scale,
 
 // With u = J'r, the gradient is rho' u and the curvature is
 // rho' J'J + 2 rho'' uu'.
-void BlockEvaluator::AddJacobian(int i) {
+void BlockEvaluator::AddJacobian(int i, float* kept) {
   const double* values = slot(i);
   const int width = batch_.width;
   if (output_.hessian == nullptr) {
@@ -266,13 +269,21 @@ void BlockEvaluator::AddJacobian(int i) {
   }
   const double scale = roots_[i][0];
   const int num_residuals = batch_.stratum->num_residuals;
+  const size_t stride = KeptRows::Stride(width);
   for (ptrdiff_t k = 0; k < num_residuals; ++k) {
     double* row = NextRow();
-    for (const ColumnPair& pair : pairs_) {
-      Eigen::Array2d::Map(row + pair.column) =
-          scale * Eigen::Array2d::Map(values + pair.source + k * pair.stride);
+    float* kept_row = kept == nullptr ? nullptr : kept + k * stride;
+    if (kept != nullptr) Eigen::Array4f::Map(kept_row + stride - 4).setZero();
+    for (const auto [column, source, step] : pairs_) {
+      const Eigen::Array2d two =
+          Eigen::Array2d::Map(values + source + k * step);
+      Eigen::Array2d::Map(row + column) = scale * two;
+      if (kept != nullptr) {
+        Eigen::Array2f::Map(kept_row + column) = two.cast<float>();
+      }
     }
     row[width] = scale * values[k];
+    if (kept != nullptr) kept_row[width] = static_cast<float>(values[k]);
   }
 
   if (double* row = RankOneRow(rho_[i][2])) {
@@ -290,19 +301,6 @@ inline double* BlockEvaluator::RankOneRow(double second_derivative) {
     FlushRows(&negative_rows_, output_.negative_hessian);
   }
   return negative_rows_.AddRow();
-}
-
-void BlockEvaluator::KeepRows(const double* values, float* rows) const {
-  const size_t stride = KeptRows::Stride(batch_.width);
-  for (int i = 0; i < batch_.stratum->num_residuals; ++i, rows += stride) {
-    Eigen::Array4f::Map(rows + stride - 4).setZero();
-    for (const ColumnPair& pair : pairs_) {
-      Eigen::Array2f::Map(rows + pair.column) =
-          Eigen::Array2d::Map(values + pair.source + i * pair.stride)
-              .cast<float>();
-    }
-    rows[batch_.width] = static_cast<float>(values[i]);
-  }
 }
 
 // As AddJacobian. The rows of a panel are at least as long as kept ones.
@@ -326,7 +324,7 @@ bool BlockEvaluator::AddKeptJacobians(const float* rows, int count) {
       ++num_renewed_;
       std::fill(slot(i), slot(i + 1), kUnwritten);
       if (!EvaluateSlot(i, /*differentiate=*/true)) return false;
-      AddJacobian(i);
+      AddJacobian(i, nullptr);
       continue;
     }
     const auto [scale, bend] = roots_[i];
@@ -366,10 +364,7 @@ bool BlockEvaluator::EvaluateScalarTerm(const ceres::CostFunction& function,
 bool BlockEvaluator::AddScalarTerm(ceres::ResidualBlockId block) {
   std::fill(slot(0), slot(1), kUnwritten);
   double cost = 0.0;
-  if (!EvaluateScalarTerm(*problem_->GetCostFunctionForResidualBlock(block),
-                          &cost)) {
-    return false;
-  }
+  if (!EvaluateScalarTerm(*functions_[0], &cost)) return false;
   std::array<double, 3> rho = {2.0 * cost, 1.0, 0.0};
   if (batch_.stratum->has_loss) {
     problem_->GetLossFunctionForResidualBlock(block)->Evaluate(2.0 * cost,

@@ -83,13 +83,15 @@ class alignas(128) BlockEvaluator {
   void PrepareScalarTerms(const std::vector<int32_t>& sizes);
   double* slot(int i) { return values_.data() + kPadding + i * slot_size_; }
 
+  // Looks up the cost functions of the blocks that follow those in the slots.
+  void LookAhead(int first);
   bool AddResidualBlocks(int first, int count);
   bool EvaluateSlot(int i, bool differentiate);
   bool ApplyLosses(const ceres::ResidualBlockId* blocks, int count);
-  void AddJacobian(int i);
+  // Unless `kept` is null, also writes the rows there. See KeptRows.
+  void AddJacobian(int i, float* kept);
   // Writes scale J'r, and one number more.
   void ProjectResiduals(const double* values, double scale, double* out) const;
-  void KeepRows(const double* values, float* rows) const;
   // Where it is known when compiling, kStride is that of the rows. Otherwise it
   // is zero.
   template <size_t kStride>
@@ -125,9 +127,10 @@ class alignas(128) BlockEvaluator {
   // For each slot, for each parameter block.
   std::vector<double*> jacobians_;
   std::vector<ColumnPair> pairs_;
-  // For each slot: its cost function; the loss and its first two derivatives;
-  // and the roots of rho' and of |2 rho''|.
+  // For each slot: its cost function, and its next; the loss and its first two
+  // derivatives; and the roots of rho' and of |2 rho''|.
   std::array<const ceres::CostFunction*, kMaxSlots> functions_ = {};
+  std::array<const ceres::CostFunction*, kMaxSlots> next_functions_ = {};
   std::array<std::array<double, 3>, kMaxSlots> rho_ = {};
   std::array<std::array<double, 2>, kMaxSlots> roots_ = {};
   // The number of parameters of a scalar term, constant ones included, and

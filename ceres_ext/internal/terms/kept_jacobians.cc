@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <cstdint>
 #include <limits>
 
 #include "ceres_ext/internal/base/dense_kernels.h"
@@ -61,13 +62,26 @@ KeptRows KeptJacobians::RowsOf(int group, const ceres::ResidualBlockId* first,
   const auto found = groups_.find(group);
   if (found == groups_.end()) return {};
   const Group& kept = found->second;
-  return {rows_.data() + kept.first_float +
-              (first - kept.all.blocks) * kept.block_size(),
-          reuse ? kept.move.data() : nullptr, kept.slack.data()};
+  return {
+      rows_ + kept.first_float + (first - kept.all.blocks) * kept.block_size(),
+      reuse ? kept.move.data() : nullptr, kept.slack.data()};
+}
+
+// Rows of a megabyte or more get whole huge pages. What surrounds those is
+// never touched.
+void KeptJacobians::Allocate() {
+  constexpr size_t kPage = kHugePage / sizeof(float);
+  const bool is_large = 2 * num_floats_ >= kPage;
+  const size_t size = (num_floats_ + kPage - 1) / kPage * kPage;
+  storage_.resize(is_large ? size + kPage : num_floats_);
+  rows_ = storage_.data();
+  if (!is_large) return;
+  rows_ += -reinterpret_cast<uintptr_t>(rows_) % kHugePage / sizeof(float);
+  AdviseHugePages(rows_, size * sizeof(float));
 }
 
 bool KeptJacobians::Serve(const Vector& x, BlockEvaluator* evaluator) {
-  ResizeLarge(&rows_, num_floats_);
+  if (rows_ == nullptr) Allocate();
   if (whitening_.size() == 0) return false;
   for (auto& [index, group] : groups_) {
     const int width = group.all.width;
@@ -145,7 +159,7 @@ void KeptJacobians::DrawProbe(Group* group) const {
     const Chunk part(group->all.size, count, i);
     const size_t at = part.begin + Random::Mix(i + 1) % (part.end - part.begin);
     group->probe.push_back(group->all.blocks[at]);
-    std::copy_n(rows_.data() + group->first_float + at * size, size,
+    std::copy_n(rows_ + group->first_float + at * size, size,
                 group->probe_rows.data() + i * size);
   }
 }

@@ -56,6 +56,7 @@ class KeptJacobians {
     std::vector<float> probe_rows;
   };
 
+  void Allocate();
   // The probe's estimate of e'inv(H)e / 2, over what is tolerated.
   double ProbeAll(BlockEvaluator* evaluator);
   void DrawProbe(Group* group) const;
@@ -67,7 +68,8 @@ class KeptJacobians {
   const double tolerance_;
   std::map<int, Group> groups_;
   size_t num_floats_ = 0;
-  Eigen::VectorXf rows_;
+  Eigen::VectorXf storage_;
+  float* rows_ = nullptr;
 
   bool probe_is_large_ = false;
   Vector x0_;
