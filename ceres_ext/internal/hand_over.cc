@@ -12,12 +12,11 @@ namespace {
 constexpr int kMaxSmallProblem = 100;
 // We pay for each stratum about what Ceres pays for this many blocks.
 constexpr int kMinBlocksPerStratum = 4;
-// With this many blocks per parameter, the linear solver hardly matters.
-constexpr int kAmpleBlocksPerParameter = 24;
-// Blocks this wide fill Ceres's J'J, while we keep their rows apart.
-constexpr int kWideStratum = 200;
-// A dense Schur complement larger than this takes seconds to factor.
-constexpr int kMaxSmallSchurComplement = 2000;
+// With fewer blocks per parameter, the time goes into the linear solver, and
+// Ceres's are faster.
+constexpr int kAmpleBlocksPerParameter = 16;
+// A dense matrix larger than this takes Ceres seconds to factor.
+constexpr int kMaxSmallDenseSize = 2000;
 
 // Whether the options ask for something that only our minimizer does.
 bool AsksForOurMinimizer(const Settings& settings) {
@@ -112,16 +111,18 @@ const char* ReasonToHandOver(const Settings& settings,
       num_blocks >=
       kMinBlocksPerStratum * static_cast<int64_t>(index.strata.size());
   if (has_large_strata &&
-      (!ceres::IsSchurType(options.linear_solver_type) ||
-       num_blocks >= int64_t{kAmpleBlocksPerParameter} * size)) {
+      num_blocks >= int64_t{kAmpleBlocksPerParameter} * size) {
     return nullptr;
   }
-  if (WidestStratum(index, space) >= std::min(kWideStratum, size / 2)) {
+  // A wide block fills Ceres's J'J. We factor that faster, or keep its rows
+  // apart.
+  if (WidestStratum(index, space) >=
+      (size <= kMaxSmallDenseSize ? size / 2 : kMaxSmallDenseSize)) {
     return nullptr;
   }
   if (options.linear_solver_type == ceres::DENSE_SCHUR &&
       SchurComplementSize(index, space) >
-          std::max(kMaxSmallSchurComplement, size / 2)) {
+          std::max(kMaxSmallDenseSize, size / 2)) {
     return nullptr;
   }
   return "there are too few residual blocks per parameter to sample";

@@ -74,6 +74,27 @@ TEST(DenseQr, WorksWithManifoldsAndBounds) {
   }
 }
 
+// With few rows on many parameters, a block's rows are kept apart from H.
+TEST(DenseQr, WorksWithWideBlocks) {
+  constexpr int kWidth = 400;
+  Workload w;
+  const std::vector<double*> b = AddBlocks({2, kWidth - 2}, &w);
+  // Two rows that differ by 1e-9, and are met by x = (1, 1, 0, ...) alone.
+  for (const double tilt : {0.0, 1e-9}) {
+    std::vector<double> row(kWidth);
+    row[0] = 1;
+    row[1] = 1 + tilt;
+    w.problem.AddResidualBlock(new RowCost({2, kWidth - 2}, row, 2 + tilt),
+                               nullptr, b);
+  }
+  w.x[0] = 5;
+  Solver::Options options = QrOptions();
+  options.gradient_tolerance = options.parameter_tolerance = 0;
+  options.initial_trust_region_radius = 1e22;
+  SolveWorkload(&w, options);
+  ExpectNear({w.x[0], w.x[1]}, {1, 1}, 1e-4);
+}
+
 TEST(DenseQr, DoesNotDriftAlongANullSpace) {
   Workload w;
   const std::vector<double*> b = AddBlocks({1, 1}, &w);

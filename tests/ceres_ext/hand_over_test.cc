@@ -98,11 +98,12 @@ TEST(HandOver, DependsOnTheStructure) {
   };
   EXPECT_TRUE(chain(200, 1));
   EXPECT_FALSE(chain(20, 1));
-  EXPECT_FALSE(chain(200, 12));
+  EXPECT_TRUE(chain(200, 8));
+  EXPECT_FALSE(chain(200, 20));
 
   Solver::Options dynamic;
   dynamic.dynamic_sparsity = true;
-  EXPECT_TRUE(chain(200, 12, dynamic));
+  EXPECT_TRUE(chain(200, 20, dynamic));
 
   Solver::Options schur;
   schur.linear_solver_type = ceres::DENSE_SCHUR;
@@ -117,12 +118,34 @@ TEST(HandOver, IsNotForBoundsOrWideBlocks) {
   bounded.problem.SetParameterUpperBound(MakeChain(200, 1, &bounded)[9], 0, 0);
   EXPECT_FALSE(IsHandedOver(&bounded));
 
-  Workload wide;
-  const std::vector<double*> all = MakeChain(300, 1, &wide);
-  wide.problem.AddResidualBlock(
-      new RowCost(std::vector<int32_t>(300, 1), std::vector<double>(300, 1), 0),
-      nullptr, all);
-  EXPECT_FALSE(IsHandedOver(&wide));
+  const auto chain_with_sum = [](int length, int width) {
+    Workload w;
+    std::vector<double*> summed = MakeChain(length, 1, &w);
+    summed.resize(width);
+    w.problem.AddResidualBlock(new RowCost(std::vector<int32_t>(width, 1),
+                                           std::vector<double>(width, 1), 0),
+                               nullptr, summed);
+    return IsHandedOver(&w);
+  };
+  EXPECT_FALSE(chain_with_sum(300, 300));
+  EXPECT_TRUE(chain_with_sum(1000, 300));
+  EXPECT_FALSE(chain_with_sum(5000, 2000));
+}
+
+// Each block lists all knots of a polyline, and depends on two of them.
+TEST(HandOver, WideBlocksThatStayGetExactSteps) {
+  constexpr int kKnots = 250;
+  Workload w;
+  double* knots = AddBlocks({kKnots}, &w)[0];
+  for (int i = 0; i < 12; ++i) {
+    std::vector<double> row(kKnots);
+    row[20 * i] = row[20 * i + 1] = 0.5;
+    w.problem.AddResidualBlock(new RowCost({kKnots}, row, std::sin(i)), nullptr,
+                               knots);
+  }
+  const Solver::Summary summary = SolveWorkload(&w);
+  EXPECT_TRUE(Contains(summary.step_solver, "damping, dense Cholesky"));
+  EXPECT_LT(summary.final_cost, 1e-12);
 }
 
 struct RowOffset {

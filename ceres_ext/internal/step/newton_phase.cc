@@ -17,6 +17,9 @@ constexpr double kEndless = std::numeric_limits<double>::infinity();
 constexpr double kFreshCgIterations = 3;
 constexpr double kUsualCgIterations = 5;
 constexpr int kMaxAutoCgIterations = 500;
+// Least squares with wide blocks takes several times the iterations if its
+// steps are inexact. So up to this size, they come from a dense factor.
+constexpr int kMaxExactSize = 2000;
 // A factor is bought when the rent reaches this share of its price. The first
 // is bought sooner, and at once if it costs only this many passes over all
 // terms. See the columns on factors in the ablation of docs/benchmarks.md.
@@ -121,6 +124,10 @@ std::optional<Step> NewtonPhase::FinalStepFromOldFactor(
 
 bool NewtonPhase::DirectIsCheaper(const StepRequest& request) const {
   if (!model_->shape().has_implicit_curvature) return true;
+  if (settings_.is_local_least_squares && model_->size() <= kMaxExactSize &&
+      settings_.options.automatic.factorization) {
+    return true;
+  }
   const FactorKind kind = costs_.strong_kind();
   const double available = sample_.Available(request);
   const double iteration =

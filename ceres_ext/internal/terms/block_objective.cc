@@ -25,6 +25,17 @@ constexpr double kMinEffectiveRows = 8;
 // The negative curvature of a loss is only trusted as an average of many.
 constexpr int64_t kNewtonBlocksPerParameter = 200;
 
+// The rows are over those entries of x, and end in their residual.
+void AddToSquareRoot(const Matrix& rows, std::vector<int> columns,
+                     Matrix* root) {
+  const auto width = static_cast<int>(root->cols());
+  columns.push_back(width - 1);
+  Matrix spread = Matrix::Zero(rows.rows(), width);
+  spread(Eigen::all, columns) = rows;
+  AddRowsToSquareRoot(spread.data(), static_cast<int>(rows.rows()), width,
+                      width, root->data());
+}
+
 }  // namespace
 
 BlockObjective::BlockObjective(const ceres::Problem& problem,
@@ -95,9 +106,7 @@ void BlockObjective::AddGroup(const Stratum& stratum) {
   shape_.useful_sample_size += std::min(
       stratum.size,
       std::max(MinSampleSize(group), kUsefulBlocksPerParameter * group.width));
-  if (is_residual && !group.is_wide) {
-    shape_.num_plain_blocks += stratum.size;
-  }
+  if (is_residual) shape_.num_plain_blocks += stratum.size;
   shape_.has_gauss_newton |= is_residual;
   shape_.has_implicit_curvature |= group.is_wide;
 }
@@ -284,22 +293,11 @@ void BlockObjective::Scatter(const BlockSample::Piece& piece,
                      batch.width + 1, piece.weight, negative_hessian_.data());
   }
   if (output.square_root != nullptr) {
-    MergeSquareRoot(batch, piece.weight, output.square_root);
+    AddToSquareRoot(
+        std::sqrt(piece.weight) *
+            Matrix::Map(output.square_root, batch.width, batch.width + 1),
+        batch.ColumnsIn(space_), &square_root_);
   }
-}
-
-void BlockObjective::MergeSquareRoot(const BlockBatch& batch, double weight,
-                                     const double* root) {
-  std::vector<int> columns = batch.ColumnsIn(space_);
-  columns.push_back(space_.size());
-  Matrix rows = Matrix::Zero(batch.width, space_.size() + 1);
-  for (int i = 0; i < batch.width; ++i, root += batch.width + 1) {
-    for (int j = i; j <= batch.width; ++j) {
-      rows(i, columns[j]) = std::sqrt(weight) * root[j];
-    }
-  }
-  AddRowsToSquareRoot(rows.data(), batch.width, rows.cols(), rows.cols(),
-                      square_root_.data());
 }
 
 bool BlockObjective::SquareRoot(const Vector& x, Matrix* root) {
@@ -312,6 +310,9 @@ bool BlockObjective::SquareRoot(const Vector& x, Matrix* root) {
     SampleCurvature(x, CurvatureRequest());
   }
   *root = square_root_;
+  for (const auto& [group, wide] : wide_rows_) {
+    AddToSquareRoot(wide.rows, wide.columns, root);
+  }
   return true;
 }
 
@@ -411,9 +412,9 @@ void BlockObjective::AddProduct(const Vector& v, Vector* product) {
       const auto row = square_root_.row(i).head(v.size());
       *product += row.dot(v) * row;
     }
-    return;
+  } else {
+    product->noalias() += hessian_.selfadjointView<Eigen::Lower>() * v;
   }
-  product->noalias() += hessian_.selfadjointView<Eigen::Lower>() * v;
   for (const auto& [group, wide] : wide_rows_) {
     const auto rows = wide.rows.leftCols(groups_[group].width);
     const Vector local = v(wide.columns);
@@ -434,11 +435,22 @@ void BlockObjective::AddDiagonal(Vector* diagonal) {
 void BlockObjective::AddDenseHessian(int /*output*/, Matrix* hessian,
                                      Vector* /*rounding_error*/) {
   *hessian += hessian_;
+  // A block that lists many parameters often depends on few, as in a spline.
+  std::vector<std::pair<int, double>> entries;
   for (const auto& [group, wide] : wide_rows_) {
-    const auto rows = wide.rows.leftCols(groups_[group].width);
-    for (int i = 0; i < rows.rows(); ++i) {
-      (*hessian)(wide.columns, wide.columns) +=
-          rows.row(i).transpose().lazyProduct(rows.row(i));
+    for (int i = 0; i < wide.rows.rows(); ++i) {
+      entries.clear();
+      for (int j = 0; j < groups_[group].width; ++j) {
+        const double entry = wide.rows(i, j);
+        if (entry != 0.0) entries.emplace_back(wide.columns[j], entry);
+      }
+      std::sort(entries.begin(), entries.end());
+      for (size_t a = 0; a < entries.size(); ++a) {
+        double* row = &(*hessian)(entries[a].first, 0);
+        for (size_t b = 0; b <= a; ++b) {
+          row[entries[b].first] += entries[a].second * entries[b].second;
+        }
+      }
     }
   }
 }

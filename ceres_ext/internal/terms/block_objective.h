@@ -62,8 +62,6 @@ class BlockObjective final : public Objective {
                        double* memory);
   void Scatter(const BlockSample::Piece& piece, const BatchOutput& output,
                Evaluation* result);
-  void MergeSquareRoot(const BlockBatch& batch, double weight,
-                       const double* root);
   bool FailAt(const BlockSample::Piece& piece, Order order);
   void JudgeSample(Evaluation* result) const;
   void PinHeavyBlocks(const BlockSample& all);
