@@ -123,7 +123,8 @@ NormalEquations<Eigen::Dynamic> Linearize(const Fit<Model>& fit,
 }
 
 template <typename Model>
-std::vector<double> SolveByHand(const Fit<Model>& fit, int num_threads) {
+std::vector<double> SolveByHand(const Fit<Model>& fit, int num_threads,
+                                int max_num_iterations) {
   // That of Ceres.
   constexpr double kFunctionTolerance = 1e-6;
   std::vector<double> x = fit.start;
@@ -140,7 +141,7 @@ std::vector<double> SolveByHand(const Fit<Model>& fit, int num_threads) {
                         &trial[fit.second_block(view)]);
     }
     if (-0.5 * step.dot(here.gradient) <= kFunctionTolerance * here.cost ||
-        iteration == fit.max_num_iterations) {
+        iteration == max_num_iterations) {
       return trial;
     }
     NormalEquations<Eigen::Dynamic> there = Linearize(fit, trial, num_threads);

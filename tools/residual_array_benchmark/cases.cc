@@ -34,8 +34,8 @@ std::unique_ptr<ceres::LossFunction> MakeLoss(LossKind kind, double scale) {
 }
 
 template <typename M>
-std::vector<double> SolveAsProblem(const Fit<M>& fit, Way way,
-                                   int num_threads) {
+std::vector<double> SolveAsProblem(const Fit<M>& fit, Way way, int num_threads,
+                                   int max_num_iterations) {
   std::vector<double> x = fit.start;
   const auto loss = MakeLoss(fit.loss, fit.loss_scale);
   ceres::Problem::Options problem_options;
@@ -66,7 +66,7 @@ std::vector<double> SolveAsProblem(const Fit<M>& fit, Way way,
   }
   Solver::Options options;
   options.num_threads = num_threads;
-  options.max_num_iterations = fit.max_num_iterations;
+  options.max_num_iterations = max_num_iterations;
   options.logging_type = ceres::SILENT;
   if (way == Way::kCeres) {
     options.minimizer = TRUST_REGION;
@@ -102,9 +102,13 @@ Round RoundOf(Fit<Model> given, const std::shared_ptr<void>& owner = nullptr) {
   const auto fit = std::make_shared<Fit<Model>>(std::move(given));
   int64_t num_rows = 0;
   for (size_t i = 0; i < fit->views.size(); ++i) num_rows += fit->num_rows(i);
-  return {[fit, owner](Way way, int num_threads) {
-            return way == Way::kByHand ? SolveByHand(*fit, num_threads)
-                                       : SolveAsProblem(*fit, way, num_threads);
+  return {[fit, owner](Way way, Effort effort) {
+            constexpr int kAmpleIterations = 500;
+            const int limit =
+                effort.converges ? kAmpleIterations : fit->max_num_iterations;
+            return way == Way::kByHand
+                       ? SolveByHand(*fit, effort.num_threads, limit)
+                       : SolveAsProblem(*fit, way, effort.num_threads, limit);
           },
           [fit](const std::vector<double>& x) { return CostOf(*fit, x); },
           num_rows};
@@ -177,7 +181,7 @@ Case MakeScanCase(Fit<Model> fit, const Match& match) {
   for (int i = 0; i < 5; ++i) {
     fit.views = OneView(match(fit.start.data()));
     rounds.push_back(RoundOf(fit));
-    fit.start = rounds.back().solve(Way::kByHand, 1);
+    fit.start = rounds.back().solve(Way::kByHand, Effort());
   }
   return rounds;
 }
@@ -251,7 +255,7 @@ Case MakeImageCase(const std::string& folder, std::string* error) {
         RoundOf<ImageModel>({ImageModel(level), pose, LossKind::kHuber, 10, 10,
                              OneView(level.points)},
                             levels));
-    pose = rounds.back().solve(Way::kByHand, 1);
+    pose = rounds.back().solve(Way::kByHand, Effort());
   }
   return rounds;
 }

@@ -18,10 +18,16 @@ enum class Way {
   kCeres,
 };
 
+struct Effort {
+  int num_threads = 1;
+  // Lifts a problem's own limit on iterations, so that the tolerance ends it.
+  bool converges = false;
+};
+
 // One problem, with its rows in memory.
 struct Round {
   // Does the whole job from the fixed start, and returns the parameters.
-  std::function<std::vector<double>(Way, int num_threads)> solve;
+  std::function<std::vector<double>(Way, Effort)> solve;
   // By a plain loop.
   std::function<double(const std::vector<double>&)> cost;
   int64_t num_rows;

@@ -26,6 +26,10 @@ DEFINE_double(rows, 1e6, "The rows of a synthetic problem.");
 DEFINE_string(ways, "array,by_hand,blocks,ceres",
               "Any of these four. blocks is ceres_ext::Solve on a residual "
               "block for each row.");
+DEFINE_bool(converge, false,
+            "Run every round of a real problem to the tolerance. Otherwise it "
+            "has a few iterations, as in odometry, and the ways end at "
+            "different costs.");
 DEFINE_int32(num_threads, 0, "Threads of every way. By default all cores.");
 DEFINE_int32(repeats, 9,
              "Interleaved runs, of which the median is printed. The ways with "
@@ -73,7 +77,7 @@ struct Timing {
     std::vector<std::vector<double>> answers;
     const internal::Stopwatch stopwatch;
     for (const Round& round : rounds) {
-      answers.push_back(round.solve(way, FLAGS_num_threads));
+      answers.push_back(round.solve(way, {FLAGS_num_threads, FLAGS_converge}));
     }
     const double time = stopwatch.Seconds();
     seconds.insert(std::upper_bound(seconds.begin(), seconds.end(), time),
