@@ -22,9 +22,10 @@ struct Rho {
 };
 
 // The formulas are those of ceres/loss_function.h, with k = RowLoss::scale.
+// Only Huber's uses `root`, which is that of s.
 template <RowLoss::Kind kKind>
-HWY_INLINE Rho RhoOf(Lanes s, [[maybe_unused]] const double* only_residual,
-                     double k, [[maybe_unused]] double inverse_k) {
+HWY_INLINE Rho RhoOf(Lanes s, [[maybe_unused]] Lanes root, double k,
+                     [[maybe_unused]] double inverse_k) {
   using Kind = RowLoss::Kind;
   const Lanes one = Splat(1.0);
   const Lanes scale = Splat(k);
@@ -42,8 +43,6 @@ HWY_INLINE Rho RhoOf(Lanes s, [[maybe_unused]] const double* only_residual,
   } else if constexpr (kKind == Kind::kHuber) {
     const Lanes limit = Splat(k * k);
     const LaneMask is_far = hn::Gt(s, limit);
-    const Lanes root =
-        only_residual != nullptr ? hn::Abs(Get(only_residual)) : hn::Sqrt(s);
     const Lanes slope = hn::Div(scale, root);
     const Lanes cube = hn::Mul(slope, hn::Mul(slope, slope));
     return {hn::IfThenElse(is_far, hn::MulSub(Splat(2.0 * k), root, limit), s),
@@ -51,9 +50,9 @@ HWY_INLINE Rho RhoOf(Lanes s, [[maybe_unused]] const double* only_residual,
             hn::IfThenElseZero(
                 is_far, hn::Mul(Splat(-0.5 * inverse_k * inverse_k), cube))};
   } else if constexpr (kKind == Kind::kSoftLOne) {
-    const Lanes root = hn::Sqrt(hn::Add(ratio, one));
-    const Lanes slope = Inverse(root);
-    return {hn::Mul(Splat(2.0 * k), hn::Sub(root, one)), slope,
+    const Lanes length = hn::Sqrt(hn::Add(ratio, one));
+    const Lanes slope = Inverse(length);
+    return {hn::Mul(Splat(2.0 * k), hn::Sub(length, one)), slope,
             hn::Mul(hn::Mul(Splat(-0.5 * inverse_k), slope),
                     hn::Mul(slope, slope))};
   } else if constexpr (kKind == Kind::kTukey) {
@@ -69,7 +68,7 @@ HWY_INLINE Rho RhoOf(Lanes s, [[maybe_unused]] const double* only_residual,
 // From each row's squared norm s and weight w, the weights w rho' and
 // 2 w rho''.
 struct LossColumns {
-  // The known losses square a single residual themselves.
+  // Unused if there is LossArguments::only_residual.
   Column squares;
   Column slopes;
   Column curvatures;
@@ -77,46 +76,83 @@ struct LossColumns {
 
 struct LossArguments {
   const double* weights;
-  // Null unless a row has one residual.
+  // May be set if a row has one residual, the loss is known and its curvatures
+  // are not wanted.
   const double* only_residual;
-  bool wants_slopes;
+  // The slopes are multiplied by these. See Program::weighs_by_residual.
+  const double* slope_factors;
+  // Each weight is 1.
+  bool is_unweighted;
   bool wants_curvatures;
-  // See Program::weighs_by_residual.
-  bool weighs_by_residual;
 };
 
-// Writes the weights of the rows from i on, and returns `cost` plus theirs.
-HWY_INLINE Lanes Weigh(Lanes s, const Rho& rho, const LossArguments& in, int i,
-                       Lanes cost, LossColumns* x) {
+// Writes the weights of the rows from i on.
+template <bool kCurvatures>
+HWY_INLINE void Weigh(const Rho& rho, const LossArguments& in, int i,
+                      LossColumns* x) {
   const Lanes w = Get(in.weights + i);
-  // A bounded loss would hide a residual that is not finite, but 0 s does not.
-  const Lanes value = hn::MulAdd(s, Splat(0.0), rho.value);
-  if (in.wants_slopes) {
-    const Lanes factor =
-        in.weighs_by_residual ? hn::Mul(w, Get(in.only_residual + i)) : w;
-    Put(hn::Mul(factor, rho.slope), x->slopes.rows + i);
-  }
-  if (in.wants_curvatures) {
+  Put(hn::Mul(hn::Mul(w, Get(in.slope_factors + i)), rho.slope),
+      x->slopes.rows + i);
+  if constexpr (kCurvatures) {
     Put(hn::Mul(hn::Add(w, w), rho.curvature), x->curvatures.rows + i);
   }
-  return hn::MulAdd(w, value, cost);
 }
 
-template <RowLoss::Kind kKind>
-Lanes ApplyKnownLoss(double scale, LossArguments in, LossColumns* x) {
+// A bounded loss would hide a residual that is not finite, but 0 s does not.
+HWY_INLINE Lanes AddCost(Lanes s, Lanes value, Lanes weight, Lanes cost) {
+  return hn::MulAdd(weight, hn::MulAdd(s, Splat(0.0), value), cost);
+}
+
+// Returns the sum of w rho. With kMultiplies, it returns the product of
+// 1 + s / scale instead.
+template <RowLoss::Kind kKind, bool kOneResidual, bool kCurvatures,
+          bool kMultiplies = false>
+Lanes RunLoss(double scale, const LossArguments& given, LossColumns* x) {
+  // A store to a column could alias `given`, but not this.
+  const LossArguments in = given;
   const double inverse = kKind == RowLoss::Kind::kNone ? 0.0 : 1.0 / scale;
-  Lanes cost = Splat(0.0);
+  Lanes total = Splat(kMultiplies ? 1.0 : 0.0);
+#pragma GCC unroll 2
   for (int i = 0; i < kBatchRows; i += kLanes) {
-    const double* only = in.only_residual ? in.only_residual + i : nullptr;
-    const Lanes s = only != nullptr ? hn::Mul(Get(only), Get(only))
-                                    : Get(x->squares.rows + i);
-    cost = Weigh(s, RhoOf<kKind>(s, only, scale, inverse), in, i, cost, x);
+    const Lanes r =
+        Get((kOneResidual ? in.only_residual : x->squares.rows) + i);
+    const Lanes s = kOneResidual ? hn::Mul(r, r) : r;
+    const Rho rho = RhoOf<kKind>(s, kOneResidual ? hn::Abs(r) : hn::Sqrt(s),
+                                 scale, inverse);
+    total = kMultiplies
+                ? hn::Mul(total, hn::MulAdd(s, Splat(inverse), Splat(1.0)))
+                : AddCost(s, rho.value, Get(in.weights + i), total);
+    Weigh<kCurvatures>(rho, in, i, x);
   }
-  return cost;
+  return total;
+}
+
+template <RowLoss::Kind kKind, bool kMultiplies = false>
+HWY_INLINE Lanes ApplyKnownLoss(double scale, const LossArguments& in,
+                                LossColumns* x) {
+  if (in.wants_curvatures) {
+    return RunLoss<kKind, false, true, kMultiplies>(scale, in, x);
+  }
+  return in.only_residual != nullptr
+             ? RunLoss<kKind, true, false, kMultiplies>(scale, in, x)
+             : RunLoss<kKind, false, false, kMultiplies>(scale, in, x);
+}
+
+// The logarithm of a product serves all its rows, unless it overflows.
+inline Lanes ApplyCauchyLoss(double scale, const LossArguments& in,
+                             LossColumns* x) {
+  constexpr RowLoss::Kind kKind = RowLoss::Kind::kCauchy;
+  if (in.is_unweighted) {
+    const Lanes product = ApplyKnownLoss<kKind, true>(scale, in, x);
+    if (hn::AllTrue(Doubles(), hn::Le(product, Splat(kLargest)))) {
+      return hn::Mul(Splat(scale), hn::Log(Doubles(), product));
+    }
+  }
+  return ApplyKnownLoss<kKind>(scale, in, x);
 }
 
 inline Lanes ApplyOtherLoss(const ceres::LossFunction& loss, RowMask live,
-                            LossArguments in, LossColumns* x) {
+                            const LossArguments& in, LossColumns* x) {
   Column rho[3] = {};
   ForEachRow(live, [&](int i) {
     double values[3] = {};
@@ -125,10 +161,11 @@ inline Lanes ApplyOtherLoss(const ceres::LossFunction& loss, RowMask live,
   });
   Lanes cost = Splat(0.0);
   for (int i = 0; i < kBatchRows; i += kLanes) {
-    cost = Weigh(
-        Get(x->squares.rows + i),
-        {Get(rho[0].rows + i), Get(rho[1].rows + i), Get(rho[2].rows + i)}, in,
-        i, cost, x);
+    const Rho lanes = {Get(rho[0].rows + i), Get(rho[1].rows + i),
+                       Get(rho[2].rows + i)};
+    cost = AddCost(Get(x->squares.rows + i), lanes.value, Get(in.weights + i),
+                   cost);
+    Weigh<true>(lanes, in, i, x);
   }
   return cost;
 }
@@ -143,7 +180,7 @@ HWY_INLINE Lanes ApplyRowLoss(const RowLoss& loss, RowMask live,
     case Kind::kArctan:
       return ApplyKnownLoss<Kind::kArctan>(loss.scale, in, x);
     case Kind::kCauchy:
-      return ApplyKnownLoss<Kind::kCauchy>(loss.scale, in, x);
+      return ApplyCauchyLoss(loss.scale, in, x);
     case Kind::kHuber:
       return ApplyKnownLoss<Kind::kHuber>(loss.scale, in, x);
     case Kind::kSoftLOne:

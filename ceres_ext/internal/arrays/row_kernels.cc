@@ -172,6 +172,7 @@ void AddBatch(RowMask live, const Column* weights, const RowLoss& loss,
   Column* columns = machine->columns.data();
   ZeroOtherRows(live, program.outputs, columns);
   Column live_weights;
+  const bool is_unweighted = weights == nullptr && live == kAllRows;
   if (weights == nullptr) weights = &columns[program.ones];
   if (live != kAllRows) {
     for (int i = 0; i < kBatchRows; i += kLanes) {
@@ -180,15 +181,17 @@ void AddBatch(RowMask live, const Column* weights, const RowLoss& loss,
     }
     weights = &live_weights;
   }
+  const bool wants_curvatures = sums->adds_concave || !sums->convex.empty();
+  const double* residual = columns[program.residuals[0]].rows;
+  const bool takes_residual = program.residuals.size() == 1 &&
+                              loss.kind != RowLoss::Kind::kOther &&
+                              !wants_curvatures;
   const LossArguments arguments = {
-      weights->rows,
-      program.residuals.size() == 1 ? columns[program.residuals[0]].rows
-                                    : nullptr,
-      !sums->gauss_newton.empty(), sums->adds_concave || !sums->convex.empty(),
-      program.weighs_by_residual};
+      weights->rows, takes_residual ? residual : nullptr,
+      program.weighs_by_residual ? residual : columns[program.ones].rows,
+      is_unweighted, wants_curvatures};
   LossColumns x;
-  if (arguments.only_residual == nullptr ||
-      loss.kind == RowLoss::Kind::kOther) {
+  if (!takes_residual) {
     SumSquares(program.residuals, columns, &x.squares);
   }
   const Lanes cost = ApplyRowLoss(loss, live, arguments, &x);
@@ -197,8 +200,7 @@ void AddBatch(RowMask live, const Column* weights, const RowLoss& loss,
     AddGramSums(program.gauss_newton, columns, x.slopes,
                 sums->gauss_newton.data());
   }
-  if (arguments.wants_curvatures)
-    AddLossCurvature(live, x.curvatures, machine, sums);
+  if (wants_curvatures) AddLossCurvature(live, x.curvatures, machine, sums);
   if (!sums->fourth_powers.empty()) {
     AddFourthPowers(*machine, x.slopes, sums->fourth_powers.data());
   }

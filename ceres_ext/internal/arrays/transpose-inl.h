@@ -8,6 +8,7 @@
 #define CERES_EXT_INTERNAL_ARRAYS_TRANSPOSE_INL_H_
 #endif
 
+#include <array>
 #include <type_traits>
 
 #include "ceres_ext/internal/arrays/lanes-inl.h"
@@ -70,42 +71,53 @@ HWY_INLINE void CopyColumns(const T* const* starts, int first, Column* out) {
 }
 #endif
 
-// Copies kWidth columns of a batch, whose i-th row starts at start_of(i).
-template <int kWidth, typename T, typename StartOf>
-HWY_INLINE void TransposeColumns(const StartOf& start_of, int column,
-                                 Column* columns) {
+// Copies the numbers [kDone, kCount) of kLanes rows. It reads nothing past
+// them, so the last piece may overlap the one before it. Gather instructions
+// would be slower.
+template <int kCount, int kDone, typename T>
+HWY_INLINE void CopyNumbers(const T* const* starts, int first, Column* out) {
+  constexpr int kWidth = kCount == 1 || HWY_TARGET == HWY_SCALAR            ? 1
+                         : kLanes == 8 && kCount >= 4 && kCount > kDone + 2 ? 4
+                                                                            : 2;
+  constexpr int kColumn = HWY_MIN(kDone, kCount - kWidth);
+  const T* pieces[kLanes];
+  CERES_EXT_UNROLL
+  for (int i = 0; i < kLanes; ++i) pieces[i] = starts[i] + kColumn;
+  if constexpr (kWidth == 1) {
+    CERES_EXT_UNROLL
+    for (int i = 0; i < kLanes; ++i) out[kColumn].rows[first + i] = *pieces[i];
+  } else {
+#if HWY_TARGET != HWY_SCALAR
+    CopyColumns<kWidth>(pieces, first, out + kColumn);
+#endif
+  }
+  if constexpr (kDone + kWidth < kCount) {
+    CopyNumbers<kCount, kDone + kWidth>(starts, first, out);
+  }
+}
+
+// Copies kCount columns of a batch, whose i-th row starts at start_of(i).
+template <int kCount, typename T, typename StartOf>
+void TransposeSpan(StartOf start_of, int column, Column* columns) {
+#pragma GCC unroll 1
   for (int first = 0; first < kBatchRows; first += kLanes) {
     const T* starts[kLanes];
     CERES_EXT_UNROLL
     for (int i = 0; i < kLanes; ++i) starts[i] = start_of(first + i) + column;
-#if HWY_TARGET != HWY_SCALAR
-    if constexpr (kWidth > 1) {
-      CopyColumns<kWidth>(starts, first, columns + column);
-      continue;
-    }
-#endif
-    CERES_EXT_UNROLL
-    for (int i = 0; i < kLanes; ++i) {
-      columns[column].rows[first + i] = *starts[i];
-    }
+    CopyNumbers<kCount, 0>(starts, first, columns + column);
   }
 }
 
-// Reads nothing past the end of a row. Gather instructions would be slower.
 template <typename T, typename StartOf>
-HWY_INLINE void TransposeBatch(const StartOf& start_of, int size,
-                               Column* columns) {
-  if (size == 1 || HWY_TARGET == HWY_SCALAR) {
-    for (int j = 0; j < size; ++j) TransposeColumns<1, T>(start_of, j, columns);
-    return;
-  }
-  // The last piece may overlap the one before it.
-  int j = 0;
-  for (; kLanes == 8 && size >= 4 && j + 2 < size; j += 4) {
-    TransposeColumns<4, T>(start_of, HWY_MIN(j, size - 4), columns);
-  }
-  for (; j < size; j += 2) {
-    TransposeColumns<2, T>(start_of, HWY_MIN(j, size - 2), columns);
+HWY_INLINE void TransposeBatch(StartOf start_of, int size, Column* columns) {
+  static constexpr std::array kSpans = {
+      &TransposeSpan<1, T, StartOf>, &TransposeSpan<2, T, StartOf>,
+      &TransposeSpan<3, T, StartOf>, &TransposeSpan<4, T, StartOf>,
+      &TransposeSpan<5, T, StartOf>, &TransposeSpan<6, T, StartOf>,
+      &TransposeSpan<7, T, StartOf>, &TransposeSpan<8, T, StartOf>};
+  constexpr int kWidest = kSpans.size();
+  for (int j = 0; j < size; j += kWidest) {
+    kSpans[HWY_MIN(size - j, kWidest) - 1](start_of, j, columns);
   }
 }
 

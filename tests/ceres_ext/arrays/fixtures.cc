@@ -120,6 +120,19 @@ std::vector<double> UniformNumbers(int count, double low, double high) {
   return numbers;
 }
 
+std::vector<std::shared_ptr<ceres::LossFunction>> Losses() {
+  return {std::make_shared<ceres::HuberLoss>(0.7),
+          std::make_shared<ceres::CauchyLoss>(0.3),
+          std::make_shared<ceres::SoftLOneLoss>(0.4),
+          std::make_shared<ceres::ArctanLoss>(0.6),
+          std::make_shared<ceres::TukeyLoss>(1.1),
+          std::make_shared<ceres::TolerantLoss>(0.5, 0.3),
+          std::make_shared<ceres::ScaledLoss>(new ceres::HuberLoss(0.2), 3.0,
+                                              ceres::TAKE_OWNERSHIP),
+          std::make_shared<ceres::TrivialLoss>(),
+          nullptr};
+}
+
 std::vector<double> MakeMatches(int count, uint64_t seed) {
   const double angle_axis[3] = {0.2, -0.1, 0.3};
   internal::Random random(seed);

@@ -61,6 +61,9 @@ int ExpectSameAsJets(const AnyFunctor& functor, const std::vector<double>& rows,
 
 std::vector<double> UniformNumbers(int count, double low, double high);
 
+// The first five have vector code, and the last is null.
+std::vector<std::shared_ptr<ceres::LossFunction>> Losses();
+
 // A point and its match, under a quaternion and a shift.
 struct Match {
   template <typename T>

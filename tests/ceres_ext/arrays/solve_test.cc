@@ -57,20 +57,6 @@ struct Twins {
   Workload blocks;
 };
 
-// The first five have vector code.
-std::vector<std::shared_ptr<ceres::LossFunction>> Losses() {
-  return {std::make_shared<ceres::HuberLoss>(0.7),
-          std::make_shared<ceres::CauchyLoss>(0.3),
-          std::make_shared<ceres::SoftLOneLoss>(0.4),
-          std::make_shared<ceres::ArctanLoss>(0.6),
-          std::make_shared<ceres::TukeyLoss>(1.1),
-          std::make_shared<ceres::TolerantLoss>(0.5, 0.3),
-          std::make_shared<ceres::ScaledLoss>(new ceres::HuberLoss(0.2), 3.0,
-                                              ceres::TAKE_OWNERSHIP),
-          std::make_shared<ceres::TrivialLoss>(),
-          nullptr};
-}
-
 TEST(Arrays, HaveTheDerivativesOfTheirBlocksUnderAnyLoss) {
   const std::vector<double> rows = MakeMatches(333);
   const std::vector<double> weights = UniformNumbers(333, 0, 3);
@@ -79,6 +65,10 @@ TEST(Arrays, HaveTheDerivativesOfTheirBlocksUnderAnyLoss) {
     twins.Add(rows, loss.get(), weights.data());
     ForEachVectorTarget([&] { twins.ExpectSameDerivatives(); });
     twins.ExpectSameMinimum();
+    Twins unweighted;
+    unweighted.Add(rows, loss.get());
+    ForEachVectorTarget([&] { unweighted.ExpectSameDerivatives(); });
+    unweighted.ExpectSameMinimum();
   }
 }
 
