@@ -52,7 +52,22 @@ struct LossDefinition<Loss::TWEEDIE> {
     return std::pow(y, b) * (std::expm1(-a * u) / a + std::expm1(b * u) / b);
   }
 
+  // For the usual p = 3/2 the loss is 2 (m - sqrt(y))^2 / m, with m = exp(z /
+  // 2). That takes one exponential in place of three and a logarithm.
+  static HWY_INLINE LossOutput EvaluateUsual(const LossInput& in) {
+    const Vector half = hn::Mul(Splat(0.5), in.z);
+    const Vector m = hn::Max(Exponential(half), Splat(DBL_MIN));
+    const Vector root = hn::Sqrt(in.y);
+    const Vector excess = hn::Sub(m, root);
+    const Vector share = hn::Div(excess, m);
+    const Vector slope = hn::Mul(share, hn::Add(m, root));
+    return {hn::IfThenElse(hn::Gt(half, Splat(kMaxExponent)), Splat(kInfinity),
+                           hn::Mul(hn::Add(share, share), excess)),
+            slope, hn::NegMulAdd(Splat(0.5), slope, m)};
+  }
+
   static HWY_INLINE LossOutput Evaluate(const LossInput& in) {
+    if (in.parameter == 1.5) return EvaluateUsual(in);
     const double a = in.parameter - 1.0;
     const double b = 2.0 - in.parameter;
     // For y = 0, take ln y = 0 and leave out the terms in a.
