@@ -15,6 +15,9 @@ struct CoefficientOptions {
   bool robust = false;
   // The coverage of the intervals, between 0 and 1.
   double confidence = 0.95;
+  // In a table without errors, as under an L1 penalty, list only the weights
+  // that are not zero.
+  bool omit_zeros = false;
 };
 
 // A figure that does not exist is NaN.

@@ -4,9 +4,9 @@
 #include <cmath>
 #include <utility>
 
-#include "problems/fit/internal/cross_validation.h"
 #include "problems/fit/internal/fitter.h"
 #include "problems/fit/internal/inference.h"
+#include "problems/fit/internal/penalty_search.h"
 #include "problems/fit/internal/separation.h"
 #include "problems/fit/internal/statistics.h"
 #include "problems/fit/internal/warm_start.h"
@@ -14,25 +14,54 @@
 namespace ceres_ext::problems {
 namespace {
 
+bool AllPositive(const std::vector<double>& values) {
+  return std::all_of(values.begin(), values.end(),
+                     [](double x) { return x > 0.0 && x < HUGE_VAL; });
+}
+
+bool CheckL1Path(const L1PathOptions& path, const FitOptions& options,
+                 std::string* error) {
+  constexpr int kMaxLength = 100000;
+  if (options.penalty.l1 != 0.0) {
+    *error = "`l1_path`: takes the place of `l1`";
+  } else if (!options.cross_validation.lambdas.empty()) {
+    *error = "`lambdas`: only one of lambda and l1 can be searched for";
+  } else if (!AllPositive(path.values)) {
+    *error = "`l1_path.values`: expected positive numbers";
+  } else if (path.length < 2 || path.length > kMaxLength) {
+    *error =
+        internal::Format("`l1_path.length`: must be from 2 to %d", kMaxLength);
+  } else if (path.ratio && !(*path.ratio >= 1e-100 && *path.ratio < 1.0)) {
+    *error = "`l1_path.ratio`: must be at least 1e-100, and below 1";
+  } else {
+    return true;
+  }
+  return false;
+}
+
 bool CheckFitOptions(const FitOptions& options, std::string* error) {
   const CrossValidationOptions& search = options.cross_validation;
+  const Penalty& penalty = options.penalty;
   if (search.num_folds != 0 && search.num_folds < 2) {
     *error = "`num_folds`: needs at least 2 folds";
-  } else if (!std::all_of(search.lambdas.begin(), search.lambdas.end(),
-                          [](double x) { return x > 0.0 && x < HUGE_VAL; })) {
+  } else if (!AllPositive(search.lambdas)) {
     *error = "`lambdas`: expected positive numbers";
+  } else if (search.one_standard_error && search.num_folds == 0) {
+    *error = "`one_standard_error`: needs `num_folds`";
+  } else if (penalty.l1_ratio && !search.lambdas.empty()) {
+    *error = "`l1_ratio`: takes the place of `lambdas`";
+  } else if (penalty.l1_ratio && penalty.l1 == 0.0 && !options.l1_path) {
+    *error = "`l1_ratio`: needs an L1 penalty";
   } else if (!(options.max_seconds >= 0.0)) {
     *error = "`max_seconds`: must be at least 0";
   } else if (options.coefficients &&
              !(options.coefficients->confidence > 0.0 &&
                options.coefficients->confidence < 1.0)) {
     *error = "`confidence`: must be between 0 and 1";
-  } else if (options.l1_path || search.one_standard_error) {
-    *error = "the solver takes no `l1`";
   } else if (options.num_threads < 1) {
     *error = "`num_threads`: must be at least 1";
   } else {
-    return true;
+    return !options.l1_path || CheckL1Path(*options.l1_path, options, error);
   }
   return false;
 }
@@ -84,18 +113,19 @@ void CheckForSeparation(const LinearObjective& objective, FitResult* result) {
   result->warnings.push_back(internal::Format(
       "no finite optimum exists for the weights of features that %s (%s); %s",
       which, ListFeatures(objective.schema, result->unbounded_features).c_str(),
-      objective.lambda == 0.0 ? "use lambda > 0" : "penalise them"));
+      objective.is_penalized() ? "penalise them" : "use lambda > 0"));
 }
 
-std::string ExplainStatus(const FitResult& result) {
+std::string ExplainStatus(const FitResult& result, bool search_was_cut) {
   if (result.status == FitStatus::CONVERGED) return result.summary.message;
   if (result.status == FitStatus::SEPARABLE) {
     return "the classes are separable, so no finite optimum exists with "
            "lambda = 0; use lambda > 0, such as the default";
   }
   const std::string when =
-      result.cross_validation.stopped
-          ? " during the cross-validation"
+      result.cross_validation.stopped ? " during the cross-validation"
+      : search_was_cut
+          ? " along the path"
           : internal::Format(" after %d iterations", result.iterations);
   if (result.status == FitStatus::CANCELLED) return "interrupted" + when;
   if (result.status == FitStatus::TIME_LIMIT) {
@@ -164,22 +194,26 @@ bool Fit(LinearObjective objective, const FitOptions& options,
   *result = FitResult();
   result->notes = std::move(objective.notes);
   internal::Fitter fitter(objective, options);
-  if (options.cross_validation.num_folds > 0 &&
-      !internal::CrossValidate(options, &fitter, &objective, &parameters,
-                               result, error)) {
+  if ((options.cross_validation.num_folds > 0 || options.l1_path) &&
+      !internal::SearchPenalties(options, &fitter, &objective, &parameters,
+                                 result, error)) {
     return false;
   }
   const FitStatus search_status = result->status;
-  if (!fitter.Minimize(objective, -1, &parameters, result, error)) return false;
-  if (result->cross_validation.stopped) result->status = search_status;
+  const bool search_was_cut = internal::WasCutShort(search_status);
+  if ((search_was_cut || !options.l1_path) &&
+      !fitter.Minimize(objective, {}, &parameters, result, error)) {
+    return false;
+  }
+  if (search_was_cut) result->status = search_status;
   std::string reason;
   if (options.coefficients && result->status == FitStatus::CONVERGED &&
       !internal::CanHaveErrors(objective, &reason)) {
-    fitter.Refine(objective, &parameters, result);
+    fitter.Refine(objective, {}, &parameters, result);
   }
   result->model = objective.ToModel(std::move(parameters));
   CheckForSeparation(objective, result);
-  result->message = ExplainStatus(*result);
+  result->message = ExplainStatus(*result, search_was_cut);
   if (options.coefficients) {
     internal::TabulateCoefficients(objective, *options.coefficients,
                                    options.num_threads, result);
@@ -190,6 +224,7 @@ bool Fit(LinearObjective objective, const FitOptions& options,
 CoefficientTable TabulateCoefficients(LinearObjective objective, FitResult fit,
                                       const CoefficientOptions& options,
                                       int num_threads) {
+  objective.SetL1(fit.model.l1);
   objective.SetLambda(fit.model.lambda);
   internal::TabulateCoefficients(objective, options, num_threads, &fit);
   return std::move(fit.coefficients);

@@ -41,7 +41,7 @@ struct CrossValidationOptions {
 struct FitProgress {
   // The fold that is held out, from 0; or -1 in the fit to all rows.
   int fold = -1;
-  // False in the solves that lead up to the one that makes the model.
+  // False in the solves of a cross-validation or a path.
   bool is_final = true;
   double lambda = 0.0;
   double l1 = 0.0;

@@ -1,9 +1,11 @@
 #include "problems/fit/linear_objective.h"
 
+#include <algorithm>
 #include <cmath>
 #include <utility>
 
 #include "problems/fit/internal/classes.h"
+#include "problems/fit/internal/resolve_penalty.h"
 #include "problems/fit/internal/size_limit.h"
 #include "problems/fit/internal/statistics.h"
 
@@ -62,50 +64,6 @@ bool CheckHasOptimum(const LinearObjective& objective, std::string* error) {
   return false;
 }
 
-bool ResolveScales(const Penalty& penalty, LinearObjective* objective,
-                   std::string* error) {
-  std::vector<double>& scales = objective->model.feature_scales;
-  const int n = objective->schema.num_features;
-  if (penalty.standardize) {
-    if (!internal::CheckData(*objective, error)) return false;
-    scales =
-        internal::FeatureScales(objective->dataset, objective->communicator);
-  }
-  for (const int j : penalty.unpenalized) {
-    if (j < 0 || j >= n) {
-      *error = Format("`unpenalized`: %d is not one of the %d features", j, n);
-      return false;
-    }
-    scales.resize(n, 1.0);
-    scales[j] = 0.0;
-  }
-  return true;
-}
-
-bool ResolvePenalty(const Penalty& penalty, LinearObjective* objective,
-                    std::string* error) {
-  if (penalty.l1 != 0.0 || !penalty.lower_bounds.empty() ||
-      !penalty.upper_bounds.empty()) {
-    *error = "the solver takes neither `l1` nor bounds on the weights";
-    return false;
-  }
-  if (penalty.lambda && !penalty.against_sum) {
-    objective->SetLambda(*penalty.lambda);
-  } else {
-    objective->model.ridge = penalty.lambda.value_or(1.0);
-    objective->lambda = objective->model.ridge / objective->total_weight;
-  }
-  if (!(objective->lambda >= 0.0)) {
-    *error = "`lambda`: must be at least 0";
-    return false;
-  }
-  if (std::isinf(objective->model.ridge) || std::isinf(objective->lambda)) {
-    *error = "`lambda`: the penalty overflows";
-    return false;
-  }
-  return ResolveScales(penalty, objective, error);
-}
-
 }  // namespace
 
 int LinearObjective::num_outputs() const {
@@ -113,15 +71,39 @@ int LinearObjective::num_outputs() const {
                                      : 1;
 }
 
+size_t LinearObjective::num_weights() const {
+  return static_cast<size_t>(schema.num_features) * num_outputs();
+}
+
 size_t LinearObjective::num_parameters() const {
-  const size_t features = schema.num_features;
-  return (features + (model.intercept ? 1 : 0)) * num_outputs();
+  return num_weights() + (model.intercept ? num_outputs() : 0);
+}
+
+std::vector<double> LinearObjective::L1Weights() const {
+  std::vector<double> weights(num_parameters(),
+                              l1 * total_weight * model.intercept_scale);
+  const size_t outputs = num_outputs();
+  for (int j = 0; j < schema.num_features; ++j) {
+    std::fill_n(&weights[j * outputs], outputs, l1 * total_weight * ScaleOf(j));
+  }
+  return weights;
+}
+
+void LinearObjective::ClampToBounds(std::vector<double>* parameters) const {
+  if (!has_bounds()) return;
+  const size_t outputs = num_outputs();
+  for (size_t i = 0; i < num_weights(); ++i) {
+    double& weight = (*parameters)[i];
+    weight =
+        std::clamp(weight, LowerBound(i / outputs), UpperBound(i / outputs));
+  }
 }
 
 Model LinearObjective::ToModel(std::vector<double> parameters) const {
   Model fitted =
       MakeModel(schema, dataset.labels, model, std::move(parameters));
   fitted.lambda = lambda;
+  fitted.l1 = l1;
   return fitted;
 }
 
@@ -154,7 +136,7 @@ bool MakeObjective(const Dataset& dataset,
          internal::ResolveClasses(options, objective, error) &&
          CheckHasOptimum(*objective, error) &&
          internal::CheckSize(*objective, error) &&
-         ResolvePenalty(options.penalty, objective, error);
+         internal::ResolvePenalty(options.penalty, objective, error);
 }
 
 }  // namespace ceres_ext::problems

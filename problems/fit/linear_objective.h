@@ -6,6 +6,7 @@
 #ifndef PROBLEMS_FIT_LINEAR_OBJECTIVE_H_
 #define PROBLEMS_FIT_LINEAR_OBJECTIVE_H_
 
+#include <cmath>
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -45,7 +46,8 @@ struct LinearObjectiveOptions {
 };
 
 // The options, with all that depends on the data worked out. The cost of
-// MakeLinearModel(dataset, model) is total_weight times this objective.
+// MakeLinearModel(dataset, model) is total_weight times this objective, but for
+// its L1 penalty.
 struct LinearObjective {
   // In the units of the mean loss.
   void SetLambda(double value) {
@@ -53,10 +55,35 @@ struct LinearObjective {
     model.ridge = value * total_weight;
   }
 
-  // Whether a penalty or a bound holds the weights back.
-  bool is_penalized() const { return lambda > 0.0; }
+  // Likewise. Under an l1_ratio, lambda follows.
+  void SetL1(double value) {
+    l1 = value;
+    if (l1_ratio) SetLambda(0.5 * value * (1.0 - *l1_ratio) / *l1_ratio);
+  }
+
+  bool is_penalized() const { return lambda > 0.0 || l1 > 0.0; }
+  bool has_bounds() const {
+    return !lower_bounds.empty() || !upper_bounds.empty();
+  }
+
+  // See Penalty.
+  double ScaleOf(size_t feature) const {
+    return model.feature_scales.empty() ? 1.0 : model.feature_scales[feature];
+  }
+  double LowerBound(size_t feature) const {
+    return lower_bounds.empty() ? -HUGE_VAL : lower_bounds[feature];
+  }
+  double UpperBound(size_t feature) const {
+    return upper_bounds.empty() ? HUGE_VAL : upper_bounds[feature];
+  }
+
+  // For ceres_ext::L1Penalty: one per parameter, in the units of the sum.
+  std::vector<double> L1Weights() const;
+  void ClampToBounds(std::vector<double>* parameters) const;
 
   int num_outputs() const;
+  // Without and with the intercepts.
+  size_t num_weights() const;
   size_t num_parameters() const;
 
   // The model with these parameters, which are laid out as MakeLinearModel
@@ -75,6 +102,10 @@ struct LinearObjective {
 
   LinearModelOptions model;
   double lambda = 0.0;
+  double l1 = 0.0;
+  std::optional<double> l1_ratio;
+  std::vector<double> lower_bounds;
+  std::vector<double> upper_bounds;
   // N: the sum of WeightOf over the rows of all ranks.
   double total_weight = 0.0;
 

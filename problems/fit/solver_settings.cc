@@ -39,13 +39,26 @@ void SupplyEigenvalueBounds(double total_weight, LinearModelOptions* model,
   if (bound > 0.0) options->hessian_sample.min_eigenvalue = bound;
 }
 
+void AddBounds(const LinearObjective& objective, double* x,
+               ceres::Problem* problem) {
+  if (!objective.has_bounds()) return;
+  const int outputs = objective.num_outputs();
+  for (int i = 0; i < static_cast<int>(objective.num_weights()); ++i) {
+    const double lower = objective.LowerBound(i / outputs);
+    const double upper = objective.UpperBound(i / outputs);
+    if (std::isfinite(lower)) problem->SetParameterLowerBound(x, i, lower);
+    if (std::isfinite(upper)) problem->SetParameterUpperBound(x, i, upper);
+  }
+}
+
 }  // namespace
 
 bool SetUpProblem(const LinearObjective& objective,
                   const SolverSettings& settings,
                   std::optional<BuiltInSolver> built_in,
                   std::vector<double>* parameters, ceres::Problem* problem,
-                  Solver::Options* options, std::string* error) {
+                  Solver::Options* options, std::string* error,
+                  L1Penalty** l1_penalty) {
   SubsampledNewtonOptions& newton = options->subsampled_newton;
   newton = settings.subsampled_newton;
   newton.distributed.communicator = objective.communicator;
@@ -71,6 +84,11 @@ bool SetUpProblem(const LinearObjective& objective,
       *error = "`minimizer`: runs in one process only";
       return false;
     }
+    if (objective.l1 > 0.0 || objective.has_bounds()) {
+      *error =
+          "`minimizer`: only subsampled_newton takes an L1 penalty or bounds";
+      return false;
+    }
     if (!Formulate(*built_in, objective.dataset, model, settings.memory_limit,
                    parameters, problem, options, error)) {
       return false;
@@ -82,6 +100,13 @@ bool SetUpProblem(const LinearObjective& objective,
     if (sum == nullptr) return false;
     parameters->resize(sum->traits().num_parameters);
     problem->AddResidualBlock(sum.release(), nullptr, parameters->data());
+    objective.ClampToBounds(parameters);
+    AddBounds(objective, parameters->data(), problem);
+  }
+  if (objective.l1 > 0.0) {
+    auto* penalty = new L1Penalty(objective.L1Weights());
+    problem->AddResidualBlock(penalty, nullptr, parameters->data());
+    if (l1_penalty != nullptr) *l1_penalty = penalty;
   }
   if (settings.max_iterations) {
     options->max_num_iterations = *settings.max_iterations;

@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "ceres_ext/l1_penalty.h"
 #include "ceres_ext/solver.h"
 #include "problems/fit/built_in_solver.h"
 #include "problems/fit/linear_objective.h"
@@ -38,12 +39,15 @@ struct SolverSettings {
 // Fills the empty `problem` with the objective, and `options` with the
 // settings, for those who call ceres_ext::Solve themselves. `parameters` is
 // laid out as MakeLinearModel says; if it is empty, it is filled with zeros.
+// It is moved into the bounds.
 // `built_in` names one of Ceres's solvers in place of settings.minimizer.
+// `l1_penalty`, unless null, receives the problem's L1 term if it has one.
 bool SetUpProblem(const LinearObjective& objective,
                   const SolverSettings& settings,
                   std::optional<BuiltInSolver> built_in,
                   std::vector<double>* parameters, ceres::Problem* problem,
-                  Solver::Options* options, std::string* error);
+                  Solver::Options* options, std::string* error,
+                  L1Penalty** l1_penalty = nullptr);
 
 }  // namespace ceres_ext::problems
 

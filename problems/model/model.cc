@@ -81,6 +81,11 @@ Model MakeModel(const InputSchema& input,
   return model;
 }
 
+size_t NumNonzeros(const Model& model) {
+  return model.weights.size() -
+         std::count(model.weights.begin(), model.weights.end(), 0.0);
+}
+
 int PredictClass(const Model& model, const double* scores) {
   if (model.loss != Loss::SOFTMAX) return scores[0] > 0.0 ? 1 : 0;
   return static_cast<int>(

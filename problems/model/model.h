@@ -71,6 +71,9 @@ Model MakeModel(const InputSchema& input,
                 const LinearModelOptions& options,
                 std::vector<double> parameters);
 
+// The weights that are not zero, without the intercepts.
+size_t NumNonzeros(const Model& model);
+
 // The most likely class, as an index into ClassNames. Ties go to the first.
 int PredictClass(const Model& model, const double* scores);
 

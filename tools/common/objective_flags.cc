@@ -3,12 +3,12 @@
 #include <gflags/gflags.h>
 
 #include <algorithm>
-#include <cfloat>
 #include <filesystem>
 #include <optional>
 #include <utility>
 #include <vector>
 
+#include "tools/common/penalty_flags.h"
 #include "tools/common/text.h"
 #include "tools/common/tool.h"
 
@@ -25,17 +25,10 @@ DEFINE_double(huber_delta, 1.0,
               "The residual, in the units of the label, at which --loss=huber "
               "turns from quadratic to linear.");
 DEFINE_string(positive, "", "A,B,...: fit these labels against the rest.");
-DEFINE_double(lambda, 0.0,
-              "The penalty in mean loss + lambda |w|^2. By default 1/N, with N "
-              "the number of rows or the sum of their weights.");
-DEFINE_double(c, 0.0, "LIBLINEAR's C, for lambda = 1/(2CN).");
 DEFINE_bool(intercept, true, "Fit an intercept, which is not penalised.");
 DEFINE_string(class_weights, "",
               "LABEL:WEIGHT,... with 1 for the other labels; or balanced, "
               "which gives every class the same total weight.");
-DEFINE_bool(standardize, false,
-            "Penalise each weight times its feature's standard deviation. "
-            "Weights are still saved in the units of the input.");
 
 namespace ceres_ext::tools {
 namespace {
@@ -211,18 +204,7 @@ bool ReadTrainingData(problems::ReadOptions read, problems::ReadResult* data,
 
 bool CheckObjectiveFlags(std::string* error) {
   const std::optional<Loss> loss = LossFromFlags();
-  if (!CheckLossFlags(error)) return false;
-  if (FLAGS_lambda < 0.0)
-    return RefuseFlag("lambda", "must be at least 0", error);
-  if (FlagIsSet("c")) {
-    if (FLAGS_c <= 0.0) return RefuseFlag("c", "must be positive", error);
-    if (0.5 / FLAGS_c > DBL_MAX) {
-      return RefuseFlag("c", "the penalty overflows", error);
-    }
-    if (FlagIsSet("lambda")) {
-      return RefuseFlag("c", "give --c or --lambda, not both", error);
-    }
-  }
+  if (!CheckLossFlags(error) || !CheckPenaltyFlags(error)) return false;
   const bool regression = loss && !IsClassification(*loss);
   if (!FLAGS_positive.empty() && (regression || loss == Loss::SOFTMAX)) {
     return RefuseFlag("positive", "needs --loss=logistic or squared_hinge",
@@ -245,13 +227,7 @@ bool ObjectiveFromFlags(const problems::ReadResult& data,
   }
   options->intercept = FLAGS_intercept;
   options->schema = data.schema;
-  problems::Penalty& penalty = options->penalty;
-  penalty.standardize = FLAGS_standardize;
-  if (FlagIsSet("lambda")) penalty.lambda = FLAGS_lambda;
-  if (FlagIsSet("c")) {
-    penalty.lambda = 0.5 / FLAGS_c;
-    penalty.against_sum = true;
-  }
+  if (!PenaltyFromFlags(data.schema, &options->penalty, error)) return false;
   const Dataset& dataset = data.dataset;
   if (!dataset.labels.empty() &&
       !(ResolvePositive(dataset, &options->positive, error) &&

@@ -1,4 +1,4 @@
-// The flags of the loss, the classes and the penalty.
+// The flags of the loss and the classes. The functions cover the penalty's too.
 
 #ifndef TOOLS_COMMON_OBJECTIVE_FLAGS_H_
 #define TOOLS_COMMON_OBJECTIVE_FLAGS_H_

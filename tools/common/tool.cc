@@ -103,6 +103,7 @@ std::string InTermsOfFlags(std::string message) {
   };
   replace("hessian_sample.", "--hessian_sample_");
   replace("`num_folds`", "`cv`");
+  replace("`l1_path.", "`path_");
   // What is in backquotes is `name` or `name=value`. A message that starts with
   // a name is about that flag's value.
   for (size_t begin = message.find('`'); begin != std::string::npos;

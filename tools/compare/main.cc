@@ -108,6 +108,13 @@ bool LoadExperiment(problems::ReadOptions options, Experiment* experiment,
                           error)) {
     return false;
   }
+  if (FlagIsSet("l1") || FlagIsSet("l1_ratio") ||
+      experiment->objective.has_bounds()) {
+    *error =
+        "the comparison is of solvers for smooth objectives, and takes neither "
+        "an L1 penalty nor bounds";
+    return false;
+  }
   for (const std::string& note : experiment->objective.notes) Note(note);
   experiment->objective.model.num_threads = options.num_threads;
 
@@ -246,6 +253,7 @@ int main(int argc, char** argv) {
       {{"Comparison", "solvers"},
        {"Data", "data"},
        {"Objective", "loss"},
+       {"Penalty", "lambda"},
        {"Solver", "method"},
        {"Policies and their constants", "function_sample_schedule"}}};
   std::string command = tool.name;

@@ -65,6 +65,12 @@ uint64_t HashObjective(const LinearObjective& objective,
   if (options.fit.cross_validation.num_folds > 0) {
     text += FlagText("cv") + FlagText("lambdas") + FlagText("seed");
   }
+  // These count only if given, so that older checkpoints still match.
+  for (const char* flag :
+       {"l1", "l1_ratio", "unpenalized", "lower_bounds", "upper_bounds",
+        "one_standard_error", "path_length", "path_ratio"}) {
+    if (FlagIsSet(flag)) text += FlagText(flag);
+  }
   const uint64_t unused =
       objective.schema.NumFeaturesInFile() - objective.schema.num_features;
   uint64_t hash = objective.num_parameters() + unused * objective.num_outputs();

@@ -27,7 +27,13 @@ size_t NumCharacters(const std::string& text) {
 
 }  // namespace
 
-std::string CoefficientText(const problems::CoefficientTable& table) {
+std::string CoefficientText(problems::CoefficientTable table, bool omit_zeros) {
+  const auto is_left_out = [omit_zeros](const problems::Coefficient& row) {
+    return omit_zeros && row.feature >= 0 && row.estimate == 0.0;
+  };
+  table.rows.erase(
+      std::remove_if(table.rows.begin(), table.rows.end(), is_left_out),
+      table.rows.end());
   if (table.rows.empty() || table.rows.size() > kFewCoefficients) return "";
   const std::string footer = InTermsOfFlags(table.description) + "\n";
   if (std::all_of(table.rows.begin(), table.rows.end(),

@@ -16,6 +16,7 @@
 #include "tools/data_flags/data_flags.h"
 #include "tools/train/coefficient_text.h"
 #include "tools/train/interrupt.h"
+#include "tools/train/path_text.h"
 #include "tools/train/report.h"
 #include "tools/train/training.h"
 
@@ -25,11 +26,12 @@ namespace {
 constexpr const char* kTrainUsage =
     R"(Usage: ceres_ext_train --data=FILE --model=FILE [flags]
 
-Fits a linear model by minimizing mean loss + lambda |w|^2.
+Fits a linear model by minimizing mean loss + lambda |w|^2 + l1 |w|_1.
 
   ceres_ext_train --data=a9a --model=a9a.json
   ceres_ext_train --data=penguins.csv --label_column=species --cv=5 \
       --standardize --model=penguins.json
+  ceres_ext_train --data=words.svm --l1=auto --cv=5 --model=sparse.json
   mpirun -np 4 ceres_ext_train --data=large.svm --model=large.json
 
 Exit status: 0 converged; 1 error, and no file was changed; 2 stopped short,
@@ -56,9 +58,9 @@ bool PrepareFiles(const TrainOptions& options,
                   const problems::ReadOptions& read, SavedModels* saved,
                   std::string* error) {
   return CheckOutputs({options.model, options.summary, options.coefficients,
-                       options.checkpoint},
+                       options.path, options.checkpoint},
                       InputPaths(read), error) &&
-         CheckOutputs({options.summary, options.coefficients},
+         CheckOutputs({options.summary, options.coefficients, options.path},
                       {options.initial_model}, error) &&
          ReadSavedModels(options, saved, error);
 }
@@ -68,6 +70,7 @@ bool WriteResults(const TrainOptions& options, const problems::FitResult& fit,
                   const std::string& summary, std::string* error) {
   const problems::Model& model = fit.model;
   OutputFile table_file;
+  OutputFile path_file;
   OutputFile model_file;
   OutputFile summary_file;
   if (!options.model.empty()) {
@@ -88,8 +91,13 @@ bool WriteResults(const TrainOptions& options, const problems::FitResult& fit,
     if (!table_file.Open(options.coefficients, error)) return false;
     table_file.Write(CoefficientCsv(fit.coefficients));
   }
+  if (!options.path.empty()) {
+    if (!path_file.Open(options.path, error)) return false;
+    path_file.Write(PathCsv(fit));
+  }
   return model_file.Finish(error) && table_file.Finish(error) &&
-         summary_file.Commit(error) && table_file.Commit(error) &&
+         path_file.Finish(error) && summary_file.Commit(error) &&
+         table_file.Commit(error) && path_file.Commit(error) &&
          model_file.Commit(error);
 }
 
@@ -100,14 +108,15 @@ int Conclude(const TrainOptions& options, const Training& training) {
   if (training.cluster->is_root()) {
     const bool stdout_taken = IsStandardOutput(options.model) ||
                               IsStandardOutput(options.summary) ||
-                              IsStandardOutput(options.coefficients);
+                              IsStandardOutput(options.coefficients) ||
+                              IsStandardOutput(options.path);
     std::fputs(ResultText(options, training).c_str(),
                stdout_taken ? stderr : stdout);
     written = WriteResults(options, training.fit, summary, &error);
   }
   if (!training.cluster->Agree(written, &error)) return Fail(error);
   if (options.model.empty() && options.summary.empty() &&
-      options.coefficients.empty()) {
+      options.coefficients.empty() && options.path.empty()) {
     Note("The model was not saved; --model=FILE saves it.");
   }
   if (training.fit.status == problems::FitStatus::CONVERGED)
@@ -172,6 +181,7 @@ int main(int argc, char** argv) {
       tools::kTrainUsage,
       {{"Input", "data"},
        {"Objective", "loss"},
+       {"Penalty", "lambda"},
        {"Output and workflow", "model"},
        {"Solver", "method"},
        {"Policies and their constants", "function_sample_schedule"}}};

@@ -10,6 +10,7 @@
 #include "tools/common/text.h"
 #include "tools/common/tool.h"
 #include "tools/train/coefficient_text.h"
+#include "tools/train/path_text.h"
 
 namespace ceres_ext::tools {
 namespace {
@@ -27,26 +28,6 @@ const char* TerminationWord(FitStatus status) {
 std::string LowerCase(std::string text) {
   for (char& c : text) c = static_cast<char>(std::tolower(c));
   return text;
-}
-
-const char* MetricName(const FitResult& fit) {
-  return fit.model.labels.empty() ? "rmse" : "accuracy";
-}
-
-std::string CandidateTable(const FitResult& fit, int num_folds) {
-  const problems::CrossValidationResult& result = fit.cross_validation;
-  if (result.candidates.empty()) return "";
-  std::string text =
-      Format("%d-fold cross-validation\n%12s %14s %11s %10s\n", num_folds,
-             "lambda", "held-out loss", "std. error", MetricName(fit));
-  for (size_t i = 0; i < result.candidates.size(); ++i) {
-    const CandidateScore& score = result.candidates[i];
-    text += Format("%12.6g %14.6g %11.2g %10.6g%s%s\n", score.lambda,
-                   score.loss, score.standard_error, score.metric,
-                   i == result.best ? "  best" : "",
-                   score.converged ? "" : "  (not converged)");
-  }
-  return text + "\n";
 }
 
 // The largest resident set of any rank, in bytes.
@@ -69,7 +50,7 @@ double PeakMemory(Cluster* cluster) {
 std::string ResultText(const TrainOptions& options, const Training& training) {
   const FitResult& fit = training.fit;
   std::string text = options.fit.verbose ? fit.summary.FullReport() + "\n" : "";
-  text += CandidateTable(fit, options.fit.cross_validation.num_folds);
+  text += PenaltyTable(fit, options.fit.cross_validation.num_folds);
   text += Format("data           %" PRId64 " rows, %d features",
                  training.data.total_rows,
                  training.data.schema.NumFeaturesInFile());
@@ -78,6 +59,11 @@ std::string ResultText(const TrainOptions& options, const Training& training) {
   }
   text += Format("\nloss           %s\nlambda         %.6g\n",
                  ToString(fit.model.loss), fit.model.lambda);
+  if (fit.model.l1 > 0.0) {
+    text +=
+        Format("l1             %.6g\nnonzero        %zu of %zu weights\n",
+               fit.model.l1, NumNonzeros(fit.model), fit.model.weights.size());
+  }
   text += Format("objective      %.12g\ngradient norm  %.3g\n", fit.objective,
                  fit.gradient_norm);
   text += Format("termination    %s after %d iterations\n",
@@ -91,7 +77,7 @@ std::string ResultText(const TrainOptions& options, const Training& training) {
   }
   text += Format("time           %.3g s to load, %.3g s to solve\n",
                  training.load_seconds, training.solve_seconds);
-  return text + CoefficientText(fit.coefficients);
+  return text + CoefficientText(fit.coefficients, fit.model.l1 > 0.0);
 }
 
 std::string SummaryJson(const TrainOptions& options, const Training& training) {
@@ -114,6 +100,8 @@ std::string SummaryJson(const TrainOptions& options, const Training& training) {
   json["features"] = training.data.schema.NumFeaturesInFile();
   json["loss"] = ToString(fit.model.loss);
   json["lambda"] = fit.model.lambda;
+  json["l1"] = fit.model.l1;
+  json["nonzeros"] = NumNonzeros(fit.model);
   json["total_weight"] = fit.total_weight;
   json["minimizer"] = LowerCase(ToString(options.fit.minimizer));
   if (options.fit.minimizer == SUBSAMPLED_NEWTON) {
@@ -130,11 +118,20 @@ std::string SummaryJson(const TrainOptions& options, const Training& training) {
   for (const CandidateScore& score : fit.cross_validation.candidates) {
     auto& row = json["cross_validation"].emplace_back();
     row["lambda"] = score.lambda;
+    row["l1"] = score.l1;
     row["loss"] = score.loss;
     row["standard_error"] = score.standard_error;
     row[MetricName(fit)] = score.metric;
     row["iterations"] = score.iterations;
     row["converged"] = score.converged;
+  }
+  for (const problems::PathPoint& point : fit.path) {
+    json["path"].push_back({{"l1", point.l1},
+                            {"lambda", point.lambda},
+                            {"objective", point.objective},
+                            {"nonzeros", point.weights.size()},
+                            {"iterations", point.iterations},
+                            {"converged", point.converged}});
   }
   return json.dump(2, ' ', false, nlohmann::json::error_handler_t::replace) +
          "\n";

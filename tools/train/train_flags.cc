@@ -4,6 +4,7 @@
 
 #include "tools/common/available_memory.h"
 #include "tools/common/objective_flags.h"
+#include "tools/common/penalty_flags.h"
 #include "tools/common/solver_flags.h"
 #include "tools/common/text.h"
 #include "tools/common/tool.h"
@@ -26,12 +27,22 @@ DEFINE_string(checkpoint, "",
 DEFINE_string(minimizer, "subsampled_newton",
               "subsampled_newton, or Ceres's trust_region or line_search.");
 DEFINE_double(max_seconds, 0.0, "Stop short once solving has taken this long.");
-DEFINE_int32(cv, 0,
-             "Cross-validate with this many folds, search for the best lambda "
-             "unless one is given, and fit all rows with it.");
+DEFINE_int32(
+    cv, 0,
+    "Cross-validate with this many folds, search for the best lambda or, "
+    "with --l1=auto, the best l1, and fit all rows with it.");
 DEFINE_string(lambdas, "",
               "L1,L2,...: the candidates for --cv. By default a path that "
               "suits the data.");
+DEFINE_bool(one_standard_error, false,
+            "With --cv, choose the largest penalty whose held-out loss is "
+            "within one standard error of the least.");
+DEFINE_string(path, "",
+              "Where a CSV table of the weights along the path of --l1 goes.");
+DEFINE_int32(path_length, 100, "The number of penalties of --l1=auto.");
+DEFINE_double(path_ratio, 0.0,
+              "The last penalty of --l1=auto over its first. By default 1e-4, "
+              "or 1e-2 with more features than rows.");
 DEFINE_bool(describe, false,
             "Print how the data is read, column by column, and stop.");
 DEFINE_bool(verbose, false, "Print every iteration, and the solver's report.");
@@ -53,11 +64,36 @@ bool ParseLambdas(std::vector<double>* lambdas, std::string* error) {
                     error);
 }
 
+bool ParseL1Path(std::optional<problems::L1PathOptions>* result,
+                 std::string* error) {
+  std::optional<problems::L1PathOptions>& path = *result;
+  path = L1PathFromFlags();
+  for (const char* flag : {"path_length", "path_ratio"}) {
+    if (FlagIsSet(flag) && !(path && path->values.empty())) {
+      return RefuseFlag(flag, "needs --l1=auto", error);
+    }
+  }
+  if (!path) {
+    return FLAGS_path.empty() ||
+           RefuseFlag("path", "needs --l1=auto, or a list for --l1", error);
+  }
+  if (FLAGS_cv == 0 && FLAGS_path.empty()) {
+    return RefuseFlag("l1", "needs --cv=K to choose a penalty, or --path=FILE",
+                      error);
+  }
+  if (!FLAGS_path.empty() && !FLAGS_checkpoint.empty()) {
+    return RefuseFlag("path", "a checkpoint does not hold the path", error);
+  }
+  path->length = FLAGS_path_length;
+  if (FlagIsSet("path_ratio")) path->ratio = FLAGS_path_ratio;
+  return true;
+}
+
 }  // namespace
 
 bool TrainOptionsFromFlags(TrainOptions* options, std::string* error) {
-  for (const char* path :
-       {"model", "summary", "coefficients", "initial_model", "checkpoint"}) {
+  for (const char* path : {"model", "summary", "coefficients", "path",
+                           "initial_model", "checkpoint"}) {
     // Most likely an unset shell variable; going on would lose the result.
     if (FlagIsSet(path) &&
         gflags::GetCommandLineFlagInfoOrDie(path).current_value.empty()) {
@@ -67,6 +103,7 @@ bool TrainOptionsFromFlags(TrainOptions* options, std::string* error) {
   options->model = FLAGS_model;
   options->summary = FLAGS_summary;
   options->coefficients = FLAGS_coefficients;
+  options->path = FLAGS_path;
   options->initial_model = FLAGS_initial_model;
   options->checkpoint = FLAGS_checkpoint;
   options->liblinear_format = FLAGS_model_format == "liblinear";
@@ -77,6 +114,7 @@ bool TrainOptionsFromFlags(TrainOptions* options, std::string* error) {
   static_cast<problems::SolverSettings&>(fit) = SolverSettingsFromFlags();
   fit.max_seconds = FLAGS_max_seconds;
   fit.cross_validation.num_folds = FLAGS_cv;
+  fit.cross_validation.one_standard_error = FLAGS_one_standard_error;
   fit.verbose = FLAGS_verbose;
   if (!FLAGS_coefficients.empty() || FLAGS_robust_errors) {
     fit.coefficients.emplace().robust = FLAGS_robust_errors;
@@ -102,7 +140,11 @@ bool TrainOptionsFromFlags(TrainOptions* options, std::string* error) {
   if (FLAGS_cv != 0 && FLAGS_cv < 2) {
     return RefuseFlag("cv", "needs at least 2 folds", error);
   }
-  return ParseLambdas(&fit.cross_validation.lambdas, error);
+  if (FLAGS_one_standard_error && FLAGS_cv == 0) {
+    return RefuseFlag("one_standard_error", "needs --cv", error);
+  }
+  return ParseLambdas(&fit.cross_validation.lambdas, error) &&
+         ParseL1Path(&fit.l1_path, error);
 }
 
 }  // namespace ceres_ext::tools

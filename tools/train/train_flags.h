@@ -14,6 +14,7 @@ struct TrainOptions {
   std::string model;
   std::string summary;
   std::string coefficients;
+  std::string path;
   std::string initial_model;
   std::string checkpoint;
   bool liblinear_format = false;

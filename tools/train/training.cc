@@ -55,25 +55,47 @@ bool Resume(const Checkpoint& checkpoint,
     return false;
   }
   // The other ranks add zeros to what the root has.
-  std::array<double, 2> facts = {};
-  if (saved) facts = {1.0, saved->lambda};
+  std::array<double, 3> facts = {};
+  if (saved) facts = {1.0, saved->lambda, saved->l1};
   cluster->Sum(facts.data(), facts.size());
   if (facts[0] == 0.0) return true;
   Note("Resuming from the checkpoint " + checkpoint.path());
   if (saved) fit->initial_model = &*saved;
-  if (fit->cross_validation.num_folds > 0) objective->SetLambda(facts[1]);
+  if (fit->cross_validation.num_folds > 0) {
+    objective->SetL1(facts[2]);
+    objective->SetLambda(facts[1]);
+    fit->penalty.l1 = objective->l1;
+  }
   fit->cross_validation = {};
+  fit->l1_path.reset();
   return true;
 }
 
 void PrintProgress(const problems::FitProgress& progress) {
-  const std::string fold = progress.fold < 0
-                               ? ""
-                               : Format("lambda %.3g, fold %d, ",
-                                        progress.lambda, progress.fold + 1);
+  std::string solve;
+  if (!progress.is_final) {
+    solve = progress.l1 > 0.0 ? Format("l1 %.3g, ", progress.l1)
+                              : Format("lambda %.3g, ", progress.lambda);
+  }
+  if (progress.fold >= 0) solve += Format("fold %d, ", progress.fold + 1);
   Note(Format("%siteration %d: objective %.9g, gradient norm %.2e, %.1f s",
-              fold.c_str(), progress.iteration, progress.objective,
+              solve.c_str(), progress.iteration, progress.objective,
               progress.gradient_norm, progress.seconds));
+}
+
+// Unasked, a table is not worth the passes over many rows that errors take.
+void TabulateIfCheap(const LinearObjective& objective, int num_threads,
+                     Training* training) {
+  constexpr int64_t kFewRows = 100000;
+  problems::FitResult& fit = training->fit;
+  problems::CoefficientOptions table;
+  table.omit_zeros = fit.model.l1 > 0.0;
+  const size_t size =
+      table.omit_zeros ? NumNonzeros(fit.model) : objective.num_parameters();
+  if (size <= kFewCoefficients && (fit.model.lambda > 0.0 || table.omit_zeros ||
+                                   training->data.total_rows <= kFewRows)) {
+    fit.coefficients = TabulateCoefficients(objective, fit, table, num_threads);
+  }
 }
 
 }  // namespace
@@ -122,7 +144,7 @@ bool Train(const TrainOptions& options, const SavedModels& saved,
   fit.progress = [&](const problems::FitProgress& progress) {
     for (const std::string& line : std::exchange(description, {})) Note(line);
     if (!options.quiet && !fit.verbose && pace.Due()) PrintProgress(progress);
-    if (checkpoint && progress.fold < 0 && progress.iteration > 0 &&
+    if (checkpoint && progress.is_final && progress.iteration > 0 &&
         checkpoint->IsDue()) {
       checkpoint->Save(progress.model);
     }
@@ -137,13 +159,8 @@ bool Train(const TrainOptions& options, const SavedModels& saved,
   for (const std::string& note : result.notes) Note(note);
   for (const std::string& warning : result.warnings)
     Warn(InTermsOfFlags(warning));
-  // Unasked, a table is not worth the passes over many rows that errors take.
-  constexpr int64_t kFewRows = 100000;
-  if (!fit.coefficients && !options.quiet &&
-      objective.num_parameters() <= kFewCoefficients &&
-      (result.model.lambda > 0.0 || training->data.total_rows <= kFewRows)) {
-    result.coefficients =
-        TabulateCoefficients(objective, result, {}, fit.num_threads);
+  if (!fit.coefficients && !options.quiet) {
+    TabulateIfCheap(objective, fit.num_threads, training);
   }
   // A search that was cut short has not chosen the penalty.
   if (checkpoint && !result.cross_validation.stopped) {

@@ -21,6 +21,28 @@ FitStatus AgreeOnStatus(Communicator* communicator, FitStatus own) {
   return static_cast<FitStatus>(votes.size() - 1);
 }
 
+// Whether the bounds let the weights of empty columns be zero.
+bool AllowsZeros(const LinearObjective& objective) {
+  return std::all_of(objective.lower_bounds.begin(),
+                     objective.lower_bounds.end(),
+                     [](double bound) { return bound <= 0.0; }) &&
+         std::all_of(objective.upper_bounds.begin(),
+                     objective.upper_bounds.end(),
+                     [](double bound) { return bound >= 0.0; });
+}
+
+LinearObjective WithoutEmptyColumns(LinearObjective objective,
+                                    const UsedColumns& used) {
+  objective.dataset.features = used.matrix();
+  objective.schema.num_features = used.matrix().num_columns;
+  for (std::vector<double>* per_feature :
+       {&objective.model.feature_scales, &objective.lower_bounds,
+        &objective.upper_bounds}) {
+    *per_feature = used.Narrow(*per_feature, 1);
+  }
+  return objective;
+}
+
 void RecordSolve(double total_weight, int num_threads, ceres::Problem* problem,
                  FitResult* result) {
   const Solver::Summary& summary = result->summary;
@@ -53,15 +75,17 @@ void RecordSolve(double total_weight, int num_threads, ceres::Problem* problem,
 // know. `x` holds the solver's parameters, which lack the empty columns.
 class Fitter::Monitor final : public ceres::IterationCallback {
  public:
-  Monitor(Fitter* fitter, const LinearObjective& objective, int fold,
+  Monitor(Fitter* fitter, const LinearObjective& objective, SolveRole role,
           const std::vector<double>& x)
       : fitter_(fitter), objective_(objective), x_(x) {
-    progress_.fold = fold;
+    progress_.fold = role.fold;
+    progress_.is_final = role.is_final;
+    progress_.l1 = objective.l1;
     progress_.lambda = objective.lambda;
     if (fitter->options_.progress_needs_model) {
       progress_.model = [this] { return CurrentModel(); };
     }
-    if (fold < 0 && MayBeSeparable(objective)) {
+    if (role.is_final && MayBeSeparable(objective)) {
       // A row on the wrong side costs at least ln 2 times its weight, so a pass
       // in search of a proof is wasted at a higher cost.
       const auto rows =
@@ -118,30 +142,32 @@ class Fitter::Monitor final : public ceres::IterationCallback {
 };
 
 Fitter::Fitter(const LinearObjective& objective, const FitOptions& options)
-    : options_(options),
-      settings_(options),
-      used_columns_(UsedColumns::Find(objective.dataset.features,
-                                      objective.communicator)) {}
+    : options_(options), settings_(options) {
+  if (AllowsZeros(objective)) {
+    used_columns_ =
+        UsedColumns::Find(objective.dataset.features, objective.communicator);
+  }
+}
 
-bool Fitter::Minimize(const LinearObjective& objective, int fold,
+bool Fitter::Minimize(const LinearObjective& objective, SolveRole role,
                       std::vector<double>* parameters, FitResult* result,
-                      std::string* error) {
-  Monitor monitor(this, objective, fold, *parameters);
+                      std::string* error, KeptProblem* kept) {
+  KeptProblem own;
+  if (kept == nullptr) kept = &own;
   const int outputs = objective.num_outputs();
-  if (!used_columns_) {
-    if (!MinimizeUsedColumns(objective, &monitor, parameters, result, error)) {
-      return false;
-    }
+  const bool ready =
+      used_columns_
+          ? Prepare(WithoutEmptyColumns(objective, *used_columns_),
+                    used_columns_->Narrow(*parameters, outputs), kept, error)
+          : Prepare(objective, std::move(*parameters), kept, error);
+  if (!AgreeOnError(objective.communicator, ready, error) ||
+      !Run(objective, role, kept, result, error)) {
+    return false;
+  }
+  if (used_columns_) {
+    *parameters = used_columns_->Widen(kept->x, outputs);
   } else {
-    LinearObjective narrow = objective;
-    narrow.dataset.features = used_columns_->matrix();
-    narrow.model.feature_scales =
-        used_columns_->Narrow(objective.model.feature_scales, 1);
-    *parameters = used_columns_->Narrow(*parameters, outputs);
-    if (!MinimizeUsedColumns(narrow, &monitor, parameters, result, error)) {
-      return false;
-    }
-    *parameters = used_columns_->Widen(*parameters, outputs);
+    *parameters = kept == &own ? std::move(own.x) : std::vector(kept->x);
   }
   std::set<int> features;
   for (const int index : result->summary.unresolved_parameters) {
@@ -152,15 +178,18 @@ bool Fitter::Minimize(const LinearObjective& objective, int fold,
   return true;
 }
 
-void Fitter::Refine(const LinearObjective& objective,
+void Fitter::Refine(const LinearObjective& objective, SolveRole role,
                     std::vector<double>* parameters, FitResult* result) {
   if (settings_.gradient_tolerance) return;
+  const SolverSettings usual = settings_;
   settings_.tolerance = std::min(settings_.tolerance, 1e-13);
   settings_.max_iterations = 20;
   std::vector<double> x = *parameters;
   FitResult finer;
   std::string unused;
-  if (!Minimize(objective, -1, &x, &finer, &unused)) return;
+  const bool ok = Minimize(objective, role, &x, &finer, &unused);
+  settings_ = usual;
+  if (!ok) return;
   *parameters = std::move(x);
   result->objective = finer.objective;
   result->gradient_norm = finer.gradient_norm;
@@ -170,25 +199,40 @@ void Fitter::Refine(const LinearObjective& objective,
   result->communication_bytes += finer.communication_bytes;
 }
 
-bool Fitter::MinimizeUsedColumns(const LinearObjective& objective,
-                                 Monitor* monitor,
-                                 std::vector<double>* parameters,
-                                 FitResult* result, std::string* error) {
-  const bool is_warm = !parameters->empty();
-  ceres::Problem problem;
-  Solver::Options solver;
-  if (!AgreeOnError(objective.communicator,
-                    SetUpProblem(objective, settings_, std::nullopt, parameters,
-                                 &problem, &solver, error),
-                    error)) {
-    return false;
+bool Fitter::Prepare(const LinearObjective& objective,
+                     std::vector<double> start, KeptProblem* kept,
+                     std::string* error) const {
+  const bool is_warm = !start.empty();
+  if (kept->l1_penalty != nullptr && kept->lambda == objective.lambda) {
+    kept->l1_penalty->set_weights(objective.L1Weights());
+    std::copy(start.begin(), start.end(), kept->x.begin());
+    objective.ClampToBounds(&kept->x);
+  } else {
+    *kept = {std::make_unique<ceres::Problem>(),
+             {},
+             std::move(start),
+             nullptr,
+             objective.lambda};
+    if (!SetUpProblem(objective, settings_, std::nullopt, &kept->x,
+                      kept->problem.get(), &kept->options, error,
+                      &kept->l1_penalty)) {
+      return false;
+    }
   }
   // A small sample's optimum is farther off than a warm start already is.
-  FunctionSampleOptions& sample = solver.subsampled_newton.function_sample;
+  FunctionSampleOptions& sample =
+      kept->options.subsampled_newton.function_sample;
   if (is_warm && !sample.schedule)
     sample.schedule = FunctionSampleSchedule::FULL;
-  solver.callbacks.push_back(monitor);
-  solver.update_state_every_iteration = monitor->reads_parameters();
+  return true;
+}
+
+bool Fitter::Run(const LinearObjective& objective, SolveRole role,
+                 KeptProblem* kept, FitResult* result, std::string* error) {
+  Monitor monitor(this, objective, role, kept->x);
+  Solver::Options solver = kept->options;
+  solver.callbacks.push_back(&monitor);
+  solver.update_state_every_iteration = monitor.reads_parameters();
   GradientNormStop gradient_stop(
       solver.subsampled_newton.gradient_norm_tolerance);
   if (solver.minimizer != SUBSAMPLED_NEWTON && options_.gradient_tolerance) {
@@ -196,20 +240,21 @@ bool Fitter::MinimizeUsedColumns(const LinearObjective& objective,
   }
 
   Solver::Summary& summary = result->summary;
-  Solve(solver, &problem, &summary);
+  Solve(solver, kept->problem.get(), &summary);
 
   if (!summary.IsSolutionUsable()) {
     *error = "the solver failed: " + summary.message;
     return false;
   }
   if (summary.termination_type == ceres::USER_SUCCESS) {
-    result->status = AgreeOnStatus(objective.communicator, monitor->status());
+    result->status = AgreeOnStatus(objective.communicator, monitor.status());
   } else {
     result->status = summary.termination_type == ceres::CONVERGENCE
                          ? FitStatus::CONVERGED
                          : FitStatus::SOLVER_LIMIT;
   }
-  RecordSolve(objective.total_weight, options_.num_threads, &problem, result);
+  RecordSolve(objective.total_weight, options_.num_threads, kept->problem.get(),
+              result);
   return true;
 }
 

@@ -1,7 +1,7 @@
 #ifndef PROBLEMS_FIT_INTERNAL_FITTER_H_
 #define PROBLEMS_FIT_INTERNAL_FITTER_H_
 
-#include <functional>
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
@@ -12,6 +12,28 @@
 
 namespace ceres_ext::problems::internal {
 
+// See FitProgress.
+struct SolveRole {
+  int fold = -1;
+  bool is_final = true;
+};
+
+// Whether the user ended a solve, and with it the fit.
+inline bool WasCutShort(FitStatus status) {
+  return status == FitStatus::CANCELLED || status == FitStatus::TIME_LIMIT;
+}
+
+// The ceres::Problem of a solve, for later ones that differ in l1 alone. It
+// holds what the sum has learnt about the data.
+struct KeptProblem {
+  std::unique_ptr<ceres::Problem> problem;
+  Solver::Options options;
+  // The problem's parameter block, and its L1 term or null.
+  std::vector<double> x;
+  L1Penalty* l1_penalty = nullptr;
+  double lambda = 0.0;
+};
+
 // Runs the solves of one call of Fit, which share a clock and a callback.
 class Fitter {
  public:
@@ -19,24 +41,27 @@ class Fitter {
   // together.
   Fitter(const LinearObjective& objective, const FitOptions& options);
 
-  // Starts at `parameters`, or at zero if it is empty. `fold` is as in
-  // FitProgress. Sets the status, summary and figures of `result`, and adds to
-  // its work. All ranks get the same result or the same error.
-  bool Minimize(const LinearObjective& objective, int fold,
+  // Starts at `parameters`, or at zero if it is empty. Sets the status, summary
+  // and figures of `result`, and adds to its work. All ranks get the same
+  // result or the same error. `kept` must be new, or from a solve of the same
+  // rows.
+  bool Minimize(const LinearObjective& objective, SolveRole role,
                 std::vector<double>* parameters, FitResult* result,
-                std::string* error);
+                std::string* error, KeptProblem* kept = nullptr);
 
   // Goes on from a solution towards the limit of double precision. The fit has
   // converged whether or not it gets there.
-  void Refine(const LinearObjective& objective, std::vector<double>* parameters,
-              FitResult* result);
+  void Refine(const LinearObjective& objective, SolveRole role,
+              std::vector<double>* parameters, FitResult* result);
 
  private:
   class Monitor;
 
-  bool MinimizeUsedColumns(const LinearObjective& objective, Monitor* monitor,
-                           std::vector<double>* parameters, FitResult* result,
-                           std::string* error);
+  // Gives `kept` the objective without its empty columns, and the start.
+  bool Prepare(const LinearObjective& objective, std::vector<double> start,
+               KeptProblem* kept, std::string* error) const;
+  bool Run(const LinearObjective& objective, SolveRole role, KeptProblem* kept,
+           FitResult* result, std::string* error);
 
   const FitOptions& options_;
   SolverSettings settings_;

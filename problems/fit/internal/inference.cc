@@ -99,25 +99,19 @@ void Adopt(const LinearObjective& objective, const Matrix& weights,
   std::vector<double> x(objective.num_parameters());
   Eigen::Map<Matrix>(x.data(), weights.cols(), objective.num_outputs())
       .rightCols(weights.rows()) = weights.transpose();
-  std::string unused;
-  // The gradient, and then the cost.
-  std::vector<double> sums(x.size() + 1);
-  MakeLinearModel(objective.dataset, objective.model, &unused)
-      ->EvaluateTerms(x.data(), 0, objective.dataset.features.num_rows,
-                      &sums.back(), sums.data(), nullptr);
-  SumOverRanks(objective.communicator, &sums);
-  result->objective = sums.back() / objective.total_weight;
+  std::vector<double> gradient;
+  result->objective = MeanLoss(objective, x, &gradient);
   result->gradient_norm =
-      Eigen::Map<Vector>(sums.data(), static_cast<Eigen::Index>(x.size()))
-          .norm() /
-      objective.total_weight;
+      Eigen::Map<Vector>(gradient.data(), static_cast<Eigen::Index>(x.size()))
+          .norm();
   result->model = objective.ToModel(std::move(x));
 }
 
 // The rows, with the model's weights as their estimates. With a basis,
 // references are left out.
 std::vector<Coefficient> ListCoefficients(const Model& model, bool intercept,
-                                          const DesignBasis* basis) {
+                                          const DesignBasis* basis,
+                                          bool omit_zeros = false) {
   const int outputs = model.num_outputs();
   std::vector<Coefficient> rows;
   for (int k = basis != nullptr && outputs > 1 ? 1 : 0; k < outputs; ++k) {
@@ -126,8 +120,9 @@ std::vector<Coefficient> ListCoefficients(const Model& model, bool intercept,
       rows.push_back({prefix + "(intercept)", -1, k, model.intercept[k]});
     for (int j = 0; j < model.input.num_features; ++j) {
       if (basis != nullptr && basis->role(j) == Role::REFERENCE) continue;
-      rows.push_back({prefix + model.input.FeatureName(j), j, k,
-                      model.weights[size_t{1} * j * outputs + k]});
+      const double weight = model.weights[size_t{1} * j * outputs + k];
+      if (omit_zeros && weight == 0.0) continue;
+      rows.push_back({prefix + model.input.FeatureName(j), j, k, weight});
     }
   }
   return rows;
@@ -271,9 +266,12 @@ std::string Infer(const LinearObjective& objective,
 }  // namespace
 
 bool CanHaveErrors(const LinearObjective& objective, std::string* reason) {
-  if (objective.is_penalized()) {
-    *reason =
-        "a penalty or a bound biases the estimates; `lambda=0` gives them";
+  if (objective.l1 > 0.0) {
+    *reason = "the L1 penalty selects and biases the estimates";
+  } else if (objective.has_bounds()) {
+    *reason = "the usual tests and intervals do not hold under bounds";
+  } else if (objective.is_penalized()) {
+    *reason = "a penalty biases the estimates; `lambda=0` gives them";
   } else if (objective.num_parameters() > kMaxCoefficients) {
     *reason = Format(
         "%zu coefficients are too many for a covariance; the limit is %zu",
@@ -288,8 +286,8 @@ void TabulateCoefficients(const LinearObjective& objective,
                           const CoefficientOptions& options, int num_threads,
                           FitResult* result) {
   CoefficientTable& table = result->coefficients;
-  table.rows =
-      ListCoefficients(result->model, objective.model.intercept, nullptr);
+  table.rows = ListCoefficients(result->model, objective.model.intercept,
+                                nullptr, options.omit_zeros);
   std::string reason;
   if (CanHaveErrors(objective, &reason)) {
     reason = result->status == FitStatus::CONVERGED ||

@@ -1,6 +1,7 @@
 #include "problems/fit/internal/separation.h"
 
 #include <algorithm>
+#include <cmath>
 
 #include "problems/fit/internal/statistics.h"
 
@@ -17,9 +18,14 @@ bool IsStrictlyRight(const std::vector<double>& scores, double target) {
   return true;
 }
 
-bool IsFree(const LinearObjective& objective, size_t feature) {
-  const std::vector<double>& scales = objective.model.feature_scales;
-  return objective.lambda == 0.0 || (!scales.empty() && scales[feature] == 0.0);
+bool IsUnpenalized(const LinearObjective& objective, size_t feature) {
+  return !objective.is_penalized() || objective.ScaleOf(feature) == 0.0;
+}
+
+// Whether the feature's bounds let a weight go for ever in this direction.
+bool IsOpen(const LinearObjective& objective, size_t feature, double sign) {
+  return std::isinf(sign > 0.0 ? objective.UpperBound(feature)
+                               : objective.LowerBound(feature));
 }
 
 // +1 if the row's loss falls for ever as its k-th score grows, -1 if it does as
@@ -37,8 +43,13 @@ bool MayBeSeparable(const LinearObjective& objective) {
          Describe(objective.model.loss).has_probabilities();
 }
 
-bool SeparatesClasses(const LinearObjective& objective, const Model& model) {
-  // Offsets do not grow with the weights.
+bool SeparatesClasses(const LinearObjective& objective, Model model) {
+  // The proof scales the model up, which neither bounded weights nor offsets
+  // follow.
+  for (size_t i = 0; i < model.weights.size(); ++i) {
+    double& weight = model.weights[i];
+    if (!IsOpen(objective, i / model.num_outputs(), weight)) weight = 0.0;
+  }
   Dataset dataset = objective.dataset;
   dataset.offsets = {};
   std::vector<double> scores(model.num_outputs());
@@ -55,7 +66,7 @@ std::vector<int> UnboundedFeatures(const LinearObjective& objective) {
   const Link link = Describe(objective.model.loss).link;
   const std::vector<double>& scales = objective.model.feature_scales;
   if (link == Link::IDENTITY || link == Link::SIGN ||
-      (objective.lambda > 0.0 &&
+      (objective.is_penalized() &&
        std::find(scales.begin(), scales.end(), 0.0) == scales.end())) {
     return {};
   }
@@ -80,8 +91,10 @@ std::vector<int> UnboundedFeatures(const LinearObjective& objective) {
   std::vector<int> unbounded;
   for (size_t j = 0; j < n; ++j) {
     for (size_t w = j * outputs; w < (j + 1) * outputs; ++w) {
-      if (IsFree(objective, j) &&
-          (objections[2 * w] == 0.0) != (objections[2 * w + 1] == 0.0)) {
+      const bool may_fall = objections[2 * w] == 0.0;
+      const bool may_rise = objections[2 * w + 1] == 0.0;
+      if (IsUnpenalized(objective, j) && may_fall != may_rise &&
+          IsOpen(objective, j, may_rise ? 1.0 : -1.0)) {
         unbounded.push_back(static_cast<int>(j));
         break;
       }

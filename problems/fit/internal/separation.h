@@ -13,12 +13,12 @@
 
 namespace ceres_ext::problems::internal {
 
-// Whether the objective is a logistic or softmax loss with free weights.
+// Whether the objective is a logistic or softmax loss without a penalty.
 bool MayBeSeparable(const LinearObjective& objective);
 
 // Whether the model puts every row strictly in its own class, which proves that
 // such an objective has no minimum.
-bool SeparatesClasses(const LinearObjective& objective, const Model& model);
+bool SeparatesClasses(const LinearObjective& objective, Model model);
 
 // The free features with a weight that lowers the loss of some row, and raises
 // that of none, as it goes to plus or minus infinity: such as a level that has

@@ -56,6 +56,21 @@ bool CheckData(const LinearObjective& objective, std::string* error) {
       error);
 }
 
+double MeanLoss(const LinearObjective& objective, const std::vector<double>& x,
+                std::vector<double>* gradient) {
+  // The loss is summed over the ranks as a last entry of the gradient.
+  gradient->assign(x.size() + 1, 0.0);
+  std::string unused;
+  MakeLinearModel(objective.dataset, objective.model, &unused)
+      ->EvaluateTerms(x.data(), 0, objective.dataset.features.num_rows,
+                      &gradient->back(), gradient->data(), nullptr);
+  SumOverRanks(objective.communicator, gradient);
+  for (double& sum : *gradient) sum /= objective.total_weight;
+  const double loss = gradient->back();
+  gradient->pop_back();
+  return loss;
+}
+
 std::vector<double> FeatureScales(const Dataset& dataset,
                                   Communicator* communicator) {
   const FeatureMatrix& features = dataset.features;

@@ -25,6 +25,11 @@ bool AgreeOnError(Communicator* communicator, bool ok, std::string* error);
 // Whether MakeLinearModel accepts the data, so that other passes may read it.
 bool CheckData(const LinearObjective& objective, std::string* error);
 
+// The objective without its penalty, at the parameters x, and its gradient. The
+// data must have been checked.
+double MeanLoss(const LinearObjective& objective, const std::vector<double>& x,
+                std::vector<double>* gradient);
+
 // The weighted standard deviation of each feature. A constant feature gets its
 // magnitude, or 1 if that is zero, so that it stays penalised.
 std::vector<double> FeatureScales(const Dataset& dataset,

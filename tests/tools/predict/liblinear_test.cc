@@ -80,6 +80,28 @@ TEST_F(Liblinear, SameProbabilitiesFromTheSameObjective) {
   }
 }
 
+TEST_F(Liblinear, SameSparseModelsFromTheSameObjective) {
+  WriteData("logistic", 1);
+  for (const std::string loss : {"logistic", "squared_hinge"}) {
+    Succeed("liblinear-train -q -c 0.03 -e 1e-8 -s " +
+            std::string(loss == "logistic" ? "6" : "5") + " train theirs");
+    Succeed(
+        "ceres_ext_train --data=train --model=model --model_format=liblinear "
+        "--c=0.03 --l1_ratio=1 --nointercept --gradient_tolerance=1e-9 "
+        "--loss=" +
+        loss);
+    const std::vector<std::string> theirs = Split(Read("theirs"), '\n');
+    const std::vector<std::string> ours = Split(Read("model"), '\n');
+    ASSERT_EQ(ours.size(), theirs.size());
+    EXPECT_EQ(ours[0], theirs[0]);
+    for (size_t i = ours.size() - 4; i < ours.size(); ++i) {
+      const double weight = std::stod(theirs[i]);
+      EXPECT_NEAR(std::stod(ours[i]), weight, 1e-3 * std::abs(weight));
+    }
+    ExpectSamePredictions("model");
+  }
+}
+
 TEST_F(Liblinear, RefusesWhatTheFormatsCannotExchange) {
   const std::string train =
       "ceres_ext_train --data=train --model=model --model_format=liblinear";

@@ -20,6 +20,7 @@ TEST_F(Train, TutorialRunsAsWritten) {
   const Outcome outcome = Succeed("sh tutorial.sh");
   EXPECT_TRUE(Contains(outcome.out, "cross-validation"));
   EXPECT_TRUE(Contains(outcome.out, "auc"));
+  EXPECT_TRUE(Contains(outcome.out, "nonzero        4 of 15 weights"));
   EXPECT_EQ(Read("answers.txt"), "yes\nno\nyes\n");
   EXPECT_EQ(Split(Read("chances.csv"), '\n').at(0), "no,yes");
 }

@@ -113,6 +113,20 @@ TEST_P(TrainOnRanks, StatisticsAndFoldsAreGlobal) {
   }
 }
 
+TEST_P(TrainOnRanks, AnL1PathIsGlobal) {
+  Write("data", SortedByLabel("logistic", 600).Libsvm());
+  const std::string flags =
+      "--cv=3 --l1=auto --path_length=6 --path_ratio=0.01 --unpenalized=1 "
+      "--lower_bounds=2:0 --gradient_tolerance=1e-8";
+  RunAlone(flags);
+  const Json alone = Summary();
+  Succeed(Command(flags));
+  for (const char* key : {"/objective", "/l1", "/nonzeros", "/path/0/l1",
+                          "/path/3/objective", "/cross_validation/5/loss"}) {
+    EXPECT_NEAR(Summary().Number(key), alone.Number(key), 1e-6) << key;
+  }
+}
+
 TEST_P(TrainOnRanks, ResumesTheCheckpointOfOneProcess) {
   const Reference problem = Reference::Random("logistic", 500, 3);
   Write("data", problem.Libsvm());
