@@ -1,5 +1,6 @@
-"""Times ceres_ext_train beside LIBLINEAR and scikit-learn, each to a relative
-1e-6 of the optimum, and prints Markdown. docs/benchmarks.md has the rules."""
+"""Times ceres_ext_train beside LIBLINEAR, scikit-learn and glmnet, each to a
+relative 1e-6 of the optimum, and prints Markdown. docs/benchmarks.md has the
+rules."""
 
 import argparse
 import os
@@ -11,7 +12,8 @@ import sklearn
 import threadpoolctl
 
 from . import catalog, liblinear, solvers, suites, tolerance
-from .problem import LOSSES, Objective, Problem
+from .l1_objective import make_objective
+from .problem import LOSSES, Problem
 from .sources import Source
 from .work import BenchmarkError, MissingData, Work, log
 
@@ -29,8 +31,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--suites", type=_names, default=("main",),
         help=f"all, or some of {', '.join(catalog.SUITES)} (default: main)")
     add("--problems", type=_names, default=(),
-        help="in place of a suite's own; each may end in +intercept or the "
-        f"like of +c100: {', '.join(catalog.PROBLEMS)}")
+        help="in place of a suite's own; each may end in +intercept, +l1, "
+        f"+path or the like of +c100: {', '.join(catalog.PROBLEMS)}")
     add("--peers", type=_names, default=(),
         help=f"some of {', '.join(_all_peers())}")
     add("--data_dir", type=Path, default=os.getenv("CERES_EXT_DATA_DIR"),
@@ -61,6 +63,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--label_column", default="", help="a name in the CSV file's header")
     add("--loss", choices=LOSSES, default="logistic")
     add("--c", type=float, default=1.0, help="LIBLINEAR's C (default: 1)")
+    add("--penalty", choices=("ridge", "l1", "path"), default="ridge",
+        help="path is 100 L1 penalties, against glmnet (default: ridge)")
     add("--intercept", action="store_true", help="fit one; off by default")
     add("--positive", type=_names, default=(),
         help="these labels against the rest")
@@ -68,7 +72,8 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _all_peers() -> list[str]:
-    groups = (*solvers.PEERS.values(), *solvers.OTHER_PEERS.values())
+    groups = (*solvers.PEERS.values(), *solvers.OTHER_PEERS.values(),
+              *solvers.L1_PEERS.values())
     return sorted({peer for group in groups for peer in group})
 
 
@@ -96,7 +101,8 @@ def _chosen_problems(flags: argparse.Namespace) -> list[Problem]:
         source = Source(str(flags.data.absolute()), str(flags.labels or ""),
                         flags.label_column)
         problems.append(Problem(flags.data.name, source, flags.loss, flags.c,
-                                flags.intercept, flags.positive))
+                                flags.intercept, flags.positive,
+                                flags.penalty))
     return problems
 
 
@@ -143,8 +149,7 @@ def _run(flags: argparse.Namespace) -> None:
         for problem in problems:
             problem.source.path(work)
             if measure is suites.against_peers:
-                objective = Objective(problem, *problem.load(work))
-                tolerance.find_all(objective, work)
+                tolerance.find_all(make_objective(problem, work), work)
 
 
 def main() -> int:

@@ -84,6 +84,8 @@ SUITES = {
                "randhie-poisson", "a9a-hinge"),
     "amounts": ("randhie-tweedie", "letter-gamma", "amounts-gamma",
                 "amounts-tweedie"),
+    "l1": tuple(f"{name}+l1" for name in _MAIN),
+    "path": tuple(f"{name}+intercept+path" for name in _MAIN),
     "reading": ("a9a", "w8a", "tall", "sparse", "ones"),
     "threads": ("mushrooms", "a9a", "news20", "fashion", "tall"),
     "rows": (),
@@ -108,11 +110,16 @@ def find(name: str) -> Problem:
         if change == "intercept":
             problem = dataclasses.replace(
                 problem, title=f"{problem.title}, intercept", intercept=True)
+        elif change in ("l1", "path"):
+            title = "L1" if change == "l1" else "L1 path"
+            problem = dataclasses.replace(
+                problem, title=f"{problem.title}, {title}", penalty=change)
         elif change[:1] == "c" and number.isdecimal() and int(number) > 0:
             problem = dataclasses.replace(
                 problem, title=f"{problem.title}, C = {change[1:]}",
                 c=float(change[1:]))
         else:
             raise BenchmarkError(
-                f"in {name}, +{change} is neither +intercept nor like +c0.01")
+                f"in {name}, +{change} is not +intercept, +l1, +path or like "
+                "+c0.01")
     return problem

@@ -14,16 +14,19 @@ from .work import Array, BenchmarkError, Work
 # The losses with a log link, by the power of the mean that is their variance.
 POWERS = {"poisson": 1.0, "tweedie": 1.5, "gamma": 2.0}
 LOSSES = ("logistic", "softmax", "squared_hinge", *POWERS)
+L1_LOSSES = {"l1": ("logistic", "squared_hinge"), "path": ("logistic",)}
 
 # A solver has arrived once it is this close to the optimum, relatively.
 ACCURACY = 1e-6
 # The optimum itself is known a thousand times better.
 REFERENCE_ACCURACY = 1e-9
 
+PATH_LENGTH = 100
+
 
 @dataclasses.dataclass(frozen=True)
 class Problem:
-    """Mean loss + |w|^2 / (2 C N), with an unpenalised intercept if any."""
+    """Mean loss + penalty, with an unpenalised intercept if any."""
 
     title: str
     source: Source
@@ -31,10 +34,19 @@ class Problem:
     c: float = 1.0
     intercept: bool = False
     positive: tuple[str, ...] = ()
+    # "ridge" is |w|^2 / (2 C N), "l1" is |w|_1 / (C N), and "path" is each of
+    # the L1 penalties that glmnet would choose.
+    penalty: str = "ridge"
 
     def flags(self, work: Work) -> list[str]:
-        flags = [*self.source.flags(work), f"--loss={self.loss}",
-                 f"--c={self.c!r}"]
+        flags = [*self.source.flags(work), f"--loss={self.loss}"]
+        if self.penalty == "path":
+            values = self.l1_values(*self.load(work))
+            flags.append("--l1=" + ",".join(map(repr, values.tolist())))
+        else:
+            flags.append(f"--c={self.c!r}")
+        if self.penalty == "l1":
+            flags.append("--l1_ratio=1")
         if not self.intercept:
             flags.append("--nointercept")
         if self.positive:
@@ -43,10 +55,25 @@ class Problem:
 
     def key(self, work: Work) -> object:
         return (self.source.key(work), self.loss, self.c, self.intercept,
-                self.positive)
+                self.positive, self.penalty)
+
+    def largest_l1(self, features: Matrix, targets: Array) -> float:
+        """The least that keeps all weights of a logistic model at zero."""
+        centred = targets - targets.mean() * self.intercept
+        return float(np.abs(centred @ features).max() / (2 * len(targets)))
+
+    def l1_values(self, features: Matrix, targets: Array) -> Array:
+        rows, columns = features.shape
+        if self.penalty == "l1":
+            return np.array([1 / (self.c * rows)])
+        return self.largest_l1(features, targets) * np.geomspace(
+            1, 1e-2 if columns > rows else 1e-4, PATH_LENGTH)
 
     def load(self, work: Work) -> tuple[Matrix, Array]:
         """Two classes become y = -1 and 1, and softmax's 0, 1, 2 and so on."""
+        if self.loss not in L1_LOSSES.get(self.penalty, LOSSES):
+            raise BenchmarkError(f"{self.title}: the penalty {self.penalty} "
+                                 f"is not measured with --loss={self.loss}")
         features, targets = self.source.load(work)
         if self.loss in POWERS:
             return features, targets
@@ -73,17 +100,32 @@ class Objective:
         self.shape = (features.shape[1] + 1, outputs)
         self.penalty = 1 / (2 * problem.c * len(targets))
 
-    def value(self, weights: Array) -> float:
+    def error(self, weights: Array, least: Array) -> float:
+        """The worst relative distance from `least`, which is from `minima`."""
+        return float(np.max(self.values(weights) / least) - 1)
+
+    def values(self, weights: Array) -> Array:
+        """One for each penalty."""
+        self._check_shape(weights)
+        return np.array([self._value(weights)])
+
+    def minima(self, weights: Array) -> Array:
+        """One for each penalty, found from `weights`."""
+        return np.array([self._minimum(weights)])
+
+    def _check_shape(self, weights: Array) -> None:
         if weights.shape != self.shape:
             raise BenchmarkError(f"{self.problem.title}: got weights of shape "
                                  f"{weights.shape}, not {self.shape}")
+
+    def _value(self, weights: Array) -> float:
         terms, _, _ = self._terms(self._scores(weights))
         return float(terms.mean() + self.penalty * np.sum(weights[:-1] ** 2))
 
-    def minimum(self, weights: Array) -> float:
+    def _minimum(self, weights: Array) -> float:
         """Runs Newton's method on all rows, from `weights`."""
         for _ in range(100):
-            value = self.value(weights)
+            value = self._value(weights)
             _, slopes, curvatures = self._terms(self._scores(weights))
             gradient = self._pull_back(slopes, weights)
             # Strong convexity bounds the distance without solving for a step.
@@ -95,7 +137,7 @@ class Objective:
             if -slope <= 1e-3 * goal:
                 return value
             length = 1.0
-            while length > 1e-12 and not (self.value(weights + length * step)
+            while length > 1e-12 and not (self._value(weights + length * step)
                                           <= value + 1e-4 * length * slope):
                 length /= 2
             weights = weights + length * step

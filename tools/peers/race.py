@@ -7,8 +7,9 @@ import statistics
 import time
 
 from . import solvers, tolerance, trainer
+from .l1_objective import make_objective
 from .problem import ACCURACY, Objective, Problem
-from .work import Work, log
+from .work import Array, Work, log
 from .worker import Worker
 
 # Idle threads spin for a moment, which would slow whoever runs next.
@@ -56,7 +57,7 @@ class _Entrant:
     seconds: list[float] = dataclasses.field(default_factory=list)
     peak_bytes: float = 0.0
 
-    def run(self, objective: Objective, least: float, cap: float) -> None:
+    def run(self, objective: Objective, least: Array, cap: float) -> None:
         # Threads change the rounding, and with it the last iteration.
         for _ in range(1 + _MAX_EXTRA_NOTCHES):
             run = self.worker.fit(
@@ -66,7 +67,7 @@ class _Entrant:
                 self.seconds.append(cap)
                 self.peak_bytes = math.nan
                 return
-            error = objective.value(run.weights) / least - 1
+            error = objective.error(run.weights, least)
             time.sleep(_PAUSE_SECONDS if self.threads > 1 else 0)
             if error <= ACCURACY or self.is_bound:
                 self.seconds.append(run.seconds)
@@ -114,7 +115,7 @@ def _best_of_each(findings: dict[solvers.Variant, tolerance.Finding],
 
 
 def race(problem: Problem, work: Work) -> Result:
-    objective = Objective(problem, *problem.load(work))
+    objective = make_objective(problem, work)
     least = tolerance.optimum(objective, work)
     findings = tolerance.find_all(objective, work)
     key = ("times", problem.key(work), findings, work.threads, work.all_peers)
@@ -123,6 +124,7 @@ def race(problem: Problem, work: Work) -> Result:
                 for f in findings.values())
 
     log(f"{problem.title}: timing")
+    flags = problem.flags(work)
     ours = []
     with contextlib.ExitStack() as stack:
         entrants = [] if saved else _enter(findings, problem, work, stack)
@@ -130,7 +132,7 @@ def race(problem: Problem, work: Work) -> Result:
         for _ in range(work.repeats + 2 * short):
             # As a user would start it: on cores that have gone idle.
             time.sleep(_PAUSE_SECONDS)
-            ours.append(trainer.train(work, problem.flags(work)))
+            ours.append(trainer.train(work, flags))
             for entrant in running:
                 entrant.run(objective, least, work.time_cap)
             best = min((min(e.seconds) for e in running), default=0.0)
@@ -148,4 +150,4 @@ def race(problem: Problem, work: Work) -> Result:
         problem, objective.features.shape,
         Timing(statistics.median(t.solve_seconds for t in ours),
                max(t.command.peak_bytes for t in ours)),
-        max(objective.value(t.weights) for t in ours) / least - 1, peers)
+        max(objective.error(t.weights, least) for t in ours), peers)

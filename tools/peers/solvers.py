@@ -7,10 +7,11 @@ from typing import Callable
 
 import numpy as np
 import scipy.sparse
+import sklearn
 from sklearn.linear_model import (GammaRegressor, LogisticRegression,
                                   PoissonRegressor, TweedieRegressor)
 
-from . import liblinear
+from . import glmnet, liblinear
 from .problem import POWERS, Objective, Problem
 from .sources import Matrix, density
 from .work import Array
@@ -23,6 +24,11 @@ PEERS = {
     "softmax": ("lbfgs", "newton-cg", "sag"),
     **{loss: ("newton-cholesky", "lbfgs") for loss in POWERS},
 }
+L1_PEERS = {
+    ("l1", "logistic"): ("liblinear-l1", "glmnet"),
+    ("l1", "squared_hinge"): ("liblinear-l1",),
+    ("path", "logistic"): ("glmnet",),
+}
 # Those that minimize the same objective, but run only when asked for.
 OTHER_PEERS = {"logistic": ("newton-cg", "sag", "saga"), "softmax": ("saga",)}
 
@@ -31,6 +37,8 @@ LIBLINEAR_SOLVERS = {
     ("liblinear-dual", "logistic"): 7,
     ("liblinear-newton", "squared_hinge"): 2,
     ("liblinear-dual", "squared_hinge"): 1,
+    ("liblinear-l1", "logistic"): 6,
+    ("liblinear-l1", "squared_hinge"): 5,
 }
 
 _REGRESSORS = {
@@ -53,6 +61,8 @@ class Variant:
     # LIBLINEAR penalises its intercept. A large constant feature makes that
     # negligible, at a price in conditioning.
     bias: float = 0.0
+    # glmnet can be faster if it comes to a penalty by way of larger ones.
+    approach: int = 0
 
     @property
     def is_liblinear(self) -> bool:
@@ -60,17 +70,29 @@ class Variant:
 
     @property
     def uses_threads(self) -> bool:
-        return not self.is_liblinear and not self.peer.startswith("sag")
+        return not self.peer.startswith(("liblinear", "sag", "glmnet"))
+
+    def version(self) -> str:
+        """Loads the peer's code."""
+        if self.peer == "glmnet":
+            return glmnet.version()
+        return (liblinear.version() if self.is_liblinear
+                else str(sklearn.__version__))
 
     def __str__(self) -> str:
         if self.is_liblinear:
             return self.peer + (f" -B {self.bias:g}" if self.bias else "")
-        return f"{self.peer} ({'dense' if self.dense else 'sparse'})"
+        steps = f", in {self.approach + 1} steps" * (self.approach > 0)
+        return f"{self.peer} ({'dense' if self.dense else 'sparse'}{steps})"
 
 
-def peers_for(loss: str, wanted: tuple[str, ...]) -> tuple[str, ...]:
-    able = PEERS[loss] + OTHER_PEERS.get(loss, ())
-    return tuple(p for p in able if p in wanted) if wanted else PEERS[loss]
+def peers_for(problem: Problem, wanted: tuple[str, ...]) -> tuple[str, ...]:
+    if problem.penalty == "ridge":
+        usual = PEERS[problem.loss]
+        able = usual + OTHER_PEERS.get(problem.loss, ())
+    else:
+        usual = able = L1_PEERS[problem.penalty, problem.loss]
+    return tuple(p for p in able if p in wanted) if wanted else usual
 
 
 def variants(peer: str, objective: Objective) -> list[Variant]:
@@ -85,7 +107,28 @@ def variants(peer: str, objective: Objective) -> list[Variant]:
     # Beyond these densities, one layout is far behind the other.
     dense = filled > 0.02 and rows * features <= _MAX_DENSE_ENTRIES
     sparse = filled < 0.4 or not dense
-    return [Variant(peer, dense=True)] * dense + [Variant(peer)] * sparse
+    approaches = (0, 9) if (
+        peer == "glmnet" and objective.problem.penalty == "l1") else (0,)
+    return [Variant(peer, layout, approach=approach)
+            for layout in [True] * dense + [False] * sparse
+            for approach in approaches]
+
+
+def _prepare_glmnet(variant: Variant, problem: Problem, features: Matrix,
+                    targets: Array) -> Fit:
+    trainer = glmnet.Trainer(features, targets)
+    wanted = problem.l1_values(features, targets)
+    first = 2 * wanted[0] + problem.largest_l1(features, targets)
+    larger = np.geomspace(first, wanted[0], variant.approach, endpoint=False)
+
+    def fit(tolerance: float) -> tuple[float, Array]:
+        # Its threshold is on the change of the objective, and so much smaller
+        # than the others' tolerances.
+        seconds, weights = trainer.fit(np.concatenate([larger, wanted]),
+                                       problem.intercept, 1e-6 * tolerance)
+        return seconds, weights[:, len(larger):]
+
+    return fit
 
 
 def prepare(variant: Variant, problem: Problem, features: Matrix,
@@ -100,6 +143,8 @@ def prepare(variant: Variant, problem: Problem, features: Matrix,
         features = scipy.sparse.csr_matrix(features)
     elif scipy.sparse.issparse(features):
         features = features.toarray()
+    if variant.peer == "glmnet":
+        return _prepare_glmnet(variant, problem, features, targets)
 
     def fit(tolerance: float) -> tuple[float, Array]:
         common = dict(solver=variant.peer, tol=tolerance, max_iter=100_000,

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Callable, Sequence
 
 from . import catalog, tolerance
+from .l1_objective import make_objective
 from .markdown import megabytes, number, table, text
-from .problem import ACCURACY, Objective, Problem
+from .problem import ACCURACY, Problem
 from .race import Result, Timing, race
 from .trainer import Command, Training, run_command, train
 from .work import BenchmarkError, Work, log
@@ -163,8 +164,8 @@ def ablation(problems: Sequence[Problem], work: Work) -> str:
     rows = []
     for problem in problems:
         log(f"{problem.title}: ablation")
-        objective = Objective(problem, *problem.load(work))
-        goal = (1 + ACCURACY) * tolerance.optimum(objective, work)
+        objective = make_objective(problem, work)
+        least = tolerance.optimum(objective, work)
         flags = problem.flags(work)
         settings = _interleave(
             work, [flags, *([*flags, off] for off in _ABLATIONS.values())])
@@ -172,7 +173,8 @@ def ablation(problems: Sequence[Problem], work: Work) -> str:
         cells = [number(base), *(f"{_solve_seconds(runs) / base:.2f}"
                                  for runs in settings[1:])]
         rows.append([text(problem.title), *(
-            cell if objective.value(runs[0].weights) <= goal else "inaccurate"
+            cell if objective.error(runs[0].weights, least) <= ACCURACY
+            else "inaccurate"
             for cell, runs in zip(cells, settings))])
     return table(["Problem", "Seconds", *_ABLATIONS], rows)
 
@@ -182,6 +184,8 @@ MEASURE: dict[str, Callable[[Sequence[Problem], Work], str]] = {
     "variations": against_peers,
     "models": against_peers,
     "amounts": against_peers,
+    "l1": against_peers,
+    "path": against_peers,
     "reading": reading,
     "threads": threads,
     "rows": growing_rows,

@@ -9,11 +9,11 @@ import math
 from typing import Callable
 
 import numpy as np
-import sklearn
 
-from . import liblinear, solvers, trainer
+from . import solvers, trainer
+from .l1_objective import L1Objective
 from .problem import ACCURACY, REFERENCE_ACCURACY, Objective
-from .work import Work, log
+from .work import Array, Work, log
 from .worker import Worker
 
 # Tolerances are tried on a grid, whose notch k stands for 10^(-k / 4).
@@ -77,30 +77,30 @@ def search(attempt: Attempt, give_up: float, cut_off: float) -> Finding:
     return found or Finding(False, loose, cut_off)
 
 
-def optimum(objective: Objective, work: Work) -> float:
-    """The least objective, by Newton's method in NumPy."""
+def optimum(objective: Objective, work: Work) -> Array:
+    """The least objective for each penalty, by Newton's method in NumPy."""
     problem = objective.problem
     key = ("optimum", problem.key(work))
     if work.recall(key) is None:
         log(f"{problem.title}: finding the optimum")
         start = np.zeros(objective.shape)
-        if problem.loss == "softmax":
+        if problem.loss == "softmax" or problem.penalty != "ridge":
             # From zero, NumPy could take an hour. The start affects only the
             # time that it takes to certify the optimum.
             gradient = math.sqrt(0.1 * REFERENCE_ACCURACY * objective.penalty)
+            if isinstance(objective, L1Objective):
+                gradient = 1e-8 * objective.l1[-1]
             start = trainer.train(work, [
                 *problem.flags(work), f"--gradient_tolerance={gradient}"
             ]).weights
-        work.remember(key, objective.minimum(start))
-    return float(work.recall(key))
+        work.remember(key, objective.minima(start).tolist())
+    return np.array(work.recall(key))
 
 
 def _find(variant: solvers.Variant, objective: Objective, give_up: float,
           work: Work) -> Finding:
     problem = objective.problem
-    version = (liblinear.version() if variant.is_liblinear
-               else sklearn.__version__)
-    key = ("tolerance", problem.key(work), variant, version)
+    key = ("tolerance", problem.key(work), variant, variant.version())
     if record := work.recall(key):
         known = Finding(**record)
         if known.accurate or known.never or known.seconds >= give_up:
@@ -116,7 +116,7 @@ def _find(variant: solvers.Variant, objective: Objective, give_up: float,
                 run = worker.fit(tolerance_at(notch), processor_limit=cut_off)
                 seconds, error = (cut_off, None) if run is None else (
                     run.processor_seconds,
-                    objective.value(run.weights) / least - 1)
+                    objective.error(run.weights, least))
                 work.remember((key, notch), (seconds, error))
             return None if error is None else (seconds, error)
 
@@ -137,7 +137,7 @@ def find_all(objective: Objective,
              work: Work) -> dict[solvers.Variant, Finding]:
     findings = {}
     best = math.inf
-    for peer in solvers.peers_for(objective.problem.loss, work.peers):
+    for peer in solvers.peers_for(objective.problem, work.peers):
         for variant in solvers.variants(peer, objective):
             # Threads could at best divide the processor time among them.
             threads = work.threads if variant.uses_threads else 1

@@ -36,12 +36,13 @@ def _status_bytes(field: str) -> float:
 
 def _serve(connection: Connection, variant: solvers.Variant, problem: Problem,
            work: Work) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
     # The objective is checked by the caller, so "did not converge" is noise.
     warnings.simplefilter("ignore")
     # We check our input while reading, which is not timed either.
     sklearn.set_config(assume_finite=True)
+    variant.version()
     pools = threadpoolctl.ThreadpoolController()
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
     interpreter_bytes = _status_bytes("RssAnon")
     fit = solvers.prepare(variant, problem, *problem.load(work))
     # Forget the memory that converting the data took.

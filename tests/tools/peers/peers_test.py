@@ -10,8 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from peers import catalog, markdown, solvers, synthetic, tolerance, trainer
-from peers.problem import Objective, Problem
+from peers import (catalog, glmnet, markdown, solvers, synthetic, tolerance,
+                   trainer)
+from peers.l1_objective import make_objective
+from peers.problem import Problem
 from peers.sources import Source
 from peers.work import BenchmarkError, Work
 from peers.worker import Worker
@@ -70,22 +72,41 @@ class BenchmarkTest(unittest.TestCase):
                         self.table_problem(loss, classes),
                         intercept=intercept))
 
-    def check_agreement(self, problem: Problem) -> None:
+    def test_l1_optima_agree_with_liblinear(self) -> None:
+        for loss in ("logistic", "squared_hinge"):
+            with self.subTest(loss=loss):
+                self.check_agreement(dataclasses.replace(
+                    self.table_problem(loss, 2), penalty="l1"),
+                    ("liblinear-l1",))
+
+    def test_l1_optima_agree_with_glmnet(self) -> None:
+        try:
+            glmnet.load()
+        except BenchmarkError as error:
+            self.skipTest(str(error))
+        for penalty in ("l1", "path"):
+            for intercept in (False, True):
+                with self.subTest(penalty=penalty, intercept=intercept):
+                    self.check_agreement(dataclasses.replace(
+                        self.table_problem("logistic", 2), penalty=penalty,
+                        intercept=intercept), ("glmnet",))
+
+    def check_agreement(self, problem: Problem,
+                        peers: tuple[str, ...] = ()) -> None:
         data = problem.load(self.work)
-        objective = Objective(problem, *data)
-        least = objective.minimum(np.zeros(objective.shape))
+        objective = make_objective(problem, self.work)
+        least = objective.minima(np.zeros(objective.shape))
         ours = trainer.train(self.work, problem.flags(self.work))
-        self.assertAlmostEqual(objective.value(ours.weights),
+        self.assertAlmostEqual(objective.values(ours.weights)[-1],
                                ours.summary["objective"], delta=1e-12)
-        self.assertAlmostEqual(ours.summary["objective"] / least, 1,
+        self.assertAlmostEqual(objective.error(ours.weights, least), 0,
                                delta=1e-6)
-        for peer in solvers.PEERS[problem.loss]:
-            values = [
-                objective.value(
-                    solvers.prepare(variant, problem, *data)(1e-8)[1])
+        for peer in solvers.peers_for(problem, peers):
+            errors = [
+                objective.error(
+                    solvers.prepare(variant, problem, *data)(1e-8)[1], least)
                 for variant in solvers.variants(peer, objective)]
-            self.assertAlmostEqual(min(values) / least, 1, delta=1e-6,
-                                   msg=peer)
+            self.assertAlmostEqual(min(errors), 0, delta=1e-6, msg=peer)
 
     def test_a_worker_is_cut_off_and_starts_again(self) -> None:
         problem = Problem("", Source("slow", recipe=synthetic.Recipe(
