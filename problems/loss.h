@@ -26,6 +26,8 @@ enum class Loss {
   // (y - z)^2 / 2 up to |y - z| = delta, and then linear. The parameter is
   // delta.
   HUBER,
+  // Not a loss: the number of those above.
+  COUNT,
 };
 
 // How a score z becomes a prediction.

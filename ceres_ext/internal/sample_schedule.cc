@@ -36,7 +36,8 @@ constexpr double kMaxSampledWork = 0.25;
 constexpr double kInformativeMargin = 3;
 constexpr double kPoorAgreement = 0.5;
 constexpr double kNoiseMargin = 4;
-// Few new starts are to be needed.
+// A restart multiplies the sample by this. Two take it from kMinGuardedShare to
+// all terms, which bounds the work that is thrown away.
 constexpr double kRestartGrowth = 12;
 
 }  // namespace

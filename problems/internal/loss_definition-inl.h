@@ -12,7 +12,6 @@
 #include <algorithm>
 #include <cfloat>
 #include <cmath>
-#include <type_traits>
 
 #include "problems/internal/elementary-inl.h"
 #include "problems/internal/scalar_loss.h"
@@ -43,8 +42,9 @@ constexpr Domain kPositive = {DBL_MIN, DBL_MAX, "finite and above 0"};
 // For a loss that needs labels.
 constexpr Domain kOnlyClasses = {kInfinity, -kInfinity, "a class"};
 
-// Each file of losses/ specializes this. No member has a default, so one that
-// is left out is a compile error. LossDescription explains the first group:
+// Each file of losses/ specializes this. Nothing has a default, so a loss or a
+// member that is left out is a compile error. LossDescription explains the
+// first group:
 //
 //   kName, kParameter, kLink, kTargets, kMetric, kDispersion
 //
@@ -61,7 +61,7 @@ constexpr Domain kOnlyClasses = {kInfinity, -kInfinity, "a class"};
 // the exponentials in a loop of their own shortens the chains of dependent
 // instructions, so that more of them overlap.
 template <Loss kLoss>
-struct LossDefinition : std::false_type {};
+struct LossDefinition;
 
 }  // namespace ceres_ext::problems::internal::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();

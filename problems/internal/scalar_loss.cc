@@ -53,8 +53,8 @@ double EvaluateLoss(int size, const double* scores, const double* targets,
 template <int kIndex>
 void AppendLosses(LossTable* table) {
   constexpr auto kLoss = static_cast<Loss>(kIndex);
-  using D = LossDefinition<kLoss>;
-  if constexpr (!std::is_base_of_v<std::false_type, D>) {
+  if constexpr (kLoss != Loss::COUNT) {
+    using D = LossDefinition<kLoss>;
     table->descriptions.push_back({kLoss, D::kName, D::kParameter, D::kLink,
                                    D::kTargets, D::kMetric, D::kDispersion});
     ScalarLoss& kernel = table->kernels.emplace_back();
