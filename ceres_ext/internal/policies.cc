@@ -55,16 +55,21 @@ double ForcingTerm(const Settings& settings, const IterationState& state,
   if (const auto& rule = settings.options.forcing_term.custom_rule) {
     return Confine(rule(state), 0.0, kMaxCustomEta);
   }
-  if (state.iteration == 0 ||
-      settings.forcing_rule == ForcingTermRule::CONSTANT) {
-    return settings.initial_eta;
+  if (state.iteration == 0) return settings.initial_eta;
+  const auto confine = [&](double eta) {
+    return Confine(eta, settings.min_eta, settings.max_eta);
+  };
+  switch (settings.forcing_rule) {
+    case ForcingTermRule::MODEL_AGREEMENT:
+      return confine(
+          std::abs(state.predicted_decrease - state.actual_decrease) /
+          state.previous_gradient_norm);
+    case ForcingTermRule::SCALE_FREE:
+      return confine(std::abs(1.0 - last.agreement));
+    case ForcingTermRule::CONSTANT:
+      break;
   }
-  const double error =
-      settings.forcing_rule == ForcingTermRule::SCALE_FREE
-          ? std::abs(1.0 - last.agreement)
-          : std::abs(state.predicted_decrease - state.actual_decrease) /
-                state.previous_gradient_norm;
-  return Confine(error, settings.min_eta, settings.max_eta);
+  return settings.initial_eta;
 }
 
 std::optional<double> HessianFraction(const Settings& settings,
