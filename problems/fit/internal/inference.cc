@@ -25,6 +25,12 @@ constexpr double kFinalDecrement = 1e-12;
 // gains only a factor e.
 constexpr int kMaxNewtonPasses = 60;
 
+// Whether some target is predicted exactly only by an infinite score.
+bool AdmitsSeparation(const LossDescription& loss) {
+  return loss.has_probabilities() ||
+         (loss.link == Link::LOG && loss.targets.Contains(0.0));
+}
+
 // The Cholesky factor, unless a pivot is lost in rounding.
 std::optional<Matrix> FactorInformation(const Matrix& matrix) {
   Matrix factor = Matrix::Zero(matrix.rows(), matrix.rows());
@@ -162,10 +168,7 @@ std::optional<Matrix> Covariance(const LinearObjective& objective,
                      &optimum.step);
   // Under separation, a Newton step moves some score by about 1 however far the
   // solve has gone. Shorter steps prove that the optimum is finite.
-  if (sums.far_moves > 0.0 && loss.link != Link::IDENTITY &&
-      loss.link != Link::SIGN) {
-    return std::nullopt;
-  }
+  if (sums.far_moves > 0.0 && AdmitsSeparation(loss)) return std::nullopt;
   const std::optional<Matrix> factor =
       estimated ? FactorInformation(sums.matrix) : optimum.factor;
   if (!factor) return std::nullopt;
@@ -228,14 +231,14 @@ std::string Infer(const LinearObjective& objective,
                   FitResult* result) {
   CoefficientTable& table = result->coefficients;
   const bool intercept = objective.model.intercept;
-  const Link link = Describe(objective.model.loss).link;
+  const LossDescription& loss = Describe(objective.model.loss);
   const DesignBasis basis(objective, num_threads);
   const Matrix start = basis.FromWeights(WeightsOf(objective, result->model));
   std::optional<Optimum> optimum;
   std::optional<Matrix> covariance;
   const bool too_few_rows =
       objective.total_weight <= static_cast<double>(start.size()) &&
-      Describe(objective.model.loss).dispersion != Dispersion::FIXED;
+      loss.dispersion != Dispersion::FIXED;
   const bool separated = result->status == FitStatus::SEPARABLE ||
                          !result->unbounded_features.empty();
   if (!separated && !too_few_rows && basis.size() > 0)
@@ -253,8 +256,7 @@ std::string Infer(const LinearObjective& objective,
   if (too_few_rows && !separated) {
     return "the rows' total weight does not exceed the number of coefficients";
   }
-  if (link == Link::IDENTITY || link == Link::SIGN ||
-      objective.model.loss == Loss::GAMMA) {
+  if (!AdmitsSeparation(loss)) {
     return "the loss has no curvature in some direction at the optimum";
   }
   table.rows = ListCoefficients(result->model, intercept, &basis);
