@@ -154,8 +154,34 @@ bool FactorBlock(int size, double* block, size_t stride) {
   return true;
 }
 
+// One step of SolveBelowBlock, on kVectors vectors of the panel's columns from
+// the i-th on: row k loses l[m] times each row m before it, over l[k].
+template <int kVectors, typename D>
+HWY_INLINE void EliminateRow(D d, const double* l, int k, int i,
+                             Panel<double>* panel) {
+  constexpr int kLanes = hn::MaxLanes(D());
+  double* out = panel->row(k) + i;
+  hn::Vec<D> sums[kVectors];
+  CERES_EXT_UNROLL
+  for (int v = 0; v < kVectors; ++v) sums[v] = hn::LoadU(d, out + v * kLanes);
+  const double* in = panel->row(0) + i;
+  for (int m = 0; m < k; ++m, in += panel->stride()) {
+    const auto factor = hn::Set(d, l[m]);
+    CERES_EXT_UNROLL
+    for (int v = 0; v < kVectors; ++v) {
+      sums[v] = hn::NegMulAdd(factor, hn::LoadU(d, in + v * kLanes), sums[v]);
+    }
+  }
+  const auto scale = hn::Set(d, 1.0 / l[k]);
+  CERES_EXT_UNROLL
+  for (int v = 0; v < kVectors; ++v) {
+    hn::StoreU(hn::Mul(sums[v], scale), d, out + v * kLanes);
+  }
+}
+
 // Solves X L' = B in place for the rows [begin, end) of B, which lies under the
-// factored block L, and leaves X' in the panel's columns [begin, end).
+// factored block L, and leaves X' in the panel's columns [begin, end). Both are
+// multiples of 8, or the end.
 void SolveBelowBlock(double* block, size_t stride, int begin, int end,
                      Panel<double>* panel) {
   const Tag<double> d;
@@ -167,50 +193,98 @@ void SolveBelowBlock(double* block, size_t stride, int begin, int end,
   }
   for (int k = 0; k < size; ++k) {
     const double* l = block + k * stride;
-    double* out = panel->row(k);
-    const double inverse = 1.0 / l[k];
+    // The last vector may run on into the padding of the panel's rows.
     int i = begin;
-    for (; i + 4 * lanes <= end; i += 4 * lanes) {
-      auto s0 = hn::LoadU(d, out + i);
-      auto s1 = hn::LoadU(d, out + i + lanes);
-      auto s2 = hn::LoadU(d, out + i + 2 * lanes);
-      auto s3 = hn::LoadU(d, out + i + 3 * lanes);
-      const double* in = panel->row(0) + i;
-      for (int m = 0; m < k; ++m, in += panel->stride()) {
-        const auto factor = hn::Set(d, l[m]);
-        s0 = hn::NegMulAdd(factor, hn::LoadU(d, in), s0);
-        s1 = hn::NegMulAdd(factor, hn::LoadU(d, in + lanes), s1);
-        s2 = hn::NegMulAdd(factor, hn::LoadU(d, in + 2 * lanes), s2);
-        s3 = hn::NegMulAdd(factor, hn::LoadU(d, in + 3 * lanes), s3);
-      }
-      const auto scale = hn::Set(d, inverse);
-      hn::StoreU(hn::Mul(s0, scale), d, out + i);
-      hn::StoreU(hn::Mul(s1, scale), d, out + i + lanes);
-      hn::StoreU(hn::Mul(s2, scale), d, out + i + 2 * lanes);
-      hn::StoreU(hn::Mul(s3, scale), d, out + i + 3 * lanes);
+    for (; i + 5 * lanes < end; i += 6 * lanes)
+      EliminateRow<6>(d, l, k, i, panel);
+    if (i + 2 * lanes < end) {
+      EliminateRow<3>(d, l, k, i, panel);
+      i += 3 * lanes;
     }
-    if (i == end) continue;
-    for (int m = 0; m < k; ++m) {
-      const double* HWY_RESTRICT in = panel->row(m);
-      for (int c = i; c < end; ++c) out[c] -= l[m] * in[c];
+    if (i + lanes < end) {
+      EliminateRow<2>(d, l, k, i, panel);
+    } else if (i < end) {
+      EliminateRow<1>(d, l, k, i, panel);
     }
-    for (int c = i; c < end; ++c) out[c] *= inverse;
   }
   for (int i = begin; i < end; ++i) {
     for (int k = 0; k < size; ++k) below[i * stride + k] = panel->row(k)[i];
   }
 }
 
+// Substitution takes this many rows at a time. They share their loads of x, and
+// wait for each other's results only in a small triangle.
+constexpr int kSolveRows = 8;
+
+// Forward substitution for the rows from `first` on, a multiple of kSolveRows.
+HWY_INLINE void SolveRowsForward(const double* factor, size_t stride, int first,
+                                 double* HWY_RESTRICT x) {
+  const Tag<double> d;
+  const double* rows = factor + first * stride;
+  hn::Vec<Tag<double>> sums[kSolveRows];
+  CERES_EXT_UNROLL
+  for (auto& sum : sums) sum = hn::Zero(d);
+  for (int j = 0; j < first; j += hn::MaxLanes(d)) {
+    const auto known = hn::LoadU(d, x + j);
+    CERES_EXT_UNROLL
+    for (int r = 0; r < kSolveRows; ++r) {
+      sums[r] = hn::MulAdd(hn::LoadU(d, rows + r * stride + j), known, sums[r]);
+    }
+  }
+  CERES_EXT_UNROLL
+  for (int r = 0; r < kSolveRows; ++r) {
+    const double* triangle = rows + r * stride + first;
+    double rest = x[first + r] - hn::GetLane(hn::SumOfLanes(d, sums[r]));
+    CERES_EXT_UNROLL
+    for (int c = 0; c < r; ++c) rest -= triangle[c] * x[first + c];
+    x[first + r] = rest * (1.0 / triangle[r]);
+  }
+}
+
+// Back substitution with the transpose, for the same rows.
+HWY_INLINE void SolveRowsBackward(const double* factor, size_t stride,
+                                  int first, double* HWY_RESTRICT x) {
+  const Tag<double> d;
+  const double* rows = factor + first * stride;
+  hn::Vec<Tag<double>> solved[kSolveRows];
+  CERES_EXT_UNROLL
+  for (int r = kSolveRows - 1; r >= 0; --r) {
+    double rest = x[first + r];
+    CERES_EXT_UNROLL
+    for (int c = kSolveRows - 1; c > r; --c) {
+      rest -= rows[c * stride + first + r] * x[first + c];
+    }
+    x[first + r] = rest * (1.0 / rows[r * stride + first + r]);
+    solved[r] = hn::Set(d, x[first + r]);
+  }
+  for (int j = 0; j < first; j += hn::MaxLanes(d)) {
+    auto rest = hn::LoadU(d, x + j);
+    CERES_EXT_UNROLL
+    for (int r = kSolveRows - 1; r >= 0; --r) {
+      rest =
+          hn::NegMulAdd(hn::LoadU(d, rows + r * stride + j), solved[r], rest);
+    }
+    hn::StoreU(rest, d, x + j);
+  }
+}
+
 void SolveWithFactor(int size, const double* factor, double* HWY_RESTRICT x) {
   const size_t stride = size;
-  for (int i = 0; i < size; ++i) {
+  const int whole = size - size % kSolveRows;
+  for (int i = 0; i < whole; i += kSolveRows) {
+    SolveRowsForward(factor, stride, i, x);
+  }
+  for (int i = whole; i < size; ++i) {
     const double* row = factor + i * stride;
     x[i] = (x[i] - Dot(row, x, i)) / row[i];
   }
-  for (int i = size - 1; i >= 0; --i) {
+  for (int i = size - 1; i >= whole; --i) {
     const double* HWY_RESTRICT row = factor + i * stride;
     const double solved = x[i] /= row[i];
     for (int j = 0; j < i; ++j) x[j] -= solved * row[j];
+  }
+  for (int i = whole - kSolveRows; i >= 0; i -= kSolveRows) {
+    SolveRowsBackward(factor, stride, i, x);
   }
 }
 
