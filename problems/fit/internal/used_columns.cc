@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <numeric>
 #include <type_traits>
 #include <utility>
 #include <variant>
@@ -89,14 +90,16 @@ std::optional<UsedColumns> UsedColumns::Find(const FeatureMatrix& matrix,
   UsedColumns used;
   used.num_all_columns_ = matrix.num_columns;
   std::vector<uint32_t> numbers = MarkColumns(matrix, communicator);
-  for (int j = 0; j < matrix.num_columns; ++j) {
-    if (numbers[j] == 0) continue;
-    numbers[j] = used.columns_.size();
-    used.columns_.push_back(j);
-  }
-  const int count = static_cast<int>(used.columns_.size());
+  const auto count = static_cast<int>(
+      std::accumulate(numbers.begin(), numbers.end(), uint32_t{0}));
   if (count == 0 || count > kMaxUsedShare * matrix.num_columns) {
     return std::nullopt;
+  }
+  // A branch on the marks would be mispredicted for most used columns.
+  used.columns_.resize(count);
+  for (int j = 0, next = 0; next < count; ++j) {
+    used.columns_[next] = j;
+    next += static_cast<int>(std::exchange(numbers[j], next));
   }
   used.matrix_ = matrix;
   used.matrix_.num_columns = count;
@@ -129,8 +132,7 @@ std::vector<double> UsedColumns::Widen(const std::vector<double>& used,
                           (num_all_columns_ - columns_.size()) * width);
   const double* row = used.data();
   for (const size_t j : columns_) {
-    std::copy_n(row, width, &all[j * width]);
-    row += width;
+    for (int k = 0; k < width; ++k) all[j * width + k] = *row++;
   }
   std::copy(row, used.data() + used.size(),
             all.begin() + num_all_columns_ * width);
