@@ -27,12 +27,16 @@ constexpr double kScoreRounding = 1e-15;
 // The least reach of the intercept, as a share of a row's.
 constexpr double kInterceptReach = 0.05;
 
-// The derivatives of a row's weighted loss at some score.
-struct Tangent {
-  double score = 0.0;
-  double slope = 0.0;
-  double curvature = 0.0;
-};
+// A sweep that leaves more than this share of the gap is followed by more
+// visits to the rows that lag, until their gap is the second share of it. See
+// Dual.SolvesAHingeOnRowsThatNearlyRepeat.
+constexpr double kFastRate = 0.1;
+constexpr double kRevisitGain = 0.01;
+// In passes over all rows: what those visits may cost in all, and one round.
+constexpr double kMaxRevisitPasses = 4;
+constexpr double kMaxLaggardShare = 0.5;
+// Moving a tangent takes as long as this many entries do.
+constexpr double kEntriesPerVisit = 50;
 
 struct DualTerm {
   int64_t row;
@@ -40,6 +44,10 @@ struct DualTerm {
   double weight;
   // How far the row's score falls when its slope rises by one.
   double reach;
+  // And how far the weights move.
+  double stride;
+  // About how far the loss was above the tangent at the last visit.
+  double gap;
   // At first the line at zero, below which no loss lies.
   Tangent tangent;
 };
@@ -118,25 +126,41 @@ class ScalarDual final : public DualAscent {
     for (int64_t next = 0; next < num_rows;) {
       next = targets.Read(next, num_rows, kMaxBlockRows, &block);
       for (int i = 0; i < block.size; ++i) {
-        terms_.push_back(
-            {block.rows[i], block.targets[i], block.weights[i], 0.0, {}});
+        terms_.push_back({block.rows[i],
+                          block.targets[i],
+                          block.weights[i],
+                          0.0,
+                          0.0,
+                          0.0,
+                          {}});
       }
     }
   }
 
   Progress Sweep() override {
-    for (size_t left = terms_.size(); left > 1; --left) {
-      std::swap(terms_[left - 1], terms_[random_.Next() % left]);
-    }
+    Shuffle(&terms_);
     if (free_intercept_) bias_ -= intercept_reach_ * sum_of_slopes_;
     response_ = {};
     double gap = 0.0;
     for (size_t i = 0; i < terms_.size(); ++i) {
-      gap += Visit(&terms_[i], terms_[(i + 1) % terms_.size()].row);
+      DualTerm& term = terms_[i];
+      Visit(&term, terms_[i + 1 < terms_.size() ? i + 1 : 0].row);
+      gap += term.gap;
+      if (!free_intercept_) continue;
+      response_.Add(term);
+      if (is_first_sweep_) {
+        intercept_reach_ = kInterceptReach * response_.TypicalReach();
+      }
     }
     if (std::exchange(is_first_sweep_, false)) gap = kInfinity;
+    const bool is_slow =
+        std::isfinite(gap) && gap > 0.0 && gap > kFastRate * last_gap_;
+    last_gap_ = gap;
+    const double revisits = is_slow ? RevisitLaggards(gap) : 0.0;
     if (x_.size() > rows_.num_columns()) x_[rows_.num_columns()] = bias_;
-    return SumUp(gap);
+    Progress progress = SumUp(gap);
+    progress.passes += revisits;
+    return progress;
   }
 
   // The slopes must sum to zero if the intercept is free. What they have too
@@ -205,56 +229,89 @@ class ScalarDual final : public DualAscent {
     return weights.norm();
   }
 
-  // Moves the term's tangent, and returns about how far its loss was above it.
-  double Visit(DualTerm* term, int64_t next_row) {
+  double Work(const DualTerm& term) const {
+    return kEntriesPerVisit +
+           static_cast<double>(rows_.NumEntries(term.row, term.row + 1));
+  }
+
+  // Slow progress is often that of a few rows that nearly repeat each other.
+  // Visits those whose gap is above the mean again and again, unless they are
+  // most of the data, and returns how many passes that took.
+  double RevisitLaggards(double gap) {
+    const double mean = gap / static_cast<double>(terms_.size());
+    std::vector<DualTerm*> laggards;
+    double share = 0.0;
+    double pass = 0.0;
+    for (DualTerm& term : terms_) {
+      pass += Work(term);
+      if (!(term.gap > mean)) continue;
+      laggards.push_back(&term);
+      share += Work(term);
+    }
+    share /= pass;
+    double passes = 0.0;
+    for (double left = gap;
+         share <= kMaxLaggardShare && left > kRevisitGain * gap &&
+         passes + share <= kMaxRevisitPasses;
+         passes += share) {
+      Shuffle(&laggards);
+      left = 0.0;
+      for (size_t i = 0; i < laggards.size(); ++i) {
+        Visit(laggards[i], laggards[i + 1 < laggards.size() ? i + 1 : 0]->row);
+        left += laggards[i]->gap;
+      }
+    }
+    return passes;
+  }
+
+  template <typename T>
+  void Shuffle(std::vector<T>* items) {
+    for (size_t left = items->size(); left > 1; --left) {
+      std::swap((*items)[left - 1], (*items)[random_.Next() % left]);
+    }
+  }
+
+  void Visit(DualTerm* term, int64_t next_row) {
     const double score = rows_.MultiplyRow(term->row, next_row, x_.data()) +
                          bias_ + Offset(term->row);
     if (is_first_sweep_) {
       term->reach = rows_.SquaredNorm(term->row) / (2.0 * ridge_);
+      term->stride = std::sqrt(term->reach / (2.0 * ridge_));
       term->tangent.score = score;
     }
     const Tangent old = term->tangent;
-    const double slope_at_score = MoveTangent(score, term);
-    const double change = term->tangent.slope - old.slope;
+    const double slope_at_score =
+        loss_.tangent(score, term->target, term->weight).slope;
+    const Tangent now = BestTangent(score, *term);
+    term->tangent = now;
+    const double change = now.slope - old.slope;
     if (change != 0.0) {
-      rows_.AccumulateRow(term->row, -change / (2.0 * ridge_), x_.data());
+      rows_.AccumulateRow(term->row, change * (-0.5 / ridge_), x_.data());
       bias_ -= intercept_reach_ * change;
-      travel_ += std::abs(change) * std::sqrt(term->reach / (2.0 * ridge_));
+      travel_ += std::abs(change) * term->stride;
     }
-    if (free_intercept_) response_.Add(*term);
-    if (free_intercept_ && is_first_sweep_) {
-      intercept_reach_ = kInterceptReach * response_.TypicalReach();
-    }
-    return 0.5 * (slope_at_score - old.slope) * (score - old.score);
+    term->gap = 0.5 * (slope_at_score - old.slope) * (score - old.score);
   }
 
   // The best tangent touches at the score that its own slope leads to. Finds it
-  // by Newton's method within a bracket, and returns the slope at `score`.
-  double MoveTangent(double score, DualTerm* term) const {
-    const Tangent old = term->tangent;
-    const double reach = term->reach + intercept_reach_;
-    const std::array<double, kRowPadding> targets = {term->target,
-                                                     term->target};
-    const std::array<double, kRowPadding> weights = {term->weight,
-                                                     term->weight};
-    std::array<double, kRowPadding> slopes;
-    std::array<float, kRowPadding> curvatures;
+  // by Newton's method within a bracket.
+  Tangent BestTangent(double score, const DualTerm& term) const {
+    const Tangent& old = term.tangent;
+    const double reach = term.reach + intercept_reach_;
     double at = old.score + (score - old.score) / (1.0 + reach * old.curvature);
     RootSearch search(old.score, old.score - score);
-    for (int trial = 0; trial < kMaxTangentTrials; ++trial) {
-      const std::array<double, kRowPadding> scores = {at, score};
-      loss_.evaluate(2, scores.data(), targets.data(), weights.data(),
-                     slopes.data(), curvatures.data());
-      term->tangent = {at, slopes[0], curvatures[0]};
-      const double miss = at - score + reach * (slopes[0] - old.slope);
+    for (int trial = 1;; ++trial) {
+      const Tangent now = loss_.tangent(at, term.target, term.weight);
+      const double miss = at - score + reach * (now.slope - old.slope);
       const double move =
           std::max(std::abs(at - score), std::abs(at - old.score));
-      if (std::abs(miss) <= kTangentAccuracy * move) break;
-      const double next = search.Next(at, miss, 1.0 + reach * curvatures[0]);
-      if (std::abs(next - at) <= kScoreRounding * std::abs(at)) break;
+      if (std::abs(miss) <= kTangentAccuracy * move ||
+          trial == kMaxTangentTrials)
+        return now;
+      const double next = search.Next(at, miss, 1.0 + reach * now.curvature);
+      if (std::abs(next - at) <= kScoreRounding * std::abs(at)) return now;
       at = next;
     }
-    return slopes[1];
   }
 
   double SumOfLossesAtTangents() const {
@@ -315,6 +372,7 @@ class ScalarDual final : public DualAscent {
   ::ceres_ext::internal::Vector x_;
   // The sum of the norms of the weights' updates.
   double travel_ = 0.0;
+  double last_gap_ = kInfinity;
   bool is_first_sweep_ = true;
   // The first two stay zero without an intercept.
   double bias_ = 0.0;

@@ -49,6 +49,19 @@ double EvaluateLoss(int size, const double* scores, const double* targets,
   return SumLanes(sum);
 }
 
+// Nothing goes through memory, and the compiler drops the unused value.
+template <typename Definition>
+Tangent TangentOfLoss(double score, double target, double weight,
+                      double parameter) {
+  LossInput in = {Splat(score), Splat(target), Splat(score), parameter};
+  if constexpr (Definition::kUsesExponential) {
+    in.exponential = Exponential(Definition::Exponent(in.z));
+  }
+  const LossOutput out = Definition::Evaluate(in);
+  return {score, weight * hn::GetLane(out.slope),
+          std::min<double>(weight * hn::GetLane(out.curvature), FLT_MAX)};
+}
+
 // Appends the enumerators from the kIndex-th on.
 template <int kIndex>
 void AppendLosses(LossTable* table) {
@@ -59,13 +72,13 @@ void AppendLosses(LossTable* table) {
                                    D::kTargets, D::kMetric, D::kDispersion});
     ScalarLoss& kernel = table->kernels.emplace_back();
     if constexpr (D::kLink != Link::SOFTMAX) {
-      kernel = {
-          D::kMaxCurvature,
-          /*curvature_rate=*/0.0,
-          D::kOftenFlat,
-          D::kCycles,
-          /*parameter=*/0.0,
-          {&EvaluateLoss<D>, &D::Value, &D::SlopeRange, &D::CurvatureRate}};
+      kernel = {D::kMaxCurvature,
+                /*curvature_rate=*/0.0,
+                D::kOftenFlat,
+                D::kCycles,
+                /*parameter=*/0.0,
+                {&EvaluateLoss<D>, &TangentOfLoss<D>, &D::Value, &D::SlopeRange,
+                 &D::CurvatureRate}};
     }
     AppendLosses<kIndex + 1>(table);
   }

@@ -15,6 +15,13 @@ struct Interval {
   double high;
 };
 
+// The derivatives of a row's weighted loss at some score.
+struct Tangent {
+  double score = 0.0;
+  double slope = 0.0;
+  double curvature = 0.0;
+};
+
 // A loss l(z) >= 0 of one score per row, with its parameter set. The target of
 // a two-class loss is +-1, or 2p - 1 for a proportion p. The definitions are in
 // losses/.
@@ -27,6 +34,11 @@ struct ScalarLoss {
                   float* curvatures) const {
     return functions.evaluate(size, scores, targets, weights, parameter, slopes,
                               curvatures);
+  }
+
+  // For one row, in a fraction of the time that `evaluate` takes to answer.
+  Tangent tangent(double score, double target, double weight) const {
+    return functions.tangent(score, target, weight, parameter);
   }
 
   // One loss, in plain arithmetic.
@@ -54,6 +66,7 @@ struct ScalarLoss {
   struct {
     double (*evaluate)(int, const double*, const double*, const double*, double,
                        double*, float*);
+    Tangent (*tangent)(double, double, double, double);
     double (*value)(double, double, double);
     Interval (*slope_range)(double, double);
     double (*curvature_rate)(double);

@@ -16,6 +16,8 @@ class DualAscent {
     // About how far the cost of x was above that, during the sweep. The first
     // sweep cannot tell, and says infinity.
     double gap = 0.0;
+    // The work, which is more than a pass if some terms got several turns.
+    double passes = 1.0;
   };
 
   virtual ~DualAscent() = default;

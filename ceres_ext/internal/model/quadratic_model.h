@@ -57,7 +57,7 @@ class QuadraticModel {
   Matrix HessianOfColumns(const std::vector<int>& columns);
   bool ExtractColumns(const std::vector<int>& columns, ScaledColumns* out);
   // Charges for a pass over all terms.
-  void ChargePass() { work_->fev += 1.0; }
+  void ChargePass(double count = 1.0) { work_->fev += count; }
 
  private:
   Vector ToTangentDiagonal(const Vector& diagonal) const;

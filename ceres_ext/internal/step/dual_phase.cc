@@ -8,10 +8,13 @@
 namespace ceres_ext::internal {
 namespace {
 
-// The dual keeps seven numbers per term, and runs on one thread.
+// The dual keeps nine numbers per term, and runs on one thread.
 constexpr double kMaxTermsPerParameter = 4;
 // A sweep is to leave no more than this share of the gap.
 constexpr double kSlowRate = 0.7;
+// Newton's method finds the kinks of a hinge a few at a time, which on wide
+// data takes hundreds of passes. So slow sweeps are borne for this long.
+constexpr int kSweepsForKinks = 100;
 // Below this share of the cost, rounding blurs the gap, and CG takes over.
 constexpr double kMinRelativeGap = 1e-12;
 // A step follows another only if the gap was underestimated.
@@ -53,18 +56,20 @@ bool DualPhase::Suits() const {
 
 bool DualPhase::SweepUntil(double relative_gap) {
   const int span = static_cast<int>(history_.size()) - 1;
+  const int patience =
+      model_->shape().curvature_jumps ? kSweepsForKinks : span + 1;
   for (;;) {
     std::copy_backward(history_.begin(), history_.end() - 1, history_.end());
     history_[0] = ascent_->Sweep();
-    model_->ChargePass();
-    const auto [bound, gap] = history_[0];
+    const auto [bound, gap, passes] = history_[0];
+    model_->ChargePass(passes);
     if (!std::isfinite(bound)) return false;
     if (++num_sweeps_ == 1) continue;
     // The gap has fallen further by the end of the sweep.
     const double rate =
         num_sweeps_ > 2 && gap < history_[1].gap ? gap / history_[1].gap : 1.0;
     if (gap * std::sqrt(rate) <= relative_gap * bound) return true;
-    if (num_sweeps_ > span + 1 &&
+    if (num_sweeps_ > patience &&
         !(gap < std::pow(kSlowRate, span) * history_[span].gap)) {
       return false;
     }

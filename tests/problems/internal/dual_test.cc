@@ -150,6 +150,29 @@ TEST(Dual, SolvesWideProblemsInAFewPasses) {
   }
 }
 
+// Without further visits to these rows, it takes hundreds of passes.
+TEST(Dual, SolvesAHingeOnRowsThatNearlyRepeat) {
+  Example example = WideExample(Loss::SQUARED_HINGE, 1);
+  FeatureMatrix& features = example.dataset.features;
+  Numbers dense(features.num_rows * features.num_columns);
+  Numbers targets(features.num_rows);
+  for (int i = 0; i < features.num_rows; ++i) {
+    const int original = i < 4 ? i / 2 : i;
+    features.ForEachInRow(original, [&](int j, double value) {
+      dense[i * features.num_columns + j] = value * (1.0 + 1e-3 * i);
+    });
+    targets[i] = i % 2;
+  }
+  features.indices = FeatureMatrix::Dense();
+  features.values = SharedArray<double>(dense);
+  example.dataset.targets = SharedArray<double>(targets);
+  example.options.ridge = 1.0;
+  const Solver::Summary summary =
+      SolveFrom(Numbers(example.x.size()), example, Solver::Options());
+  EXPECT_EQ(summary.step_solver, "dual coordinate ascent");
+  EXPECT_LE(summary.fev, 60);
+}
+
 TEST(Dual, HandsOverWhereRowsDependOnEachOther) {
   Example example = WideExample(Loss::LOGISTIC, 1);
   // All rows have the same 40 features, and none of the others.
