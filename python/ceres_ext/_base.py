@@ -10,7 +10,7 @@ from sklearn.exceptions import NotFittedError
 
 from . import _core
 from ._features import Features, check_features, wrap
-from ._parameters import COMMON_RULES, Rule, check_parameters, count_threads
+from ._parameters import COMMON_RULES, Rule, check_parameters
 from ._solver import Solution, Start, numbered_labels, traces
 from ._targets import Array, Doubles, check_per_row
 
@@ -92,7 +92,7 @@ class LinearModel(BaseEstimator):  # type: ignore[misc]
 
     def _begin_fit(self, X: Any) -> Features:
         check_parameters(self, self._rules)
-        return check_features(self, X, count_threads(self.n_jobs), reset=True)
+        return check_features(self, X, reset=True)
 
     def _warm_starts(self, outputs: int) -> Start | None:
         if not (getattr(self, "warm_start", False) and hasattr(self, "coef_")):
@@ -161,8 +161,7 @@ class LinearModel(BaseEstimator):  # type: ignore[misc]
                  loss: str, scale: float = 1.0) -> Doubles:
         """Applies the link of `loss` to `scale` times the scores."""
         coef, intercept = self._parameters()
-        threads = count_threads(self.n_jobs)
-        features = check_features(self, X, threads, reset=False)
+        features = check_features(self, X, reset=False)
         rows, columns = features.array.shape
         if columns != coef.shape[1]:
             raise ValueError(f"X has {columns} features, but coef_ has "
@@ -178,7 +177,7 @@ class LinearModel(BaseEstimator):  # type: ignore[misc]
         labels = numbered_labels(
             {"softmax": len(coef), "logistic": 2}.get(loss, 0))
         return _core.Model(loss, coef.T, intercept, labels).predict(
-            features.matrix, offsets, kind, threads)
+            features.matrix, offsets, kind, features.threads)
 
     def _scores(self, X: Any, offset: Any) -> Doubles:
         """Has a column for each row of coef_."""

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse
 
 from . import _core, _sklearn
+from ._parameters import count_threads
 
 # The solver reads these as they are. Any other type becomes the first.
 _DENSE_TYPES = [np.dtype(name)
@@ -24,10 +25,11 @@ class Features(NamedTuple):
     # A NumPy array, or a CSR matrix with strictly ascending indices.
     array: Any
     matrix: _core.Matrix
+    # How many suit work on them.
+    threads: int
 
 
-def check_features(estimator: Any, X: Any, threads: int, *,
-                   reset: bool) -> Features:
+def check_features(estimator: Any, X: Any, *, reset: bool) -> Features:
     """With `reset` it records the number and names of the features in the
     estimator, and otherwise compares them with its record."""
     is_plain = type(X) is np.ndarray and X.dtype in _DENSE_TYPES
@@ -47,39 +49,41 @@ def check_features(estimator: Any, X: Any, threads: int, *,
     else:
         X = _sklearn.validate_data(estimator, X, reset=reset,
                                    dtype=_DENSE_TYPES)
-    return wrap(X, threads)
+    return wrap(X, estimator.n_jobs)
 
 
-def wrap(X: Any, threads: int) -> Features:
+def wrap(X: Any, n_jobs: int | None) -> Features:
     """Takes a sparse matrix, or a 2D array of a type that the solver reads."""
     if not isinstance(X, np.ndarray):
-        return _wrap_sparse(X, threads)
+        return _wrap_sparse(X, n_jobs)
+    threads = count_threads(n_jobs, X.size)
     if not X.flags.aligned:
         X = X.copy()
     values = X.view(np.uint8) if X.dtype.kind == "b" else X
-    return Features(X, _core.from_dense(values, threads))
+    return Features(X, _core.from_dense(values, threads), threads)
 
 
-def _wrap_sparse(X: Any, threads: int) -> Features:
+def _wrap_sparse(X: Any, n_jobs: int | None) -> Features:
     if X.dtype.kind not in "biuf":
         raise ValueError("Complex data not supported" if X.dtype.kind == "c"
                          else f"X must hold numbers, not {X.dtype}.")
     if X.format != "csr":
-        X = _to_csr(X, threads)
+        X = _to_csr(X)
+    threads = count_threads(n_jobs, X.data.size)
     matrix = _core.from_csr(*_arrays_of(X), X.shape, threads)
     if matrix is None:
         # SciPy allows a row's entries in any order, and adds up repeated ones.
         X = scipy.sparse.csr_matrix(_arrays_of(X), shape=X.shape, copy=True)
         X.sum_duplicates()
-        return _wrap_sparse(X, threads)
-    return Features(X, matrix)
+        return _wrap_sparse(X, n_jobs)
+    return Features(X, matrix, threads)
 
 
-def _to_csr(X: Any, threads: int) -> Any:
+def _to_csr(X: Any) -> Any:
     """Checks what SciPy's conversion would trust, and crash on."""
     if X.format == "csc":
         arrays = _arrays_of(X)
-        _core.check_compressed(*arrays, X.shape[::-1], threads)
+        _core.check_compressed(*arrays, X.shape[::-1], 1)
         X = scipy.sparse.csc_matrix(arrays, shape=X.shape)
     elif X.format == "coo":
         X = scipy.sparse.coo_matrix((X.data, (X.row, X.col)), shape=X.shape)

@@ -12,7 +12,7 @@ from . import _core, _sklearn
 from ._classifier import against_rest, weighted, weights_of_classes
 from ._features import wrap
 from ._logistic import LogisticModel, LogisticRegression
-from ._parameters import SHARE, count_threads, is_number, one_of
+from ._parameters import SHARE, is_number, one_of
 from ._solver import Rows, Solution, Start, numbered_labels, stack, warn
 from ._targets import Array, Doubles
 
@@ -184,7 +184,7 @@ class LogisticRegressionCV(LogisticModel):
                 1.0 if rows.weights is None else rows.weights)
             training = rows._replace(weights=weights)
             held_out = Rows(
-                wrap(rows.features.array[test], count_threads(self.n_jobs)),
+                wrap(rows.features.array[test], self.n_jobs),
                 rows.targets[test],
                 None if test_weights is None else test_weights[test], None,
                 rows.num_classes)
@@ -208,7 +208,7 @@ class LogisticRegressionCV(LogisticModel):
                 numbered_labels(rows.num_classes))
             predicted = model.predict(
                 rows.features.matrix, None, _core.Prediction.RESPONSE,
-                count_threads(self.n_jobs))
+                rows.features.threads)
             return float(np.average(predicted[:, 0] == rows.targets,
                                     weights=rows.weights))
         is_multinomial = self._is_multinomial(num_classes)

@@ -11,6 +11,9 @@ from . import _core
 # A test, and what it asks for in words.
 Rule = tuple[Callable[[Any], object], str]
 
+# On less data, waking a second thread costs as much as it saves.
+_LEAST_ENTRIES_FOR_THREADS = 1 << 17
+
 _INTEGERS = (int, np.integer)
 _NUMBERS = (float, np.floating, *_INTEGERS)
 
@@ -69,7 +72,9 @@ def check_parameters(estimator: Any, rules: Mapping[str, Rule]) -> None:
                 f"be {rules[name][1]}. Got {value!r} instead.")
 
 
-def count_threads(n_jobs: int | None) -> int:
+def count_threads(n_jobs: int | None, entries: int) -> int:
+    if entries < _LEAST_ENTRIES_FOR_THREADS:
+        return 1
     cores = _core.usable_cores()
     if n_jobs is None:
         # joblib shares the cores among its workers through this variable.

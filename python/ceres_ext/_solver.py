@@ -10,7 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from . import _core
 from ._features import Features
-from ._parameters import count_threads, draw_seed
+from ._parameters import draw_seed
 from ._targets import Array, Doubles
 
 # Relative distances from the least objective: the one that every fit reaches,
@@ -156,7 +156,7 @@ def _options(estimator: Any, objective: Objective, rows: Rows,
         options.keep_weights_positive(rows.features.array.shape[1])
     if estimator.max_iter is not None:
         options.max_iterations = min(int(estimator.max_iter), 2**31 - 1)
-    options.num_threads = count_threads(estimator.n_jobs)
+    options.num_threads = rows.features.threads
     options.seed = draw_seed(estimator.random_state)
     options.verbose = bool(getattr(estimator, "verbose", False))
     errors = getattr(estimator, "standard_errors", None)
