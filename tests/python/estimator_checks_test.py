@@ -9,8 +9,7 @@ from sklearn.utils import estimator_checks
 
 import ceres_ext
 
-NAMES = [name for name in ceres_ext.__all__ if name[0].isupper()
-         and name not in ("Lasso", "ElasticNet")]
+NAMES = [name for name in ceres_ext.__all__ if name[0].isupper()]
 
 
 @pytest.mark.filterwarnings("ignore")

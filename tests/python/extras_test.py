@@ -100,7 +100,7 @@ def test_the_methods_of_the_paper(data, method):
     (LogisticRegression(multi_class="multinomial"), "binary"),
     (ceres_ext.LogisticRegressionCV(Cs=2), "binary"),
     (ceres_ext.LinearSVC(), "binary"), (Ridge(), "measurements"),
-    (PoissonRegressor(), "counts"),
+    (ceres_ext.Lasso(0.1), "measurements"), (PoissonRegressor(), "counts"),
     (ceres_ext.GammaRegressor(), "amounts"),
     (ceres_ext.TweedieRegressor(power=1.2), "amounts")], ids=str)
 @pytest.mark.parametrize("is_table", [False, True])

@@ -112,14 +112,24 @@ CASES = [
         {"multi_class": "ovr", "class_weight": "balanced"},
         {"multi_class": "ovr", "class_weight": UNEVEN},
         {"solver": "liblinear", "C": 0.05, "class_weight": UNEVEN},
-        {"solver": "liblinear", "C": 0.05, "intercept_scaling": 0.2})),
+        {"solver": "liblinear", "C": 0.05, "intercept_scaling": 0.2},
+        {"solver": "liblinear", "C": 0.05, "penalty": "l1"},
+        {"solver": "saga", "C": 0.05, "penalty": "l1"},
+        {"solver": "saga", "C": 0.05, "penalty": "elasticnet", "l1_ratio": 0.3,
+         "multi_class": "multinomial"})),
     *(("LinearSVC", target, parameters)
       for target in ("binary", "classes") for parameters in (
         {}, {"C": 0.01, "fit_intercept": False},
-        {"C": 0.01, "intercept_scaling": 3.0, "class_weight": "balanced"})),
+        {"C": 0.01, "intercept_scaling": 3.0, "class_weight": "balanced"},
+        {"C": 0.01, "penalty": "l1"})),
     ("Ridge", "measurements", {}),
     ("Ridge", "measurements", {"alpha": 0.0, "fit_intercept": False}),
+    ("Ridge", "measurements", {"positive": True}),
     ("Ridge", "several", {"alpha": np.array([1.0, 30.0, 900.0])}),
+    ("Lasso", "measurements", {"alpha": 0.1}),
+    ("Lasso", "several", {"alpha": 0.1, "fit_intercept": False}),
+    ("ElasticNet", "measurements", {"alpha": 0.1, "positive": True}),
+    ("ElasticNet", "several", {"alpha": 0.2, "l1_ratio": 0.8}),
     ("PoissonRegressor", "counts", {}),
     ("PoissonRegressor", "amounts", {"alpha": 0.0, "fit_intercept": False}),
     ("GammaRegressor", "amounts", {"alpha": 0.1}),
@@ -188,7 +198,9 @@ def test_ridge_is_as_accurate_as_a_direct_solver(data):
     {}, {"scoring": "neg_log_loss", "class_weight": "balanced"},
     {"scoring": "neg_log_loss", "multi_class": "multinomial", "refit": False},
     {"multi_class": "ovr", "fit_intercept": False, "scoring": "roc_auc"},
-    {"solver": "liblinear", "class_weight": UNEVEN}], ids=str)
+    {"solver": "liblinear", "class_weight": UNEVEN},
+    {"solver": "saga", "penalty": "elasticnet", "l1_ratios": [0.2, 0.9],
+     "scoring": "neg_log_loss"}], ids=str)
 def test_cross_validation(data, target, parameters):
     parameters = {"Cs": [0.003, 0.03, 0.3], "cv": 3, **parameters}
     X, y, weights = data.X, getattr(data, target), data.weights + 0.1
