@@ -11,7 +11,7 @@ from pathlib import Path
 import sklearn
 import threadpoolctl
 
-from . import catalog, liblinear, solvers, suites, tolerance
+from . import catalog, liblinear, package, solvers, suites, tolerance
 from .l1_objective import make_objective
 from .problem import LOSSES, Problem
 from .sources import Source
@@ -43,6 +43,8 @@ def _parser() -> argparse.ArgumentParser:
         help="use this ceres_ext_train, and build nothing")
     add("--train_flags", type=shlex.split, default=[],
         help="more flags for ceres_ext_train")
+    add("--python", action="store_true",
+        help="time the Python package's fit, in place of ceres_ext_train")
     add("--threads", type=int, default=len(os.sched_getaffinity(0)),
         help="for every solver that can use them (default: all cores)")
     add("--repeats", type=int, default=3,
@@ -93,6 +95,19 @@ def _check(flags: argparse.Namespace) -> None:
             raise BenchmarkError(f"--positive: {label} is no number") from None
     if not flags.prepare and not os.access(flags.train_binary, os.X_OK):
         raise BenchmarkError(f"cannot run {flags.train_binary}")
+    if flags.python and not package.is_built():
+        raise BenchmarkError("--python needs the package: run scripts/build "
+                             "--python")
+
+
+def _chosen_suites(flags: argparse.Namespace) -> list[str]:
+    able = [suite for suite in catalog.SUITES if not flags.python or (
+        suites.MEASURE[suite] is suites.against_peers and suite != "path")]
+    if "all" in flags.suites:
+        return able
+    for suite in set(flags.suites) - set(able):
+        raise BenchmarkError(f"--python does not go with the suite {suite}")
+    return list(flags.suites)
 
 
 def _chosen_problems(flags: argparse.Namespace) -> list[Problem]:
@@ -134,11 +149,11 @@ def _run(flags: argparse.Namespace) -> None:
     work = Work(flags.work_dir.absolute(), flags.data_dir,
                 flags.train_binary.absolute(), flags.threads, flags.repeats,
                 flags.time_cap, flags.peers, tuple(flags.train_flags),
-                flags.all_peers, flags.reuse_peer_times)
+                flags.all_peers, flags.reuse_peer_times, flags.python)
     chosen = _chosen_problems(flags)
     if not flags.prepare:
         print(f"{_machine(work)}\n")
-    for suite in catalog.SUITES if "all" in flags.suites else flags.suites:
+    for suite in _chosen_suites(flags):
         problems = chosen or _available_problems(suite, work)
         measure = suites.MEASURE[suite]
         if not flags.prepare:

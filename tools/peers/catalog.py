@@ -3,7 +3,7 @@
 import dataclasses
 
 from .problem import Problem
-from .sources import Source
+from .sources import Bundled, Source
 from .synthetic import Recipe
 from .work import BenchmarkError
 
@@ -21,6 +21,30 @@ def _with_defaults(title: str, source: Source, loss: str) -> Problem:
     """With an intercept and lambda = 1 / N, as ceres_ext_train has them."""
     return Problem(title, source, loss, c=0.5, intercept=True)
 
+
+def _thinned(name: str, rows: int, loss: str = "logistic") -> Problem:
+    is_text = name == "news20"
+    return Problem(
+        f"{name}, {rows:,} rows" + ", squared hinge" * (loss != "logistic"),
+        Source(name + ".bz2" * is_text, num_rows=rows), loss,
+        positive=_FIRST_TEN if is_text else ())
+
+
+_FEW_ROWS = {
+    "iris": Problem("iris", Bundled("iris"), positive=("2",)),
+    "wine": Problem("wine", Bundled("wine"), positive=("1",)),
+    "cancer": Problem("breast cancer", Bundled("breast_cancer")),
+    "digits": Problem("digits", Bundled("digits"), positive=("8",)),
+    "dna": Problem("dna.scale", Source("dna.scale"), positive=("3",)),
+    **{f"{name}-{rows}": _thinned(name, rows) for name, rows in (
+        ("mushrooms", 1000), ("a9a", 300), ("a9a", 3000), ("w8a", 3000),
+        ("news20", 40), ("news20", 300), ("news20", 3000))},
+    **{f"{name}-{rows}-hinge": _thinned(name, rows, "squared_hinge")
+       for name, rows in (("a9a", 3000), ("news20", 1000))},
+    **{f"{name}-softmax": _with_defaults(f"{name}, softmax", Bundled(name),
+                                         "softmax")
+       for name in ("iris", "digits")},
+}
 
 PROBLEMS = dict([
     *((name, Problem(name, Source(name)))
@@ -68,6 +92,7 @@ PROBLEMS = dict([
         loss)) for loss in ("gamma", "tweedie")),
     ("a9a-hinge", Problem("a9a, squared hinge", Source("a9a"),
                           "squared_hinge")),
+    *_FEW_ROWS.items(),
 ])
 
 _SMALL = ("mushrooms", "a9a", "w8a", "cina0", "madelon", "news20")
@@ -80,6 +105,7 @@ SUITES = {
           for name in _SMALL),
         "a9a-rare", "rare+intercept", "news20-few", "wide", "wide-sparse",
         "wide-short", "narrow", "narrow-small"),
+    "small": tuple(_FEW_ROWS),
     "models": ("letter-softmax", "news20-softmax", "fashion-softmax",
                "randhie-poisson", "a9a-hinge"),
     "amounts": ("randhie-tweedie", "letter-gamma", "amounts-gamma",

@@ -1,16 +1,17 @@
-"""Times ceres_ext_train and the peers on one problem, in interleaved runs."""
+"""Times ceres_ext and the peers on one problem, in interleaved runs."""
 
 import contextlib
 import dataclasses
 import math
 import statistics
 import time
+from typing import Callable
 
-from . import solvers, tolerance, trainer
+from . import package, solvers, tolerance, trainer
 from .l1_objective import make_objective
 from .problem import ACCURACY, Objective, Problem
 from .work import Array, Work, log
-from .worker import Worker
+from .worker import Run, Worker
 
 # Idle threads spin for a moment, which would slow whoever runs next.
 _PAUSE_SECONDS = 0.15
@@ -104,6 +105,29 @@ def _enter(findings: dict[solvers.Variant, tolerance.Finding],
     return entrants
 
 
+def _enter_ours(problem: Problem, work: Work, stack: contextlib.ExitStack,
+                is_short: bool) -> Callable[[], Run]:
+    if not work.python:
+        flags = problem.flags(work)
+
+        def train() -> Run:
+            done = trainer.train(work, flags)
+            return Run(done.solve_seconds, done.command.peak_bytes,
+                       done.weights)
+        return train
+
+    package.check(problem)
+    worker = stack.enter_context(Worker(solvers.PACKAGE, problem, work))
+
+    def fit() -> Run:
+        run = worker.fit(math.nan, work.threads)
+        assert run is not None, "only a fit with a limit is cut off"
+        return run
+    if is_short:
+        fit()
+    return fit
+
+
 def _best_of_each(findings: dict[solvers.Variant, tolerance.Finding],
                   entrants: list[_Entrant]) -> dict[str, Timing]:
     hopeful = {v.peer for v, finding in findings.items() if not finding.never}
@@ -118,21 +142,22 @@ def race(problem: Problem, work: Work) -> Result:
     objective = make_objective(problem, work)
     least = tolerance.optimum(objective, work)
     findings = tolerance.find_all(objective, work)
-    key = ("times", problem.key(work), findings, work.threads, work.all_peers)
+    key = ("bursts" if work.python else "times", problem.key(work), findings,
+           work.threads, work.all_peers)
     saved = work.recall(key) if work.reuse_peer_times else None
     short = any(f.accurate and f.seconds < _SHORT_SECONDS
                 for f in findings.values())
 
     log(f"{problem.title}: timing")
-    flags = problem.flags(work)
     ours = []
     with contextlib.ExitStack() as stack:
+        run_ours = _enter_ours(problem, work, stack, short)
         entrants = [] if saved else _enter(findings, problem, work, stack)
         running = entrants
         for _ in range(work.repeats + 2 * short):
             # As a user would start it: on cores that have gone idle.
             time.sleep(_PAUSE_SECONDS)
-            ours.append(trainer.train(work, flags))
+            ours.append(run_ours())
             for entrant in running:
                 entrant.run(objective, least, work.time_cap)
             best = min((min(e.seconds) for e in running), default=0.0)
@@ -148,6 +173,6 @@ def race(problem: Problem, work: Work) -> Result:
                             for peer, timing in peers.items()})
     return Result(
         problem, objective.features.shape,
-        Timing(statistics.median(t.solve_seconds for t in ours),
-               max(t.command.peak_bytes for t in ours)),
-        max(objective.error(t.weights, least) for t in ours), peers)
+        Timing(statistics.median(run.seconds for run in ours),
+               max(run.peak_bytes for run in ours)),
+        max(objective.error(run.weights, least) for run in ours), peers)

@@ -86,6 +86,10 @@ class Variant:
         return f"{self.peer} ({'dense' if self.dense else 'sparse'}{steps})"
 
 
+# Not a peer, but it runs as they do.
+PACKAGE = Variant("ceres_ext")
+
+
 def peers_for(problem: Problem, wanted: tuple[str, ...]) -> tuple[str, ...]:
     if problem.penalty == "ridge":
         usual = PEERS[problem.loss]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
-from sklearn.datasets import load_svmlight_file
+import sklearn.datasets
 
 from . import synthetic
 from .work import (Array, BenchmarkError, MissingData, Work, atomic, digest,
@@ -102,10 +102,23 @@ class Source:
                 return _parse_idx(path, Path(self.label_file))
             if self.label_column:
                 return _parse_csv(path, self.label_column)
-            features, targets = load_svmlight_file(str(path))
+            features, targets = sklearn.datasets.load_svmlight_file(str(path))
             return features, targets
         except (ValueError, OSError, EOFError) as error:
             raise BenchmarkError(f"cannot read {path}: {error}") from error
+
+
+class Bundled(Source):
+    """A small data set that comes with scikit-learn, such as "iris"."""
+
+    def path(self, work: Work) -> Path:
+        path = work.folder / "data" / f"{self.name}.svm"
+        if not path.exists():
+            load = getattr(sklearn.datasets, f"load_{self.name}")
+            with atomic(path) as partial:
+                sklearn.datasets.dump_svmlight_file(
+                    *load(return_X_y=True), str(partial), zero_based=False)
+        return path
 
 
 def _read_bytes(path: Path) -> bytes:

@@ -56,6 +56,8 @@ class Work:
     train_flags: tuple[str, ...] = ()
     all_peers: bool = False
     reuse_peer_times: bool = False
+    # Time the Python package, in place of ceres_ext_train.
+    python: bool = False
 
     def _record(self, key: object) -> Path:
         return self.folder / "records" / f"{digest(key)}.json"

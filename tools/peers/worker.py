@@ -4,6 +4,7 @@ import ctypes
 import dataclasses
 import multiprocessing
 import signal
+import statistics
 import time
 import warnings
 from multiprocessing.connection import Connection
@@ -12,12 +13,13 @@ from pathlib import Path
 import sklearn
 import threadpoolctl
 
-from . import solvers
+from . import package, solvers
 from .problem import Problem
 from .work import Array, BenchmarkError, Work
 
 _CONTEXT = multiprocessing.get_context("forkserver")
 _CONTEXT.set_forkserver_preload([__name__])
+_BURST_SECONDS = 0.03
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,6 +36,14 @@ def _status_bytes(field: str) -> float:
     return 1024.0 * float(words[words.index(f"{field}:") + 1])
 
 
+def _in_a_burst(fit: solvers.Fit, tolerance: float, first: float) -> float:
+    """A short fit is repeated, as in a grid search. Returns the median."""
+    times, end = [first], time.perf_counter() + _BURST_SECONDS - first
+    while time.perf_counter() + first < end:
+        times.append(fit(tolerance)[0])
+    return statistics.median(times)
+
+
 def _serve(connection: Connection, variant: solvers.Variant, problem: Problem,
            work: Work) -> None:
     # The objective is checked by the caller, so "did not converge" is noise.
@@ -44,7 +54,9 @@ def _serve(connection: Connection, variant: solvers.Variant, problem: Problem,
     pools = threadpoolctl.ThreadpoolController()
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     interpreter_bytes = _status_bytes("RssAnon")
-    fit = solvers.prepare(variant, problem, *problem.load(work))
+    fit = (package.prepare(problem, *problem.load(work), work.threads)
+           if variant == solvers.PACKAGE
+           else solvers.prepare(variant, problem, *problem.load(work)))
     # Forget the memory that converting the data took.
     ctypes.CDLL(None).malloc_trim(0)
     Path("/proc/self/clear_refs").write_text("5")
@@ -60,6 +72,8 @@ def _serve(connection: Connection, variant: solvers.Variant, problem: Problem,
             used = min(time.process_time() - start, threads * seconds)
             signal.setitimer(signal.ITIMER_PROF, 0)
             signal.setitimer(signal.ITIMER_REAL, 0)
+            if work.python and not processor_limit:
+                seconds = _in_a_burst(fit, tolerance, seconds)
         peak = (_status_bytes("VmHWM") - _status_bytes("RssFile")
                 - interpreter_bytes)
         connection.send(Run(seconds, peak, weights, used))
