@@ -40,7 +40,7 @@ std::string NotationWords(const TableColumn& column) {
     case TableColumn::Notation::TIME:
       return "time, in hours";
     case TableColumn::Notation::AMOUNT:
-      return "in " + Quote(column.unit);
+      return column.unit.empty() ? "" : "in " + Quote(column.unit);
     case TableColumn::Notation::PLAIN:
       break;
   }

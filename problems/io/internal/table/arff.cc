@@ -5,6 +5,7 @@
 
 #include "problems/io/internal/common/limits.h"
 #include "problems/io/internal/common/unicode.h"
+#include "problems/io/internal/table/cell_syntax.h"
 #include "problems/io/internal/table/table_sample.h"
 
 namespace ceres_ext::problems::internal {
@@ -32,16 +33,39 @@ std::string TakeArffToken(std::string_view* text, const char* stops) {
   return std::string(TrimInvisible(NormalizeText(token)));
 }
 
-bool ParseAttribute(std::string_view line, ArffAttribute* attribute,
+// `format` is Java's, such as dd/MM/yyyy.
+TableColumn::Notation OrderOfDateFormat(const std::string& format) {
+  const size_t first = format.find_first_of("yMd");
+  if (first == std::string::npos || format[first] == 'y') {
+    return TableColumn::Notation::DATE_YMD;
+  }
+  return format[first] == 'd' ? TableColumn::Notation::DATE_DMY
+                              : TableColumn::Notation::DATE_MDY;
+}
+
+bool ParseAttribute(std::string_view line, ArffHeader* header,
                     std::string* error) {
+  ArffAttribute* attribute = &header->attributes.emplace_back();
   attribute->name = TakeArffToken(&line, " \t{");
   attribute->is_nominal = !line.empty() && line[0] == '{';
   if (attribute->is_nominal) {
-    line.remove_prefix(1);
-    attribute->absent = TakeArffToken(&line, ",}");
+    std::vector<std::string>& present = header->present_values;
+    for (bool is_first = true; is_first || line.substr(0, 1) == ",";
+         is_first = false) {
+      line.remove_prefix(1);
+      const std::string value = TakeArffToken(&line, ",}");
+      if (is_first) attribute->absent = value;
+      if (value.size() > 1 && IsMissingCell(value, {}) &&
+          std::count(present.begin(), present.end(), value) == 0) {
+        present.push_back(value);
+      }
+    }
     return true;
   }
   const std::string type = LooseKey(TakeArffToken(&line, " \t[(%"));
+  if (type == "date") {
+    attribute->date_order = OrderOfDateFormat(TakeArffToken(&line, "%"));
+  }
   for (const char* known : {"numeric", "real", "integer", "string", "date"}) {
     if (type == known) return true;
   }
@@ -53,8 +77,8 @@ bool ParseAttribute(std::string_view line, ArffAttribute* attribute,
 // Weka also takes blanks between values.
 char FindArffDelimiter(std::string_view rows) {
   while (!rows.empty()) {
-    const std::string_view line = TrimBlanks(TakeLine(&rows));
-    if (line.empty() || line[0] == '%') continue;
+    const std::string_view line = StripArffComment(TakeLine(&rows));
+    if (line.empty()) continue;
     return line[0] == '{' || line.find(',') != std::string_view::npos ? ','
                                                                       : ' ';
   }
@@ -73,8 +97,7 @@ bool ArffHeader::Peek(ByteStream* stream, Failure* failure) {
       const Place place = {-1, ++num_lines};
       const std::string keyword = LooseKey(TakeArffToken(&line, " \t"));
       if (keyword == "@attribute") {
-        if (!ParseAttribute(line, &attributes.emplace_back(),
-                            &failure->message)) {
+        if (!ParseAttribute(line, this, &failure->message)) {
           return failure->Set(place, failure->message);
         }
       } else if (keyword == "@data") {
@@ -88,6 +111,27 @@ bool ArffHeader::Peek(ByteStream* stream, Failure* failure) {
     }
   }
   return failure->Set("this is ARFF, but it has no @data line");
+}
+
+// A percent sign that touches a value, as in 5%, is part of it.
+std::string_view StripArffComment(std::string_view line) {
+  if (line.find('%') == std::string_view::npos) return TrimBlanks(line);
+  char quote = '\0';
+  for (size_t i = 0; i < line.size(); ++i) {
+    const char c = line[i];
+    const bool follows_blank = i == 0 || IsBlank(line[i - 1]);
+    if (c == '\\') {
+      ++i;
+    } else if (quote != '\0') {
+      if (c == quote) quote = '\0';
+    } else if (c == '%' && follows_blank) {
+      return TrimBlanks(line.substr(0, i));
+    } else if ((c == '"' || c == '\'') &&
+               (follows_blank || line[i - 1] == ',')) {
+      quote = c;
+    }
+  }
+  return TrimBlanks(line);
 }
 
 bool SplitSparseArffRow(std::string_view line,

@@ -8,6 +8,7 @@
 #include <string_view>
 #include <vector>
 
+#include "problems/io/input_schema.h"
 #include "problems/io/internal/bytes/byte_stream.h"
 #include "problems/io/internal/common/messages.h"
 #include "problems/io/internal/table/record_splitter.h"
@@ -21,6 +22,8 @@ struct ArffAttribute {
   bool is_nominal = false;
   // What a sparse row leaves out: the first listed value, or 0.
   std::string absent = "0";
+  // What the format of a date says, or PLAIN.
+  TableColumn::Notation date_order = TableColumn::Notation::PLAIN;
 };
 
 // All that comes before the rows.
@@ -29,10 +32,15 @@ struct ArffHeader {
   bool Peek(ByteStream* stream, Failure* failure);
 
   std::vector<ArffAttribute> attributes;
+  // The listed values that other tables use for a missing cell, such as NA.
+  std::vector<std::string> present_values;
   char delimiter = ',';
   int64_t num_bytes = 0;
   int64_t num_lines = 0;
 };
+
+// A line without the comment that ends it, and without blanks around it.
+std::string_view StripArffComment(std::string_view line);
 
 // Turns a line such as "{0 2.5, 3 red}" into one cell per attribute.
 bool SplitSparseArffRow(std::string_view line,

@@ -24,11 +24,12 @@ bool IsCurrency(std::string_view text) {
     if (text.size() <= kMaxBytes && text.find(sign) != std::string_view::npos)
       return true;
   }
-  static constexpr std::array<std::string_view, 32> kNames = {
-      "USD", "EUR", "GBP", "JPY", "CNY", "CHF", "CAD", "AUD",
-      "INR", "BRL", "SEK", "NOK", "DKK", "PLN", "MXN", "ZAR",
-      "Rs",  "Rs.", "Rp",  "RM",  "kr",  "kr.", "Fr.", "S/",
-      "zł",  "Kč",  "Ft",  "NZD", "RUB", "TRY", "KRW", "HKD"};
+  static constexpr std::array<std::string_view, 48> kNames = {
+      "USD", "EUR", "GBP", "JPY", "CNY", "CHF", "CAD", "AUD", "INR", "BRL",
+      "SEK", "NOK", "DKK", "PLN", "MXN", "ZAR", "Rs",  "Rs.", "Rp",  "RM",
+      "kr",  "kr.", "Fr.", "S/",  "zł",  "Kč",  "Ft",  "NZD", "RUB", "TRY",
+      "KRW", "HKD", "CZK", "HUF", "RON", "SGD", "AED", "SAR", "IDR", "MYR",
+      "THB", "ILS", "NGN", "KES", "PKR", "UAH", "ARS", "CLP"};
   return std::find(kNames.begin(), kNames.end(), text) != kNames.end();
 }
 
@@ -106,7 +107,8 @@ std::string DescribeNotation(const TableColumn& column) {
     case TableColumn::Notation::TIME:
       return "a time";
     case TableColumn::Notation::AMOUNT:
-      return "an amount in " + Quote(column.unit);
+      return column.unit.empty() ? "a number with an accountant's sign"
+                                 : "an amount in " + Quote(column.unit);
     case TableColumn::Notation::PLAIN:
       break;
   }
@@ -126,7 +128,18 @@ std::string ExplainMark(std::string_view cell) {
 bool Amount::Split(std::string_view cell) {
   // Accountants put a loss in brackets.
   is_negative = cell.size() > 2 && cell[0] == '(' && cell.back() == ')';
-  if (is_negative) cell = cell.substr(1, cell.size() - 2);
+  if (is_negative) {
+    cell = cell.substr(1, cell.size() - 2);
+  } else if (cell.size() > 1 && cell.back() == '-' &&
+             IsDigit(cell[cell.size() - 2])) {
+    is_negative = true;
+    cell.remove_suffix(1);
+  }
+  if (is_negative && IsNumberCell(cell)) {
+    number = cell;
+    unit.clear();
+    return cell[0] != '-';
+  }
   if (cell.size() > 1 && cell[0] == '-' && !IsDigit(cell[1]) &&
       cell[1] != '.') {
     is_negative = true;

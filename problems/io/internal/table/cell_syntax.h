@@ -38,7 +38,8 @@ std::string DescribeNotation(const TableColumn& column);
 // Says why ParseCell has refused a cell of which IsNumberCell is true.
 std::string ExplainMark(std::string_view cell);
 
-// A number with a currency before it, or a unit after it.
+// A number with a currency before it, a unit after it, or an accountant's sign:
+// (5) or 5-.
 struct Amount {
   bool Split(std::string_view cell);
 

@@ -13,6 +13,8 @@
 
 namespace ceres_ext::problems::internal {
 
+using Words = std::set<std::string, std::less<>>;
+
 // A double-double sum, by Knuth's TwoSum, so that its rounded value does not
 // depend on how the terms were dealt out to chunks and ranks.
 struct WideSum {
@@ -70,7 +72,7 @@ struct ColumnTally {
   std::string first_word;
   Place first_word_place;
   // The distinct words, of which only a sample is kept past the limit.
-  std::set<std::string, std::less<>> levels;
+  Words levels;
   size_t level_bytes = 0;
   bool overflowed = false;
   bool overflowed_with_ids = false;

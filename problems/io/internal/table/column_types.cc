@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <optional>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "problems/io/internal/common/labels.h"
@@ -44,8 +45,9 @@ bool RejectStrayWord(const TableColumn& column, const ColumnTally& tally,
 }
 
 bool HasRareWords(const ColumnTally& tally) {
-  return tally.words > 0 && (20 * tally.words < tally.numbers ||
-                             (tally.words == 1 && tally.numbers > 0));
+  return tally.words > 0 && !HasAccountantsSigns(tally) &&
+         (20 * tally.words < tally.numbers ||
+          (tally.words == 1 && tally.numbers > 0));
 }
 
 // `as_text` has the column's numbers among its levels, and `tally` does not.
@@ -99,18 +101,28 @@ bool IsNamedAsId(const std::string& name) {
   return !IsLetter(before) || (name[name.size() - 2] == 'I' && before >= 'a');
 }
 
+// Such as ZipCode and state_code.
+bool IsNamedAsCode(const std::string& name) {
+  constexpr std::string_view kCode = "code";
+  const std::string key = LooseKey(name);
+  return key == "zip" || key == "fips" ||
+         (key.size() >= kCode.size() &&
+          key.substr(key.size() - kCode.size()) == kCode);
+}
+
 // Decides what a column becomes that the options have not made TEXT.
 class ColumnJudge {
  public:
   // `tally` is of the first census. `is_forced` means --number_columns.
-  ColumnJudge(const ColumnTally& tally, bool is_forced, Session* session,
+  ColumnJudge(const ColumnTally& tally, bool is_forced,
+              std::optional<TableColumn::Notation> date_order, Notes* notes,
               TableColumn* column)
       : tally_(tally),
         is_forced_(is_forced),
-        notes_(session->notes),
+        notes_(*notes),
         column_(*column),
         name_("column " + Quote(column->name)),
-        guess_(GuessNotation(tally, session->options.table.date_order)) {}
+        guess_(GuessNotation(tally, date_order)) {}
 
   // Sets the column up for a second census, and returns whether it needs one.
   bool Prepare() {
@@ -168,6 +180,11 @@ class ColumnJudge {
       notes_.Add(name_ +
                  (is_id ? " is named as an id" : " may just number the rows") +
                  ", but is fitted as a number; --ignore leaves it out");
+    } else if (!is_forced_ && tally_.pattern.is_digits &&
+               IsNamedAsCode(column_.name)) {
+      notes_.Add(name_ +
+                 " is named as a code, but is fitted as a number; "
+                 "--text_columns makes levels");
     }
     column_.role = TableColumn::Role::NUMBER;
     column_.fill = tally_.Mean();
@@ -185,8 +202,10 @@ class ColumnJudge {
       return;
     }
     const char* result = IsDate(column_.notation) ? "days since 1970"
-                         : column_.unit.empty()   ? "hours"
-                                                  : "its number";
+                         : column_.notation == TableColumn::Notation::TIME
+                             ? "hours"
+                         : column_.unit.empty() ? "negative"
+                                                : "its number";
     notes_.Add("in " + name_ + ", " + Quote(tally_.first_word) +
                " is read as " + DescribeNotation(column_) + ", and becomes " +
                result + (IsDate(column_.notation) ? "; --date_order or" : ";") +
@@ -199,7 +218,8 @@ class ColumnJudge {
     const std::string holds = name_ + " holds " + guess_.kind + ", such as " +
                               Quote(tally_.first_word);
     if (guess_.is_never_levels ||
-        (!guess_.kind.empty() && as_text.levels.size() > kMaxNumericLevels)) {
+        (!guess_.kind.empty() && !guess_.may_be_codes &&
+         as_text.levels.size() > kMaxNumericLevels)) {
       notes_.Add(holds + ", and is left out; " + guess_.remedy +
                  ", and --text_columns makes levels");
       return true;
@@ -220,7 +240,9 @@ class ColumnJudge {
                  "--number_columns changes that");
     } else if (tally_.numbers > 0) {
       notes_.Add(name_ + " has both numbers and words such as " +
-                 Quote(tally_.first_word) + ", and is read as text");
+                 Quote(tally_.first_word) +
+                 ", and is read as text; if the words stand for missing "
+                 "numbers, give --missing_values");
     }
     return SetLevels(as_text, &column_, &notes_, failure);
   }
@@ -263,6 +285,16 @@ bool CountFeatures(const Notes& notes, InputSchema* schema, Failure* failure) {
 
 bool SettleColumnTypes(Session* session, Failure* failure) {
   std::vector<TableColumn>& columns = session->schema.columns;
+  std::vector<std::optional<TableColumn::Notation>> date_orders(
+      columns.size(), session->options.table.date_order);
+  std::string label_name;
+  for (size_t c = 0; c < columns.size(); ++c) {
+    const auto declared =
+        std::exchange(columns[c].notation, TableColumn::Notation::PLAIN);
+    if (!date_orders[c] && IsDate(declared)) date_orders[c] = declared;
+    if (columns[c].role == TableColumn::Role::LABEL)
+      label_name = columns[c].name;
+  }
   std::vector<ColumnTally> tallies;
   if (!TakeCensus(session, &tallies, failure)) return false;
 
@@ -282,10 +314,16 @@ bool SettleColumnTypes(Session* session, Failure* failure) {
     }
     if (HasRareWords(tally)) return RejectStrayWord(columns[c], tally, failure);
     if (columns[c].role != TableColumn::Role::NUMBER) continue;
-    needs_second |=
-        judges[c].emplace(tally, are_forced[c], session, &columns[c]).Prepare();
+    needs_second |= judges[c]
+                        .emplace(tally, are_forced[c], date_orders[c],
+                                 &session->notes, &columns[c])
+                        .Prepare();
   }
-  if (!has_rows) return failure->Set({0}, "there are no rows with a label");
+  if (!has_rows) {
+    return failure->Set({0}, "there are no rows with a label in column " +
+                                 Quote(label_name) +
+                                 "; --label_column names another");
+  }
   std::vector<ColumnTally> second;
   if (needs_second && !TakeCensus(session, &second, failure)) return false;
 

@@ -178,11 +178,18 @@ bool ParseSeconds(std::string_view text, double* total) {
   int hours = 0;
   int minutes = 0;
   double seconds = 0;
-  if (!TakeDigits(1, 3, &text, &hours) || !TakeCharacter(':', &text) ||
-      !TakeDigits(2, 2, &text, &minutes) || minutes > 59) {
+  // With points, only the full form is no number.
+  const bool has_points = text.size() == 8 && text[2] == '.' && text[5] == '.';
+  const char separator = has_points ? '.' : ':';
+  if (!TakeDigits(1, 3, &text, &hours) || (has_points && hours > 24)) {
     return false;
   }
-  if (TakeCharacter(':', &text)) {
+  const bool has_minutes = TakeCharacter(separator, &text);
+  if (has_minutes ? !TakeDigits(2, 2, &text, &minutes) || minutes > 59
+                  : FindName(TrimBlanks(text), {"am", "pm"}, 2) == 0) {
+    return false;
+  }
+  if (TakeCharacter(separator, &text)) {
     const std::string_view number =
         text.substr(0, text.find_first_not_of("0123456789.,"));
     if (!(ParseNumber(number, &seconds) ||

@@ -21,7 +21,8 @@ inline bool IsDate(TableColumn::Notation notation) {
 bool ParseDate(std::string_view cell, TableColumn::Notation order,
                double* days);
 
-// Gives the hours since midnight of 14:30, 14:30:05.5 or 2:30 PM.
+// Gives the hours since midnight of 14:30, 14:30:05.5, 14.30.05, 2:30 PM or
+// 2pm.
 bool ParseTime(std::string_view cell, double* hours);
 
 // Also true of dates that ParseDate cannot place, such as 15-Mar, 3/15 and

@@ -77,7 +77,19 @@ std::optional<DecimalMark> SettleUnclear(const MarkVotes& votes, char delimiter,
   return has_comma ? DecimalMark::COMMA : DecimalMark::POINT;
 }
 
+std::string ExplainUnclear(bool has_comma, bool is_decimal) {
+  return std::string("numbers such as 1") + (has_comma ? ',' : '.') +
+         "234 are read as " +
+         (is_decimal ? "decimals, not as thousands"
+                     : "thousands, not as decimals") +
+         "; --decimal changes that";
+}
+
 }  // namespace
+
+std::string DecimalMarks::ExplainGroups(size_t column) const {
+  return ExplainUnclear(Of(column) != DecimalMark::COMMA, false);
+}
 
 bool DecimalMarks::Find(const TableSample& sample, size_t first_row,
                         const std::vector<bool>& are_read,
@@ -132,15 +144,14 @@ bool DecimalMarks::Find(const TableSample& sample, size_t first_row,
       const bool is_decimal =
           column.has_unclear_comma() == (mark == DecimalMark::COMMA);
       if (!is_decimal || !others || points + commas == 0) {
-        notes->Add(std::string("numbers such as 1") +
-                   (column.has_unclear_comma() ? ',' : '.') +
-                   "234 are read as " +
-                   (is_decimal ? "decimals, not as thousands"
-                               : "thousands, not as decimals") +
-                   "; --decimal changes that");
+        notes->Add(ExplainUnclear(column.has_unclear_comma(), is_decimal));
       }
     }
     of_columns.push_back(*mark);
+    are_borrowed.push_back(
+        !column.Verdict() && !column.has_unclear_comma() &&
+        (mark == DecimalMark::POINT ||
+         (mark == DecimalMark::COMMA && column.unclear.empty())));
     if (!is_known() && !column.unclear.empty()) usual = *mark;
   }
   return true;

@@ -5,6 +5,8 @@
 #ifndef PROBLEMS_IO_INTERNAL_TABLE_DECIMAL_MARKS_H_
 #define PROBLEMS_IO_INTERNAL_TABLE_DECIMAL_MARKS_H_
 
+#include <string>
+#include <string_view>
 #include <vector>
 
 #include "problems/io/input_schema.h"
@@ -32,8 +34,20 @@ struct DecimalMarks {
     return usual == DecimalMark::POINT || usual == DecimalMark::COMMA;
   }
 
+  // Whether a number of that column has thousands that the sample did not show.
+  bool GroupsUnannounced(size_t column, std::string_view number) const {
+    return number.size() > 4 && column < are_borrowed.size() &&
+           are_borrowed[column] &&
+           number.find(Of(column) == DecimalMark::COMMA ? '.' : ',') !=
+               std::string_view::npos;
+  }
+  // What to say of such a number.
+  std::string ExplainGroups(size_t column) const;
+
   DecimalMark usual = DecimalMark::POINT;
   std::vector<DecimalMark> of_columns;
+  // Whether the mark comes from the other columns or the model alone.
+  std::vector<bool> are_borrowed;
 };
 
 }  // namespace ceres_ext::problems::internal

@@ -23,7 +23,7 @@ bool IsValueCell(std::string_view cell) {
   Amount amount;
   return IsNumberCell(cell) ||
          (amount.Split(cell) &&
-          (!IsDigit(cell[0]) ||
+          ((!IsDigit(cell[0]) && !amount.unit.empty()) ||
            amount.number.find_first_of(".,") != std::string_view::npos));
 }
 
@@ -261,7 +261,30 @@ bool IsCompleteHeader(const TableSample& sample, size_t record) {
           next.text.find(spaced) != std::string_view::npos);
 }
 
+// Such as the dashes below the header of a Markdown table.
+bool IsRule(const SampledRecord& record) {
+  return record.text.find("--") != std::string_view::npos &&
+         record.text.find_first_not_of("-+:|,; \t\r\n") ==
+             std::string_view::npos;
+}
+
 }  // namespace
+
+std::optional<size_t> FindNamedHeader(const TableSample& sample,
+                                      const TableOptions& options,
+                                      const InputSchema* schema) {
+  const size_t end = std::min(sample.records.size(), kMaxRecords);
+  for (size_t r = 0; r < end && options.has_header.value_or(true); ++r) {
+    const Cells& cells = sample.records[r].cells;
+    if (!IsNamedByUser(cells, options, schema)) continue;
+    const bool is_header =
+        r > 0 && cells.size() == sample.width &&
+        2 * WeighRecord(sample, r, options).words > CountFilled(cells) &&
+        HasOnlyNames(sample, r, options);
+    return is_header ? std::optional(r) : std::nullopt;
+  }
+  return std::nullopt;
+}
 
 bool IsHeader(const TableSample& sample, size_t record,
               const TableOptions& options, const InputSchema* schema) {
@@ -301,7 +324,8 @@ bool PrecedesHeader(const TableSample& sample, size_t record,
          2 * CountFilled(next) > sample.width && title.words > 0 &&
          title.numbers <= 1 &&
          (IsNamedByUser(next, options, schema) ||
-          !IsCompleteHeader(sample, record));
+          !(IsCompleteHeader(sample, record) ||
+            IsRule(sample.records[record + 1])));
 }
 
 bool HasUnitsRow(const TableSample& sample, size_t header,

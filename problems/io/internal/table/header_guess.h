@@ -2,6 +2,7 @@
 #define PROBLEMS_IO_INTERNAL_TABLE_HEADER_GUESS_H_
 
 #include <cstddef>
+#include <optional>
 
 #include "problems/io/input_schema.h"
 #include "problems/io/internal/table/table_sample.h"
@@ -18,6 +19,12 @@ bool IsHeader(const TableSample& sample, size_t record,
 // the next one is plainly the header.
 bool PrecedesHeader(const TableSample& sample, size_t record,
                     const TableOptions& options, const InputSchema* schema);
+
+// The header, if it stands below a block of other records, such as a station's
+// details, and is the first to have a name that the user or the model knows.
+std::optional<size_t> FindNamedHeader(const TableSample& sample,
+                                      const TableOptions& options,
+                                      const InputSchema* schema);
 
 // Whether the record below the header holds units or descriptions, not data.
 bool HasUnitsRow(const TableSample& sample, size_t header,

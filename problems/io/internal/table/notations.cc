@@ -23,14 +23,14 @@ bool MostLevels(const ColumnTally& tally, Predicate predicate) {
 // The order that reads most of the dates. Of two that read as many and
 // disagree, custom decides where it can: points go with the day first, and only
 // hyphens with a two-digit year first.
-NotationGuess GuessDateOrder(const ColumnTally& tally,
+NotationGuess GuessDateOrder(const Words& words,
                              std::optional<Notation> given) {
   constexpr std::array<Notation, 3> kOrders = {
       Notation::DATE_YMD, Notation::DATE_DMY, Notation::DATE_MDY};
   std::array<size_t, 3> counts = {};
   bool disagree = false;
   std::string_view example;
-  for (const std::string& level : tally.levels) {
+  for (const std::string& level : words) {
     std::optional<double> first;
     for (size_t k = 0; k < kOrders.size(); ++k) {
       double days = 0;
@@ -44,7 +44,7 @@ NotationGuess GuessDateOrder(const ColumnTally& tally,
     }
   }
   const size_t most = *std::max_element(counts.begin(), counts.end());
-  if (2 * most <= tally.levels.size()) return {};
+  if (2 * most <= words.size()) return {};
   std::vector<Notation> best;
   for (size_t k = 0; k < kOrders.size(); ++k) {
     if (counts[k] == most) best.push_back(kOrders[k]);
@@ -79,13 +79,41 @@ bool HasTwoUnits(std::string_view cell) {
          (amount.unit == "'" || amount.Split(cell.substr(split)));
 }
 
+// Whether most words are the same text around a number, as "~5" and "~7" are.
+// A letter that touches a whole number makes a code, such as A11.
+NotationGuess GuessWrappedNumbers(const ColumnTally& tally) {
+  std::map<std::pair<std::string_view, std::string_view>, size_t> counts;
+  size_t most = 0;
+  for (const std::string_view level : tally.levels) {
+    const size_t begin = level.find_first_of("0123456789");
+    if (begin == std::string_view::npos) continue;
+    const size_t end =
+        std::min(level.find_first_not_of("0123456789.,", begin), level.size());
+    const std::string_view number = level.substr(begin, end - begin);
+    const bool is_code = begin > 0 &&
+                         std::all_of(number.begin(), number.end(), IsDigit) &&
+                         std::string_view("<>=~ ").find(level[begin - 1]) ==
+                             std::string_view::npos;
+    if (is_code || !IsNumberCell(number)) continue;
+    most =
+        std::max(most, ++counts[{level.substr(0, begin), level.substr(end)}]);
+  }
+  if (most < 3 || 2 * most <= tally.levels.size()) return {};
+  return {Notation::PLAIN,
+          {},
+          "numbers inside text",
+          "to fit them as numbers, remove the text",
+          false,
+          true};
+}
+
 NotationGuess GuessUnit(const ColumnTally& tally) {
   std::map<std::string, size_t> counts;
   size_t total = 0;
   bool has_compounds = false;
   for (const std::string& level : tally.levels) {
     Amount amount;
-    if (amount.Split(level)) {
+    if (amount.Split(level) && !amount.unit.empty()) {
       ++counts[amount.unit];
     } else if (HasTwoUnits(level)) {
       has_compounds = true;
@@ -94,7 +122,8 @@ NotationGuess GuessUnit(const ColumnTally& tally) {
     }
     ++total;
   }
-  if (total < 2 || 2 * total <= tally.levels.size()) return {};
+  if (total < 2 || 2 * total <= tally.levels.size())
+    return GuessWrappedNumbers(tally);
   if (counts.size() == 1 && !has_compounds)
     return {Notation::AMOUNT, counts.begin()->first, {}, {}, false};
   return {Notation::PLAIN,
@@ -106,10 +135,20 @@ NotationGuess GuessUnit(const ColumnTally& tally) {
 
 }  // namespace
 
+bool HasAccountantsSigns(const ColumnTally& tally) {
+  return tally.numbers > 0 && tally.words > 0 &&
+         std::all_of(tally.levels.begin(), tally.levels.end(),
+                     [](const std::string& level) {
+                       Amount amount;
+                       return amount.Split(level) && amount.unit.empty();
+                     });
+}
+
 NotationGuess GuessNotation(const ColumnTally& tally,
                             std::optional<Notation> date_order) {
+  if (HasAccountantsSigns(tally)) return {Notation::AMOUNT, {}, {}, {}, false};
   if (tally.words <= tally.numbers) return {};
-  if (NotationGuess guess = GuessDateOrder(tally, date_order);
+  if (NotationGuess guess = GuessDateOrder(tally.levels, date_order);
       guess.is_never_levels)
     return guess;
   if (MostLevels(tally, [](const std::string& level) {
@@ -126,6 +165,22 @@ NotationGuess GuessNotation(const ColumnTally& tally,
             false};
   }
   return GuessUnit(tally);
+}
+
+std::optional<Notation> ChooseDateOrder(const Words& dates, Notation own) {
+  const auto count = [&](Notation order) {
+    return std::count_if(dates.begin(), dates.end(), [&](const auto& date) {
+      double days = 0;
+      return ParseDate(date, order, &days);
+    });
+  };
+  const NotationGuess guess = GuessDateOrder(dates, std::nullopt);
+  if (!guess.is_never_levels) return own;
+  // A model of dates such as 2024-03-15 says nothing of 03/04/24.
+  const bool is_guide = own != Notation::DATE_YMD;
+  if (!IsDate(guess.notation))
+    return is_guide ? std::optional(own) : std::nullopt;
+  return is_guide && count(own) >= count(guess.notation) ? own : guess.notation;
 }
 
 }  // namespace ceres_ext::problems::internal

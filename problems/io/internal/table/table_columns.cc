@@ -211,6 +211,9 @@ bool DraftSchema(const TableDialect& dialect, const TableOptions& options,
         !are_numbers[c]) {
       columns[c].role = Role::TEXT;
     }
+    if (columns[c].role == Role::NUMBER) {
+      columns[c].notation = dialect.attributes[c].date_order;
+    }
   }
   if (CountFeatureColumns(*schema) > 0) return true;
   *error = columns.size() == 1

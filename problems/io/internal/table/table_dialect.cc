@@ -6,6 +6,7 @@
 
 #include "problems/io/internal/bytes/text_reader.h"
 #include "problems/io/internal/common/schema.h"
+#include "problems/io/internal/table/dates.h"
 #include "problems/io/internal/table/header_guess.h"
 #include "problems/io/internal/table/name_index.h"
 #include "problems/io/internal/table/table_sample.h"
@@ -57,6 +58,8 @@ bool KeepsSingleQuotes(const InputSchema& schema) {
 // row, which must be reported; so only comments and lone words are passed over.
 size_t FindTableStart(const TableSample& sample, size_t width,
                       const TableOptions& options, const InputSchema* schema) {
+  if (const auto named = FindNamedHeader(sample, options, schema))
+    return *named;
   const std::vector<SampledRecord>& records = sample.records;
   const auto is_short = [&](size_t r) {
     const Cells& cells = records[r].cells;
@@ -133,6 +136,23 @@ std::vector<bool> FindNumberColumns(const TableDialect& dialect,
   return are_read;
 }
 
+std::vector<Words> CollectDates(const TableSample& sample, size_t first_row,
+                                size_t width, const InputSchema* schema) {
+  if (schema == nullptr ||
+      std::none_of(schema->columns.begin(), schema->columns.end(),
+                   [](const TableColumn& c) { return IsDate(c.notation); })) {
+    return {};
+  }
+  std::vector<Words> dates(width);
+  for (size_t r = first_row; r < sample.records.size(); ++r) {
+    const Cells& cells = sample.records[r].cells;
+    for (size_t c = 0; c < std::min(cells.size(), width); ++c) {
+      if (ResemblesDate(cells[c])) dates[c].emplace(cells[c]);
+    }
+  }
+  return dates;
+}
+
 }  // namespace
 
 bool TableDialect::Detect(ByteStream* stream, const TableOptions& options,
@@ -163,6 +183,7 @@ bool TableDialect::Detect(ByteStream* stream, const TableOptions& options,
                                  : sample.skipped_bytes;
   preamble_lines = first_row > 0 ? sample.records[first_row - 1].end_lines
                                  : sample.skipped_lines;
+  dates = CollectDates(sample, first_row, names.size(), schema);
   if (options.decimal_mark) {
     marks.usual =
         *options.decimal_mark == ',' ? DecimalMark::COMMA : DecimalMark::POINT;
@@ -179,6 +200,11 @@ bool TableDialect::DetectArff(ByteStream* stream, Failure* failure) {
   syntax = {arff.delimiter, /*backslash_escapes=*/true, /*single_quotes=*/true,
             /*is_arff=*/true};
   attributes = std::move(arff.attributes);
+  for (const std::string& value : arff.present_values) {
+    if (std::count(missing_values.begin(), missing_values.end(), value) == 0) {
+      present_values.push_back(value);
+    }
+  }
   for (const ArffAttribute& attribute : attributes)
     header.push_back(attribute.name);
   padded_width = header.size();

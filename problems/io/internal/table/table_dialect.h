@@ -9,6 +9,7 @@
 #include "problems/io/internal/bytes/byte_stream.h"
 #include "problems/io/internal/common/messages.h"
 #include "problems/io/internal/table/arff.h"
+#include "problems/io/internal/table/column_tally.h"
 #include "problems/io/internal/table/decimal_marks.h"
 #include "problems/io/read_options.h"
 
@@ -30,6 +31,9 @@ struct TableDialect {
   std::vector<std::string> missing_values;
   // Empty unless the file is ARFF.
   std::vector<ArffAttribute> attributes;
+  std::vector<std::string> present_values;
+  // For each column, the dates in the sample, if the schema has any.
+  std::vector<Words> dates;
 
   // One per column, and distinct. A column without a name goes by its position.
   std::vector<std::string> names;

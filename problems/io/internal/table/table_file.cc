@@ -2,9 +2,13 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "problems/io/internal/common/numbers.h"
 #include "problems/io/internal/common/unicode.h"
+#include "problems/io/internal/table/dates.h"
+#include "problems/io/internal/table/footnotes.h"
+#include "problems/io/internal/table/notations.h"
 #include "problems/io/internal/table/table_sample.h"
 
 namespace ceres_ext::problems::internal {
@@ -22,6 +26,7 @@ bool TableFile::Open(Session* session, int file, ByteStream* stream,
         (session->options.schema && !options.delimiter &&
          BindWithOtherDelimiter(stream, notes))) ||
       !CheckNeededColumns(&failure->message) ||
+      !ChooseDateOrders(notes, &failure->message) ||
       !stream->Skip(dialect_.preamble_bytes, &failure->message)) {
     return false;
   }
@@ -67,6 +72,39 @@ bool TableFile::CheckNeededColumns(std::string* error) const {
         (column.role == Role::EXPOSURE && binding_.exposure < 0)) {
       *error = "there is no column " + Quote(column.name);
       return false;
+    }
+  }
+  return true;
+}
+
+// New data may write its dates in another order than the model's did.
+bool TableFile::ChooseDateOrders(Notes* notes, std::string* error) {
+  const ReadOptions& options = session_->options;
+  const std::vector<TableColumn>& columns = session_->schema.columns;
+  for (size_t c = 0; c < columns.size(); ++c) {
+    const TableColumn& column = columns[c];
+    auto& order = date_orders_.emplace_back(column.notation);
+    if (!options.schema || !IsDate(order) || binding_.cells[c] < 0) continue;
+    const auto cell = static_cast<size_t>(binding_.cells[c]);
+    if (options.table.date_order) {
+      order = *options.table.date_order;
+    } else if (cell < dialect_.attributes.size() &&
+               IsDate(dialect_.attributes[cell].date_order)) {
+      order = dialect_.attributes[cell].date_order;
+    } else if (cell < dialect_.dates.size()) {
+      const auto chosen = ChooseDateOrder(dialect_.dates[cell], order);
+      if (!chosen) {
+        *error = "column " + Quote(column.name) +
+                 " holds dates that do not tell the day from the month; give "
+                 "--date_order=dmy, mdy or ymd";
+        return false;
+      }
+      if (std::exchange(order, *chosen) == *chosen) continue;
+      TableColumn as_read;
+      as_read.notation = order;
+      notes->Add("in column " + Quote(column.name) + ", " +
+                 Quote(*dialect_.dates[cell].begin()) + " is read as " +
+                 DescribeNotation(as_read) + "; --date_order changes that");
     }
   }
   return true;
@@ -126,26 +164,45 @@ bool TableFile::ForEachRow(
   return true;
 }
 
+bool TableFile::NextArffRecord(RecordSplitter* splitter, TableRow* row,
+                               FileChunk* chunk) const {
+  Cells& cells = row->cells;
+  cells.clear();
+  std::string_view rest = splitter->rest();
+  const std::string_view line = StripArffComment(TakeLine(&rest));
+  splitter->SkipLine();
+  row->line = splitter->num_lines();
+  if (line.empty()) return true;
+  std::string error;
+  if (line[0] == '{') {
+    return SplitSparseArffRow(line, dialect_.attributes, &chunk->strings,
+                              &cells, &error) ||
+           chunk->failure.Set({-1, row->line}, error);
+  }
+  RecordSplitter one_line(line, dialect_.syntax, &chunk->strings);
+  Failure failure;
+  if (!one_line.Next(&cells, &failure)) {
+    return chunk->failure.Set({-1, row->line}, failure.message);
+  }
+  if (one_line.met_legacy_text()) chunk->notes.Add(kLegacyTextNote);
+  return cells.size() != binding_.width + 1 || line.back() != '}' ||
+         chunk->failure.Set({-1, row->line},
+                            "the weight " + Quote(cells.back()) +
+                                " of an ARFF row cannot be read; make it an "
+                                "attribute, and give --weight_column");
+}
+
 bool TableFile::NextRecord(RecordSplitter* splitter, TableRow* row,
                            FileChunk* chunk) const {
   Cells& cells = row->cells;
-  if (dialect_.syntax.is_arff) {
-    std::string_view rest = splitter->rest();
-    const std::string_view line = TrimBlanks(TakeLine(&rest));
-    if (line.empty() || line[0] == '%' || line[0] == '{') {
-      splitter->SkipLine();
-      row->line = splitter->num_lines();
-      cells.clear();
-      std::string error;
-      return line.substr(0, 1) != "{" ||
-             SplitSparseArffRow(line, dialect_.attributes, &chunk->strings,
-                                &cells, &error) ||
-             chunk->failure.Set({-1, row->line}, error);
-    }
-  }
   const auto start = static_cast<size_t>(splitter->num_bytes());
-  if (!splitter->Next(&cells, &chunk->failure)) return false;
-  row->line = splitter->line();
+  if (dialect_.syntax.is_arff) {
+    if (!NextArffRecord(splitter, row, chunk)) return false;
+    if (cells.empty()) return true;
+  } else {
+    if (!splitter->Next(&cells, &chunk->failure)) return false;
+    row->line = splitter->line();
+  }
   const bool is_short = cells.size() < binding_.width;
   if (cells[0].empty() && CountFilled(cells) == 0) {
     if (!KeepsEmptyRow(start, row, chunk)) cells.clear();
@@ -153,6 +210,14 @@ bool TableFile::NextRecord(RecordSplitter* splitter, TableRow* row,
              cells[0].substr(0, 1) != "#") {
     cells.resize(binding_.width);
     chunk->notes.Count("short rows that were padded with missing cells", 1);
+  } else if (!HasRightWidth(cells) && chunk->is_last &&
+             cells[0].substr(0, 1) != "#" &&
+             AreFootnotes(chunk->bytes, start, dialect_.syntax,
+                          binding_.width)) {
+    chunk->notes.Add("the text below the table, from " + Quote(cells[0]) +
+                     " on, is skipped");
+    while (!splitter->done()) splitter->SkipLine();
+    cells.clear();
   } else if (!HasRightWidth(cells)) {
     if (cells[0].substr(0, 1) != "#") {
       return chunk->failure.Set(
@@ -206,6 +271,28 @@ bool TableFile::RejectCell(const TableRow& row, int cell,
                  : Quote(text) + " in column " + Quote(name) + " " + cause);
 }
 
+bool TableFile::ReadNumber(const TableRow& row, size_t c, double* value,
+                           FileChunk* chunk) const {
+  const TableColumn& column = session_->schema.columns[c];
+  const int position = binding_.cells[c];
+  const std::string_view cell = row.cells[position];
+  if (IsDate(column.notation)
+          ? !ParseDate(cell, date_orders_[c], value)
+          : !ParseCell(cell, column, MarkOf(position), value)) {
+    TableColumn as_read;
+    as_read.notation = date_orders_[c];
+    as_read.unit = column.unit;
+    return RejectCell(row, position, "is not " + DescribeNotation(as_read),
+                      chunk);
+  }
+  if (!IsDate(column.notation) &&
+      column.notation != TableColumn::Notation::TIME &&
+      dialect_.marks.GroupsUnannounced(position, cell)) {
+    chunk->notes.Add(dialect_.marks.ExplainGroups(position));
+  }
+  return true;
+}
+
 bool TableFile::HasRightWidth(const Cells& cells) const {
   return cells.size() >= binding_.width &&
          std::all_of(cells.begin() + binding_.width, cells.end(),
@@ -240,6 +327,9 @@ bool TableFile::ReadLabel(TableRow* row, FileChunk* chunk) const {
   if (is_plain) return true;
   if (ParseCell(cell, label_column_, mark, &value)) {
     row->label = chunk->Keep(FormatNumber(value));
+    if (dialect_.marks.GroupsUnannounced(binding_.label, cell)) {
+      chunk->notes.Add(dialect_.marks.ExplainGroups(binding_.label));
+    }
   } else if (IsNumberCell(cell) && mark != DecimalMark::COMMA) {
     return chunk->failure.Set({-1, row->line}, ExplainMark(cell));
   }

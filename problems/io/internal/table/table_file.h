@@ -4,10 +4,12 @@
 #ifndef PROBLEMS_IO_INTERNAL_TABLE_TABLE_FILE_H_
 #define PROBLEMS_IO_INTERNAL_TABLE_TABLE_FILE_H_
 
+#include <algorithm>
 #include <cstdint>
 #include <functional>
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "problems/io/internal/bytes/text_reader.h"
 #include "problems/io/internal/common/file_chunk.h"
@@ -39,9 +41,9 @@ class TableFile : public Parser {
   Extent extent() const final;
 
  protected:
-  // Passes over blank lines, comments and repeated headers. Unless predicting,
-  // it also skips rows that are empty, have no label, or have no exposure.
-  // `visit` fails through the chunk.
+  // Passes over blank lines, comments, footnotes and repeated headers. Unless
+  // predicting, it also skips rows that are empty, have no label, or have no
+  // exposure. `visit` fails through the chunk.
   bool ForEachRow(FileChunk* chunk,
                   const std::function<bool(const TableRow&)>& visit) const;
 
@@ -51,14 +53,22 @@ class TableFile : public Parser {
 
   const Session& session() const { return *session_; }
   bool IsMissing(std::string_view cell) const {
-    return IsMissingCell(cell, dialect_.missing_values);
+    const std::vector<std::string>& present = dialect_.present_values;
+    return IsMissingCell(cell, dialect_.missing_values) &&
+           std::find(present.begin(), present.end(), cell) == present.end();
   }
+  // Reads a cell of the schema's NUMBER column `c`, or blames it.
+  bool ReadNumber(const TableRow& row, size_t c, double* value,
+                  FileChunk* chunk) const;
   DecimalMark MarkOf(int cell) const { return dialect_.marks.Of(cell); }
   const ColumnBinding& binding() const { return binding_; }
 
  private:
   bool BindWithOtherDelimiter(ByteStream* stream, Notes* notes);
   bool CheckNeededColumns(std::string* error) const;
+  bool ChooseDateOrders(Notes* notes, std::string* error);
+  bool NextArffRecord(RecordSplitter* splitter, TableRow* row,
+                      FileChunk* chunk) const;
   // Leaves no cells for a line that is no row.
   bool NextRecord(RecordSplitter* splitter, TableRow* row,
                   FileChunk* chunk) const;
@@ -74,6 +84,8 @@ class TableFile : public Parser {
   ColumnBinding binding_;
   // For the notation of the labels.
   TableColumn label_column_;
+  // For each column of the schema, how this file writes its dates.
+  std::vector<TableColumn::Notation> date_orders_;
   std::optional<TextReader> reader_;
 };
 

@@ -61,10 +61,8 @@ bool TableParser::ParseFeature(const Feature& feature, const TableRow& row,
   }
   if (feature.levels.empty()) {
     double value = feature.column->fill;
-    if (!is_missing &&
-        !ParseCell(cell, *feature.column, MarkOf(position), &value)) {
-      return RejectCell(row, position,
-                        "is not " + DescribeNotation(*feature.column), chunk);
+    if (!is_missing && !ReadNumber(row, feature.position, &value, chunk)) {
+      return false;
     }
     chunk->rows.Add(feature.first_index, value);
   } else if (const auto level = feature.levels.find(is_missing ? "" : cell);

@@ -68,6 +68,8 @@ TEST_F(NotationsTest, MonthsQuartersZonesAndTimes) {
   ExpectValues({"1970-01-02 09:00+03:00", "1969-12-31 00:00-06:00"},
                {1.25, -0.75});
   ExpectValues({"14:30", "0:15:00", "12:45 AM"}, {14.5, 0.25, 0.75});
+  ExpectValues({"18.00.00", "07.30.00"}, {18, 7.5});
+  ExpectValues({"9pm", "11 AM"}, {21, 11});
 }
 
 TEST_F(NotationsTest, DoubtfulDatesAreLeftOut) {
@@ -77,6 +79,29 @@ TEST_F(NotationsTest, DoubtfulDatesAreLeftOut) {
   ExpectValues(unclear, {31, 2, 31});
   ExpectLeftOut({"2023-02-27", "2023-02-28", "2023-02-29"},
                 "\"2023-02-29\" in line 4 is not a date");
+}
+
+TEST_F(NotationsTest, NewDatesMayHaveAnotherOrder) {
+  ASSERT_TRUE(TryRead(Table({"1970-01-02", "1970-01-03"})));
+  AdoptSchema();
+  ExpectLines(Predict(Table({"01/02/1970", "13/01/1970"})),
+              {"a 1:31", "a 1:12"});
+  ExpectHas(Notes(), "is read as a date with the day first");
+  const std::string unclear = Table({"03/04/05", "05/06/07"});
+  ExpectHas(Predict(unclear)[0], "give --date_order=");
+  options_.table.date_order = TableColumn::Notation::DATE_MDY;
+  EXPECT_EQ(Predict(unclear)[0], "a 1:12846");
+  options_ = {};
+  ASSERT_TRUE(TryRead(Table({"1/13/1970", "1/14/1970"})));
+  AdoptSchema();
+  EXPECT_EQ(Predict(unclear)[0], "a 1:12846");
+}
+
+TEST_F(NotationsTest, AccountantsSignsAreRead) {
+  ExpectValues({"(1,200.5)", "3", "4", "5"}, {-1200.5, 3, 4, 5});
+  ExpectValues({"2,5-", "3,5"}, {-2.5, 3.5});
+  ASSERT_TRUE(TryRead(Table({"(1)", "(2)", "(1)"})));
+  ExpectLines(result_.schema.columns[1].levels, {"(1)", "(2)"});
 }
 
 TEST_F(NotationsTest, AmountsInOneUnitAreNumbers) {
@@ -89,12 +114,16 @@ TEST_F(NotationsTest, AmountsInOneUnitAreNumbers) {
 }
 
 TEST_F(NotationsTest, OtherFormsAreNoLevelsInSilence) {
-  for (const Lines& cells : {Lines{"20240105T1200", "20240106T1200"},
-                             {"Jan-24", "Feb-24"},
-                             {"2024-W01", "2024-W02"},
-                             {"1h 30m", "2h 5m"},
-                             {"5'11", "6'1"},
-                             {"$2K", "$3M"}}) {
+  for (const Lines& cells :
+       {Lines{"20240105T1200", "20240106T1200"},
+        {"Jan-24", "Feb-24"},
+        {"2024-W01", "2024-W02"},
+        {"1h 30m", "2h 5m"},
+        {"5'11", "6'1"},
+        {"~5", "~7", "~12"},
+        {"kg 5", "kg 7", "kg 12"},
+        {"5 miles per gallon", "7 miles per gallon", "9 miles per gallon"},
+        {"$2K", "$3M"}}) {
     ASSERT_TRUE(TryRead(Table(cells))) << error_;
     ExpectHas(Notes(), "such as \"" + cells[0] + "\", and is read as levels");
   }

@@ -108,6 +108,11 @@ TEST_F(TableColumnsTest, LeadingZerosMakeCodes) {
   EXPECT_EQ(Read(text)[0], "a 0:2139 1:2");
 }
 
+TEST_F(TableColumnsTest, CodesWithoutLeadingZerosArePointedOut) {
+  ExpectLines(Read("ZipCode,y\n98002,a\n"), {"a 0:98002"});
+  ExpectHas(Notes(), "\"ZipCode\" is named as a code");
+}
+
 TEST_F(TableColumnsTest, LabelsThatNeverRecurAreRefused) {
   options_.table.label_column = "c";
   ExpectHas(
@@ -228,7 +233,7 @@ TEST_F(TableColumnsTest, PredictionFromOneColumn) {
 
 TEST_F(TableColumnsTest, TablesWithoutDataAreErrors) {
   ExpectHas(Error("x,y\n"), "no rows with a label");
-  ExpectHas(Error("x,y\n1,\n2,NA\n"), "no rows with a label");
+  ExpectHas(Error("x,y\n1,\n2,NA\n"), "no rows with a label in column \"y\"");
 }
 
 }  // namespace

@@ -40,6 +40,10 @@ TEST_F(TableDialectTest, SpellingsOfOneTableAgree) {
              "One a\nTwo b\nThree c\nFour d\nFive e\n" + clean,
              "# one\n# two, three\n# four\n# five\n# six\n" + clean,
              "# " + clean,
+             clean + "Source: the tills\nSee also, if in doubt\n",
+             clean + "\nSource: tills, 2024",
+             "|size|kind|count|label|\n|--:|---|--:|---|\n|1.5|a|1200|no|\n"
+             "|-2.25|b|7|yes|\n|3|a|0|no|\n",
              "size,kind,count,label\ncm,,pieces,\nmean,,sum,\n" + body,
              "Sales of each kind in March\nsize kind count label\n1.5 a 1200 "
              "no\n-2.25 b 7 yes\n3 a 0 no\n",
@@ -95,6 +99,37 @@ TEST_F(TableDialectTest, RowsOfAnotherLengthAreErrors) {
             "line 3: the row has 4 cells");
   ExpectHas(Error("1,2\n3,4,5\n5,6,7\n"), "line 1: the row has 2 cells");
   ExpectHas(Error("a,b,c\n1,2,3,4\n5,6,7,8\n"), "line 2: the row has 4 cells");
+}
+
+TEST_F(TableDialectTest, DamagedRowsAreNoFootnotes) {
+  const std::string text = "city,x,y\nOslo,1,a\nNew York,2,b\nRome,2,b\n";
+  for (const char* end : {"New York", "New York,3\n", "Oslo\n", "Mar 15 2024\n",
+                          "New York\nRome,3,a\n"}) {
+    ExpectHas(Error(text + end), "line 5: the row has");
+  }
+  ASSERT_TRUE(TryRead(text + "(3 rows)\n"));
+  ExpectHas(Notes(), "below the table, from \"(3 rows)\" on, is skipped");
+}
+
+TEST_F(TableDialectTest, ANamedHeaderIsFoundBelowOtherRecords) {
+  const std::string text =
+      "Station,Height,Zone\nOslo,94,1\nwind,rain,sun\n1,2,3\n4,5,6\n7,8,9\n";
+  const Lines rows = {"2 0:1 1:3", "5 0:4 1:6", "8 0:7 1:9"};
+  options_.table.label_column = "rain";
+  ExpectLines(Read(text), rows);
+  ExpectHas(Notes(), "(--skip_lines sets how many): 2");
+  AdoptSchema();
+  ExpectLines(Predict(text), rows);
+}
+
+TEST_F(TableDialectTest, ThousandsPastTheSampleAreStated) {
+  for (const auto& [row, late] : {std::pair("1\t2.5\ta\n", "7,250\t1\tb\n"),
+                                  {"1\t2,5\ta\n", "7.250\t1\tb\n"}}) {
+    std::string text = "x\tz\ty\n";
+    for (int i = 0; i < 40000; ++i) text += row;
+    EXPECT_EQ(Read(text + late).back(), "b 0:7250 1:1");
+    ExpectHas(Notes(), "read as thousands, not as decimals; --decimal");
+  }
 }
 
 TEST_F(TableDialectTest, ShortRowsCanBePadded) {
@@ -221,6 +256,17 @@ TEST_F(TableDialectTest, Arff) {
   ExpectHas(Error("@relation r\n@attribute b relational\n@data\n"),
             "line 2: the ARFF attribute \"b\"");
   ExpectHas(Error("@relation r\n"), "no @data");
+}
+
+TEST_F(TableDialectTest, ArffCommentsAndDeclarationsCount) {
+  const std::string top =
+      "@relation r\n@attribute d date \"dd/MM/yyyy\"\n"
+      "@attribute y {EU,NA,'5 %'}\n@data\n";
+  const std::string text = top +
+                           "01/02/1970,EU % it's, say, Rome\n"
+                           "03/01/1970,NA\n04/01/1970,'5 %'\n05/01/1970,?\n";
+  ExpectLines(Read(text), {"EU 0:31", "NA 0:2", "5 % 0:3"});
+  ExpectHas(Error(top + "01/02/1970,EU,{2}\n"), "line 5: the weight \"{2}\"");
 }
 
 TEST_F(TableDialectTest, RowOfTotalsIsPointedOut) {
