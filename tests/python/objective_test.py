@@ -200,7 +200,8 @@ def test_ridge_is_as_accurate_as_a_direct_solver(data):
     {"multi_class": "ovr", "fit_intercept": False, "scoring": "roc_auc"},
     {"solver": "liblinear", "class_weight": UNEVEN},
     {"solver": "saga", "penalty": "elasticnet", "l1_ratios": [0.2, 0.9],
-     "scoring": "neg_log_loss"}], ids=str)
+     # saga stops too soon where all weights are zero.
+     "scoring": "neg_log_loss", "Cs": [0.03, 0.1, 0.3]}], ids=str)
 def test_cross_validation(data, target, parameters):
     parameters = {"Cs": [0.003, 0.03, 0.3], "cv": 3, **parameters}
     X, y, weights = data.X, getattr(data, target), data.weights + 0.1
