@@ -13,8 +13,9 @@ constexpr double kScalingShare = 0.2;
 constexpr double kParametersShare = 0.1;
 // Of iterative refinement, and of making more parameters exact.
 constexpr int kMaxGapRounds = 3;
-// Unless H is a matrix, an exact parameter costs a product. Measuring the
-// rounding errors costs about as much as this many rows of them.
+// A loose bound on rounding makes parameters exact that need not be, and unless
+// H is a matrix, each costs a product. Measuring the rounding errors costs
+// about as much as this many rows of them.
 constexpr size_t kFewExactRows = 4;
 constexpr size_t kMaxExactRows = 128;
 // Below this share of its diagonal entries, a pivot from a matrix is mostly
@@ -49,7 +50,7 @@ LassoGap::LassoGap(QuadraticModel* model, const StepPenalties& penalties,
   }
   if (request.is_thorough ||
       !(rounding_.first_order < 0.02 * request.tolerance) ||
-      (num_heavy > kFewExactRows * outputs_ && !hessian->solves_exactly())) {
+      num_heavy > kFewExactRows * outputs_) {
     rounding_ = RoundingErrors::Measure(model);
   }
 }
