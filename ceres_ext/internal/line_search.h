@@ -15,7 +15,7 @@ double RoundingOf(double cost);
 //
 //   f(x + t s) <= f(x) + c t g's + nu.
 //
-// The paper's methods halve t. AUTO interpolates, and may also go beyond 1.
+// The paper's methods halve t. AUTO interpolates.
 class LineSearch {
  public:
   LineSearch(const Settings& settings, const ParameterSpace& space,
@@ -41,9 +41,6 @@ class LineSearch {
   // Evaluates trial_ at t. Returns infinity where that fails.
   double Try(const Vector& from, const Step& step, double t, Want want);
   double Shorten(const Step& step, double t, double increase) const;
-  // Given the point at t = 1, moves it nearer to the minimum along the line.
-  void Extrapolate(const Vector& from, const Step& step, Point* point,
-                   StepOutcome* outcome);
   // Given the point at an accepted t, and a t that was too long, moves on to
   // where the cost starts to bend.
   void FindBend(const Step& step, LinePoint too_long, Point* point,

@@ -8,6 +8,9 @@ namespace {
 
 constexpr double kDefaultGrowth = 2;
 
+// "Function sample" in the ablation of docs/benchmarks.md shows what the
+// schedule gives on batched sums, and docs/drop_in.md on residual blocks.
+//
 // A sample of the useful size has its minimum about this share of the cost
 // above the true one. The excess falls in proportion to the size.
 constexpr double kUsefulSampleExcess = 0.1;
@@ -18,9 +21,8 @@ constexpr double kMaxBatchedGrowth = 8;
 constexpr double kMaxBlockGrowth = 24;
 // A sample of more than this share of the terms saves too little.
 constexpr double kMaxSampledShare = 0.4;
-// See IsRoughlySolved.
+// Even a step whose model was exact is taken to leave this share of its gain.
 constexpr double kMinShareLeft = 0.05;
-constexpr double kQuasiNewtonShareLeft = 10;
 
 // Where the basin is guarded. Iterations on this share of the terms cost little
 // beside the passes over all of them.
@@ -31,9 +33,13 @@ constexpr int kTightLimit = 10;
 // But they take at most this share of the passes that the limit allows.
 constexpr int kUsualLimit = 50;
 constexpr double kMaxSampledWork = 0.25;
-// A step promises the true gain plus the noise, and leaves the noise behind. So
-// it pays from twice the noise on.
+// A sampled step promises the true gain G plus the sampling error E, and gains
+// G - E. So it pays only if it promises over 2 E. See the test
+// Sampling.IsSkippedFromAStartThatNoSampleCouldImprove.
 constexpr double kInformativeMargin = 3;
+// A sample is dropped after a step that gained less than this share of its
+// promise, if that was below this multiple of E. See the test
+// Sampling.ANarrowOrWeakPeakIsNotLost.
 constexpr double kPoorAgreement = 0.5;
 constexpr double kNoiseMargin = 4;
 // A restart multiplies the sample by this. Two take it from kMinGuardedShare to
@@ -136,10 +142,7 @@ bool SampleSchedule::IsRoughlySolved(const Progress& progress) const {
   const auto size = static_cast<double>(progress.state.function_sample_size);
   // A Newton step leaves a share of its gain that grows with the model's error.
   const double share_left =
-      !progress.step.is_newton()
-          ? kQuasiNewtonShareLeft
-          : std::clamp(2.0 * std::abs(1.0 - outcome.agreement), kMinShareLeft,
-                       1.0);
+      std::clamp(2.0 * std::abs(1.0 - outcome.agreement), kMinShareLeft, 1.0);
   const double left = share_left * std::abs(progress.state.actual_decrease);
   // Slow progress may be that of a curved valley, which is best followed while
   // the sample is small.

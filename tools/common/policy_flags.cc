@@ -91,8 +91,7 @@ DEFINE_bool(auto_dual_ascent, true,
             "auto starts with steps from the dual where rows are few.");
 DEFINE_bool(auto_quasi_newton, true,
             "auto starts with L-BFGS steps where there is no factor.");
-DEFINE_bool(auto_extrapolation, true,
-            "auto lengthens steps that keep falling short.");
+DEFINE_bool(auto_extrapolation, true, "Accepted, and has no effect.");
 
 namespace ceres_ext::tools::internal {
 namespace {

@@ -22,7 +22,6 @@ _ABLATIONS = {
     "Dual start": "--noauto_dual_ascent",
     "Quasi-Newton start": "--noauto_quasi_newton",
     "Single precision": "--noauto_single_precision",
-    "Extrapolation": "--noauto_extrapolation",
 }
 
 

@@ -14,11 +14,14 @@ constexpr double kAlwaysDenseSize = 100;
 constexpr double kMaxPassesForAllOutputs = 20;
 constexpr double kTypicalTermsPerParameter = 10;
 
+// The prices of the dense kernels, on a processor with AVX2 or better. They
+// only rank the ways to solve a step, so a factor of two changes little.
 constexpr double kFactorCyclesPerCube = 1.0 / 40;
 constexpr double kFactorCyclesPerEntry = 4;
 constexpr double kSolveCyclesPerEntry = 0.3;
 // The vector operations of a CG iteration.
 constexpr double kCgCyclesPerParameter = 6;
+// L-BFGS keeps as many pairs as cost one pass to apply, within these limits.
 constexpr double kMinQuasiNewtonPairs = 4;
 constexpr double kMaxQuasiNewtonPairs = 20;
 

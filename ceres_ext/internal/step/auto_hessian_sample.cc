@@ -6,20 +6,22 @@
 namespace ceres_ext::internal {
 namespace {
 
-// Terms per parameter.
+// Terms per parameter. With 20, a step leaves about a twentieth of the distance
+// in cost. CG makes up for the errors of a preconditioner, so that needs fewer.
 constexpr double kMinDirectTerms = 20;
 constexpr double kMaxDirectTerms = 500;
 constexpr double kProductTerms = 20;
 constexpr double kPreconditionerTerms = 8;
 // A step takes a pass for its gradient anyway, so this many more for its
-// Hessian are well spent, and this share of a pass for each product.
+// Hessian are well spent. With the least sample, a9a at C = 100 takes 1.4 times
+// the passes.
 constexpr double kDirectPasses = 1.5;
-constexpr double kMinProductShare = 0.1;
-// A larger CurvatureRequest::fraction adds only terms with next to no
-// curvature.
-constexpr double kMaxFraction = 10;
 
-// A sampled Hessian is too soft on average, so its steps overshoot.
+// The inverse of a sampled Hessian is too large on average, so its steps
+// overshoot. All sizes are multiplied by a boost, which grows after a step that
+// gained less than this share of its promise, and more after one that had to be
+// shortened. Without the first rule, the squared hinge on w8a at C = 100 takes
+// 1.5 times the passes, and without the second 6.8 times.
 constexpr double kSoftAgreement = 0.85;
 constexpr double kBoostIfSoft = 2;
 constexpr double kBoostIfShortened = 3;
@@ -42,8 +44,7 @@ double AutoHessianSample::DirectTerms() const {
 }
 
 double AutoHessianSample::ProductTerms() const {
-  return std::max(kProductTerms * boost_ * dimension_,
-                  kMinProductShare * function_sample_size());
+  return kProductTerms * boost_ * dimension_;
 }
 
 double AutoHessianSample::PreconditionerTerms(FactorKind kind) const {
@@ -63,10 +64,7 @@ void AutoHessianSample::Draw(const StepRequest& request, double terms,
     sample.fraction = *request.hessian_fraction;
   } else if (model_->shape().num_batched_terms > 0) {
     sample.by_importance = by_importance_;
-    sample.fraction =
-        std::isinf(terms)
-            ? terms
-            : std::min(terms / function_sample_size(), kMaxFraction * boost_);
+    sample.fraction = terms / function_sample_size();
   }
   model_->Sample(sample);
 }

@@ -7,6 +7,7 @@ namespace {
 
 // The dual takes 10 to 20 passes where it works, and wastes 5 where it does
 // not. That is worth a try only if a factor costs more passes than this.
+// See "Dual start" in the ablation of docs/benchmarks.md.
 constexpr double kDearFactorPasses = 100;
 
 }  // namespace

@@ -17,6 +17,8 @@ constexpr double kMaxWeightRatio = 10;
 // A sample of more than this share saves too little to be worth its errors.
 constexpr double kMaxProofShare = 0.5;
 // The passes over its sample that a proof takes, on the benchmark's problems.
+// It is put off where one more step costs less than a larger sample would.
+// Otherwise the squared hinge on mushrooms takes 1.5 times the passes.
 constexpr double kProofPasses = 3;
 constexpr int kFailuresBeforeThorough = 2;
 constexpr int kMaxProofCgIterations = 1000;

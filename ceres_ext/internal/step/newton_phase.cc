@@ -22,22 +22,24 @@ constexpr int kMaxAutoCgIterations = 500;
 constexpr int kMaxExactSize = 2000;
 // A factor is bought when the rent reaches this share of its price. The first
 // is bought sooner, and at once if it costs only this many passes over all
-// terms. See the columns on factors in the ablation of docs/benchmarks.md.
+// terms, which a solve without a factor seldom stays below. See the columns on
+// factors in the ablation of docs/benchmarks.md.
 constexpr double kRentShare = 0.5;
 constexpr double kFirstRentShare = 0.3;
-constexpr double kCheapFactorPasses = 20;
+constexpr double kCheapFactorPasses = 40;
 // Inexact steps zigzag among the kinks of a hinge. This share of the work of a
-// step that had to be shortened counts towards solving directly.
+// step that had to be shortened counts towards solving directly. Without it, a
+// wide case of Auto.ConvergesOnRandomShapes does not converge.
 constexpr double kWastedShare = 0.25;
 
-// After a relative decrease below this, the Hessian has hardly changed.
+// After a relative decrease below this, the Hessian has hardly changed, and the
+// old factor may show that the solve is over. That saves 4% of the passes in
+// the logistic benchmark.
 constexpr double kSettledDecrease = 1e-3;
-// The decrease of a step is seldom below 1 / kMaxLeap times that of the last.
-// Hence the old factor is not even tried after a large one.
-constexpr double kMaxLeap = 1e4;
 // The negative curvature of robust losses makes convergence quadratic, but is
 // safe only near the minimum. It is used below this relative decrease, and not
-// for this many steps after it did harm.
+// for this many steps after it did harm. Without it, the test
+// Workloads.PoseGraphUnderARobustLoss fails.
 constexpr double kNegativeCurvatureDecrease = 0.05;
 constexpr int kNegativeCurvaturePause = 3;
 
@@ -109,9 +111,7 @@ std::optional<Step> NewtonPhase::FinalStepFromOldFactor(
                            ? system_->eigenvalue_bound()
                        : last_.was_good ? min_eigenvalue_
                                         : 0.0;
-  if (least == 0.0 ||
-      last_.decrease * least > kMaxLeap * request.final_decrease)
-    return std::nullopt;
+  if (least == 0.0) return std::nullopt;
   step_.cycles = 0.0;
   LinearSolution solution;
   system_->Solve(-point.gradient, &solution.x);
@@ -307,10 +307,6 @@ Step NewtonPhase::MakeStep(LinearSolution solution,
   step.cg_iterations = solution.iterations;
   step.hessian_sample_size = model_->sample_size();
   step.is_held_back = damping_.HoldsBack(damped, solution.curvature);
-  if (model_->shape().num_batched_terms > 0) {
-    step.cost = step_.cycles /
-                costs_.Pass(static_cast<double>(model_->point().sample_size));
-  }
 
   // A prescribed sample may be poor, and says nothing of the minimum.
   if (request.hessian_fraction.value_or(1.0) < 1.0) return step;

@@ -3,6 +3,8 @@
 namespace ceres_ext::internal {
 namespace {
 
+// Train.FeatureInOneRowOfAMillion needs this rule.
+//
 // The tolerance hides nothing while it is below this share of one term's cost.
 constexpr double kHiddenShareOfTerm = 0.02;
 // In multiples of the ridge's curvature.

@@ -44,9 +44,6 @@ struct Step {
   // found; and whether rounding errors rule that out.
   double proven_gap = std::numeric_limits<double>::infinity();
   bool is_hopeless = false;
-
-  // What it took to compute, in evaluations of the function sample.
-  double cost = 0.0;
 };
 
 struct StepRequest {

@@ -133,8 +133,7 @@ TEST(Auto, ConvergesWithoutAnyOneIngredient) {
   for (bool AutoOptions::*ingredient :
        {&AutoOptions::importance_sampling, &AutoOptions::factorization,
         &AutoOptions::reuse_factorization, &AutoOptions::quasi_newton,
-        &AutoOptions::single_precision, &AutoOptions::extrapolation,
-        &AutoOptions::dual_ascent}) {
+        &AutoOptions::single_precision, &AutoOptions::dual_ascent}) {
     SCOPED_TRACE(count++);
     std::set<double> costs;
     for (const bool on : {true, false}) {
