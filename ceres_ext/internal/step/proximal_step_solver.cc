@@ -240,10 +240,11 @@ Step ProximalStepSolver::MakeStep(const WorkingSet& set,
                                   const StepPenalties& penalties,
                                   const Vector& shift,
                                   LassoModel* lasso) const {
-  const Vector& own = lasso->step();
   Step step;
   step.direction.setZero(model_->size());
-  step.direction(set.indices) = own;
+  step.direction(set.indices) = lasso->step();
+  Centre(set, penalties, &step.direction);
+  const Vector own = step.direction(set.indices);
   for (int i = 0; i < set.size(); ++i) {
     if (own[i] == 0.0) continue;
     const StepPenalty penalty = penalties[set.indices[i]];
@@ -254,32 +255,47 @@ Step ProximalStepSolver::MakeStep(const WorkingSet& set,
                       : own[i] * gradient + penalty.Change(0.0, own[i]);
     step.reaches_kink |= !penalty.IsSmoothAt(own[i]);
   }
-  const double damped = shift.dot(own.cwiseAbs2());
+  const double damped = shift.dot(lasso->step().cwiseAbs2());
   const double curvature = lasso->Curvature();
   step.curvature = std::max(curvature - damped, 0.0);
   step.is_held_back = damping_.HoldsBack(damped, curvature);
   step.hessian_sample_size = model_->sample_size();
   step.possible_decrease = std::abs(step.predicted_decrease());
   step.possible_length = own.norm();
-  Centre(penalties, &step.direction);
   return step;
 }
 
-void ProximalStepSolver::Centre(const StepPenalties& penalties,
+// Adding a number to a feature's weights in all classes leaves the loss as it
+// is. Without a penalty on them, that part of a step is rounding error over no
+// curvature, and can have any size.
+void ProximalStepSolver::Centre(const WorkingSet& set,
+                                const StepPenalties& penalties,
                                 Vector* direction) const {
   const int outputs = model_->shape().num_outputs;
-  const LinearShape& linear = model_->shape().linear;
-  if (outputs == 1 || !linear.traits.has_intercept ||
-      linear.intercept_ridge > 0.0)
-    return;
-  for (int j = model_->size() - outputs; j < model_->size(); ++j) {
-    const StepPenalty penalty = penalties[j];
-    if (penalty.weight > 0.0 || std::isfinite(penalty.lower) ||
-        std::isfinite(penalty.upper)) {
-      return;
+  if (outputs == 1 || model_->shape().linear.count == 0) return;
+  const Vector ridge = model_->Ridge();
+  for (int i = 0; i + outputs <= set.size(); ++i) {
+    const int first = set.indices[i];
+    const bool all_classes_move =
+        first % outputs == 0 &&
+        set.indices[i + outputs - 1] == first + outputs - 1;
+    if (!all_classes_move) continue;
+    auto row = direction->segment(first, outputs);
+    double shift = -row.mean();
+    bool is_flat = true;
+    for (int k = 0; k < outputs && is_flat; ++k) {
+      const StepPenalty penalty = penalties[first + k];
+      is_flat = penalty.weight == 0.0 && ridge[first + k] == 0.0;
+      shift = std::clamp(shift, penalty.lower - row[k], penalty.upper - row[k]);
+    }
+    for (int k = 0; k < outputs && is_flat; ++k) {
+      const StepPenalty penalty = penalties[first + k];
+      // A weight that meets its bound does so exactly.
+      row[k] = shift <= penalty.lower - row[k]   ? penalty.lower
+               : shift >= penalty.upper - row[k] ? penalty.upper
+                                                 : row[k] + shift;
     }
   }
-  direction->tail(outputs).array() -= direction->tail(outputs).mean();
 }
 
 void ProximalStepSolver::Observe(const Step& step, const StepOutcome& outcome) {

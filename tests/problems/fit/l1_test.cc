@@ -115,6 +115,20 @@ TEST(L1, StandardizingIgnoresUnits) {
               1e-4);
 }
 
+TEST(L1, UnpenalizedWeightsOfASoftmaxStayCentred) {
+  for (int seed = 1; seed <= 8; ++seed) {
+    FitOptions options = Accurate(Loss::SOFTMAX);
+    options.penalty.l1 = 0.02;
+    options.penalty.unpenalized = {1, 4};
+    const Model model =
+        Table(Loss::SOFTMAX, 300, 10, seed).FitWith(options).model;
+    for (const int j : options.penalty.unpenalized) {
+      const double* w = &model.weights[3 * static_cast<size_t>(j)];
+      EXPECT_NEAR(w[0] + w[1] + w[2], 0.0, 1e-9) << seed;
+    }
+  }
+}
+
 TEST(Bounds, NonNegativeLeastSquares) {
   const Table table(Loss::SQUARED, 400, 8);
   FitOptions options = Accurate(Loss::SQUARED);
