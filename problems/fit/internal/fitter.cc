@@ -189,14 +189,15 @@ void Fitter::Refine(const LinearObjective& objective, SolveRole role,
   std::string unused;
   const bool ok = Minimize(objective, role, &x, &finer, &unused);
   settings_ = usual;
-  if (!ok) return;
-  *parameters = std::move(x);
-  result->objective = finer.objective;
-  result->gradient_norm = finer.gradient_norm;
   result->iterations += finer.iterations;
   result->fev += finer.fev;
   result->communication_rounds += finer.communication_rounds;
   result->communication_bytes += finer.communication_bytes;
+  // So near the optimum, costs differ by little more than their rounding.
+  if (!ok || finer.gradient_norm > result->gradient_norm) return;
+  *parameters = std::move(x);
+  result->objective = finer.objective;
+  result->gradient_norm = finer.gradient_norm;
 }
 
 bool Fitter::Prepare(const LinearObjective& objective,
