@@ -223,7 +223,7 @@ bool RegisterFile(const std::string& path) {
 }
 
 void RegisterBuiltIn() {
-  for (const Shape& shape : BuiltInShapes()) {
+  for (const MatrixShape& shape : BuiltInShapes()) {
     RegisterKernels(shape.name, shape.columns,
                     [shape] { return Generate(shape); });
   }

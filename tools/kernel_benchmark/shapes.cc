@@ -14,7 +14,7 @@ namespace {
 using problems::SharedArray;
 
 // Rows vary in length, and low columns are the more common, as words are.
-void GeneratePattern(const Shape& shape, internal::Random* random,
+void GeneratePattern(const MatrixShape& shape, internal::Random* random,
                      problems::FeatureMatrix* matrix) {
   std::vector<int64_t> starts = {0};
   std::vector<uint16_t> columns;
@@ -46,30 +46,30 @@ SharedArray<T> RandomBelow(int64_t size, double bound,
 
 }  // namespace
 
-const std::vector<Shape>& BuiltInShapes() {
-  static const std::vector<Shape> shapes = {
-      {"tall", 1000000, 50, 0, Shape::DOUBLES, 2},
-      {"narrow", 4000000, 5, 0, Shape::DOUBLES, 2},
-      {"broad", 50000, 1000, 0, Shape::DOUBLES, 2},
-      {"pixels", 60000, 784, 0, Shape::BYTES, 2},
-      {"binary", 50000, 200, 14, Shape::ONES, 2},
-      {"text", 16000, 62000, 80, Shape::BYTES, 2},
-      {"narrow_softmax", 15000, 16, 0, Shape::DOUBLES, 26},
-      {"pixels_softmax", 60000, 784, 0, Shape::BYTES, 10},
-      {"text_softmax", 16000, 62000, 80, Shape::BYTES, 20}};
+const std::vector<MatrixShape>& BuiltInShapes() {
+  static const std::vector<MatrixShape> shapes = {
+      {"tall", 1000000, 50, 0, MatrixShape::DOUBLES, 2},
+      {"narrow", 4000000, 5, 0, MatrixShape::DOUBLES, 2},
+      {"broad", 50000, 1000, 0, MatrixShape::DOUBLES, 2},
+      {"pixels", 60000, 784, 0, MatrixShape::BYTES, 2},
+      {"binary", 50000, 200, 14, MatrixShape::ONES, 2},
+      {"text", 16000, 62000, 80, MatrixShape::BYTES, 2},
+      {"narrow_softmax", 15000, 16, 0, MatrixShape::DOUBLES, 26},
+      {"pixels_softmax", 60000, 784, 0, MatrixShape::BYTES, 10},
+      {"text_softmax", 16000, 62000, 80, MatrixShape::BYTES, 20}};
   return shapes;
 }
 
-problems::Dataset Generate(const Shape& shape) {
+problems::Dataset Generate(const MatrixShape& shape) {
   internal::Random random(1);
   problems::Dataset dataset;
   problems::FeatureMatrix& matrix = dataset.features;
   matrix.num_rows = shape.rows;
   matrix.num_columns = shape.columns;
   if (shape.entries > 0) GeneratePattern(shape, &random, &matrix);
-  if (shape.values == Shape::DOUBLES) {
+  if (shape.values == MatrixShape::DOUBLES) {
     matrix.values = RandomBelow<double>(matrix.num_entries(), 1.0, &random);
-  } else if (shape.values == Shape::BYTES) {
+  } else if (shape.values == MatrixShape::BYTES) {
     matrix.values = RandomBelow<uint8_t>(matrix.num_entries(), 256.0, &random);
     matrix.divisor = 255.0;
   } else {

@@ -8,7 +8,7 @@
 namespace ceres_ext::tools {
 
 // A kind of data set, to be filled with random numbers.
-struct Shape {
+struct MatrixShape {
   enum Values { DOUBLES, BYTES, ONES };
 
   const char* name;
@@ -20,9 +20,9 @@ struct Shape {
   int classes;
 };
 
-const std::vector<Shape>& BuiltInShapes();
+const std::vector<MatrixShape>& BuiltInShapes();
 
-problems::Dataset Generate(const Shape& shape);
+problems::Dataset Generate(const MatrixShape& shape);
 
 }  // namespace ceres_ext::tools
 
