@@ -41,7 +41,8 @@ class L1Objective(Objective):
     def _dual_value(self, slopes: Array, l1: float) -> float:
         """At the slopes, scaled down until they are feasible: |X'u| <= l1 N,
         and with an intercept, a sum of zero."""
-        shares = -self._y * slopes
+        most = 1.0 if self.problem.loss == "logistic" else np.inf
+        shares = np.clip(-self._y * slopes, 0.0, most)
         if self.problem.intercept:
             sides = [self._y == y for y in (-1, 1)]
             sums = [shares[side].sum() for side in sides]
@@ -68,12 +69,18 @@ class L1Objective(Objective):
             signs[-1] = 0
             step = self._step_on(np.flatnonzero(signs), gradient + l1 * signs,
                                  curvatures)
+            # The slopes that the step predicts are feasible on its features.
+            bound = self._dual_value(
+                slopes + curvatures * self._scores(step), l1)
             for length in 0.5 ** np.arange(40):
                 trial = weights + length * step
                 trial[trial * signs < 0] = 0
-                if self._value_at(trial, l1) <= value * (1 + 1e-15):
-                    weights = trial
+                trial_value = self._value_at(trial, l1)
+                if trial_value <= value * (1 + 1e-15):
+                    weights, value = trial, trial_value
                     break
+            if value - bound <= _GAP * value:
+                return bound
         raise BenchmarkError(f"{self.problem.title}: no optimum was certified "
                              f"for l1 = {l1:g}")
 

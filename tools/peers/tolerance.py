@@ -89,7 +89,7 @@ def optimum(objective: Objective, work: Work) -> Array:
             # time that it takes to certify the optimum.
             gradient = math.sqrt(0.1 * REFERENCE_ACCURACY * objective.penalty)
             if isinstance(objective, L1Objective):
-                gradient = 1e-8 * objective.l1[-1]
+                gradient = 1e-3 * objective.l1[-1]
             start = trainer.train(work, [
                 *problem.flags(work), f"--gradient_tolerance={gradient}"
             ]).weights
