@@ -8,7 +8,7 @@ if(CERES_EXT_PEERS_PYTHON)
   set(environment PYTHONPATH=${PROJECT_SOURCE_DIR}/tools
     PYTHONDONTWRITEBYTECODE=1 CERES_EXT_TRAIN=$<TARGET_FILE:ceres_ext_train>)
   set(lacking "No module named '(numpy|scipy|sklearn|pandas|statsmodels)'")
-  foreach(name peers_test statsmodels_test)
+  foreach(name optima_test peers_test statsmodels_test)
     add_test(NAME ${name} COMMAND ${CERES_EXT_PEERS_PYTHON} -B
       ${CMAKE_CURRENT_SOURCE_DIR}/${name}.py)
     set_tests_properties(${name} PROPERTIES ENVIRONMENT "${environment}"
