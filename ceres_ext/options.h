@@ -130,7 +130,7 @@ struct AutoOptions {
   bool quasi_newton = true;
   // Let a BatchedSum form its Hessian in single precision where that is safe.
   bool single_precision = true;
-  // Lengthen the step while Newton steps keep falling short.
+  // Has no effect. It is accepted so that programs which set it still compile.
   bool extrapolation = true;
   // On a linear model with few rows for its features, try steps from the dual.
   bool dual_ascent = true;
