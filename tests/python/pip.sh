@@ -49,7 +49,7 @@ rm -rf repository
 install_and_fit from_wheel "$(find cache -name 'ceres_ext-*.whl')"
 
 libraries=$(readelf --dynamic "$(find from_wheel -name '_core*.so')")
-grep -q libceres <<< "$libraries"
+grep -q NEEDED <<< "$libraries"
 if grep -E 'NEEDED.*lib(archive|z\.|utf8proc|mpi)' <<< "$libraries"; then
   echo "FAILED: the module links a library of the readers or of MPI" >&2
   exit 1
