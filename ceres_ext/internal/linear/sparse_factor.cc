@@ -77,23 +77,23 @@ class OrderedLdlt : public Eigen::SimplicialLDLT<SparseMatrix, Eigen::Upper,
 class SparseFactor final : public Factor {
  public:
   Vector Form(QuadraticModel* model, bool /*single_precision*/) override {
-    SparseMatrix lower = model->Sparse();
+    const SparseMatrix& lower = model->Sparse(&storage_);
     diagonal_ = lower.diagonal();
     if (order_.size() == 0) {
-      Analyze(*model, &lower);
+      Analyze(*model, lower);
     } else {
-      Store(&lower);
+      Store(lower);
     }
     return diagonal_;
   }
 
   bool Factorize(const Vector& shift, const Vector& free) override {
     const Vector diagonal = order_ * (diagonal_ + shift);
-    // Only bounds change more than the diagonal, and so need a copy.
-    SparseMatrix copy;
-    SparseMatrix& matrix = free.size() == 0 ? upper_ : (copy = upper_);
-    const Vector is_free = free.size() == 0 ? Vector::Ones(diagonal.size())
-                                            : Vector(order_ * free);
+    // Only active bounds change more than the diagonal, and so need a copy.
+    const bool all_free = (free.array() != 0.0).all();
+    SparseMatrix& matrix = all_free ? upper_ : (storage_ = upper_);
+    const Vector is_free =
+        all_free ? Vector::Ones(diagonal.size()) : Vector(order_ * free);
     for (int j = 0; j < matrix.cols(); ++j) {
       for (SparseMatrix::InnerIterator it(matrix, j); it; ++it) {
         if (it.index() == j) {
@@ -120,12 +120,12 @@ class SparseFactor final : public Factor {
 
  private:
   // The pattern never changes, so this is done once.
-  void Analyze(const QuadraticModel& model, SparseMatrix* lower) {
+  void Analyze(const QuadraticModel& model, const SparseMatrix& lower) {
     const std::vector<ParameterSpace::Block>& blocks = model.space().blocks();
     for (int b = 0; b < static_cast<int>(blocks.size()); ++b) {
       block_of_.insert(block_of_.end(), blocks[b].tangent_size, b);
     }
-    order_ = OrderBlocks(*lower, blocks, block_of_);
+    order_ = OrderBlocks(lower, blocks, block_of_);
     Store(lower);
     fits_ = FillIsWithin(upper_,
                          std::min(kMaxFill, kMaxFillRatio * upper_.nonZeros()));
@@ -134,17 +134,22 @@ class SparseFactor final : public Factor {
     ldlt_.Analyze(upper_);
   }
 
-  void Store(SparseMatrix* lower) {
+  void Store(const SparseMatrix& lower) {
     if (!fits_) {
-      lower->prune([&](Eigen::Index i, Eigen::Index j, double /*value*/) {
+      storage_ = lower;
+      storage_.prune([&](Eigen::Index i, Eigen::Index j, double /*value*/) {
         return block_of_[i] == block_of_[j];
       });
     }
-    upper_.resize(lower->rows(), lower->cols());
+    upper_.resize(lower.rows(), lower.cols());
     upper_.selfadjointView<Eigen::Upper>() =
-        lower->selfadjointView<Eigen::Lower>().twistedBy(order_);
+        (fits_ ? lower : storage_)
+            .selfadjointView<Eigen::Lower>()
+            .twistedBy(order_);
   }
 
+  // Scratch, kept because fresh pages cost more than filling them.
+  SparseMatrix storage_;
   Vector diagonal_;
   // The reordered matrix. Its diagonal is that of the last factorization.
   SparseMatrix upper_;

@@ -4,6 +4,7 @@
 
 #include "ceres_ext/internal/base/huge_pages.h"
 #include "ceres_ext/internal/base/long_vectors.h"
+#include "ceres_ext/internal/model/tangent_hessian.h"
 
 namespace ceres_ext::internal {
 
@@ -75,24 +76,18 @@ void QuadraticModel::Dense(int output, Matrix* hessian,
   }
 }
 
-SparseMatrix QuadraticModel::Sparse() {
-  const SparseMatrix& stored = *objective_->SparseHessian();
-  if (!shape().has_implicit_curvature && !space_.has_manifolds()) return stored;
-  Vector rest = Vector::Zero(size());
+const SparseMatrix& QuadraticModel::Sparse(SparseMatrix* storage) {
+  const SparseMatrix* stored = objective_->SparseHessian();
+  Vector rest;
   if (shape().has_implicit_curvature) {
-    rest = (Diagonal() - ToTangentDiagonal(stored.diagonal())).cwiseMax(0.0);
+    rest = (Diagonal() - ToTangentDiagonal(stored->diagonal())).cwiseMax(0.0);
   }
-  SparseMatrix lower;
   if (space_.has_manifolds()) {
-    const SparseMatrix whole = stored.selfadjointView<Eigen::Lower>();
-    const SparseMatrix transposed = point_.plus_jacobian.transpose();
-    const SparseMatrix half = whole * point_.plus_jacobian;
-    const SparseMatrix tangent = transposed * half;
-    lower = tangent.triangularView<Eigen::Lower>();
-  } else {
-    lower = stored.triangularView<Eigen::Lower>();
+    ToTangentHessian(space_, point_.plus_jacobian, *stored, storage);
+    stored = storage;
   }
-  return lower + SparseMatrix(rest.asDiagonal());
+  if (rest.size() == 0) return *stored;
+  return *storage = *stored + SparseMatrix(rest.asDiagonal());
 }
 
 std::unique_ptr<DualAscent> QuadraticModel::StartDualAscent() {

@@ -41,8 +41,9 @@ class QuadraticModel {
   // The lower triangle. See Objective::AddDenseHessian.
   void Dense(int output, Matrix* hessian, Vector* rounding_error);
   // The lower triangle of the stored part of H, which must exist, plus the
-  // diagonal of the rest. Every diagonal entry is in the pattern.
-  SparseMatrix Sparse();
+  // diagonal of the rest. Every diagonal entry is in the pattern. The result is
+  // the objective's own matrix if that will do, and otherwise `storage`.
+  const SparseMatrix& Sparse(SparseMatrix* storage);
   // See Objective::SquareRoot. The columns are those of the tangent space.
   bool SquareRoot(Matrix* root);
   // The entries of the stored part of H, or zero.

@@ -58,7 +58,7 @@ struct Shape {
   // Above 1 only if all terms are those of one multinomial model.
   int num_outputs = 1;
 
-  // Residual blocks whose curvature is stored, and rows of arrays. They have
+  // Ordinary residual blocks, and rows of arrays. They have
   // Objective::SquareRoot.
   int64_t num_plain_blocks = 0;
   // Some curvature is Gauss-Newton's, and the objective may not be convex.
@@ -155,7 +155,7 @@ class Objective {
   virtual void AddDenseHessian(int output, Matrix* hessian,
                                Vector* rounding_error) = 0;
   // The lower triangle of the part of H that is stored, or null. Its pattern
-  // never changes.
+  // is a BlockPattern, and never changes.
   virtual const SparseMatrix* SparseHessian() const { return nullptr; }
   // Sets a square matrix (R, z), one larger than x, with R'R = H and R'z the
   // gradient at x, without forming H. Returns false if there is none.

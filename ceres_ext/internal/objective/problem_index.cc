@@ -4,6 +4,7 @@
 #include <unordered_set>
 
 #include "ceres/loss_function.h"
+#include "ceres_ext/internal/base/compiler.h"
 #include "ceres_ext/internal/base/huge_pages.h"
 #include "ceres_ext/internal/base/parallel.h"
 #include "ceres_ext/internal/base/random.h"
@@ -14,6 +15,9 @@ namespace {
 using BlockSet = std::unordered_set<ceres::ResidualBlockId>;
 
 constexpr double kIndexCyclesPerBlock = 60;
+// Blocks and cost functions lie all over the heap, so each is fetched this many
+// blocks before it is needed.
+constexpr int kScanLead = 12;
 
 // What the blocks of a stratum have in common, apart from their parameters.
 struct Signature {
@@ -164,6 +168,10 @@ ScannedChunk Scan(const ceres::Problem& problem,
   ScannedChunk result;
   std::vector<double*> parameters;
   for (int64_t i = chunk.begin; i < chunk.end; ++i) {
+    if (i + 2 * kScanLead < chunk.end) {
+      Prefetch(blocks[i + 2 * kScanLead]);
+      Prefetch(problem.GetCostFunctionForResidualBlock(blocks[i + kScanLead]));
+    }
     const ceres::CostFunction* cost =
         problem.GetCostFunctionForResidualBlock(blocks[i]);
     problem.GetParameterBlocksForResidualBlock(blocks[i], &parameters);
