@@ -41,6 +41,9 @@ bool MakePoseGraphJob(const std::string& path, Job* job, std::string* error);
 enum class RotationForm { kAngleAxis, kQuaternion };
 bool MakeBundleJob(const std::string& path, RotationForm form, bool robust,
                    Job* job, std::string* error);
+// With angle-axis rotations, and each focal length within 2% of its start.
+bool MakeBoundedBundleJob(const std::string& path, Job* job,
+                          std::string* error);
 
 }  // namespace ceres_ext::tools
 

@@ -194,4 +194,25 @@ bool MakeBundleJob(const std::string& path, RotationForm form, bool robust,
   return true;
 }
 
+bool MakeBoundedBundleJob(const std::string& path, Job* job,
+                          std::string* error) {
+  if (!MakeBundleJob(path, RotationForm::kAngleAxis, false, job, error)) {
+    return false;
+  }
+  job->rounds[0] = [build = job->rounds[0]](Workload* w) {
+    constexpr int kCameraSize = 9;
+    constexpr int kFocalLength = 6;
+    build(w);
+    std::vector<double*> blocks;
+    w->problem.GetParameterBlocks(&blocks);
+    for (double* block : blocks) {
+      if (w->problem.ParameterBlockSize(block) != kCameraSize) continue;
+      const double given = block[kFocalLength];
+      w->problem.SetParameterLowerBound(block, kFocalLength, 0.98 * given);
+      w->problem.SetParameterUpperBound(block, kFocalLength, 1.02 * given);
+    }
+  };
+  return true;
+}
+
 }  // namespace ceres_ext::tools

@@ -59,6 +59,10 @@ std::vector<NamedJob> AllJobs(const std::string& folder) {
                       }});
     }
   }
+  jobs.push_back({"ladybug_bounds", [=](auto... out) {
+                    return MakeBoundedBundleJob(folder + "/ladybug49.txt",
+                                                out...);
+                  }});
   return jobs;
 }
 
