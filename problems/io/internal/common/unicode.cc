@@ -71,9 +71,8 @@ std::string LooseKey(std::string_view text) {
   constexpr size_t kMaxKeyBytes = 4096;
   std::string key = MapCharacters(NormalizeText(text.substr(0, kMaxKeyBytes)),
                                   UTF8PROC_CASEFOLD | UTF8PROC_COMPAT);
-  key.erase(std::remove_if(key.begin(), key.end(),
-                           [](char c) { return c == ' ' || c == '_'; }),
-            key.end());
+  const auto is_filler = [](unsigned char c) { return c <= ' ' || c == '_'; };
+  key.erase(std::remove_if(key.begin(), key.end(), is_filler), key.end());
   if (!key.empty() && key.back() == '.') key.pop_back();
   return key;
 }

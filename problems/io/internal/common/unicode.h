@@ -18,8 +18,8 @@ inline constexpr const char* kLegacyTextNote =
 // Without the blanks at its ends, no-break and zero-width ones included.
 std::string_view TrimInvisible(std::string_view text);
 
-// Equal for names that differ only in case, width, spacing, underscores or a
-// final period.
+// Equal for names that differ only in case, width, spacing, control characters,
+// underscores or a final period.
 std::string LooseKey(std::string_view text);
 
 }  // namespace ceres_ext::problems::internal

@@ -152,6 +152,18 @@ TEST_F(TableColumnsTest, PredictionMatchesOtherSpellings) {
   ExpectHas(Notes(), "namely \"maybe\" (1); the model has \"no\", \"yes\"");
 }
 
+TEST_F(TableColumnsTest, PaddingAndLineBreaksAreMereSpellings) {
+  const std::string padded = std::string("a b") + '\0';
+  for (const std::string& cell : {padded, std::string("\"a\nb\"")}) {
+    ASSERT_TRUE(TryRead("k,y\na b,1\nc,2\n" + cell + ",1\n"));
+    ExpectHas(Notes(), "look alike, but are kept apart");
+  }
+  ASSERT_TRUE(TryRead("k,y\na b,1\nc,2\nc,1\n"));
+  AdoptSchema();
+  ExpectLines(Predict("k,y\nc,2\n" + padded + ",1\n\"a\nb\",1\n"),
+              {"2 1:1", "1 0:1", "1 0:1"});
+}
+
 TEST_F(TableColumnsTest, LevelsAreLimited) {
   const std::string text =
       ColumnOf(1000100, [](int i) { return "k" + std::to_string(i); });
