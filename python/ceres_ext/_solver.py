@@ -17,9 +17,9 @@ from ._targets import Array, Doubles
 # and one that leaves about ten correct digits in the weights.
 _PROMISED_TOLERANCE = 1e-6
 _FULL_PRECISION = 1e-20
-# Up to this many entries, the iterations to full precision take less time than
-# scikit-learn's checks of the input.
-_FEW_ENTRIES = 4096
+# Examples and tests, scikit-learn's among them, compare the weights of tiny
+# fits to many digits. Up to this many rows and features, that costs little.
+_TINY_SIZE = 100
 
 # The library's names for options, which its messages have in backquotes.
 _SPELLINGS = {
@@ -109,7 +109,7 @@ def solve(estimator: Any, objective: Objective, rows: Rows,
     # distance in the objective. Its default of 1e-4 becomes the promised one.
     asked = max(min(_PROMISED_TOLERANCE, 100.0 * estimator.tol ** 2),
                 _FULL_PRECISION)
-    if is_final and rows.features.array.size <= _FEW_ENTRIES:
+    if is_final and max(rows.features.array.shape) <= _TINY_SIZE:
         tolerance = _FULL_PRECISION
     result = run(min(asked, tolerance))
     if not result.converged and tolerance < asked:

@@ -142,11 +142,12 @@ def race(problem: Problem, work: Work) -> Result:
     objective = make_objective(problem, work)
     least = tolerance.optimum(objective, work)
     findings = tolerance.find_all(objective, work)
-    key = ("bursts" if work.python else "times", problem.key(work), findings,
-           work.threads, work.all_peers)
-    saved = work.recall(key) if work.reuse_peer_times else None
     short = any(f.accurate and f.seconds < _SHORT_SECONDS
                 for f in findings.values())
+    # Only short fits are timed differently beside the Python package.
+    key = ("bursts" if work.python and short else "times", problem.key(work),
+           findings, work.threads, work.all_peers)
+    saved = work.recall(key) if work.reuse_peer_times else None
 
     log(f"{problem.title}: timing")
     ours = []

@@ -2,11 +2,12 @@
 
 #include <algorithm>
 #include <cstdint>
-#include <numeric>
+#include <memory>
 #include <type_traits>
 #include <utility>
 #include <variant>
 
+#include "hwy/base.h"
 #include "problems/fit/internal/statistics.h"
 
 namespace ceres_ext::problems::internal {
@@ -41,27 +42,47 @@ bool IsWideAndSparse(const FeatureMatrix& matrix, Communicator* communicator) {
              suits ? static_cast<double>(matrix.num_entries()) : most) < most;
 }
 
-// One for each column that has an entry on some rank, and otherwise zero.
-std::vector<uint32_t> MarkColumns(const FeatureMatrix& matrix,
-                                  Communicator* communicator) {
-  std::vector<uint32_t> marks(matrix.num_columns);
-  ForEachIndex(matrix, [&marks](size_t j) { marks[j] = 1; });
+// Those that have an entry on some rank, in order. The marks are bits, so that
+// a few documents do not pay for the size of their vocabulary.
+std::vector<int> ListUsedColumns(const FeatureMatrix& matrix,
+                                 Communicator* communicator) {
+  std::vector<uint64_t> marks(matrix.num_columns / 64 + 1);
+  const auto mark = [&marks](size_t j) {
+    marks[j / 64] |= uint64_t{1} << (j % 64);
+  };
+  ForEachIndex(matrix, mark);
   if (communicator != nullptr) {
-    std::vector<double> users(marks.begin(), marks.end());
+    std::vector<double> users(matrix.num_columns);
+    ForEachIndex(matrix, [&users](size_t j) { users[j] = 1.0; });
     SumOverRanks(communicator, &users);
-    std::transform(users.begin(), users.end(), marks.begin(),
-                   [](double count) { return count > 0.0 ? 1 : 0; });
+    for (size_t j = 0; j < users.size(); ++j) {
+      if (users[j] > 0.0) mark(j);
+    }
   }
-  return marks;
+  size_t count = 0;
+  for (const uint64_t word : marks) count += hwy::PopCount(word);
+  std::vector<int> columns(count);
+  int* next = columns.data();
+  for (size_t i = 0; i < marks.size(); ++i) {
+    for (uint64_t word = marks[i]; word != 0; word &= word - 1) {
+      *next++ =
+          static_cast<int>(64 * i + hwy::Num0BitsBelowLS1Bit_Nonzero64(word));
+    }
+  }
+  return columns;
 }
 
 template <typename Index>
 SharedArray<Index> Renumber(const FeatureMatrix& matrix,
-                            const std::vector<uint32_t>& numbers) {
+                            const std::vector<int>& columns) {
+  // Only the used columns' entries are written, or read.
+  const std::unique_ptr<Index[]> numbers(new Index[matrix.num_columns]);
+  for (size_t k = 0; k < columns.size(); ++k) {
+    numbers[columns[k]] = static_cast<Index>(k);
+  }
   std::vector<Index> indices(matrix.num_entries());
   Index* next = indices.data();
-  ForEachIndex(matrix,
-               [&](size_t j) { *next++ = static_cast<Index>(numbers[j]); });
+  ForEachIndex(matrix, [&](size_t j) { *next++ = numbers[j]; });
   return SharedArray<Index>(std::move(indices));
 }
 
@@ -89,24 +110,17 @@ std::optional<UsedColumns> UsedColumns::Find(const FeatureMatrix& matrix,
   if (!IsWideAndSparse(matrix, communicator)) return std::nullopt;
   UsedColumns used;
   used.num_all_columns_ = matrix.num_columns;
-  std::vector<uint32_t> numbers = MarkColumns(matrix, communicator);
-  const auto count = static_cast<int>(
-      std::accumulate(numbers.begin(), numbers.end(), uint32_t{0}));
+  used.columns_ = ListUsedColumns(matrix, communicator);
+  const auto count = static_cast<int>(used.columns_.size());
   if (count == 0 || count > kMaxUsedShare * matrix.num_columns) {
     return std::nullopt;
-  }
-  // A branch on the marks would be mispredicted for most used columns.
-  used.columns_.resize(count);
-  for (int j = 0, next = 0; next < count; ++j) {
-    used.columns_[next] = j;
-    next += static_cast<int>(std::exchange(numbers[j], next));
   }
   used.matrix_ = matrix;
   used.matrix_.num_columns = count;
   if (count <= 1 << 16) {
-    used.matrix_.indices = Renumber<uint16_t>(matrix, numbers);
+    used.matrix_.indices = Renumber<uint16_t>(matrix, used.columns_);
   } else {
-    used.matrix_.indices = Renumber<uint32_t>(matrix, numbers);
+    used.matrix_.indices = Renumber<uint32_t>(matrix, used.columns_);
   }
   StartAtFirstEntry(&used.matrix_);
   return used;
