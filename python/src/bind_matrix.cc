@@ -89,7 +89,7 @@ void CheckCompressed(const py::array& values, const py::array& indices,
 }  // namespace
 
 void BindMatrix(py::module_& module) {
-  py::class_<Matrix>(module, "Matrix");
+  const py::class_<Matrix> opaque(module, "Matrix");
   module.def("from_dense", &FromDense);
   module.def("from_csr", &FromCsr);
   module.def("check_compressed", &CheckCompressed);

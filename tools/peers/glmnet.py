@@ -43,8 +43,7 @@ def version() -> str:
 
 def _vector(values: Any, dtype: Any) -> Any:
     kind = load().IntVector if dtype is np.intc else load().FloatVector
-    return kind(kind.from_memoryview(
-        memoryview(np.ascontiguousarray(values, dtype))))
+    return kind(kind.from_memoryview(np.ascontiguousarray(values, dtype).data))
 
 
 class Trainer:

@@ -67,8 +67,7 @@ class L1Objective(Objective):
             signs = np.where(weights != 0, np.sign(weights),
                              -np.sign(gradient) * (np.abs(gradient) > l1))
             signs[-1] = 0
-            step = self._step_on(np.flatnonzero(signs), gradient + l1 * signs,
-                                 curvatures)
+            step = self._step_on(signs, gradient + l1 * signs, curvatures)
             # The slopes that the step predicts are feasible on its features.
             bound = self._dual_value(
                 slopes + curvatures * self._scores(step), l1)
@@ -84,9 +83,13 @@ class L1Objective(Objective):
         raise BenchmarkError(f"{self.problem.title}: no optimum was certified "
                              f"for l1 = {l1:g}")
 
-    def _step_on(self, free: Array, gradient: Array,
+    def _step_on(self, signs: Array, gradient: Array,
                  curvatures: Array) -> Array:
-        """Moves the intercept and these features, which may repeat others."""
+        """Moves the intercept and the features that have a sign.
+
+        Some of them may repeat others.
+        """
+        free = np.flatnonzero(signs)
         roots = np.sqrt(curvatures / len(curvatures))
         scaled = scipy.sparse.diags(roots[:, 0]) @ self.features[:, free]
         gram = scaled.T @ scaled

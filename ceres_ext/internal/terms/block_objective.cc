@@ -76,6 +76,7 @@ BlockObjective::BlockObjective(const ceres::Problem& problem,
 
   if (KeptJacobians::Suits(space, options.kept_jacobian_tolerance)) {
     std::vector<BlockBatch> batches;
+    batches.reserve(groups_.size());
     for (int g = 0; g < static_cast<int>(groups_.size()); ++g) {
       batches.push_back(WholeBatchOf(g));
     }

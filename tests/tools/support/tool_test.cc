@@ -73,7 +73,7 @@ Outcome ToolTest::Succeed(const std::string& command) const {
 }
 
 std::string ToolTest::PrivateMounts() const {
-  for (const std::string prefix : {"unshare -m ", "unshare -rm "}) {
+  for (std::string prefix : {"unshare -m ", "unshare -rm "}) {
     if (Shell(prefix + "mount -t tmpfs none .").status == 0) return prefix;
   }
   return "";

@@ -14,53 +14,53 @@ TEST_F(TableDialectTest, SpellingsOfOneTableAgree) {
   const std::string numbered = "0,1.5,a,1200,no\n1,-2.25,b,7,yes\n2,3,a,0,no";
   const std::string joined = header + "1.5,a,1200,no\n" + header;
   const std::string clean = header + body;
-  for (const std::string& text :
-       Lines{clean,
-             body,
-             "size;kind;count;label\n1.5;a;1200;no\n-2.25;b;7;yes\n3;a;0;no",
-             "size;kind;count;label\n1,5;a;1.200;no\n-2,25;b;7;yes\n3;a;0;no\n",
-             "1,5;a;1200;no\n-2,25;b;7;yes\n3,0;a;0;no\n",
-             "sep=;\n1,5;a;1 200;no\n-2,25;b;7;yes\n3;a;0;no\n",
-             "1,5\ta\t1200\tno\r\n-2,25\tb\t7\tyes\r\n3\ta\t0\tno\r\n",
-             "1.5|a|1200|no\r-2.25|b|7|yes\r3|a|0|no\r",
-             "  1.5  a 1200 no\n-2.25  b    7\tyes \n 3 a 0 no\n",
-             header + "\"1,5\",a,1200,no\n\"-2,25\",b,7,yes\n3,a,0,no\n",
-             header + "1.5,a,\"1,200\",no\n\u22122.25,b,7,yes\n3,a,0,no\n",
-             header +
-                 "\"1.5\", \"a\" ,1200 , no\n-2.25,b\u00a0,7,\"yes\"\n3,a,0,no",
-             "size,kind,count,label,\n" + padded,
-             header + padded,
-             ",size,kind,count,label\n" + numbered,
-             "Sales report\n\n" + clean,
-             "Sales, by kind\nYear:,2024\n" + clean,
-             "Sales report,,,\n,,,\n" + clean,
-             "Sales report,,,\n" + body,
-             "Sales, by kind, March, 2024\n" + clean,
-             "Sales, by size, by kind, by count, final\n" + clean,
-             "One a\nTwo b\nThree c\nFour d\nFive e\n" + clean,
-             "# one\n# two, three\n# four\n# five\n# six\n" + clean,
-             "# " + clean,
-             clean + "Source: the tills\nSee also, if in doubt\n",
-             clean + "\nSource: tills, 2024",
-             "|size|kind|count|label|\n|--:|---|--:|---|\n|1.5|a|1200|no|\n"
-             "|-2.25|b|7|yes|\n|3|a|0|no|\n",
-             "size,kind,count,label\ncm,,pieces,\nmean,,sum,\n" + body,
-             "Sales of each kind in March\nsize kind count label\n1.5 a 1200 "
-             "no\n-2.25 b 7 yes\n3 a 0 no\n",
-             header + "cm,,pieces,\n" + body,
-             "size kind count label\n1 1.5 a 1200 no\n2 -2.25 b 7 yes\n3 3 a 0 "
-             "no",
-             "\"size\",\"kind\",\"count\",\"label\"\n\"p\",1.5,a,1200,"
-             "no\n\"q\",-2.25,b,7,yes\n\"r\",3,a,0,no",
-             "% Sales\n@RELATION s\n@attribute size real\n@attribute 'kind' "
-             "{a,b}\n@attribute count integer\n@attribute label "
-             "{no,yes}\n@data\n1.5,'a',1200,no\n% note\n-2.25,b,7,yes\n{0 3}\n",
-             header +
-                 "\n1.5,a,1200,no\n,,,\n# note\n-2.25,b,7,yes\n \n3,a,0,no\n\n",
-             joined + "-2.25,b,7,yes\n3,a,0,no\n",
-             "\xef\xbb\xbf" + clean,
-             ToUtf16(clean, false),
-             ToUtf16(clean, true)}) {
+  for (const std::string& text : Lines{
+           clean,
+           body,
+           "size;kind;count;label\n1.5;a;1200;no\n-2.25;b;7;yes\n3;a;0;no",
+           "size;kind;count;label\n1,5;a;1.200;no\n-2,25;b;7;yes\n3;a;0;no\n",
+           "1,5;a;1200;no\n-2,25;b;7;yes\n3,0;a;0;no\n",
+           "sep=;\n1,5;a;1 200;no\n-2,25;b;7;yes\n3;a;0;no\n",
+           "1,5\ta\t1200\tno\r\n-2,25\tb\t7\tyes\r\n3\ta\t0\tno\r\n",
+           "1.5|a|1200|no\r-2.25|b|7|yes\r3|a|0|no\r",
+           "  1.5  a 1200 no\n-2.25  b    7\tyes \n 3 a 0 no\n",
+           header + "\"1,5\",a,1200,no\n\"-2,25\",b,7,yes\n3,a,0,no\n",
+           header + "1.5,a,\"1,200\",no\n\u22122.25,b,7,yes\n3,a,0,no\n",
+           header +
+               "\"1.5\", \"a\" ,1200 , no\n-2.25,b\u00a0,7,\"yes\"\n3,a,0,no",
+           "size,kind,count,label,\n" + padded,
+           header + padded,
+           ",size,kind,count,label\n" + numbered,
+           "Sales report\n\n" + clean,
+           "Sales, by kind\nYear:,2024\n" + clean,
+           "Sales report,,,\n,,,\n" + clean,
+           "Sales report,,,\n" + body,
+           "Sales, by kind, March, 2024\n" + clean,
+           "Sales, by size, by kind, by count, final\n" + clean,
+           "One a\nTwo b\nThree c\nFour d\nFive e\n" + clean,
+           "# one\n# two, three\n# four\n# five\n# six\n" + clean,
+           "# " + clean,
+           clean + "Source: the tills\nSee also, if in doubt\n",
+           clean + "\nSource: tills, 2024",
+           ("|size|kind|count|label|\n|--:|---|--:|---|\n|1.5|a|1200|no|\n"
+            "|-2.25|b|7|yes|\n|3|a|0|no|\n"),
+           "size,kind,count,label\ncm,,pieces,\nmean,,sum,\n" + body,
+           ("Sales of each kind in March\nsize kind count label\n1.5 a 1200 "
+            "no\n-2.25 b 7 yes\n3 a 0 no\n"),
+           "size,kind,count,label\ncm,,pieces,\n" + body,
+           ("size kind count label\n1 1.5 a 1200 no\n2 -2.25 b 7 yes\n3 3 a 0 "
+            "no"),
+           ("\"size\",\"kind\",\"count\",\"label\"\n\"p\",1.5,a,1200,"
+            "no\n\"q\",-2.25,b,7,yes\n\"r\",3,a,0,no"),
+           ("% Sales\n@RELATION s\n@attribute size real\n@attribute 'kind' "
+            "{a,b}\n@attribute count integer\n@attribute label "
+            "{no,yes}\n@data\n1.5,'a',1200,no\n% note\n-2.25,b,7,yes\n{0 3}\n"),
+           header +
+               "\n1.5,a,1200,no\n,,,\n# note\n-2.25,b,7,yes\n \n3,a,0,no\n\n",
+           joined + "-2.25,b,7,yes\n3,a,0,no\n",
+           "\xef\xbb\xbf" + clean,
+           ToUtf16(clean, false),
+           ToUtf16(clean, true)}) {
     SCOPED_TRACE(text);
     ExpectLines(Read(text),
                 {"no 0:1.5 1:1 3:1200", "yes 0:-2.25 2:1 3:7", "no 0:3 1:1"});
