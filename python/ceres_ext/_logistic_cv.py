@@ -114,7 +114,9 @@ class LogisticRegressionCV(LogisticModel):
             rows.features.array, codes, groups))
         if not folds:
             raise ValueError("cv gave no folds.")
-        test_weights = rows.weights if _sklearn.VERSION >= (1, 6) else None
+        # Older versions of scikit-learn score the folds without weights.
+        since = (1, 6) if self.scoring is None else (1, 4)
+        test_weights = rows.weights if _sklearn.VERSION >= since else None
         rows = weighted(rows,
                         weights_of_classes(self.class_weight, classes, rows))
 
