@@ -33,9 +33,11 @@ void ResidualArray::SetTable(internal::Table rows, int64_t num_rows) {
   num_rows_ = num_rows;
   weights_ = {};
   // An array that is not valid keeps one row, so that Ceres evaluates it and
-  // learns of the failure.
+  // learns of the failure. An empty one keeps a row of zeros, as a debug build
+  // of Ceres aborts on a block without residuals.
+  const bool has_rows = IsValid(nullptr) && num_rows > 0;
   set_num_residuals(residuals_per_row_ *
-                    (IsValid(nullptr) ? static_cast<int>(num_rows) : 1));
+                    (has_rows ? static_cast<int>(num_rows) : 1));
 }
 
 bool ResidualArray::IsValid(std::string* error) const {

@@ -327,7 +327,7 @@ TEST(Arrays, TakeNewRowsBetweenSolves) {
   for (const int count : {0, 700, 3, 64, 0, 5000}) {
     const std::vector<double> rows = MakeMatches(count, count);
     array->SetRows(rows.data(), count);
-    EXPECT_EQ(workload.problem.NumResiduals(), 3 * count);
+    EXPECT_EQ(workload.problem.NumResiduals(), 3 * std::max(count, 1));
     const Solver::Summary summary = SolveWorkload(&workload);
     EXPECT_EQ(summary.termination_type, ceres::CONVERGENCE) << summary.message;
     Workload blocks;
