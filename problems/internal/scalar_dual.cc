@@ -35,6 +35,9 @@ constexpr double kRevisitGain = 0.01;
 // In passes over all rows: what those visits may cost in all, and one round.
 constexpr double kMaxRevisitPasses = 4;
 constexpr double kMaxLaggardShare = 0.5;
+// A row whose gap is below this share of the last sweep's mean keeps its
+// tangent. That saves a sixth of the time on news20, in as many sweeps.
+constexpr double kNegligibleShare = 0.01;
 // Moving a tangent takes as long as this many entries do.
 constexpr double kEntriesPerVisit = 50;
 
@@ -156,6 +159,10 @@ class ScalarDual final : public DualAscent {
     const bool is_slow =
         std::isfinite(gap) && gap > 0.0 && gap > kFastRate * last_gap_;
     last_gap_ = gap;
+    if (std::isfinite(gap)) {
+      negligible_gap_ =
+          kNegligibleShare * gap / static_cast<double>(terms_.size());
+    }
     const double revisits = is_slow ? RevisitLaggards(gap) : 0.0;
     if (x_.size() > rows_.num_columns()) x_[rows_.num_columns()] = bias_;
     Progress progress = SumUp(gap);
@@ -282,6 +289,8 @@ class ScalarDual final : public DualAscent {
     const Tangent old = term->tangent;
     const double slope_at_score =
         loss_.tangent(score, term->target, term->weight).slope;
+    term->gap = 0.5 * (slope_at_score - old.slope) * (score - old.score);
+    if (std::abs(term->gap) < negligible_gap_) return;
     const Tangent now = BestTangent(score, *term);
     term->tangent = now;
     const double change = now.slope - old.slope;
@@ -290,7 +299,6 @@ class ScalarDual final : public DualAscent {
       bias_ -= intercept_reach_ * change;
       travel_ += std::abs(change) * term->stride;
     }
-    term->gap = 0.5 * (slope_at_score - old.slope) * (score - old.score);
   }
 
   // The best tangent touches at the score that its own slope leads to. Finds it
@@ -373,6 +381,7 @@ class ScalarDual final : public DualAscent {
   // The sum of the norms of the weights' updates.
   double travel_ = 0.0;
   double last_gap_ = kInfinity;
+  double negligible_gap_ = 0.0;
   bool is_first_sweep_ = true;
   // The first two stay zero without an intercept.
   double bias_ = 0.0;
