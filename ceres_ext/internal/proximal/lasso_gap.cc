@@ -11,7 +11,7 @@ namespace {
 // Shares of the tolerance: for theta, and for the parameters' small errors.
 constexpr double kScalingShare = 0.2;
 constexpr double kParametersShare = 0.1;
-// Of iterative refinement, and of making more parameters exact.
+// Of iterative refinement.
 constexpr int kMaxGapRounds = 3;
 // A loose bound on rounding makes parameters exact that need not be, and unless
 // H is a matrix, each costs a product. Measuring the rounding errors costs
@@ -135,8 +135,8 @@ double LassoGap::Evaluate(double rows_gap) {
       }
     }
     if (exact.size() == known) break;
-    if (round == kMaxGapRounds || (exact.size() > kMaxExactRows * outputs_ &&
-                                   !hessian_->solves_exactly())) {
+    if (exact.size() > kMaxExactRows * outputs_ &&
+        !hessian_->solves_exactly()) {
       return HUGE_VAL;
     }
     Indices solved = exact;
@@ -146,7 +146,10 @@ double LassoGap::Evaluate(double rows_gap) {
                                                    is_exact);
                                 }),
                  solved.end());
-    move = MoveToExact(solved);
+    // A longer move unsettles more parameters, which lengthen it again.
+    // Allowing for twice what is needed ends that in a few rounds.
+    const double needed = MoveToExact(solved);
+    if (!(needed <= move)) move = round == 0 ? needed : 2.0 * needed;
     if (!(move * move < request_.tolerance)) return HUGE_VAL;
   }
 
