@@ -184,6 +184,34 @@ class ScalarSum final : public LinearSum {
     });
   }
 
+  double ShrinkageGap(const double* x, double share, int64_t begin,
+                      int64_t end) const override {
+    alignas(64) BlockNumbers scores;
+    alignas(64) BlockNumbers slopes;
+    alignas(64) std::array<float, kMaxBlockRows> curvatures;
+    double gap = 0.0;
+    const auto add_block = [&](const TargetBlock& block, RowList next) {
+      rows().Multiply(block.list(), next, x, Bias(x), scores.data());
+      AddOffsets(block.list(), scores.data());
+      loss_.evaluate(block.size, scores.data(), block.targets.data(),
+                     block.weights.data(), slopes.data(), curvatures.data());
+      for (int i = 0; i < block.size; ++i) {
+        const double change = share * std::abs(slopes[i]);
+        if (change == 0.0) continue;
+        // As in MoveSlopes. Where the loss is too flat for that, the gap is
+        // convex in the share, and at a share of 1 it is at most the loss.
+        const double move = curvatures[i] > 0.0F ? change / curvatures[i] : 0.0;
+        const double bend = loss_.curvature_rate * move;
+        gap += move > 0.0 && bend <= 0.5
+                   ? change * move * (0.5 + bend)
+                   : share * block.weights[i] *
+                         loss_.value(scores[i], block.targets[i]);
+      }
+    };
+    ForEachTargetBlock(begin, end, block_rows_, nullptr, add_block);
+    return gap;
+  }
+
  private:
   std::unique_ptr<BatchedSum> WithParts(LinearSumParts parts) const override {
     return std::make_unique<ScalarSum>(kind_, std::move(parts));

@@ -160,6 +160,36 @@ class SoftmaxSum final : public LinearSum {
         });
   }
 
+  // The gap is a Kullback-Leibler divergence. With p the label's probability,
+  // it is at most share^2 (1 - p) / p, and at most the share times the loss.
+  double ShrinkageGap(const double* x, double share, int64_t begin,
+                      int64_t end) const override {
+    ClassTable scores;
+    Shape(&scores);
+    const auto products = MakeProducts(x, nullptr);
+    double gap = 0.0;
+    const auto add_block = [&](const TargetBlock& block, RowList next) {
+      products->Load(block.list(), next);
+      products->Multiply(&scores);
+      for (int i = 0; i < block.size; ++i) {
+        const int label = static_cast<int>(block.targets[i]);
+        double odds = 0.0;
+        double lead = 0.0;
+        for (int k = 0; k < classes_; ++k) {
+          if (k == label) continue;
+          const double excess = scores.row(k)[i] - scores.row(label)[i];
+          odds += std::exp(excess);
+          lead = std::max(lead, excess);
+        }
+        gap += block.weights[i] * share *
+               std::min(share * odds, lead + std::log(classes_));
+      }
+    };
+    ForEachTargetBlock(begin, end, block_rows_, nullptr, add_block);
+    products->Finish();
+    return gap;
+  }
+
  private:
   std::unique_ptr<BatchedSum> WithParts(LinearSumParts parts) const override {
     return std::make_unique<SoftmaxSum>(std::move(parts));

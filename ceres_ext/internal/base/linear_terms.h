@@ -75,6 +75,11 @@ class LinearTerms {
   virtual void MoveSlopes(const double* x, const TermSample& sample,
                           const double* step, double* sums) const = 0;
 
+  // A bound on the Fenchel-Young gap of the rows [begin, end) at x, with the
+  // slopes (1 - share) u_i. For most rows it goes with the square of the share.
+  virtual double ShrinkageGap(const double* x, double share, int64_t begin,
+                              int64_t end) const = 0;
+
   // With t_i the sum of the absolute terms of a score, adds to n / K + 2 sums,
   // over the rows [begin, end):
   //

@@ -98,7 +98,10 @@ std::unique_ptr<DualAscent> QuadraticModel::StartDualAscent() {
 Vector QuadraticModel::AskLinearModel(const LinearQuery& query) {
   Vector answer = objective_->AskLinearModel(query);
   if (query.kind == LinearQuery::Kind::kMoveSlopes) Charge(1.0);
-  if (query.kind == LinearQuery::Kind::kMagnitudes) ChargePass();
+  if (query.kind == LinearQuery::Kind::kMagnitudes ||
+      query.kind == LinearQuery::Kind::kShrinkageGap) {
+    ChargePass();
+  }
   return answer;
 }
 

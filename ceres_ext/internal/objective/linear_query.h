@@ -21,6 +21,8 @@ struct LinearQuery {
     kHessianOfColumns,
     // `vector` is the step.
     kMoveSlopes,
+    // `vector` is x.
+    kShrinkageGap,
     // In these three, `vector` is x, or empty for null.
     kMagnitudes,
     kSurvey,
@@ -31,7 +33,7 @@ struct LinearQuery {
   };
 
   void Transfer(Wire* wire) {
-    (*wire)(kind, basis);
+    (*wire)(kind, basis, share);
     wire->Size(vector, sizeof(double));
     wire->Bytes(vector.data(), vector.size() * sizeof(double));
   }
@@ -39,6 +41,7 @@ struct LinearQuery {
   Kind kind = Kind::kLargestEntries;
   Vector vector = Vector();
   ColumnBasis basis = ColumnBasis();
+  double share = 0.0;
 };
 
 }  // namespace ceres_ext::internal

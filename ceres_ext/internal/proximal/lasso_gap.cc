@@ -11,6 +11,12 @@ namespace {
 // Shares of the tolerance: for theta, and for the parameters' small errors.
 constexpr double kScalingShare = 0.2;
 constexpr double kParametersShare = 0.1;
+// See the header. The second factor covers slopes that move 1 / 0.95 times as
+// far as LinearTerms::MoveSlopes has them.
+constexpr double kProbeRatio = 20;
+constexpr double kStretchedRowsFactor = 1.12;
+// A smaller gain in room saves fewer products than its pass costs.
+constexpr double kLeastWidening = 4;
 // Of iterative refinement.
 constexpr int kMaxGapRounds = 3;
 // A loose bound on rounding makes parameters exact that need not be, and unless
@@ -38,21 +44,61 @@ LassoGap::LassoGap(QuadraticModel* model, const StepPenalties& penalties,
       sizes_(DataSizes::Of(model)),
       rounding_(RoundingErrors::Bound(model, sizes_)),
       scaling_room_(kScalingShare * request.tolerance / point_.value),
+      scaling_price_(point_.value),
       parameter_room_(kParametersShare * request.tolerance /
                       std::max(set.size(), 1)),
       places_(model->size(), -1) {
   for (int i = 0; i < set.size(); ++i) places_[set.indices[i]] = i;
-  size_t num_heavy = 0;
-  for (const int j : set.indices) {
-    const double error = rounding_.gradient(j / outputs_);
-    num_heavy += error > 0.5 * scaling_room_ * penalties_[j].weight &&
-                 error * error > ridge_[j] * parameter_room_;
-  }
+  const size_t few = kFewExactRows * outputs_;
+  // With a matrix, more digits cost less than a pass.
+  if (!hessian->solves_exactly() || CountHeavy() > few) WidenScalingRoom();
   if (request.is_thorough ||
       !(rounding_.first_order < 0.02 * request.tolerance) ||
-      num_heavy > kFewExactRows * outputs_) {
+      CountHeavy() > few) {
     rounding_ = RoundingErrors::Measure(model);
   }
+}
+
+size_t LassoGap::CountHeavy() const {
+  return std::count_if(set_.indices.begin(), set_.indices.end(), [&](int j) {
+    const double error = rounding_.gradient(j / outputs_);
+    return error > 0.5 * ScalingSlack(j) &&
+           error * error > ridge_[j] * parameter_room_;
+  });
+}
+
+// Scaling also adds up to 2 (1 - theta) sum_j |q_j x_j| to the last sum.
+void LassoGap::WidenScalingRoom() {
+  double penalty = 0.0;
+  bool has_l1 = false;
+  for (const int j : set_.indices) {
+    const double size = std::abs(point_.x[j]);
+    penalty += 2.0 * size * (penalties_[j].weight + ridge_[j] * size);
+    has_l1 |= penalties_[j].weight > 0.0;
+  }
+  const double budget = kScalingShare * request_.tolerance;
+  // R is about d^2 f, so this gives the two prices half of the budget each.
+  const double room =
+      std::min(0.5 * budget / penalty,
+               std::sqrt(0.5 * budget / (kProbeRatio * point_.value)));
+  if (!has_l1 || !(room > kLeastWidening * scaling_room_)) return;
+
+  LinearQuery query = {LinearQuery::Kind::kShrinkageGap, point_.x};
+  query.share = std::min(kProbeRatio * room, 1.0);
+  const double price = model_->AskLinearModel(query)[0] / query.share;
+  const double found =
+      std::min(query.share / kProbeRatio, budget / (price + penalty));
+  if (!(found > kLeastWidening * scaling_room_)) return;
+  scaling_room_ = found;
+  scaling_price_ = price;
+  rows_factor_ = kStretchedRowsFactor;
+}
+
+// A ridge puts the optimal q_j beyond the L1 weight, which uses up room.
+double LassoGap::ScalingSlack(int j) const {
+  return std::max(
+      scaling_room_ * penalties_[j].weight - ridge_[j] * std::abs(point_.x[j]),
+      0.0);
 }
 
 bool LassoGap::is_hopeless() const {
@@ -95,8 +141,8 @@ Vector LassoGap::AffordableResiduals() const {
   double least = std::sqrt(parameter_room_ / request_.max_weight);
   for (int i = 0; i < set_.size(); ++i) {
     const int j = set_.indices[i];
-    residuals[i] = 0.3 * std::max(scaling_room_ * penalties_[j].weight,
-                                  std::sqrt(ridge_[j] * parameter_room_));
+    residuals[i] =
+        0.3 * std::max(ScalingSlack(j), std::sqrt(ridge_[j] * parameter_room_));
     if (residuals[i] > 0.0) least = std::min(least, residuals[i] / roots[i]);
   }
   // Rounding leaves no less than this.
@@ -124,7 +170,9 @@ double LassoGap::Evaluate(double rows_gap) {
           parameter_room_) {
         continue;
       }
-      if (std::abs(q_[j] - target) + error <= scaling_room_ * penalty.weight) {
+      const double room = scaling_room_ * penalty.weight;
+      if (std::abs(q_[j] - target) + error <= room &&
+          reach - penalty.weight <= room) {
         theta = std::min(theta, penalty.weight / reach * (1.0 - 1e-15));
       } else if (places_[j] >= 0) {
         is_exact[j] = true;
@@ -156,10 +204,11 @@ double LassoGap::Evaluate(double rows_gap) {
   // The rows' gap is a sum of squares, so errors add to its root. Twice the
   // cost's own error is what choosing among points by their cost can lose.
   double gap =
-      std::pow(std::sqrt(rows_gap) + std::sqrt(request_.max_weight) * move +
-                   std::sqrt(rounding_.second_order),
-               2) +
-      (1.0 - theta) * point_.value + 2.0 * rounding_.first_order;
+      rows_factor_ *
+          std::pow(std::sqrt(rows_gap) + std::sqrt(request_.max_weight) * move +
+                       std::sqrt(rounding_.second_order),
+                   2) +
+      (1.0 - theta) * scaling_price_ + 2.0 * rounding_.first_order;
   for (int j = 0; j < size; ++j) {
     if (!is_exact[j]) {
       gap += WorstParameterGap(j, theta * q_[j], theta * Error(j, move));

@@ -23,6 +23,12 @@ namespace ceres_ext::internal {
 // back within it. Where that would cost too much, as for an intercept or for a
 // column whose rounding errors rival its weight, the parameter is made exact:
 // the bound allows for the further move that would solve its equation.
+//
+// If the penalty is a small part of f, the term (1 - theta) f(x) demands far
+// more digits of q than the cost does. One pass then gives a smaller term. Let
+// u be the slopes at x, and R the rows' gap at (1 - d) u. For theta >= 1 -
+// d/20, theta v is a mean of u + theta (v - u) / 0.95 and of a multiple of u.
+// By convexity, its gap is at most 1.12 (the rows' gap) + (1 - theta) R / d.
 class LassoGap {
  public:
   struct Request {
@@ -45,6 +51,12 @@ class LassoGap {
   bool is_hopeless() const;
 
  private:
+  // The error of q_j that theta can make up for.
+  double ScalingSlack(int j) const;
+  // The parameters whose rounding errors leave theta no room.
+  size_t CountHeavy() const;
+  // Tries the smaller term for theta.
+  void WidenScalingRoom();
   // The residual that each parameter of the working set may keep.
   Vector AffordableResiduals() const;
   // For the current q and step.
@@ -75,7 +87,10 @@ class LassoGap {
   const DataSizes sizes_;
   RoundingErrors rounding_;
   // The share of its L1 weight by which theta may scale any q_j.
-  const double scaling_room_;
+  double scaling_room_;
+  // The factors of 1 - theta and of the rows' gap in the bound.
+  double scaling_price_;
+  double rows_factor_ = 1.0;
   // The gap that any one parameter may add for nothing.
   const double parameter_room_;
   // For each parameter, its place in the working set or -1.

@@ -75,6 +75,14 @@ Vector BatchedObjective::AskLinearModel(const LinearQuery& query) {
                           terms.MoveSlopes(curvature_.x(), part, vector, sums);
                         });
       break;
+    case LinearQuery::Kind::kShrinkageGap:
+      reducer_.Add(
+          traits_.num_terms, NumChunks(shape_.evaluation_cost), 1,
+          answer.setZero(1).data(), [&](const Chunk& chunk, double* sum) {
+            *sum +=
+                terms.ShrinkageGap(vector, query.share, chunk.begin, chunk.end);
+          });
+      break;
     case LinearQuery::Kind::kMagnitudes:
       answer.setZero(rows + 2);
       reducer_.Add(traits_.num_terms, NumChunks(shape_.evaluation_cost, rows),

@@ -102,6 +102,26 @@ TEST(L1, EveryLossMeetsTheOptimalityConditions) {
   }
 }
 
+// The rounding errors of the gradient rival what the proof may take of so weak
+// a penalty, in more and more columns as their sizes grow.
+TEST(L1, AWeakPenaltyOnManyRowsIsProven) {
+  for (const Loss loss : {Loss::LOGISTIC, Loss::SQUARED, Loss::HUBER}) {
+    Table table(loss, 20000, 60);
+    for (int i = 0; i < table.rows(); ++i) {
+      for (int j = 0; j < table.columns; ++j) {
+        table.at(i, j) *= std::pow(10.0, j / 20.0);
+      }
+    }
+    for (const double l1 : {1e-5, 1e-6, 1e-7, 1e-8}) {
+      FitOptions options = OptionsFor(loss);
+      options.penalty.l1 = l1;
+      const FitResult result = table.FitWith(options);
+      EXPECT_EQ(result.status, FitStatus::CONVERGED) << result.message;
+      EXPECT_LE(result.iterations, 12) << ToString(loss) << ", " << l1;
+    }
+  }
+}
+
 TEST(L1, StandardizingIgnoresUnits) {
   const Table table(Loss::POISSON, 300, 6);
   Table scaled = table;
