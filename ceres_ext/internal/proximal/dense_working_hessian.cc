@@ -1,4 +1,6 @@
 #include <algorithm>
+#include <numeric>
+#include <utility>
 
 #include "ceres_ext/internal/proximal/face_factor.h"
 #include "ceres_ext/internal/proximal/working_hessian.h"
@@ -18,36 +20,41 @@ bool PicksColumns(const QuadraticModel& model, const Indices& columns) {
              kMaxPickedShare * model.size();
 }
 
+Matrix FormFromRows(QuadraticModel* model, const WorkingSet& set) {
+  const Indices columns = set.Columns(*model);
+  Matrix lower;
+  Indices places = set.indices;
+  if (PicksColumns(*model, columns)) {
+    lower = model->HessianOfColumns(columns);
+    const int outputs = model->shape().num_outputs;
+    size_t k = 0;
+    for (int& place : places) {
+      while (k < columns.size() && columns[k] < place / outputs) ++k;
+      place = static_cast<int>(k) * outputs + place % outputs;
+    }
+    lower.diagonal()(places) += model->Ridge()(set.indices);
+  } else {
+    model->Dense(/*output=*/-1, &lower, /*rounding_error=*/nullptr);
+  }
+  Matrix matrix(set.size(), set.size());
+  for (int i = 0; i < set.size(); ++i) {
+    for (int j = 0; j <= i; ++j) {
+      matrix(i, j) = matrix(j, i) = lower(places[i], places[j]);
+    }
+  }
+  return matrix;
+}
+
 class DenseWorkingHessian final : public WorkingHessian {
  public:
   DenseWorkingHessian(QuadraticModel* model, const WorkingSet& set,
-                      bool is_careful, int num_threads)
+                      Matrix matrix, bool is_careful, int num_threads)
       : model_(model),
         set_(set),
         is_careful_(is_careful),
-        matrix_(set.size(), set.size()),
+        matrix_(std::move(matrix)),
         factor_(matrix_, num_threads),
         product_(Vector::Zero(set.size())) {
-    const Indices columns = set.Columns(*model);
-    Matrix lower;
-    Indices places = set.indices;
-    if (PicksColumns(*model, columns)) {
-      lower = model->HessianOfColumns(columns);
-      const int outputs = model->shape().num_outputs;
-      size_t k = 0;
-      for (int& place : places) {
-        while (k < columns.size() && columns[k] < place / outputs) ++k;
-        place = static_cast<int>(k) * outputs + place % outputs;
-      }
-      lower.diagonal()(places) += model->Ridge()(set.indices);
-    } else {
-      model->Dense(/*output=*/-1, &lower, /*rounding_error=*/nullptr);
-    }
-    for (int i = 0; i < set.size(); ++i) {
-      for (int j = 0; j <= i; ++j) {
-        matrix_(i, j) = matrix_(j, i) = lower(places[i], places[j]);
-      }
-    }
     diagonal_ = matrix_.diagonal();
   }
 
@@ -111,10 +118,15 @@ int64_t DenseWorkingSize(const QuadraticModel& model, const WorkingSet& set) {
 
 std::unique_ptr<WorkingHessian> MakeDenseWorkingHessian(QuadraticModel* model,
                                                         const WorkingSet& set,
+                                                        WorkingHessian* source,
                                                         bool is_careful,
                                                         int num_threads) {
-  return std::make_unique<DenseWorkingHessian>(model, set, is_careful,
-                                               num_threads);
+  Indices all(set.size());
+  std::iota(all.begin(), all.end(), 0);
+  return std::make_unique<DenseWorkingHessian>(
+      model, set,
+      source != nullptr ? source->Block(all) : FormFromRows(model, set),
+      is_careful, num_threads);
 }
 
 }  // namespace ceres_ext::internal

@@ -113,6 +113,7 @@ double LassoGap::Bound(LassoModel* lasso) {
   LassoModel::Goal goal;
   goal.residuals = &residuals;
   goal.max_decrease = request_.tolerance;
+  goal.max_cycles = request_.max_cycles;
   for (int round = 0; round < kMaxGapRounds; ++round) {
     if (!lasso->Minimize(goal) && !request_.is_thorough) break;
     step_.setZero(ridge_.size());

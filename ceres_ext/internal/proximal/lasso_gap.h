@@ -1,6 +1,7 @@
 #ifndef CERES_EXT_INTERNAL_PROXIMAL_LASSO_GAP_H_
 #define CERES_EXT_INTERNAL_PROXIMAL_LASSO_GAP_H_
 
+#include <cmath>
 #include <vector>
 
 #include "ceres_ext/internal/linear/rounding_errors.h"
@@ -38,6 +39,9 @@ class LassoGap {
     double max_weight = 1.0;
     // Measure the rounding errors, though that takes a pass.
     bool is_thorough = false;
+    // Give up once WorkingHessian::cycles exceeds this. Repeated columns make
+    // faces singular, and then CG can take far longer than a factor would.
+    double max_cycles = HUGE_VAL;
   };
 
   LassoGap(QuadraticModel* model, const StepPenalties& penalties,

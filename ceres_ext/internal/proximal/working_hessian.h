@@ -62,11 +62,13 @@ class WorkingHessian {
 // A dense matrix, whose faces are solved by Cholesky. Rounding in the matrix
 // hides a direction in which columns agree to 7 digits. A careful one only
 // preconditions products with the terms themselves, which keep twice as many.
+// It is copied out of `source`, or formed from the rows if that is null.
 std::unique_ptr<WorkingHessian> MakeDenseWorkingHessian(QuadraticModel* model,
                                                         const WorkingSet& set,
+                                                        WorkingHessian* source,
                                                         bool is_careful,
                                                         int num_threads);
-// The size of the matrix that this forms on the way.
+// The size of the matrix that the rows give on the way.
 int64_t DenseWorkingSize(const QuadraticModel& model, const WorkingSet& set);
 
 // The columns of a linear model's data. Null unless they are in the memory of

@@ -17,6 +17,7 @@ constexpr int kLeastNewcomers = 128;
 constexpr int64_t kMaxDenseWorkingSize = 4096;
 // Of taking the columns out of the data, and about ten sweeps over them.
 constexpr double kUsualCyclesPerEntry = 50;
+constexpr double kCyclesPerProductEntry = 3;
 // The factorizations of faces in a usual step.
 constexpr double kUsualFaces = 3;
 // Weights above this multiple of their mean are cut, as in ConvergenceProof.
@@ -99,7 +100,8 @@ Step ProximalStepSolver::Compute(const StepRequest& request) {
             kRowsGapShare * request.final_gap ||
         is_thorough(request)) {
       LassoGap proof(model_, penalties, set, hessian.get(),
-                     {request.final_gap, max_weight_, is_thorough(request)});
+                     {request.final_gap, max_weight_, is_thorough(request),
+                      2.0 * goal.max_cycles});
       gap = proof.Bound(&lasso);
       step = MakeStep(set, penalties, shift, &lasso);
       step.is_hopeless = proof.is_hopeless() && std::isinf(gap);
@@ -183,9 +185,22 @@ void ProximalStepSolver::DrawSample(const StepRequest& request,
 double ProximalStepSolver::DensePrice(const WorkingSet& set,
                                       double terms) const {
   const int64_t formed = DenseWorkingSize(*model_, set);
-  if (formed > kMaxDenseWorkingSize) return HUGE_VAL;
-  return costs_.BuildPart(static_cast<double>(formed), terms) +
-         kUsualFaces * CostModel::Factorization(set.size());
+  const double faces = kUsualFaces * CostModel::Factorization(set.size());
+  if (formed <= kMaxDenseWorkingSize) {
+    return costs_.BuildPart(static_cast<double>(formed), terms) + faces;
+  }
+  // Rows give all classes of a column, of which the set may have few. The set's
+  // own matrix then takes a product with its columns for each parameter.
+  return has_columns_ && set.size() <= kMaxDenseWorkingSize
+             ? kCyclesPerProductEntry * set.size() * Entries(set, terms) + faces
+             : HUGE_VAL;
+}
+
+// The columns that get a weight are the fuller ones.
+double ProximalStepSolver::Entries(const WorkingSet& set, double terms) const {
+  const double density = model_->shape().linear.traits.density;
+  return terms * std::min<double>(set.size(), density * std::sqrt(set.size()) *
+                                                  std::sqrt(model_->size()));
 }
 
 std::unique_ptr<WorkingHessian> ProximalStepSolver::MakeHessian(
@@ -193,25 +208,24 @@ std::unique_ptr<WorkingHessian> ProximalStepSolver::MakeHessian(
   const double terms = std::min<double>(
       static_cast<double>(model_->point().sample_size), sample_.DirectTerms());
   const double price = DensePrice(set, terms);
-  // The columns that get a weight are the fuller ones.
-  const double density = model_->shape().linear.traits.density;
-  const double entries =
-      terms * std::min<double>(set.size(), density * std::sqrt(set.size()) *
-                                               std::sqrt(model_->size()));
-  const bool is_dense =
-      std::isfinite(price) &&
-      (price <= kUsualCyclesPerEntry * entries + costs_.Pass(terms) + rent_ ||
-       num_failed_proofs_ >= kFailedProofsBeforeThorough ||
-       costs_.weak_kind() == FactorKind::kDense);
-  if (is_dense) {
-    return MakeDenseWorkingHessian(
-        model_, set, /*is_careful=*/num_blind_steps_ >= kBlindStepsBeforeCare,
-        settings_.num_threads);
+  const bool is_dense = std::isfinite(price) &&
+                        (price <= kUsualCyclesPerEntry * Entries(set, terms) +
+                                      costs_.Pass(terms) + rent_ ||
+                         num_failed_proofs_ >= kFailedProofsBeforeThorough ||
+                         costs_.weak_kind() == FactorKind::kDense);
+  std::unique_ptr<WorkingHessian> columns;
+  const bool needs_columns =
+      !is_dense || DenseWorkingSize(*model_, set) > kMaxDenseWorkingSize;
+  if (needs_columns) {
+    columns = MakeColumnWorkingHessian(model_, set);
+    has_columns_ = columns != nullptr;
+    if (!has_columns_) return MakeProductWorkingHessian(settings_, model_, set);
   }
-  std::unique_ptr<WorkingHessian> columns =
-      MakeColumnWorkingHessian(model_, set);
-  return columns ? std::move(columns)
-                 : MakeProductWorkingHessian(settings_, model_, set);
+  if (!is_dense) return columns;
+  return MakeDenseWorkingHessian(
+      model_, set, columns.get(),
+      /*is_careful=*/num_blind_steps_ >= kBlindStepsBeforeCare,
+      settings_.num_threads);
 }
 
 // A parameter alone promises a decrease of g^2 / (2 H). The cost f is not

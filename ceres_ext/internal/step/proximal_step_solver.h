@@ -32,6 +32,8 @@ class ProximalStepSolver final : public StepSolver {
   void DrawSample(const StepRequest& request, const WorkingSet& set);
   // What a dense matrix would cost, or infinity if it would not fit.
   double DensePrice(const WorkingSet& set, double terms) const;
+  // Roughly how many entries the set's columns have in that many terms.
+  double Entries(const WorkingSet& set, double terms) const;
   std::unique_ptr<WorkingHessian> MakeHessian(const WorkingSet& set);
   Vector Shift(const WorkingSet& set, const StepPenalties& penalties,
                const Vector& diagonal);
@@ -62,6 +64,8 @@ class ProximalStepSolver final : public StepSolver {
   double largest_move_ = 0.0;
   int num_failed_proofs_ = 0;
   int num_blind_steps_ = 0;
+  // The data's columns could be copied out when that was last tried.
+  bool has_columns_ = false;
   bool looked_final_ = false;
   const char* face_solver_ = nullptr;
 };
