@@ -38,6 +38,52 @@ constexpr int kMaxBlindSteps = 50;
 // Without a proof, the last step's residual is this share of what would
 // promise the final decrease.
 constexpr double kFinalResidualShare = 1e-3;
+// The share of its curvature that holds one class of a flat feature in place.
+// It is far above rounding, and too little to resist a bound.
+constexpr double kAnchorShare = 1e-8;
+
+// Adding a number to a feature's weights in all classes leaves the loss as it
+// is. Call the feature flat if the set has all these weights and none has a
+// penalty. Returns the place of the first weight of each.
+Indices FlatFeatures(const QuadraticModel& model, const WorkingSet& set,
+                     const StepPenalties& penalties) {
+  Indices places;
+  const int outputs = model.shape().num_outputs;
+  if (outputs == 1 || model.shape().linear.count == 0) return places;
+  const Vector ridge = model.Ridge();
+  for (int i = 0; i + outputs <= set.size(); ++i) {
+    const int first = set.indices[i];
+    bool is_flat = first % outputs == 0 &&
+                   set.indices[i + outputs - 1] == first + outputs - 1;
+    for (int j = first; j < first + outputs && is_flat; ++j) {
+      is_flat = penalties[j].weight == 0.0 && ridge[j] == 0.0;
+    }
+    if (is_flat) places.push_back(i);
+  }
+  return places;
+}
+
+// Makes the steps of each flat feature sum to zero, as far as bounds allow.
+void CentreFlatFeatures(const QuadraticModel& model, const WorkingSet& set,
+                        const StepPenalties& penalties, Vector* direction) {
+  const int outputs = model.shape().num_outputs;
+  for (const int place : FlatFeatures(model, set, penalties)) {
+    const int first = set.indices[place];
+    auto row = direction->segment(first, outputs);
+    double shift = -row.mean();
+    for (int k = 0; k < outputs; ++k) {
+      const StepPenalty penalty = penalties[first + k];
+      shift = std::clamp(shift, penalty.lower - row[k], penalty.upper - row[k]);
+    }
+    for (int k = 0; k < outputs; ++k) {
+      const StepPenalty penalty = penalties[first + k];
+      // A weight that meets its bound does so exactly.
+      row[k] = shift <= penalty.lower - row[k]   ? penalty.lower
+               : shift >= penalty.upper - row[k] ? penalty.upper
+                                                 : row[k] + shift;
+    }
+  }
+}
 
 }  // namespace
 
@@ -247,6 +293,15 @@ Vector ProximalStepSolver::Shift(const WorkingSet& set,
         excess * excess / (4.0 * (point.value > 0.0 ? point.value : 1.0));
     shift[i] = std::max(shift[i], least - diagonal[i]);
   }
+  // Along a flat feature, the step would be rounding error over no curvature,
+  // and could have any size. The other classes can make the move of any one, so
+  // holding that one back takes nothing from the step.
+  for (const int first : FlatFeatures(*model_, set, penalties)) {
+    int k = 0;
+    const double largest =
+        diagonal.segment(first, model_->shape().num_outputs).maxCoeff(&k);
+    shift[first + k] += kAnchorShare * largest;
+  }
   return shift;
 }
 
@@ -257,7 +312,7 @@ Step ProximalStepSolver::MakeStep(const WorkingSet& set,
   Step step;
   step.direction.setZero(model_->size());
   step.direction(set.indices) = lasso->step();
-  Centre(set, penalties, &step.direction);
+  CentreFlatFeatures(*model_, set, penalties, &step.direction);
   const Vector own = step.direction(set.indices);
   for (int i = 0; i < set.size(); ++i) {
     if (own[i] == 0.0) continue;
@@ -277,39 +332,6 @@ Step ProximalStepSolver::MakeStep(const WorkingSet& set,
   step.possible_decrease = std::abs(step.predicted_decrease());
   step.possible_length = own.norm();
   return step;
-}
-
-// Adding a number to a feature's weights in all classes leaves the loss as it
-// is. Without a penalty on them, that part of a step is rounding error over no
-// curvature, and can have any size.
-void ProximalStepSolver::Centre(const WorkingSet& set,
-                                const StepPenalties& penalties,
-                                Vector* direction) const {
-  const int outputs = model_->shape().num_outputs;
-  if (outputs == 1 || model_->shape().linear.count == 0) return;
-  const Vector ridge = model_->Ridge();
-  for (int i = 0; i + outputs <= set.size(); ++i) {
-    const int first = set.indices[i];
-    const bool all_classes_move =
-        first % outputs == 0 &&
-        set.indices[i + outputs - 1] == first + outputs - 1;
-    if (!all_classes_move) continue;
-    auto row = direction->segment(first, outputs);
-    double shift = -row.mean();
-    bool is_flat = true;
-    for (int k = 0; k < outputs && is_flat; ++k) {
-      const StepPenalty penalty = penalties[first + k];
-      is_flat = penalty.weight == 0.0 && ridge[first + k] == 0.0;
-      shift = std::clamp(shift, penalty.lower - row[k], penalty.upper - row[k]);
-    }
-    for (int k = 0; k < outputs && is_flat; ++k) {
-      const StepPenalty penalty = penalties[first + k];
-      // A weight that meets its bound does so exactly.
-      row[k] = shift <= penalty.lower - row[k]   ? penalty.lower
-               : shift >= penalty.upper - row[k] ? penalty.upper
-                                                 : row[k] + shift;
-    }
-  }
 }
 
 void ProximalStepSolver::Observe(const Step& step, const StepOutcome& outcome) {

@@ -39,9 +39,6 @@ class ProximalStepSolver final : public StepSolver {
                const Vector& diagonal);
   Step MakeStep(const WorkingSet& set, const StepPenalties& penalties,
                 const Vector& shift, LassoModel* lasso) const;
-  // Keeps the weights of a multinomial model centred where nothing else does.
-  void Centre(const WorkingSet& set, const StepPenalties& penalties,
-              Vector* direction) const;
 
   bool is_thorough(const StepRequest& request) const;
 

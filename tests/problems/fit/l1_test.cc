@@ -81,24 +81,39 @@ Penalty PenaltyVariant(int variant, int columns) {
   return penalty;
 }
 
+// The table has a repeated column, and rows without weight.
+void ExpectOptimalFit(Loss loss, int variant, int seed) {
+  const bool wide = variant % 3 == 1;
+  Table table(loss, wide ? 60 : 300, wide ? 80 : 10, seed);
+  for (int i = 0; i < table.rows(); ++i) {
+    table.at(i, 5) = table.at(i, 0);
+    table.weights.push_back(i % 4);
+    if (loss != Loss::SOFTMAX) table.offsets.push_back(0.1 * (i % 3));
+  }
+  FitOptions options = Accurate(loss);
+  options.penalty = PenaltyVariant(variant, table.columns);
+  const FitResult result = table.FitWith(options);
+  EXPECT_EQ(result.status, FitStatus::CONVERGED) << result.message;
+  EXPECT_EQ(result.model.lambda, options.penalty.lambda.value_or(0.0));
+  ExpectOptimal(table, options.penalty, result.model);
+}
+
 TEST(L1, EveryLossMeetsTheOptimalityConditions) {
   for (const LossDescription& loss : AllLosses()) {
     for (int variant = 0; variant < 8; ++variant) {
       SCOPED_TRACE(loss.name + std::to_string(variant));
-      const bool wide = variant % 3 == 1;
-      Table table(loss.loss, wide ? 60 : 300, wide ? 80 : 10, variant + 1);
-      for (int i = 0; i < table.rows(); ++i) {
-        table.at(i, 5) = table.at(i, 0);
-        table.weights.push_back(i % 4);
-        if (loss.loss != Loss::SOFTMAX) table.offsets.push_back(0.1 * (i % 3));
-      }
-      FitOptions options = Accurate(loss.loss);
-      options.penalty = PenaltyVariant(variant, table.columns);
-      const FitResult result = table.FitWith(options);
-      EXPECT_EQ(result.status, FitStatus::CONVERGED) << result.message;
-      EXPECT_EQ(result.model.lambda, options.penalty.lambda.value_or(0.0));
-      ExpectOptimal(table, options.penalty, result.model);
+      ExpectOptimalFit(loss.loss, variant, variant + 1);
     }
+  }
+}
+
+// The Hessian is singular along those weights. What that does depends on
+// rounding, so it takes many tables to show.
+TEST(L1, ASoftmaxWithUnpenalizedWeightsIsProven) {
+  for (int seed = 1; seed <= 64; ++seed) {
+    SCOPED_TRACE(seed);
+    const int variant = (seed - 1) % 8;
+    if ((variant & 2) != 0) ExpectOptimalFit(Loss::SOFTMAX, variant, seed);
   }
 }
 
