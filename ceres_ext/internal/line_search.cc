@@ -79,7 +79,9 @@ StepOutcome LineSearch::Run(const Step& step, double nu, Point* point) {
                           : (point->value - value) /
                                 (t * (step.slope + 0.5 * t * step.curvature));
   from_.swap(trial_.x);
-  if (too_long.t > 0.0) FindBend(step, too_long, point, &outcome);
+  if (too_long.t > 0.0) {
+    FindBend(step, {0.0, value, step.slope}, too_long, point, &outcome);
+  }
   outcome.decrease = value - point->value;
   outcome.distance =
       std::sqrt(Dot(settings_.num_threads, point->x - from_, point->x - from_));
@@ -108,20 +110,36 @@ double LineSearch::Shorten(const Step& step, double t, double increase) const {
 // the Hessian, so the step overshoots. If backtracking stops short of the bend,
 // the next Hessian misses that term again. Without this search, the squared
 // hinge on mushrooms at C = 100 takes 2.7 times the passes.
-void LineSearch::FindBend(const Step& step, LinePoint too_long, Point* point,
+//
+// The accepted point may also lie far beyond the bend: on the other straight
+// side of a Huber loss, or up a hinge, where nu allows that. The next step then
+// only leads back. So where the curvature jumps, the search ends at the strong
+// Wolfe condition, |slope| <= kStraightSlope |first slope|.
+void LineSearch::FindBend(const Step& step, const LinePoint& start,
+                          const LinePoint& too_long, Point* point,
                           StepOutcome* outcome) {
+  const double steep = -kStraightSlope * step.slope;
+  const auto is_short = [&](const LinePoint& p) { return p.slope < -steep; };
+  const auto is_beyond = [&](const LinePoint& p) {
+    return curvature_jumps_ && p.slope > steep;
+  };
   LinePoint best = {outcome->step_length, point->value, SlopeAt(*point, step)};
+  LinePoint low = is_beyond(best) ? start : best;
+  LinePoint high = is_beyond(best) ? best : too_long;
   bool gradient_moved = false;
   for (int trial = 0;
-       trial < kMaxBendTrials && best.slope < kStraightSlope * step.slope;
-       ++trial) {
-    const double t = GuessBend(best, too_long, step.curvature);
+       trial < kMaxBendTrials && (is_short(best) || is_beyond(best)); ++trial) {
+    const double t = GuessBend(low, high, step.curvature);
     const LinePoint next =
         TrialAt(step, t, Try(from_, step, t, Want::kGradient));
     ++outcome->num_trials;
-    gradient_moved = !(next.value < best.value);
-    (gradient_moved ? too_long : best) = next;
-    if (!gradient_moved) std::swap(*point, trial_);
+    const bool is_lower = next.value < best.value;
+    (next.slope < 0.0 && (is_lower || t < best.t) ? low : high) = next;
+    // A term that has been reached is not given up again.
+    gradient_moved = !is_lower || (is_beyond(best) && is_short(next));
+    if (gradient_moved) continue;
+    best = next;
+    std::swap(*point, trial_);
   }
   outcome->step_length = best.t;
   if (gradient_moved) RestoreGradient(*point);

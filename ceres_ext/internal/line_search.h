@@ -19,8 +19,11 @@ double RoundingOf(double cost);
 class LineSearch {
  public:
   LineSearch(const Settings& settings, const ParameterSpace& space,
-             Evaluator* evaluator)
-      : settings_(settings), space_(space), evaluator_(evaluator) {}
+             bool curvature_jumps, Evaluator* evaluator)
+      : settings_(settings),
+        space_(space),
+        curvature_jumps_(curvature_jumps),
+        evaluator_(evaluator) {}
 
   // Moves the point, unless no trial passes. Either way, the objective's last
   // gradient is then that of the point.
@@ -41,14 +44,15 @@ class LineSearch {
   // Evaluates trial_ at t. Returns infinity where that fails.
   double Try(const Vector& from, const Step& step, double t, Want want);
   double Shorten(const Step& step, double t, double increase) const;
-  // Given the point at an accepted t, and a t that was too long, moves on to
-  // where the cost starts to bend.
-  void FindBend(const Step& step, LinePoint too_long, Point* point,
-                StepOutcome* outcome);
+  // Given the point at an accepted t, and a t that was too long, moves to
+  // where the cost bends.
+  void FindBend(const Step& step, const LinePoint& start,
+                const LinePoint& too_long, Point* point, StepOutcome* outcome);
   void RestoreGradient(const Point& point);
 
   const Settings& settings_;
   const ParameterSpace& space_;
+  const bool curvature_jumps_;
   Evaluator* evaluator_;
   Point trial_;
   // Where the last accepted search began.

@@ -107,6 +107,20 @@ TEST(HardColumns, OrdinaryOnesConverge) {
   });
 }
 
+// A row with a huge code makes Huber's loss a narrow valley with straight
+// sides. Steps that cross it, and do not stop in it, zigzag for thousands of
+// iterations.
+TEST(HardColumns, HuberStopsInANarrowValley) {
+  for (const int seed : {1191, 1415, 2023, 2311, 2919, 2999, 3119}) {
+    const HardTable table = DrawHardTable(seed, Hardness::kOrdinary);
+    SCOPED_TRACE(table.description);
+    ASSERT_EQ(table.options.loss, Loss::HUBER);
+    const Solved solved = SolveTable(table);
+    EXPECT_TRUE(ConvergesTruly(table, solved)) << solved.summary.message;
+    EXPECT_LT(solved.summary.iterations.size(), 100);
+  }
+}
+
 TEST(HardColumns, ExtremeOnesConvergeOrAreNamed) {
   ForEachTable(Hardness::kExtreme, 40, [](const HardTable& table, int seed) {
     const Solved solved = SolveTable(table, ByCostAlone(), seed % 3 == 0);
