@@ -51,6 +51,13 @@ struct CurvedBlock {
   int size;
 };
 
+// A block's scores, and the weighted loss's derivatives by them.
+struct BlockDerivatives {
+  alignas(64) BlockNumbers scores;
+  alignas(64) BlockNumbers slopes;
+  alignas(64) BlockNumbers curvatures;
+};
+
 class ScalarSum final : public LinearSum {
  public:
   ScalarSum(Loss loss, LinearSumParts parts)
@@ -186,26 +193,22 @@ class ScalarSum final : public LinearSum {
 
   double ShrinkageGap(const double* x, double share, int64_t begin,
                       int64_t end) const override {
-    alignas(64) BlockNumbers scores;
-    alignas(64) BlockNumbers slopes;
-    alignas(64) std::array<float, kMaxBlockRows> curvatures;
+    BlockDerivatives at;
     double gap = 0.0;
     const auto add_block = [&](const TargetBlock& block, RowList next) {
-      rows().Multiply(block.list(), next, x, Bias(x), scores.data());
-      AddOffsets(block.list(), scores.data());
-      loss_.evaluate(block.size, scores.data(), block.targets.data(),
-                     block.weights.data(), slopes.data(), curvatures.data());
+      Differentiate(x, block, next, &at);
       for (int i = 0; i < block.size; ++i) {
-        const double change = share * std::abs(slopes[i]);
+        const double change = share * std::abs(at.slopes[i]);
         if (change == 0.0) continue;
         // As in MoveSlopes. Where the loss is too flat for that, the gap is
         // convex in the share, and at a share of 1 it is at most the loss.
-        const double move = curvatures[i] > 0.0F ? change / curvatures[i] : 0.0;
+        const double move =
+            at.curvatures[i] > 0.0 ? change / at.curvatures[i] : 0.0;
         const double bend = loss_.curvature_rate * move;
         gap += move > 0.0 && bend <= 0.5
                    ? change * move * (0.5 + bend)
                    : share * block.weights[i] *
-                         loss_.value(scores[i], block.targets[i]);
+                         loss_.value(at.scores[i], block.targets[i]);
       }
     };
     ForEachTargetBlock(begin, end, block_rows_, nullptr, add_block);
@@ -236,24 +239,23 @@ class ScalarSum final : public LinearSum {
 
   void ForEachDerivative(const double* x, int64_t begin, int64_t end,
                          const DerivativeVisitor& visit) const override {
-    alignas(64) BlockNumbers slopes;
-    alignas(64) BlockNumbers curvatures;
+    BlockDerivatives at;
     ForEachTargetBlock(begin, end, block_rows_, nullptr,
                        [&](const TargetBlock& block, RowList /*next*/) {
-                         Differentiate(x, block, &slopes, &curvatures);
-                         visit(block.list(), slopes.data(), curvatures.data());
+                         Differentiate(x, block, /*next=*/{}, &at);
+                         visit(block.list(), at.slopes.data(),
+                               at.curvatures.data());
                        });
   }
 
-  void Differentiate(const double* x, const TargetBlock& block,
-                     BlockNumbers* slopes, BlockNumbers* curvatures) const {
-    alignas(64) BlockNumbers scores;
+  void Differentiate(const double* x, const TargetBlock& block, RowList next,
+                     BlockDerivatives* at) const {
     alignas(64) std::array<float, kMaxBlockRows> rounded;
-    rows().Multiply(block.list(), {}, x, Bias(x), scores.data());
-    AddOffsets(block.list(), scores.data());
-    loss_.evaluate(block.size, scores.data(), block.targets.data(),
-                   block.weights.data(), slopes->data(), rounded.data());
-    std::copy_n(rounded.begin(), block.size, curvatures->begin());
+    rows().Multiply(block.list(), next, x, Bias(x), at->scores.data());
+    AddOffsets(block.list(), at->scores.data());
+    loss_.evaluate(block.size, at->scores.data(), block.targets.data(),
+                   block.weights.data(), at->slopes.data(), rounded.data());
+    std::copy_n(rounded.begin(), block.size, at->curvatures.begin());
   }
 
   // How far each score may move in the direction of its `moves`: half-way to
@@ -268,13 +270,12 @@ class ScalarSum final : public LinearSum {
       block.targets[i] = targets().Target(curved.rows[i]);
       block.weights[i] = 1.0;
     }
-    alignas(64) BlockNumbers slopes;
-    alignas(64) BlockNumbers curvatures;
-    Differentiate(x, block, &slopes, &curvatures);
+    BlockDerivatives at;
+    Differentiate(x, block, /*next=*/{}, &at);
     for (int i = 0; i < curved.size; ++i) {
       const Interval range = loss_.slope_range(block.targets[i]);
       const double room =
-          moves[i] > 0.0 ? range.high - slopes[i] : slopes[i] - range.low;
+          moves[i] > 0.0 ? range.high - at.slopes[i] : at.slopes[i] - range.low;
       (*limits)[i] = 0.5 * room / loss_.max_curvature;
     }
   }
