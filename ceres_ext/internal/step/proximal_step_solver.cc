@@ -64,10 +64,9 @@ Indices FlatFeatures(const QuadraticModel& model, const WorkingSet& set,
 }
 
 // Makes the steps of each flat feature sum to zero, as far as bounds allow.
-void CentreFlatFeatures(const QuadraticModel& model, const WorkingSet& set,
+void CentreFlatFeatures(const WorkingSet& set, const Indices& flat, int outputs,
                         const StepPenalties& penalties, Vector* direction) {
-  const int outputs = model.shape().num_outputs;
-  for (const int place : FlatFeatures(model, set, penalties)) {
+  for (const int place : flat) {
     const int first = set.indices[place];
     auto row = direction->segment(first, outputs);
     double shift = -row.mean();
@@ -117,7 +116,8 @@ Step ProximalStepSolver::Compute(const StepRequest& request) {
   DrawSample(request, set);
   const std::unique_ptr<WorkingHessian> hessian = MakeHessian(set);
   face_solver_ = hessian->name();
-  const Vector shift = Shift(set, penalties, hessian->diagonal());
+  const Indices flat = FlatFeatures(*model_, set, penalties);
+  const Vector shift = Shift(set, flat, penalties, hessian->diagonal());
   std::vector<StepPenalty> own;
   own.reserve(set.size());
   for (const int j : set.indices) own.push_back(WithinRadius(penalties[j]));
@@ -133,7 +133,7 @@ Step ProximalStepSolver::Compute(const StepRequest& request) {
         DensePrice(set, static_cast<double>(model_->sample_size()));
   }
   bool is_solved = lasso.Minimize(goal);
-  Step step = MakeStep(set, penalties, shift, &lasso);
+  Step step = MakeStep(set, flat, penalties, shift, &lasso);
 
   const bool is_due = request.IsFinal(step) || request.is_stalled;
   const bool needs_proof = model_->shape().has_proof() &&
@@ -149,7 +149,7 @@ Step ProximalStepSolver::Compute(const StepRequest& request) {
                      {request.final_gap, max_weight_, is_thorough(request),
                       2.0 * goal.max_cycles});
       gap = proof.Bound(&lasso);
-      step = MakeStep(set, penalties, shift, &lasso);
+      step = MakeStep(set, flat, penalties, shift, &lasso);
       step.is_hopeless = proof.is_hopeless() && std::isinf(gap);
       num_failed_proofs_ += std::isinf(gap) ? 1 : 0;
     }
@@ -164,7 +164,7 @@ Step ProximalStepSolver::Compute(const StepRequest& request) {
             .cwiseSqrt();
     goal.residuals = &residuals;
     is_solved = lasso.Minimize(goal) && set.is_complete;
-    step = MakeStep(set, penalties, shift, &lasso);
+    step = MakeStep(set, flat, penalties, shift, &lasso);
   }
   largest_move_ = 0.0;
   for (int i = 0; i < set.size(); ++i) {
@@ -276,7 +276,7 @@ std::unique_ptr<WorkingHessian> ProximalStepSolver::MakeHessian(
 
 // A parameter alone promises a decrease of g^2 / (2 H). The cost f is not
 // negative, so H is raised to g^2 / (4 f) where the model is nearly flat.
-Vector ProximalStepSolver::Shift(const WorkingSet& set,
+Vector ProximalStepSolver::Shift(const WorkingSet& set, const Indices& flat,
                                  const StepPenalties& penalties,
                                  const Vector& diagonal) {
   const Point& point = model_->point();
@@ -296,7 +296,7 @@ Vector ProximalStepSolver::Shift(const WorkingSet& set,
   // Along a flat feature, the step would be rounding error over no curvature,
   // and could have any size. The other classes can make the move of any one, so
   // holding that one back takes nothing from the step.
-  for (const int first : FlatFeatures(*model_, set, penalties)) {
+  for (const int first : flat) {
     int k = 0;
     const double largest =
         diagonal.segment(first, model_->shape().num_outputs).maxCoeff(&k);
@@ -305,14 +305,15 @@ Vector ProximalStepSolver::Shift(const WorkingSet& set,
   return shift;
 }
 
-Step ProximalStepSolver::MakeStep(const WorkingSet& set,
+Step ProximalStepSolver::MakeStep(const WorkingSet& set, const Indices& flat,
                                   const StepPenalties& penalties,
                                   const Vector& shift,
                                   LassoModel* lasso) const {
   Step step;
   step.direction.setZero(model_->size());
   step.direction(set.indices) = lasso->step();
-  CentreFlatFeatures(*model_, set, penalties, &step.direction);
+  CentreFlatFeatures(set, flat, model_->shape().num_outputs, penalties,
+                     &step.direction);
   const Vector own = step.direction(set.indices);
   for (int i = 0; i < set.size(); ++i) {
     if (own[i] == 0.0) continue;

@@ -35,10 +35,12 @@ class ProximalStepSolver final : public StepSolver {
   // Roughly how many entries the set's columns have in that many terms.
   double Entries(const WorkingSet& set, double terms) const;
   std::unique_ptr<WorkingHessian> MakeHessian(const WorkingSet& set);
-  Vector Shift(const WorkingSet& set, const StepPenalties& penalties,
-               const Vector& diagonal);
-  Step MakeStep(const WorkingSet& set, const StepPenalties& penalties,
-                const Vector& shift, LassoModel* lasso) const;
+  // `flat` has the places of the set's flat features; see FlatFeatures.
+  Vector Shift(const WorkingSet& set, const Indices& flat,
+               const StepPenalties& penalties, const Vector& diagonal);
+  Step MakeStep(const WorkingSet& set, const Indices& flat,
+                const StepPenalties& penalties, const Vector& shift,
+                LassoModel* lasso) const;
 
   bool is_thorough(const StepRequest& request) const;
 
