@@ -108,8 +108,8 @@ TEST(HardColumns, OrdinaryOnesConverge) {
 }
 
 // A row with a huge code makes Huber's loss a narrow valley with straight
-// sides. Steps that cross it, and do not stop in it, zigzag for thousands of
-// iterations.
+// sides. Steps that cross it, and do not stop in it, zigzag until the
+// iterations run out.
 TEST(HardColumns, HuberStopsInANarrowValley) {
   for (const int seed : {1191, 1415, 2023, 2311, 2919, 2999, 3119}) {
     const HardTable table = DrawHardTable(seed, Hardness::kOrdinary);
