@@ -3,6 +3,7 @@
 #include <cinttypes>
 #include <limits>
 
+#include "ceres_ext/internal/arrays/row_kernels.h"
 #include "ceres_ext/internal/arrays/row_residuals.h"
 #include "ceres_ext/internal/base/format.h"
 #include "ceres_ext/internal/objective/term_kind.h"
@@ -61,6 +62,11 @@ bool ResidualArray::IsValid(std::string* error) const {
                               num_rows_, fault.c_str());
   }
   return false;
+}
+
+std::string ResidualArray::HowItRuns() const {
+  if (!is_vectorized_) return "on Jets, as the functor takes a row of doubles";
+  return internal::Format("in vector code (%s)", internal::VectorTarget());
 }
 
 bool ResidualArray::Evaluate(double const* const* parameters, double* residuals,

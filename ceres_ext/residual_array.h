@@ -85,6 +85,8 @@ class ResidualArray : public ceres::CostFunction {
   const ceres::LossFunction* loss() const { return loss_; }
   // False if the functor is run with ceres::Jet, one row at a time.
   bool is_vectorized() const { return is_vectorized_; }
+  // Says in one line which way the rows run, and why.
+  std::string HowItRuns() const;
 
  protected:
   ResidualArray(int residuals_per_row, int row_size,

@@ -19,6 +19,8 @@
 HWY_BEFORE_NAMESPACE();
 namespace ceres_ext::internal::HWY_NAMESPACE {
 
+const char* VectorTarget() { return hwy::TargetName(HWY_TARGET); }
+
 void LoadRows(const Table& table, int size, const int32_t* rows,
               Column* columns) {
   if (table.holds_floats) {
@@ -212,10 +214,13 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace ceres_ext::internal {
 
+HWY_EXPORT(VectorTarget);
 HWY_EXPORT(LoadRows);
 HWY_EXPORT(RunInstructions);
 HWY_EXPORT(FiniteRows);
 HWY_EXPORT(AddBatch);
+
+const char* VectorTarget() { return HWY_DYNAMIC_DISPATCH(VectorTarget)(); }
 
 void LoadRows(const Table& table, int size, const int32_t* rows,
               Column* columns) {

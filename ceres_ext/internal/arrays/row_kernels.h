@@ -48,6 +48,9 @@ inline bool AreConsecutive(const int32_t* rows) {
          rows[kBatchRows - 2] != rows[kBatchRows - 1];
 }
 
+// Highway's name for the instruction set in use, such as "AVX2".
+const char* VectorTarget();
+
 // Transposes the first `size` numbers of kBatchRows rows into columns. The
 // rows ascend, but the last may repeat.
 void LoadRows(const Table& table, int size, const int32_t* rows,
