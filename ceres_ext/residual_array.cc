@@ -6,8 +6,8 @@
 #include "ceres_ext/internal/arrays/row_kernels.h"
 #include "ceres_ext/internal/arrays/row_residuals.h"
 #include "ceres_ext/internal/base/format.h"
+#include "ceres_ext/internal/base/logging.h"
 #include "ceres_ext/internal/objective/term_kind.h"
-#include "glog/logging.h"
 
 namespace ceres_ext {
 namespace {

@@ -57,7 +57,8 @@ class Surface {
       std::array<Eigen::Index, kNeighbours> near;
       std::array<float, kNeighbours> squares;
       tree_.query(&points(i, 0), kNeighbours, near.data(), squares.data());
-      Eigen::Matrix<float, kNeighbours, 3> patch = points(near, Eigen::all);
+      Eigen::Matrix<float, kNeighbours, 3> patch =
+          points(near, Eigen::indexing::all);
       patch.rowwise() -= patch.colwise().mean().eval();
       Eigen::SelfAdjointEigenSolver<Eigen::Matrix3f> axes;
       axes.computeDirect(patch.transpose().lazyProduct(patch));

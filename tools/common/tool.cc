@@ -1,7 +1,6 @@
 #include "tools/common/tool.h"
 
 #include <gflags/gflags.h>
-#include <glog/logging.h>
 
 #include <algorithm>
 #include <csignal>
@@ -9,6 +8,7 @@
 #include <new>
 
 #include "ceres/version.h"
+#include "ceres_ext/internal/base/logging.h"
 #include "tools/common/command_line.h"
 #include "tools/common/text.h"
 
@@ -62,9 +62,7 @@ int RunTool(const Tool& tool, int argc, char** argv,
             const std::function<int()>& run) {
   TheVoice().name = tool.name;
   // The tools report a solver's failure themselves, and leave no log files.
-  FLAGS_logtostderr = true;
-  FLAGS_minloglevel = google::GLOG_FATAL;
-  google::InitGoogleLogging(argv[0]);
+  ::ceres_ext::internal::LogOnlyFatalErrors(argv[0]);
   // A file size limit then fails the write, which is reported and cleaned up.
   std::signal(SIGXFSZ, SIG_IGN);
 

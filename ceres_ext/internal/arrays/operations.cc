@@ -3,8 +3,6 @@
 #include <cmath>
 #include <limits>
 
-#include "ceres/jet.h"
-
 namespace ceres_ext::internal {
 
 double Compute(Op op, double a, double b, double c) {
@@ -82,7 +80,8 @@ double Compute(Op op, double a, double b, double c) {
     case Op::kTanh:
       return std::tanh(a);
     case Op::kBessel:
-      return ceres::BesselJn(static_cast<int>(b), a);
+      // Unlike std::cyl_bessel_j, jn takes a negative order or argument.
+      return ::jn(static_cast<int>(b), a);
     case Op::kLess:
       return a < b ? 1.0 : 0.0;
     case Op::kLessOrEqual:

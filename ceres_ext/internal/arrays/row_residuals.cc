@@ -8,7 +8,7 @@
 
 #include "ceres/loss_function.h"
 #include "ceres_ext/internal/arrays/row_sums.h"
-#include "glog/logging.h"
+#include "ceres_ext/internal/base/logging.h"
 
 namespace ceres_ext::internal {
 namespace {

@@ -31,7 +31,7 @@ void AddToSquareRoot(const Matrix& rows, std::vector<int> columns,
   const auto width = static_cast<int>(root->cols());
   columns.push_back(width - 1);
   Matrix spread = Matrix::Zero(rows.rows(), width);
-  spread(Eigen::all, columns) = rows;
+  spread(Eigen::indexing::all, columns) = rows;
   AddRowsToSquareRoot(spread.data(), static_cast<int>(rows.rows()), width,
                       width, root->data());
 }

@@ -181,7 +181,7 @@ Vector DesignBasis::Sum(
     const std::function<void(RowList, const Matrix&, double*)>& add) const {
   const int n = rows_->num_columns();
   const int64_t num_rows = objective_.dataset.features.num_rows;
-  const Matrix replacements = transform_(Eigen::all, replaced_);
+  const Matrix replacements = transform_(Eigen::indexing::all, replaced_);
   const auto add_chunk = [&](const ::ceres_ext::internal::Chunk& chunk,
                              double* sum) {
     std::array<int64_t, kMaxBlockRows> rows;
@@ -194,11 +194,11 @@ Vector DesignBasis::Sum(
       if (size == 0) break;
       rows_->Densify({rows.data(), size}, {}, x.data(), n + 1);
       x.col(n).setOnes();
-      Matrix z = x.topRows(size)(Eigen::all, features_);
+      Matrix z = x.topRows(size)(Eigen::indexing::all, features_);
       z.rowwise() -= means_.transpose();
       if (!replaced_.empty())
-        z(Eigen::all, replaced_) = Matrix(z * replacements);
-      add({rows.data(), size}, z(Eigen::all, kept_), sum);
+        z(Eigen::indexing::all, replaced_) = Matrix(z * replacements);
+      add({rows.data(), size}, z(Eigen::indexing::all, kept_), sum);
     }
   };
   std::vector<double> sums(length);

@@ -6,7 +6,6 @@
 #include <utility>
 #include <vector>
 
-#include "glog/logging.h"
 #include "tests/ceres_ext/arrays/fixtures.h"
 
 namespace ceres_ext::test {
@@ -203,7 +202,7 @@ TEST(ArrayFunctions, MatchJetsOnParametersAlone) {
 // zero, so only the derivatives by the arguments count.
 TEST(ArrayFunctions, FailWhereJetsAreNotFinite) {
   // Each failure logs a warning.
-  const int log_level = std::exchange(FLAGS_minloglevel, google::GLOG_ERROR);
+  ::testing::internal::CaptureStderr();
   ForEachVectorTarget([] {
     ForEachFunction([](int function, int arity) {
       const std::vector<double> rows = EdgeCases(arity);
@@ -223,7 +222,7 @@ TEST(ArrayFunctions, FailWhereJetsAreNotFinite) {
       }
     });
   });
-  FLAGS_minloglevel = log_level;
+  ::testing::internal::GetCapturedStderr();
 }
 
 // Jets have these only from C++20 on.
