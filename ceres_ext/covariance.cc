@@ -1,117 +1,260 @@
 #include "ceres_ext/covariance.h"
 
 #include <algorithm>
-#include <utility>
+#include <cmath>
+#include <limits>
 
-#include "Eigen/SparseCholesky"
 #include "ceres_ext/internal/base/format.h"
+#include "ceres_ext/internal/base/parallel.h"
+#include "ceres_ext/internal/base/random.h"
 #include "ceres_ext/internal/base/resources.h"
-#include "ceres_ext/internal/terms/problem_objective.h"
+#include "ceres_ext/internal/linear/precise_cholesky.h"
+#include "ceres_ext/internal/terms/manifold_check.h"
+#include "ceres_ext/internal/terms/term_curvatures.h"
 
 namespace ceres_ext {
 namespace internal {
 namespace {
 
-// With H scaled to a unit diagonal, a pivot is the share of a parameter's
-// curvature that the parameters before it do not explain. Below this it is
-// mostly the rounding error of the sums.
-constexpr double kLeastPivot = 1e-12;
+// The relative error of a column of the Jacobian, as SuiteSparseQR takes it.
+constexpr double kColumnError = 20 * std::numeric_limits<double>::epsilon();
+// The relative error of the Hessian of convex terms, which is a sum of doubles.
+constexpr double kConvexHessianError = 1e-13;
 
-// The Hessian of a problem in tangent space.
-class TangentHessian {
+// A problem, and the parameter blocks that the user has asked about.
+class CurvatureQuery {
  public:
-  bool Init(const ceres::Problem& problem,
-            const std::vector<const double*>& listed, int num_threads,
-            std::string* error) {
-    ObjectiveOptions options;
-    options.num_threads = std::clamp(num_threads, 1, NumUsableCores());
-    options.expect_importance_sampling = false;
-    ProblemIndex index;
-    index.Init(problem, {}, {}, options.num_threads);
-    std::vector<double*> blocks = index.DistinctParameters();
-    for (size_t i = 0; i < listed.size(); ++i) {
-      if (!problem.HasParameterBlock(listed[i])) {
-        *error = Format("blocks[%zu] is not in the problem.", i);
-        return false;
-      }
-      // It may be in no residual block.
-      blocks.push_back(const_cast<double*>(listed[i]));
-    }
-    if (!space_.Init(problem, blocks, error)) return false;
-    Select(problem, listed);
-    const auto objective = ProblemObjective::Create(problem, std::move(index),
-                                                    space_, options, error);
-    return objective != nullptr && Form(objective.get(), error);
-  }
+  CurvatureQuery(const ceres::Problem& problem,
+                 const std::vector<const double*>& listed, int num_threads,
+                 std::string* error)
+      : problem_(problem),
+        listed_(listed),
+        num_threads_(std::clamp(num_threads, 1, NumUsableCores())),
+        error_(error != nullptr ? *error : unread_error_) {}
 
-  const SparseMatrix& matrix() const { return matrix_; }
-  // A column of the identity for each listed parameter, or one of zeros.
-  const SparseMatrix& selection() const { return selection_; }
+  bool Init();
+  bool WriteHessian(std::vector<double>* result) const;
+  bool WriteCovariance(std::vector<double>* result) const;
 
  private:
-  void Select(const ceres::Problem& problem,
-              const std::vector<const double*>& listed) {
-    std::vector<Eigen::Triplet<double>> ones;
-    int column = 0;
-    for (const double* values : listed) {
-      const int block = space_.Find(values);
-      const int size = problem.ParameterBlockTangentSize(values);
-      for (int j = 0; j < size && block >= 0; ++j) {
-        ones.emplace_back(space_.blocks()[block].tangent_offset + j, column + j,
-                          1.0);
-      }
-      column += size;
-    }
-    selection_.resize(space_.tangent_size(), column);
-    selection_.setFromTriplets(ones.begin(), ones.end());
-  }
+  PreciseCholesky EmptyFactor() const;
+  // Factors H. Returns a column that it does not determine, or -1. The vectors
+  // are its diagonal, from residuals and from convex terms.
+  int FindUndetermined(const Vector& squares, const Vector& convex,
+                       PreciseCholesky* factor) const;
+  // For each column, the size of the parameters that it moves.
+  Vector Magnitudes() const;
+  std::string DescribeColumn(int column) const;
 
-  bool Form(Objective* objective, std::string* error) {
-    if (space_.size() == 0) return true;
-    const Vector x = space_.ReadUserState();
-    Evaluation evaluation;
-    evaluation.gradient.setZero(x.size());
-    if (!objective->Evaluate(x, Want::kGradient, &evaluation)) {
-      *error = objective->Error();
-      return false;
-    }
-    objective->SampleCurvature(x, CurvatureRequest());
-    SparseMatrix lower(x.size(), x.size());
-    if (objective->shape().has_implicit_curvature) {
-      Matrix dense = Matrix::Zero(x.size(), x.size());
-      objective->AddDenseHessian(-1, &dense, nullptr);
-      lower = dense.sparseView();
-    } else if (const SparseMatrix* stored = objective->SparseHessian()) {
-      lower = *stored;
-    }
-    SparseMatrix plus;
-    if (!space_.PlusJacobian(x, &plus)) {
-      *error = "Manifold::PlusJacobian failed.";
-      return false;
-    }
-    const SparseMatrix whole = lower.selfadjointView<Eigen::Lower>();
-    matrix_ = SparseMatrix(plus.transpose()) * SparseMatrix(whole * plus);
-    return true;
-  }
-
+  const ceres::Problem& problem_;
+  const std::vector<const double*>& listed_;
+  const int num_threads_;
+  std::string unread_error_;
+  std::string& error_;
+  ProblemIndex index_;
   ParameterSpace space_;
-  SparseMatrix matrix_;
-  SparseMatrix selection_;
+  // For each row of the result: its entry of the tangent space, or -1 if its
+  // block is constant or is in no residual block.
+  std::vector<int> columns_;
 };
 
-// Sets `result` to S'M S, given the product of M with a column of S.
-template <typename Multiply>
-void WriteSelected(const SparseMatrix& selection, const Multiply& multiply,
-                   std::vector<double>* result) {
-  const Eigen::Index size = selection.cols();
-  result->assign(size * size, 0.0);
-  for (Eigen::Index i = 0; i < size && selection.rows() > 0; ++i) {
-    const Vector column =
-        selection.transpose() * multiply(Vector(selection.col(i)));
-    for (Eigen::Index j = 0; j <= i; ++j) {
-      (*result)[i * size + j] = (*result)[j * size + i] = column[j];
+bool CurvatureQuery::Init() {
+  index_.Init(problem_, {}, {}, num_threads_);
+  if (!space_.Init(problem_, index_.DistinctParameters(), &error_)) {
+    return false;
+  }
+  for (size_t i = 0; i < listed_.size(); ++i) {
+    if (!problem_.HasParameterBlock(listed_[i])) {
+      error_ = Format("blocks[%zu] is not in the problem.", i);
+      return false;
+    }
+    const int block = space_.Find(listed_[i]);
+    for (int j = 0; j < problem_.ParameterBlockTangentSize(listed_[i]); ++j) {
+      columns_.push_back(block < 0 ? -1
+                                   : space_.blocks()[block].tangent_offset + j);
     }
   }
+  return CheckManifoldsOfArrays(problem_, index_, space_, &error_);
+}
+
+bool CurvatureQuery::WriteHessian(std::vector<double>* result) const {
+  const auto size = static_cast<int>(columns_.size());
+  // A block may be listed twice. The last row and column stay zero.
+  std::vector<int> place_of(space_.tangent_size(), -1);
+  std::vector<int> places(size, size);
+  for (int i = 0; i < size; ++i) {
+    if (columns_[i] < 0) continue;
+    if (place_of[columns_[i]] < 0) place_of[columns_[i]] = i;
+    places[i] = place_of[columns_[i]];
+  }
+  Matrix sum = Matrix::Zero(size + 1, size + 1);
+  const auto add = [&](const TermCurvature& term) {
+    std::vector<int> from;
+    std::vector<int> to;
+    for (int j = 0; j < static_cast<int>(term.columns.size()); ++j) {
+      if (place_of[term.columns[j]] < 0) continue;
+      from.push_back(j);
+      to.push_back(place_of[term.columns[j]]);
+    }
+    if (term.hessian.size() > 0) {
+      sum(to, to) += term.hessian(from, from);
+    } else {
+      const Matrix root = term.root(Eigen::indexing::all, from);
+      sum(to, to) += Matrix(root.transpose() * root);
+    }
+  };
+  if (!VisitTermCurvatures(problem_, index_, space_, num_threads_, add,
+                           &error_)) {
+    return false;
+  }
+  sum.triangularView<Eigen::StrictlyUpper>() = sum.transpose();
+  result->resize(int64_t{size} * size);
+  Matrix::Map(result->data(), size, size) = sum(places, places);
+  return true;
+}
+
+bool CurvatureQuery::WriteCovariance(std::vector<double>* result) const {
+  const auto size = static_cast<int64_t>(columns_.size());
+  const int n = space_.tangent_size();
+  if (std::count(columns_.begin(), columns_.end(), -1) == size) {
+    result->assign(size * size, 0.0);
+    return true;
+  }
+  PreciseCholesky factor = EmptyFactor();
+  Vector squares = Vector::Zero(n);
+  Vector convex = Vector::Zero(n);
+  const auto add = [&](const TermCurvature& term) {
+    if (term.hessian.size() > 0) {
+      convex(term.columns) += term.hessian.diagonal().cwiseAbs();
+      factor.AddSymmetric(term.columns, term.hessian);
+    } else {
+      squares(term.columns) += term.root.colwise().squaredNorm().transpose();
+      factor.AddRoot(term.columns, term.root);
+    }
+  };
+  if (!VisitTermCurvatures(problem_, index_, space_, num_threads_, add,
+                           &error_)) {
+    return false;
+  }
+  if (const int free = FindUndetermined(squares, convex, &factor); free >= 0) {
+    error_ = Format(
+        "The Hessian is singular to working precision: the terms do not "
+        "determine %s. Hold some parameters constant, or give them a manifold "
+        "or a prior.",
+        DescribeColumn(free).c_str());
+    return false;
+  }
+  result->assign(size * size, 0.0);
+  ParallelFor(num_threads_, size, [&](int64_t i, int /*thread*/) {
+    if (columns_[i] < 0) return;
+    const Vector column = factor.Solve(Vector::Unit(n, columns_[i]));
+    for (int64_t j = 0; j <= i; ++j) {
+      if (columns_[j] < 0) continue;
+      (*result)[i * size + j] = (*result)[j * size + i] = column[columns_[j]];
+    }
+  });
+  return true;
+}
+
+PreciseCholesky CurvatureQuery::EmptyFactor() const {
+  std::vector<int> sizes;
+  for (const ParameterSpace::Block& block : space_.blocks()) {
+    sizes.push_back(block.tangent_size);
+  }
+  std::vector<std::vector<int>> cliques;
+  for (const Stratum& stratum : index_.strata) {
+    std::vector<int>& clique = cliques.emplace_back();
+    for (int k = 0; k < stratum.num_parameters; ++k) {
+      const int block = space_.Find(index_.parameters_of(stratum)[k]);
+      if (block >= 0) clique.push_back(block);
+    }
+  }
+  return {sizes, cliques};
+}
+
+// Ceres accepts an m x n Jacobian if each pivot of its QR decomposition exceeds
+// tolerance = 20 (m + n) epsilon times its longest column. Pivots depend on the
+// units and the order of the parameters, so the least singular value s, with
+// the columns scaled to length 1, has the last word:
+//
+// - If the pivots pass, s must only exceed the error of a column. Otherwise the
+//   covariance would have no correct digit.
+// - If they do not, units alone are to blame where s exceeds the tolerance.
+//   But scaling would also blow up a column that is zero but for rounding, so
+//   each column must be long enough, either per unit of its parameter or in
+//   proportion to the parameter's size.
+int CurvatureQuery::FindUndetermined(const Vector& squares,
+                                     const Vector& convex,
+                                     PreciseCholesky* factor) const {
+  const auto floors = [&](double error) -> Vector {
+    return error * error * squares + kConvexHessianError * convex;
+  };
+  int column = factor->Factorize(floors(kColumnError));
+  if (column >= 0) return column;
+
+  const int n = space_.tangent_size();
+  double tolerance = kColumnError * n;
+  for (const Stratum& stratum : index_.strata) {
+    tolerance += kColumnError * stratum.size * stratum.num_residuals;
+  }
+  const Vector lengths = (squares + convex).cwiseSqrt();
+  const double least_length = tolerance * lengths.maxCoeff();
+  const bool pivots_pass = factor->LeastPivot() > least_length;
+  if (!pivots_pass) {
+    const Vector effects = lengths.cwiseProduct(Magnitudes());
+    const double least_effect = tolerance * effects.maxCoeff();
+    for (int j = 0; j < n; ++j) {
+      if (lengths[j] <= least_length && effects[j] <= least_effect) return j;
+    }
+  }
+
+  // Inverse iteration finds the least determined direction. It grows if H is
+  // below the floors along it.
+  const Vector scales =
+      floors(pivots_pass ? kColumnError : tolerance).cwiseSqrt();
+  Random random(0);
+  Vector direction(n);
+  for (double& entry : direction) entry = random.Uniform() - 0.5;
+  for (int iteration = 0; iteration < 4; ++iteration) {
+    direction = scales.cwiseProduct(
+        factor->Solve(scales.cwiseProduct(direction.normalized())));
+    if (!(direction.norm() < 1.0)) {
+      direction.cwiseAbs().maxCoeff(&column);
+      return column;
+    }
+  }
+  return -1;
+}
+
+Vector CurvatureQuery::Magnitudes() const {
+  const Vector x = space_.ReadUserState();
+  SparseMatrix plus;
+  space_.PlusJacobian(x, &plus);
+  return plus.cwiseAbs().transpose() * x.cwiseAbs();
+}
+
+std::string CurvatureQuery::DescribeColumn(int column) const {
+  const auto block = std::find_if(
+      space_.blocks().begin(), space_.blocks().end(), [&](const auto& b) {
+        return column < b.tangent_offset + b.tangent_size;
+      });
+  std::string name;
+  const auto listed =
+      std::find(listed_.begin(), listed_.end(), block->user_state);
+  if (listed != listed_.end()) {
+    name = Format("blocks[%td]", listed - listed_.begin());
+  }
+  for (auto stratum = index_.strata.begin(); name.empty(); ++stratum) {
+    for (int k = 0; k < stratum->num_parameters; ++k) {
+      if (index_.parameters_of(*stratum)[k] != block->user_state) continue;
+      name = Format("parameter block %d of ", k) +
+             DescribeBlock(problem_, index_.blocks[stratum->begin]);
+    }
+  }
+  return Format("%sentry %d of %s, which is at %p",
+                block->manifold != nullptr ? "tangent " : "",
+                column - block->tangent_offset, name.c_str(),
+                static_cast<const void*>(block->user_state));
 }
 
 }  // namespace
@@ -121,50 +264,16 @@ bool ComputeHessian(const ceres::Problem& problem,
                     const std::vector<const double*>& blocks,
                     std::vector<double>* hessian, std::string* error,
                     int num_threads) {
-  using internal::Vector;
-  std::string unread;
-  internal::TangentHessian h;
-  if (!h.Init(problem, blocks, num_threads, error ? error : &unread)) {
-    return false;
-  }
-  internal::WriteSelected(
-      h.selection(), [&](const Vector& v) { return Vector(h.matrix() * v); },
-      hessian);
-  return true;
+  internal::CurvatureQuery query(problem, blocks, num_threads, error);
+  return query.Init() && query.WriteHessian(hessian);
 }
 
 bool ComputeCovariance(const ceres::Problem& problem,
                        const std::vector<const double*>& blocks,
                        std::vector<double>* covariance, std::string* error,
                        int num_threads) {
-  using internal::SparseMatrix;
-  using internal::Vector;
-  std::string unread;
-  if (error == nullptr) error = &unread;
-  internal::TangentHessian h;
-  if (!h.Init(problem, blocks, num_threads, error)) return false;
-  const Vector scales =
-      Vector(h.matrix().diagonal()).cwiseSqrt().cwiseInverse();
-  Eigen::SimplicialLDLT<SparseMatrix> factor;
-  if (scales.size() > 0) {
-    factor.compute(scales.asDiagonal() * h.matrix() * scales.asDiagonal());
-    if (factor.info() != Eigen::Success ||
-        !(factor.vectorD().array() > internal::kLeastPivot).all()) {
-      *error =
-          "The Hessian is singular to working precision: the residuals do not "
-          "determine all variable parameters. Hold some constant, or give them "
-          "a manifold or a prior.";
-      return false;
-    }
-  }
-  internal::WriteSelected(
-      h.selection(),
-      [&](const Vector& v) {
-        return Vector(
-            scales.cwiseProduct(factor.solve(Vector(scales.cwiseProduct(v)))));
-      },
-      covariance);
-  return true;
+  internal::CurvatureQuery query(problem, blocks, num_threads, error);
+  return query.Init() && query.WriteCovariance(covariance);
 }
 
 }  // namespace ceres_ext

@@ -16,17 +16,21 @@ namespace ceres_ext {
 // loss to a residual block. Convex terms add their exact Hessians.
 //
 // The result is the part of H for the listed parameter blocks: a row-major
-// square matrix over their tangent spaces, laid end to end. A constant block
-// gets zeros. Returns false, with a message, if the problem cannot be
-// evaluated.
+// square matrix over their tangent spaces, laid end to end. A block that is
+// constant, or is in no residual block, gets zeros. Returns false, with a
+// message, if the problem cannot be evaluated.
 bool ComputeHessian(const ceres::Problem& problem,
                     const std::vector<const double*>& blocks,
                     std::vector<double>* hessian, std::string* error,
                     int num_threads = 1);
 
 // Likewise for the inverse of H over all variable parameters, as
-// ceres::Covariance gives it in tangent space. That is the covariance if the
-// residuals have unit variance. Also returns false if H is singular.
+// ceres::Covariance gives it in tangent space, and as accurately. That is the
+// covariance if the residuals have unit variance.
+//
+// Also returns false, and names a parameter, if the Jacobian lacks full rank by
+// the tolerance of Ceres's SPARSE_QR. Unlike Ceres, it does not refuse a
+// problem for the units of its parameters alone.
 bool ComputeCovariance(const ceres::Problem& problem,
                        const std::vector<const double*>& blocks,
                        std::vector<double>* covariance, std::string* error,

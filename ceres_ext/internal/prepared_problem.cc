@@ -11,6 +11,7 @@
 #include "ceres_ext/internal/terms/check_gradients.h"
 #include "ceres_ext/internal/terms/distributed_objective.h"
 #include "ceres_ext/internal/terms/l1_penalties.h"
+#include "ceres_ext/internal/terms/manifold_check.h"
 #include "ceres_ext/internal/terms/stream_objective.h"
 #include "ceres_ext/internal/validate_options.h"
 
@@ -93,7 +94,8 @@ bool PreparedProblem::PrepareOwnProblem(std::string* error) {
 
   std::vector<double*> blocks;
   if (!ListParameterBlocks(index, &blocks, error) ||
-      !space_.Init(*problem_, blocks, error)) {
+      !space_.Init(*problem_, blocks, error) ||
+      !CheckManifoldsOfArrays(*problem_, index, space_, error)) {
     return false;
   }
   double fixed_penalty = 0.0;
