@@ -89,6 +89,9 @@ void Solve(const Solver::Options& options, ceres::Problem* problem,
   Solve(options, problem, &extended);
   // The message is the only place where Ceres's reports can name the minimizer.
   if (extended.minimizer == SUBSAMPLED_NEWTON) {
+    for (const std::string& way : extended.arrays) {
+      extended.message += " [array: " + way + "]";
+    }
     extended.message += " [minimizer: SUBSAMPLED_NEWTON]";
   } else if (!extended.hand_over_reason.empty()) {
     extended.message +=

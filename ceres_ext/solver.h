@@ -73,6 +73,8 @@ class Solver {
     // In words: whether the terms were sampled, and how steps were computed.
     std::string sampling;
     std::string step_solver;
+    // For each kind of residual array: ResidualArray::HowItRuns.
+    std::vector<std::string> arrays;
     // Sums over the ranks, each with the broadcast of its request, and the
     // bytes that one rank put into the sums.
     int64_t num_communication_rounds = 0;

@@ -16,6 +16,8 @@ constexpr double kFailed = std::numeric_limits<double>::infinity();
 // rejected, as in a trust region, since more damping also turns it.
 constexpr int kMaxDampedTrials = 3;
 constexpr int kMaxTrials = 200;
+// A rejected gradient costs two: itself, and the one that it has replaced.
+constexpr int kDoubtAfterRejection = 4;
 
 // The cost has not begun to bend while this share of its slope is left.
 constexpr double kStraightSlope = 0.7;
@@ -23,18 +25,16 @@ constexpr int kMaxBendTrials = 12;
 
 }  // namespace
 
-double RoundingOf(double cost) {
-  return 32 * std::numeric_limits<double>::epsilon() * std::abs(cost);
-}
-
-StepOutcome LineSearch::Run(const Step& step, double nu, Point* point) {
+StepOutcome LineSearch::Run(const Step& step, double nu, Want gradient, Point* point) {
   StepOutcome outcome;
   if (!(step.slope < 0.0 && std::isfinite(step.slope))) return outcome;
   const double value = point->value;
   // The cost cannot judge a step this small, but the gradient may still gain.
   const double rounding = RoundingOf(value);
-  const bool is_lost_in_rounding = -step.slope <= 2.0 * rounding;
-  if (is_lost_in_rounding) nu += rounding;
+  const double noise =
+      rounding + std::min(step.cost_noise, 0.01 * std::abs(value));
+  const bool is_lost_in_rounding = -step.slope <= 2.0 * noise;
+  if (is_lost_in_rounding) nu += is_monotone_ ? rounding : noise;
 
   // The cost f is not negative, so it cannot keep its slope g's for much longer
   // than t = f / |g's|.
@@ -51,10 +51,11 @@ StepOutcome LineSearch::Run(const Step& step, double nu, Point* point) {
     const double limit = value + c * t * step.slope + nu;
     const bool first = outcome.num_trials++ == 0;
     // With ordinary blocks, a gradient costs several values.
-    const bool value_first = settings_.damped && !(first && optimistic_);
+    const bool value_first =
+        settings_.damped && (!first || doubt_ > 0 || step.is_evidence);
     double result = value_first ? Try(point->x, step, t, Want::kValue) : limit;
     if (result <= limit) {
-      result = Try(point->x, step, t, Want::kGradient);
+      result = Try(point->x, step, t, gradient);
       gradient_moved = true;
     }
     if (result <= limit) break;
@@ -62,22 +63,23 @@ StepOutcome LineSearch::Run(const Step& step, double nu, Point* point) {
     t = Shorten(step, t, result - value);
     // A step that gains nothing may still bring a steep term into the model.
     const bool may_reach_bend = finds_bends && nu > rounding;
-    if (outcome.num_trials ==
-            (settings_.damped ? kMaxDampedTrials : kMaxTrials) ||
-        (settings_.damped && first && result < kFailed) ||
-        (-t * step.slope <= rounding && !may_reach_bend)) {
+    const bool is_damped = step.damping > 0.0;
+    if (outcome.num_trials == (is_damped ? kMaxDampedTrials : kMaxTrials) ||
+        (is_damped && first && result < kFailed) ||
+        (-t * step.slope <= noise && !may_reach_bend)) {
+      if (result == kFailed && !is_damped) outcome.error = evaluator_->Error();
       if (gradient_moved) RestoreGradient(*point);
-      optimistic_ = false;
+      doubt_ = kDoubtAfterRejection;
       return outcome;
     }
   }
-  optimistic_ = outcome.num_trials == 1;
   std::swap(*point, trial_);
   outcome.step_length = t;
   outcome.agreement = is_lost_in_rounding
                           ? 1.0
                           : (point->value - value) /
                                 (t * (step.slope + 0.5 * t * step.curvature));
+  doubt_ = outcome.is_good() ? std::max(doubt_ - 1, 0) : std::max(doubt_, 1);
   from_.swap(trial_.x);
   if (too_long.t > 0.0) {
     FindBend(step, {0.0, value, step.slope}, too_long, point, &outcome);
@@ -90,13 +92,9 @@ StepOutcome LineSearch::Run(const Step& step, double nu, Point* point) {
 
 double LineSearch::Try(const Vector& from, const Step& step, double t,
                        Want want) {
-  if (!space_.has_manifolds()) {
-    Assign(settings_.num_threads, from + t * step.direction, &trial_.x);
-    space_.Clamp(&trial_.x);
-  } else if (!space_.Plus(from, t * step.direction, &trial_.x)) {
-    return kFailed;
-  }
-  return evaluator_->Evaluate(want, &trial_) ? trial_.value : kFailed;
+  return evaluator_->EvaluateStep(from, step.direction, t, want, &trial_)
+             ? trial_.value
+             : kFailed;
 }
 
 double LineSearch::Shorten(const Step& step, double t, double increase) const {

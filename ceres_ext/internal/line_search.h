@@ -8,9 +8,6 @@
 
 namespace ceres_ext::internal {
 
-// How much of a cost may be rounding error.
-double RoundingOf(double cost);
-
 // The search of Li and Fukushima: the first t, from 1 downwards, with
 //
 //   f(x + t s) <= f(x) + c t g's + nu.
@@ -26,8 +23,12 @@ class LineSearch {
         evaluator_(evaluator) {}
 
   // Moves the point, unless no trial passes. Either way, the objective's last
-  // gradient is then that of the point.
-  StepOutcome Run(const Step& step, double nu, Point* point);
+  // gradient is then that of the point. `gradient` is the kind to evaluate.
+  StepOutcome Run(const Step& step, double nu, Want gradient, Point* point);
+
+  // From now on, the caller's nu is zero, and noise in the cost is no excuse.
+  void MakeMonotone() { is_monotone_ = true; }
+  bool is_monotone() const { return is_monotone_; }
 
  private:
   struct LinePoint {
@@ -54,11 +55,13 @@ class LineSearch {
   const ParameterSpace& space_;
   const bool curvature_jumps_;
   Evaluator* evaluator_;
+  bool is_monotone_ = false;
   Point trial_;
   // Where the last accepted search began.
   Vector from_;
-  // The last search ended at its first trial, and so may this one.
-  bool optimistic_ = true;
+  // The steps that must go as predicted before a first trial is again so
+  // likely to pass that its gradient is computed along with its value.
+  int doubt_ = 0;
 };
 
 }  // namespace ceres_ext::internal

@@ -13,22 +13,12 @@
 namespace ceres_ext::internal {
 namespace {
 
-// A minimum whose cost is this share above that of an earlier point is another,
+// A stall at a cost this share above that of an earlier point is in another,
 // and worse, basin.
 constexpr double kWorseBasin = 1e-3;
 // Newton's method seldom needs this many iterations, so after each such stretch
 // a linear model's basis is examined.
 constexpr int kIterationsPerBasis = 32;
-
-// Yes where one more evaluation costs next to nothing, and where there is
-// nothing to sample and so no time to be won.
-bool TakesFinalStep(const Shape& shape) {
-  constexpr int64_t kFewBlocks = 5000;
-  constexpr double kFewCycles = 1e5;
-  return shape.evaluation_cost < kFewCycles &&
-         (shape.num_terms - shape.num_batched_terms < kFewBlocks ||
-          shape.useful_sample_size == shape.num_terms);
-}
 
 std::optional<Termination> TerminationOf(StopVote vote) {
   switch (vote) {
@@ -59,13 +49,13 @@ Minimizer::Minimizer(const PreparedProblem& prepared, Ranks* ranks,
       basis_(objective_, prepared.space().size()),
       evaluator_(objective_, prepared.space(), basis_, settings_.num_threads,
                  &work_),
-      model_(objective_, prepared.space(), point_, settings_.num_threads,
+      model_(objective_, prepared.space(), point_, &evaluator_, settings_.num_threads,
              &work_),
       schedule_(settings_, shape_),
       step_solver_(MakeStepSolver(settings_, &model_)),
       line_search_(settings_, prepared.space(), shape_.curvature_jumps,
                    &evaluator_),
-      stopping_(settings_, shape_, TakesFinalStep(shape_)),
+      stopping_(settings_, shape_),
       recorder_(prepared, stopwatch, work_, ranks, summary),
       start_(prepared.start()) {
   state_.num_terms = shape_.num_terms;
@@ -87,42 +77,65 @@ Vector Minimizer::Minimize() {
 Minimizer::End Minimizer::Iterate() {
   // Choose eta and the Hessian sample, and solve H s = -g that accurately.
   IterationRecord record;
-  ComputeStep(&record);
+  const StepRequest request = ComputeStep(&record);
   const Step& step = record.step;
-  End end = stopping_.BeforeSearch(point_, step);
-  if (end && on_all_terms()) return Accept(*end);
+  if (point_.is_stale && (request.LooksFinal(step) || request.is_stalled)) {
+    // Only fresh derivatives can end the solve.
+    return evaluator_.Evaluate(Want::kGradient, &point_)
+               ? stopping_.AtPoint(point_)
+               : Failure("Evaluation failed.");
+  }
+  End end = stopping_.BeforeSearch(point_, request, step);
+  if (end && on_all_terms()) {
+    end = Accept(*end);
+    if (end && end->is_unresolved) end = ImproveBasis(step, std::move(end));
+    return end;
+  }
 
   // Search along s, tolerating an increase of nu.
-  record.nu = is_monotone_
+  record.nu = line_search_.is_monotone() || (step.is_evidence && settings_.damped)
                   ? 0.0
                   : ToleratedIncrease(settings_, state_.iteration + 1,
                                       initial_cost_, point_.value, step.slope);
   const double gradient_norm = point_.gradient_norm;
-  record.outcome = line_search_.Run(step, record.nu, &point_);
+  record.outcome = line_search_.Run(
+      step, record.nu,
+      stopping_.ExpectsEnd(request, step) ? Want::kGradient : Want::kRoughGradient,
+      &point_);
   // Other ranks' votes have come in with this iteration's rounds.
   if (End voted = TerminationOf(ranks_->verdict())) return voted;
   step_solver_->Observe(step, record.outcome);
   UpdateState(record, gradient_norm);
-  if (!end)
-    end = stopping_.AfterSearch(point_, step, record.outcome, initial_cost_);
+  if (!end) end = stopping_.AfterSearch(point_, step, record.outcome);
 
   // Choose the next function sample. Only on all terms does a tolerance count.
-  const bool counts =
-      on_all_terms() || schedule_.CountsAsIteration(num_iterations());
+  const bool counts = on_all_terms() || !schedule_.has_free_steps();
+  if (counts) ++num_iterations_;
   if (!on_all_terms()) {
     if (End failure = UpdateSample(record, end.has_value())) return failure;
     end = on_all_terms() ? stopping_.AtPoint(point_) : std::nullopt;
   } else if (settings_.is_auto) {
     end = ImproveBasis(step, std::move(end));
   }
-  if (counts) {
+  if (HasRoomForRow(counts)) {
     unreported_.reset();
     Record(record, point_.value);
   } else {
     unreported_ = std::move(record);
     ++summary_->num_inner_iteration_steps;
+    recorder_.CheckTime();
   }
   return end ? Accept(*end) : std::nullopt;
+}
+
+// There are never more rows than the limit allows iterations. Free steps get
+// rows while plenty are left, and the last row is kept for the last step.
+bool Minimizer::HasRoomForRow(bool counts) const {
+  constexpr int kRowsKeptForAllTerms = 10;
+  const int limit = settings_.solver.max_num_iterations;
+  const int rows_left = limit - static_cast<int>(summary_->iterations.size() - 1);
+  return counts ? rows_left > 1 || num_iterations_ == limit
+                : rows_left > std::max(kRowsKeptForAllTerms, limit / 3);
 }
 
 Minimizer::End Minimizer::Start() {
@@ -160,14 +173,14 @@ double Minimizer::FirstFraction() {
   return schedule_.IsInformative(point_, step) ? fraction : 1.0;
 }
 
-void Minimizer::ComputeStep(IterationRecord* record) {
+StepRequest Minimizer::ComputeStep(IterationRecord* record) {
   const Stopwatch stopwatch;
   StepRequest request;
   request.eta = ForcingTerm(settings_, state_, last_outcome_);
   record->eta = state_.eta = request.eta;
   request.hessian_fraction = HessianFraction(settings_, state_);
   request.iterations_left =
-      settings_.solver.max_num_iterations - num_iterations();
+      settings_.solver.max_num_iterations - num_iterations_;
   stopping_.Aim(point_, &request);
   record->step = step_solver_->Compute(request);
   least_possible_cost_ =
@@ -175,6 +188,7 @@ void Minimizer::ComputeStep(IterationRecord* record) {
   record->step_seconds = stopwatch.Seconds();
   summary_->linear_solver_time_in_seconds += record->step_seconds;
   ++summary_->num_linear_solves;
+  return request;
 }
 
 void Minimizer::UpdateState(const IterationRecord& record,
@@ -277,24 +291,30 @@ Minimizer::End Minimizer::ReturnToStart() {
              : Failure("Initial evaluation failed.");
 }
 
+// A claim of convergence is about the latest point. If the nonmonotone search
+// has left a better one behind, the solve goes on from there.
 Minimizer::End Minimizer::Accept(const Termination& end) {
-  if (is_monotone_ ||
-      point_.value - best_.value <= kWorseBasin * std::abs(best_.value)) {
+  const bool converged = end.type == ceres::CONVERGENCE;
+  const double limit =
+      std::min(best_.value + (converged ? end.slack : kWorseBasin * std::abs(best_.value)),
+               shape_.is_stream ? HUGE_VAL : initial_cost_);
+  if (line_search_.is_monotone() || point_.value <= limit + RoundingOf(limit)) {
+    if (converged) KeepAsBest();
     return end;
   }
-  is_monotone_ = true;
+  line_search_.MakeMonotone();
   return Resample(best_.x, 1.0) ? End() : Failure("Evaluation failed.");
 }
 
 Minimizer::End Minimizer::CheckLimits() const {
   if (End voted = TerminationOf(ranks_->verdict())) return voted;
-  if (num_iterations() < settings_.solver.max_num_iterations) {
+  if (num_iterations_ < settings_.solver.max_num_iterations) {
     return std::nullopt;
   }
   return Termination{
       ceres::NO_CONVERGENCE,
       Format("Maximum number of iterations reached. Number of iterations: %d.",
-             num_iterations())};
+             num_iterations_)};
 }
 
 Minimizer::End Minimizer::ImproveBasis(const Step& step, End end) {
@@ -314,7 +334,7 @@ Vector Minimizer::RoundSolution(Termination* end) {
   const bool is_usable =
       Resample(basis_.FromUser(solution), 1.0) &&
       best_.value <= initial_cost_ + RoundingOf(initial_cost_);
-  const bool holds = is_usable && (end->needs_latest_iterate
+  const bool holds = is_usable && (std::isinf(end->slack)
                                        ? stopping_.AtPoint(point_).has_value()
                                        : best_.value <= unrounded + end->slack);
   if (end->type == ceres::CONVERGENCE && !holds) {
@@ -327,16 +347,14 @@ Vector Minimizer::RoundSolution(Termination* end) {
 }
 
 Vector Minimizer::Finish(Termination end) {
-  // Those on the last row have had no round to ride along with.
+  // Votes travel with the ranks' sums, and none has followed the last row.
   ranks_->CollectVotes();
   if (end.type != ceres::FAILURE && ranks_->verdict() > StopVote::kTimeLimit) {
     end = *TerminationOf(ranks_->verdict());
   }
   const bool usable =
       end.type != ceres::FAILURE && end.type != ceres::USER_FAILURE;
-  if (end.needs_latest_iterate) {
-    KeepAsBest();
-  } else if (usable && !shape_.is_stream) {
+  if (usable && end.type != ceres::CONVERGENCE && !shape_.is_stream) {
     // The final cost is that of all terms, and no more than the first.
     if (!(on_all_terms() || Resample(best_.x, 1.0)) ||
         best_.value > initial_cost_) {

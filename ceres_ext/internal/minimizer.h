@@ -39,7 +39,7 @@ class Minimizer {
   End Start();
   double FirstFraction();
   End Iterate();
-  void ComputeStep(IterationRecord* record);
+  StepRequest ComputeStep(IterationRecord* record);
   void UpdateState(const IterationRecord& record, double gradient_norm);
   End UpdateSample(const IterationRecord& record, bool is_solved);
   double EstimateGradientNoise();
@@ -59,10 +59,7 @@ class Minimizer {
   Termination Failure(const char* what) const;
 
   bool on_all_terms() const { return fraction_ >= 1.0; }
-  // Those that count against the limit.
-  int num_iterations() const {
-    return static_cast<int>(summary_->iterations.size()) - 1;
-  }
+  bool HasRoomForRow(bool counts) const;
 
   const Settings& settings_;
   Objective* objective_;
@@ -90,10 +87,10 @@ class Minimizer {
   double fraction_ = 1.0;
   IterationState state_;
   StepOutcome last_outcome_;
-  // The last step, if it was on a sample and has not counted as an iteration.
+  // The steps that count against max_num_iterations.
+  int num_iterations_ = 0;
+  // The last step, if it has no row.
   std::optional<IterationRecord> unreported_;
-  // Set once the nonmonotone search has strayed from the best point for good.
-  bool is_monotone_ = false;
 
   // On the current sample, as costs on different ones cannot be compared.
   struct {

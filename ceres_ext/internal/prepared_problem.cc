@@ -70,6 +70,17 @@ void PreparedProblem::RestoreUserState() const {
   if (user_state_.size() > 0) space_.WriteUserState(user_state_);
 }
 
+std::vector<std::string> PreparedProblem::DescribeArrays() const {
+  std::vector<std::string> ways;
+  for (const ResidualArray* array : arrays_) {
+    std::string way = array->HowItRuns();
+    if (std::find(ways.begin(), ways.end(), way) == ways.end()) {
+      ways.push_back(std::move(way));
+    }
+  }
+  return ways;
+}
+
 bool PreparedProblem::PrepareOwnProblem(std::string* error) {
   *error = problem_ == nullptr ? "The problem is null."
                                : FindInvalidOption(options_);
@@ -119,6 +130,11 @@ bool PreparedProblem::PrepareOwnProblem(std::string* error) {
   if (options_.check_gradients) {
     *error = FindGradientError(options_, *problem_, space_, start());
     if (!error->empty()) return false;
+  }
+  for (const Stratum& stratum : index.strata) {
+    if (stratum.kind != TermKind::kArray) continue;
+    arrays_.push_back(static_cast<const ResidualArray*>(
+        problem_->GetCostFunctionForResidualBlock(index.blocks[stratum.begin])));
   }
   own_ =
       ProblemObjective::Create(*problem_, std::move(index), space_,

@@ -12,6 +12,7 @@
 #include "ceres_ext/internal/objective/parameter_space.h"
 #include "ceres_ext/internal/objective/ranks.h"
 #include "ceres_ext/internal/terms/problem_objective.h"
+#include "ceres_ext/residual_array.h"
 #include "ceres_ext/solver.h"
 
 namespace ceres_ext::internal {
@@ -42,6 +43,8 @@ class PreparedProblem {
   Objective* objective() const { return outer_ ? outer_.get() : own_.get(); }
   // Summed over the ranks.
   const Reduction& reduction() const { return reduction_; }
+  // See Solver::Summary::arrays.
+  std::vector<std::string> DescribeArrays() const;
 
  private:
   bool PrepareOwnProblem(std::string* error);
@@ -65,6 +68,8 @@ class PreparedProblem {
   // What wraps it: the other ranks, or a stream.
   std::unique_ptr<Objective> outer_;
   Reduction reduction_;
+  // One of each stratum.
+  std::vector<const ResidualArray*> arrays_;
 };
 
 }  // namespace ceres_ext::internal

@@ -34,6 +34,10 @@ void Recorder::AddRow(const IterationRecord& record, const Point& point,
   row.step_norm = outcome.distance;
   row.relative_decrease = outcome.agreement;
   row.eta = record.eta;
+  const double damping =
+      row.iteration == 0 && settings_.damped ? settings_.initial_damping : step.damping;
+  row.trust_region_radius =
+      damping > 0.0 ? 1.0 / damping : settings_.solver.max_trust_region_radius;
   row.step_size = outcome.step_length;
   row.line_search_function_evaluations = outcome.num_trials;
   row.line_search_iterations = outcome.num_trials;
@@ -77,7 +81,11 @@ void Recorder::Show(const ceres::IterationSummary& row,
     Log();
   }
   RunCallbacks();
-  if (stopwatch_.Seconds() >= options.max_solver_time_in_seconds) {
+  CheckTime();
+}
+
+void Recorder::CheckTime() {
+  if (stopwatch_.Seconds() >= settings_.solver.max_solver_time_in_seconds) {
     ranks_->Vote(StopVote::kTimeLimit);
   }
 }

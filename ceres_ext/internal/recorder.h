@@ -36,6 +36,8 @@ class Recorder {
               const Vector& shown);
   // On a follower: the row that AddRow has posted.
   void AddRowOfFirstRank(const Message& message);
+  // Votes to stop if the time is up. AddRow does so too.
+  void CheckTime();
 
  private:
   void Show(const ceres::IterationSummary& row,

@@ -84,15 +84,14 @@ bool SampleSchedule::guards_basin() const {
          settings_.schedule == FunctionSampleSchedule::AUTOMATIC;
 }
 
+bool SampleSchedule::has_free_steps() const {
+  return settings_.schedule == FunctionSampleSchedule::AUTOMATIC &&
+         !options_.custom_rule && !options_.initial_size && !shape_.is_stream;
+}
+
 bool SampleSchedule::has_cheap_samples() const {
   return guards_basin() && settings_.is_local_least_squares &&
          !shape_.has_evaluation_callback;
-}
-
-bool SampleSchedule::CountsAsIteration(int num_iterations) const {
-  const int limit = settings_.solver.max_num_iterations;
-  return !has_cheap_samples() ||
-         limit - num_iterations > std::max(kTightLimit, limit / 3);
 }
 
 double SampleSchedule::UsualExcess(int64_t size, double value) const {
@@ -110,7 +109,7 @@ bool SampleSchedule::IsInformative(const Point& point, const Step& step) const {
 
 int SampleSchedule::Horizon() const {
   const int limit = settings_.solver.max_num_iterations;
-  return has_cheap_samples() ? std::max(limit, kUsualLimit) : limit;
+  return has_free_steps() ? std::max(limit, kUsualLimit) : limit;
 }
 
 // Later on, too few iterations would be left.
@@ -203,11 +202,14 @@ double SampleSchedule::NextSize(const Progress& progress) const {
              !options_.custom_rule && iterations_left <= 0.0) {
     next = num_terms_;
   }
-  // One pass has gone into the initial cost.
+  // One pass has gone into the initial cost. An EvaluationCallback may do the
+  // work of a pass in each step.
+  const double passes = shape_.has_evaluation_callback
+                            ? progress.state.iteration
+                            : progress.fev - 1.0;
   const bool is_over_budget =
-      progress.fev >
-      1.0 + kMaxSampledWork * settings_.solver.max_num_iterations;
-  return has_cheap_samples() && is_over_budget ? num_terms_ : next;
+      passes > kMaxSampledWork * settings_.solver.max_num_iterations;
+  return has_free_steps() && is_over_budget ? num_terms_ : next;
 }
 
 }  // namespace ceres_ext::internal

@@ -41,11 +41,10 @@ class SampleSchedule {
   bool MayMislead(const Progress& progress) const;
   static double RestartFraction(double fraction);
 
-  // Whether a step on a sample costs next to nothing. Then an iteration limit
-  // that was chosen for steps on all terms is not spent on it.
+  // Whether steps on samples are left out of the user's iteration limit, which was chosen for steps on all terms.
+  bool has_free_steps() const;
+  // Whether a step on a sample costs next to nothing.
   bool has_cheap_samples() const;
-  // Whether a step on a sample counts, after that many others that did.
-  bool CountsAsIteration(int num_iterations) const;
   // Whether the sample has more to offer at this point than its own noise.
   bool IsInformative(const Point& point, const Step& step) const;
 

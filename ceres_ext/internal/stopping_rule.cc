@@ -3,15 +3,15 @@
 #include <algorithm>
 #include <cfloat>
 #include <cmath>
+#include <utility>
 
 #include "ceres_ext/internal/base/format.h"
-#include "ceres_ext/internal/line_search.h"
 
 namespace ceres_ext::internal {
 namespace {
 
-// The estimated distance in cost must be within this share of the tolerance. A
-// proof catches an estimate that is too low, and so allows a larger share.
+// The Newton decrement must be within this share of the tolerance. A proof
+// catches a decrement that is too low, and so allows a larger share.
 constexpr double kDecreaseMargin = 0.25;
 constexpr double kProvenDecreaseMargin = 0.4;
 // The duality gap must be within this share. The rest is for rounding the
@@ -19,15 +19,22 @@ constexpr double kProvenDecreaseMargin = 0.4;
 constexpr double kGapMargin = 0.9;
 // A smaller relative gap is not demanded, as rounding could hide it.
 constexpr double kLeastRelativeGap = 1e-9;
-constexpr double kMinTrust = 0.05;
-// Damping that steps this good would lower is not needed where it stands.
-constexpr double kGoodAgreement = 0.75;
-// By then the damping has fallen by as many orders of magnitude.
-constexpr int kMaxHeldBackSteps = 6;
+// Ceres's default function_tolerance.
+constexpr double kDefaultTolerance = 1e-6;
 constexpr int kMaxStalls = 3;
 // A row with a huge entry goes flat by a factor of e in each step. Before the
 // other rows take over, several steps gain nothing that rounding would show.
 constexpr int kMaxUnprovenStalls = 10;
+
+// A final step squares the error in the parameters. It is taken where one more
+// evaluation is cheap, and where there is nothing to sample.
+bool TakesFinalStep(const Shape& shape) {
+  constexpr int64_t kFewBlocks = 5000;
+  constexpr double kFewCycles = 1e5;
+  return shape.evaluation_cost < kFewCycles &&
+         (shape.num_terms - shape.num_batched_terms < kFewBlocks ||
+          shape.useful_sample_size == shape.num_terms);
+}
 
 }  // namespace
 
@@ -40,168 +47,212 @@ Termination Termination::Unresolved() {
   return end;
 }
 
-bool StoppingRule::is_by_gradient_alone() const {
-  return settings_.options.gradient_norm_tolerance > 0.0 &&
-         settings_.solver.function_tolerance == 0.0;
+StoppingRule::StoppingRule(const Settings& settings, const Shape& shape)
+    : settings_(settings),
+      shape_(shape),
+      takes_final_step_(TakesFinalStep(shape)) {}
+
+// Ceres's other two tolerances depend on units. They count only if
+// function_tolerance is zero, and then put its default in force.
+StoppingRule::Tolerance StoppingRule::ToleranceAt(const Point& point) const {
+  const Solver::Options& options = settings_.solver;
+  if (options.function_tolerance > 0.0) {
+    return {options.function_tolerance, "Function"};
+  }
+  if (point.gradient_max_norm <= options.gradient_tolerance) {
+    return {kDefaultTolerance, "Gradient"};
+  }
+  const double relative = options.parameter_tolerance;
+  if (relative > 0.0 &&
+      last_.distance <= relative * (point.x.norm() + relative)) {
+    return {kDefaultTolerance, "Parameter"};
+  }
+  return {0.0, ""};
 }
 
 double StoppingRule::ToleratedGap(const Point& point) const {
-  return std::max(settings_.solver.function_tolerance, kLeastRelativeGap) *
+  return std::max(ToleranceAt(point).value, kLeastRelativeGap) *
          std::abs(point.value);
 }
 
-double StoppingRule::Slack(const Point& point, const Step& step) const {
-  return step.is_proven() ? ToleratedGap(point) - step.proven_gap
-                          : 0.5 * ToleratedGap(point);
-}
-
 void StoppingRule::Aim(const Point& point, StepRequest* request) const {
-  const double tolerance = settings_.solver.parameter_tolerance;
+  const bool has_proof = shape_.has_proof();
   request->final_decrease =
-      (needs_proof_ ? kProvenDecreaseMargin : kDecreaseMargin) * trust_ *
-      std::abs(point.value) * settings_.solver.function_tolerance;
-  request->final_length =
-      tolerance > 0.0 ? tolerance * (point.x.norm() + tolerance) : 0.0;
+      (has_proof ? kProvenDecreaseMargin : kDecreaseMargin) * last_.trust *
+      ToleranceAt(point).value * std::abs(point.value);
   request->final_gap = kGapMargin * ToleratedGap(point);
-  request->is_stalled =
-      needs_proof_ && num_stalls_ >= kMaxStalls - 1 && !is_by_gradient_alone();
+  request->is_stalled = last_.num_stalls >= (has_proof ? kMaxStalls - 1 : 1);
+  const bool awaits_final_step = takes_final_step_ && !has_proof &&
+                                 !last_.looked_final && !request->is_stalled &&
+                                 request->iterations_left > 1;
+  request->may_end = point.sample_size == shape_.num_terms &&
+                     !point.is_stale && !awaits_final_step;
 }
 
 std::optional<Termination> StoppingRule::AtPoint(const Point& point) const {
-  const auto reached = [](const char* name, double norm, double tolerance) {
-    return Termination{
-        ceres::CONVERGENCE,
-        Format("Gradient tolerance reached. Gradient %s: %e <= %e", name, norm,
-               tolerance),
-        /*needs_latest_iterate=*/true};
+  const double tolerance = settings_.options.gradient_norm_tolerance;
+  if (point.is_stale || !(point.gradient_norm <= tolerance)) return {};
+  return Termination{
+      ceres::CONVERGENCE,
+      Format("Gradient tolerance reached. Gradient norm: %e <= %e",
+             point.gradient_norm, tolerance),
+      tolerance > 0.0 ? HUGE_VAL : 0.5 * ToleratedGap(point)};
+}
+
+Termination StoppingRule::Converged(const Point& point, const Step& step,
+                                    std::string message) const {
+  if (!step.is_proven()) {
+    return {ceres::CONVERGENCE, std::move(message),
+            std::max(0.5 * ToleratedGap(point), step.cost_noise)};
+  }
+  return {ceres::CONVERGENCE,
+          message + Format(" Duality gap/cost: %e.",
+                           step.proven_gap / std::max(point.value, DBL_MIN)),
+          std::max(ToleratedGap(point) - step.proven_gap, step.cost_noise)};
+}
+
+// Where the least cost is zero, the model promises all of the cost for ever.
+// Only the start gives a scale then, and it may have been far off, so each way
+// to tell has a second witness.
+bool StoppingRule::IsZero(const Point& point, const Step& step) const {
+  constexpr double kSmall = 1e-20;
+  const double share = point.value / largest_cost_;
+  if (point.is_stale || !(share <= kSmall)) return false;
+  // Rounding a parameter that tends to zero makes no noise.
+  return point.value < step.cost_noise ||
+         (point.gradient_max_norm <= settings_.solver.gradient_tolerance &&
+          (share <= kSmall * kSmall || last_.num_stalls >= kMaxStalls));
+}
+
+std::optional<Termination> StoppingRule::BeforeSearch(
+    const Point& point, const StepRequest& request, const Step& step) {
+  const bool looks_final = request.LooksFinal(step);
+  const bool looked_final = std::exchange(last_.looked_final, looks_final);
+  const bool on_sample = point.sample_size < shape_.num_terms;
+  largest_cost_ = std::max(largest_cost_, point.value);
+  if (IsZero(point, step)) {
+    return Converged(point, step, "The cost is zero to within rounding.");
+  }
+  if (!looks_final || !(step.is_evidence || on_sample)) {
+    return last_.num_stalls < kMaxStalls ? std::nullopt : EndOfStall(point, step);
+  }
+  const Tolerance tolerance = ToleranceAt(point);
+  Termination end = Converged(
+      point, step,
+      Format("%s tolerance reached. |predicted cost_change|/cost: %e <= %e.",
+             tolerance.name, std::abs(step.possible_decrease / point.value),
+             tolerance.value));
+  if (step.direction.size() == 0) return end;
+  if (step.is_proven() && (takes_final_step_ || step.reaches_kink)) {
+    last_.proven = std::move(end);
+    return std::nullopt;
+  }
+  if (step.reaches_kink && !looked_final) return std::nullopt;
+  return end;
+}
+
+// Newton's method shrinks the decrement at least at the rate of its last step.
+bool StoppingRule::ExpectsEnd(const StepRequest& request,
+                              const Step& step) const {
+  constexpr double kFirstRate = 1e-3;
+  const double predicted = step.predicted_decrease();
+  const double rate = last_.predicted_decrease > 0.0
+                          ? predicted / last_.predicted_decrease
+                          : kFirstRate;
+  return request.iterations_left > 1 &&
+         std::min(rate, 1.0) * predicted <= request.final_decrease;
+}
+
+std::optional<Termination> StoppingRule::AfterSearch(
+    const Point& point, const Step& step, const StepOutcome& outcome) {
+  if (auto end = std::exchange(last_.proven, std::nullopt)) {
+    end->slack += std::min(outcome.decrease, 0.0);
+    if (end->slack >= 0.0) return end;
+  }
+  if (outcome.accepted()) {
+    last_.predicted_decrease = step.predicted_decrease();
+    last_.distance = outcome.distance;
+  }
+  const double overgain = settings_.damped ? outcome.overgain() : 0.0;
+  last_.trust = std::max(1.0 - overgain, 1.0 - StepOutcome::kMaxOvergain);
+  CountStall(point, step, outcome);
+  return AtPoint(point);
+}
+
+// A stall is a step that brings no progress although the rule is not met.
+void StoppingRule::CountStall(const Point& point, const Step& step,
+                              const StepOutcome& outcome) {
+  const auto fell = [](double value, double share, double* least) {
+    const double old = std::exchange(*least, std::min(*least, value));
+    return value < share * old && std::isfinite(old);
   };
-  if (point.gradient_max_norm <= settings_.solver.gradient_tolerance) {
-    return reached("max norm", point.gradient_max_norm,
-                   settings_.solver.gradient_tolerance);
-  }
-  if (point.gradient_norm <= settings_.options.gradient_norm_tolerance) {
-    return reached("norm", point.gradient_norm,
-                   settings_.options.gradient_norm_tolerance);
-  }
-  return std::nullopt;
-}
-
-std::optional<Termination> StoppingRule::BeforeSearch(const Point& point,
-                                                      const Step& step) {
-  StepRequest aim;
-  Aim(point, &aim);
-  const Solver::Options& options = settings_.solver;
-  pending_.reset();
-  if (aim.final_decrease > 0.0 &&
-      step.possible_decrease <= aim.final_decrease) {
-    pending_ = {
-        ceres::CONVERGENCE,
-        Format("Function tolerance reached. |predicted cost_change|/cost: "
-               "%e <= %e",
-               std::abs(step.possible_decrease / point.value),
-               options.function_tolerance)};
-  } else if (aim.final_length > 0.0 &&
-             step.possible_length <= aim.final_length) {
-    pending_ = {
-        ceres::CONVERGENCE,
-        Format("Parameter tolerance reached. Relative step_norm: %e <= %e",
-               step.possible_length / aim.final_length *
-                   options.parameter_tolerance,
-               options.parameter_tolerance)};
-  }
-  if (pending_) {
-    pending_->slack = Slack(point, step);
-    if (step.is_proven()) {
-      pending_->message +=
-          Format(". Duality gap/cost: %e",
-                 step.proven_gap / std::max(point.value, DBL_MIN));
-    }
-  }
-  num_pending_in_a_row_ = pending_ ? num_pending_in_a_row_ + 1 : 0;
-  const bool tries_step =
-      (takes_final_step_ || step.is_held_back || step.reaches_kink) &&
-      step.direction.size() > 0;
-  return tries_step ? std::nullopt : pending_;
-}
-
-std::optional<Termination> StoppingRule::AfterSearch(const Point& point,
-                                                     const Step& step,
-                                                     const StepOutcome& outcome,
-                                                     double initial_cost) {
-  const bool full_step = outcome.step_length >= 1.0;
-  trust_ = full_step && settings_.damped
-               ? std::clamp(2.0 - outcome.agreement, kMinTrust, 1.0)
-               : 1.0;
-  if (auto end = AtPoint(point)) return end;
-  if (pending_) {
-    StepRequest aim;
-    Aim(point, &aim);
-    const bool stayed_near =
-        outcome.decrease <=
-            settings_.solver.function_tolerance * std::abs(point.value) ||
-        step.possible_length <= aim.final_length;
-    const bool will_lengthen = step.is_held_back && full_step &&
-                               outcome.agreement > kGoodAgreement &&
-                               num_pending_in_a_row_ < kMaxHeldBackSteps;
-    if (stayed_near && !will_lengthen) return pending_;
-  }
-  return CheckStall(point, step, outcome, initial_cost);
-}
-
-// A stall is a step that neither the cost nor the gradient gains from.
-std::optional<Termination> StoppingRule::CheckStall(const Point& point,
-                                                    const Step& step,
-                                                    const StepOutcome& outcome,
-                                                    double initial_cost) {
-  const bool is_lost_in_rounding =
-      !(-step.slope > 2.0 * RoundingOf(point.value));
-  const bool is_stuck =
-      (!outcome.accepted() && !settings_.damped) || step.is_hopeless;
+  // Gains count from the least cost so far, as the search is not monotone.
+  const double gain =
+      std::min(last_.least_cost, point.value + outcome.decrease) - point.value;
+  last_.least_cost = std::min(last_.least_cost, point.value);
+  const double rounding = RoundingOf(point.value);
   const bool gradient_fell =
-      point.working_gradient_norm < 0.9 * least_gradient_norm_;
-  least_gradient_norm_ =
-      std::min(least_gradient_norm_, point.working_gradient_norm);
-  // Against the least so far, as the search is not monotone.
-  const bool cost_fell = point.value + 2.0 * RoundingOf(point.value) <
-                         std::min(least_cost_, point.value + outcome.decrease);
-  least_cost_ = std::min(least_cost_, point.value);
-  if (gradient_fell || cost_fell) {
-    num_stalls_ = 0;
-  } else if (is_lost_in_rounding || is_stuck) {
-    ++num_stalls_;
+      fell(point.working_gradient_norm, 0.9, &last_.least_gradient_norm);
+  // The step looked final, and the undamped model did not agree. Gains below
+  // the tolerance then add up to nothing, unless the decrement falls.
+  const bool is_crawling = step.is_evidence && !step.is_proven();
+  const bool is_lost_in_rounding =
+      !(-step.slope > 2.0 * (rounding + step.cost_noise));
+  const bool needs_gain = is_crawling || (is_lost_in_rounding && step.cost_noise > rounding);
+  const bool has_progress =
+      gain > (needs_gain ? ToleratedGap(point) : 2.0 * rounding) ||
+      (is_crawling ? fell(step.possible_decrease, 0.5, &last_.least_decrement)
+                   : gradient_fell);
+  const bool is_stuck = is_crawling || is_lost_in_rounding || step.is_hopeless ||
+                        (!outcome.accepted() && step.damping == 0.0);
+  if (has_progress) {
+    last_.num_stalls = 0;
+    last_.error.clear();
+  } else if (is_stuck) {
+    ++last_.num_stalls;
   }
-  if (num_stalls_ < kMaxStalls) return std::nullopt;
+  if (!outcome.error.empty()) last_.error = outcome.error;
+}
 
-  if (is_by_gradient_alone()) {
-    return Termination{
-        ceres::NO_CONVERGENCE,
-        Format("Rounding errors keep the gradient norm at %e, "
-               "above its tolerance of %e.",
-               point.gradient_norm, settings_.options.gradient_norm_tolerance)};
+std::optional<Termination> StoppingRule::EndOfStall(const Point& point,
+                                                    const Step& step) const {
+  const double gradient_tolerance = settings_.options.gradient_norm_tolerance;
+  if (gradient_tolerance > 0.0 && settings_.solver.function_tolerance == 0.0) {
+    return Termination{ceres::NO_CONVERGENCE,
+                       Format("Rounding errors keep the gradient norm at %e, "
+                              "above its tolerance of %e.",
+                              point.gradient_norm, gradient_tolerance)};
   }
-  if (needs_proof_ && !step.is_proven()) {
-    if (num_stalls_ < kMaxUnprovenStalls) return std::nullopt;
+  // Noise excuses a tolerance that is tighter than the default, and any
+  // tolerance if the cost is little more than noise.
+  const double cost = std::abs(point.value);
+  const double excused = step.cost_noise > 0.1 * cost
+                             ? step.cost_noise
+                             : std::clamp(step.cost_noise, kLeastRelativeGap * cost,
+                                          kDefaultTolerance * cost);
+  const bool is_lost_in_rounding =
+      step.is_evidence && step.possible_decrease <= excused;
+  if (step.is_proven() || is_lost_in_rounding) {
+    return Converged(point, step,
+                     "Any further decrease of the cost is lost in rounding.");
+  }
+  if (shape_.has_proof() && point.sample_size == shape_.num_terms) {
+    if (last_.num_stalls < kMaxUnprovenStalls) return std::nullopt;
     return Termination::Unresolved();
   }
-  // Terms that cancel have more rounding error than their sum shows.
-  const double rounding = RoundingOf(1e3 * point.value + initial_cost);
-  if (step.is_proven() || !(-step.slope > rounding)) {
-    return Termination{ceres::CONVERGENCE,
-                       "Any further decrease of the cost is lost in rounding.",
-                       /*needs_latest_iterate=*/false,
-                       step.is_proven() && step.proven_gap > 0.0
-                           ? Slack(point, step)
-                           : std::max(Slack(point, step), rounding)};
-  }
+  const std::string cause =
+      !last_.error.empty() ? "Trial points cannot be evaluated. " + last_.error
+      : step.possible_decrease <= step.cost_noise
+          ? "That is lost in the rounding of a large parameter: subtract its "
+            "offset from it."
+          : "The data may leave a parameter undetermined, or the cost may have "
+            "a kink or wrong derivatives: see check_gradients.";
   return Termination{ceres::NO_CONVERGENCE,
-                     "The line search found no decrease along a direction of "
-                     "descent. Check the derivatives, with check_gradients."};
+                     Format("The cost has stopped falling, but its model "
+                            "predicts a further relative decrease of %.1e. %s",
+                            step.possible_decrease / cost, cause.c_str())};
 }
 
-void StoppingRule::Reset() {
-  num_pending_in_a_row_ = 0;
-  num_stalls_ = 0;
-  least_cost_ = least_gradient_norm_ = std::numeric_limits<double>::infinity();
-}
+void StoppingRule::Reset() { last_ = History(); }
 
 }  // namespace ceres_ext::internal

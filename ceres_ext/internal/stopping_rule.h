@@ -1,7 +1,7 @@
 #ifndef CERES_EXT_INTERNAL_STOPPING_RULE_H_
 #define CERES_EXT_INTERNAL_STOPPING_RULE_H_
 
-#include <limits>
+#include <cmath>
 #include <optional>
 #include <string>
 
@@ -17,64 +17,86 @@ struct Termination {
 
   ceres::TerminationType type;
   std::string message;
-  // The claim is about the latest iterate, even if another had a lower cost.
-  bool needs_latest_iterate = false;
-  // By how much the cost could rise, and the claim still hold.
+  // With CONVERGENCE: by how much the cost could rise, and the claim still
+  // hold. Infinite if the claim is about the gradient and not the cost.
   double slack = 0.0;
   // Rounding errors keep a linear model from converging.
   bool is_unresolved = false;
 };
 
-// Ceres's three tolerances, on the current function sample.
+// Decides when a solve ends. A point has converged if
 //
-// A poor step changes the cost and the parameters little, wherever it starts.
-// So those two tolerances are held against the step solver's estimate of how
-// far the minimum is, and not against the last step alone. Where the shape has
-// a proof, no estimate counts without it.
+//   g'inv(H)g / 2 <= function_tolerance f / 4,
+//
+// where g and H are fresh, undamped and of all terms. The left side is the
+// Newton decrement, and depends on neither the origin nor the units of the
+// parameters. Where the shape has a proof, the duality gap must confirm it.
+//
+// On a function sample, the same rule says when the sample has been solved, and
+// takes the step solver's guess for the left side.
 class StoppingRule {
  public:
-  // A problem that is cheap to evaluate takes its final step, as that squares
-  // the error in its parameters.
-  StoppingRule(const Settings& settings, const Shape& shape,
-               bool takes_final_step)
-      : settings_(settings),
-        needs_proof_(shape.has_proof()),
-        takes_final_step_(takes_final_step) {}
+  StoppingRule(const Settings& settings, const Shape& shape);
 
-  // Sets the request's final_decrease, final_length, final_gap and is_stalled.
+  // Sets the request's fields from `final_decrease` on.
   void Aim(const Point& point, StepRequest* request) const;
 
+  // Whether the gradient alone ends the solve.
   std::optional<Termination> AtPoint(const Point& point) const;
-  std::optional<Termination> BeforeSearch(const Point& point, const Step& step);
+  std::optional<Termination> BeforeSearch(const Point& point,
+                                          const StepRequest& request,
+                                          const Step& step);
   std::optional<Termination> AfterSearch(const Point& point, const Step& step,
-                                         const StepOutcome& outcome,
-                                         double initial_cost);
+                                         const StepOutcome& outcome);
+
+  // Whether the solve will probably end at the point that the step leads to.
+  bool ExpectsEnd(const StepRequest& request, const Step& step) const;
 
   // Forgets the last sample.
   void Reset();
 
  private:
-  bool is_by_gradient_alone() const;
+  // The tolerance on the cost that applies at a point, and its name.
+  struct Tolerance {
+    double value;
+    const char* name;
+  };
+
+  Tolerance ToleranceAt(const Point& point) const;
   // How far above the minimum a claim of convergence allows the cost to be.
   double ToleratedGap(const Point& point) const;
-  double Slack(const Point& point, const Step& step) const;
-  std::optional<Termination> CheckStall(const Point& point, const Step& step,
-                                        const StepOutcome& outcome,
-                                        double initial_cost);
+  bool IsZero(const Point& point, const Step& step) const;
+  Termination Converged(const Point& point, const Step& step,
+                        std::string message) const;
+  void CountStall(const Point& point, const Step& step,
+                  const StepOutcome& outcome);
+  std::optional<Termination> EndOfStall(const Point& point,
+                                        const Step& step) const;
 
   const Settings& settings_;
-  const bool needs_proof_;
+  const Shape& shape_;
   const bool takes_final_step_;
+  double largest_cost_ = 0.0;
 
-  // The tolerance that the pending step meets.
-  std::optional<Termination> pending_;
-  int num_pending_in_a_row_ = 0;
-  // Below 1 if the last step gained more than the model foresaw, since then the
-  // model also underrates what is left.
-  double trust_ = 1.0;
-  int num_stalls_ = 0;
-  double least_cost_ = std::numeric_limits<double>::infinity();
-  double least_gradient_norm_ = std::numeric_limits<double>::infinity();
+  // What the rule remembers of the steps on the current sample.
+  struct History {
+    // The last step looked final.
+    bool looked_final = false;
+    // A proof that holds after the last step too, unless that raised the cost.
+    std::optional<Termination> proven;
+    double predicted_decrease = 0.0;
+    // The length of the last accepted step.
+    double distance = HUGE_VAL;
+    // Below 1 if the last step gained more than the model foresaw, since then
+    // the model also underrates what is left.
+    double trust = 1.0;
+    int num_stalls = 0;
+    double least_cost = HUGE_VAL;
+    double least_gradient_norm = HUGE_VAL;
+    double least_decrement = HUGE_VAL;
+    // See StepOutcome::error.
+    std::string error;
+  } last_;
 };
 
 }  // namespace ceres_ext::internal

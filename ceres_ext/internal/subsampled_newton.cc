@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cinttypes>
 #include <limits>
+#include <string>
+#include <utility>
 #include <vector>
 
 #include "ceres_ext/internal/base/format.h"
@@ -11,6 +13,7 @@
 #include "ceres_ext/internal/hand_over.h"
 #include "ceres_ext/internal/minimizer.h"
 #include "ceres_ext/internal/prepared_problem.h"
+#include "ceres_ext/internal/terms/check_gradients.h"
 
 namespace ceres_ext::internal {
 namespace {
@@ -120,6 +123,16 @@ const char* SolveOrDecline(const Solver::Options& options,
         ranks.rank() == 0
             ? Minimizer(prepared, &ranks, stopwatch, summary).Minimize()
             : Follow(prepared, &ranks, stopwatch, summary);
+    // Wrong derivatives may be right at the start, as where a factor is zero.
+    if (options.check_gradients && ranks.alone() && summary->IsSolutionUsable()) {
+      std::string error =
+          FindGradientError(options, *problem, prepared.space(), solution);
+      if (!error.empty()) {
+        summary->termination_type = ceres::FAILURE;
+        summary->message = std::move(error);
+        summary->final_cost = summary->initial_cost;
+      }
+    }
     Dismiss(solution, summary, &ranks);
     if (summary->IsSolutionUsable()) {
       prepared.space().WriteUserState(solution);
@@ -129,6 +142,7 @@ const char* SolveOrDecline(const Solver::Options& options,
     summary->minimizer_time_in_seconds =
         stopwatch.Seconds() - summary->preprocessor_time_in_seconds;
     summary->sampling = DescribeSampling(prepared, *summary);
+    summary->arrays = prepared.DescribeArrays();
   }
   summary->num_communication_rounds = ranks.num_rounds();
   summary->num_communication_bytes = ranks.num_bytes();
@@ -147,14 +161,18 @@ void SolveBySubsampledNewton(const Solver::Options& options,
     HandOver(options, reason, problem, summary);
     summary->preprocessor_time_in_seconds += seconds_to_decide;
   }
-  // Ceres has left the parameters as they were. It may have refused an option
-  // that we do not need; if not, our message names the block at fault.
+  // Ceres has failed before its first iteration, and left the parameters as
+  // they were. It may have refused an option that we do not need; if not, our
+  // message names the block at fault.
   if (summary->minimizer == TRUST_REGION &&
-      summary->termination_type == ceres::FAILURE) {
+      summary->termination_type == ceres::FAILURE &&
+      summary->iterations.empty()) {
     Solver::Options own = options;
     own.subsampled_newton.hand_over = false;
+    const std::string refusal = std::move(summary->message);
     *summary = Solver::Summary();
     SolveOrDecline(own, stopwatch, problem, summary);
+    summary->message += " Ceres was tried first, and failed: " + refusal;
   }
   summary->total_time_in_seconds = stopwatch.Seconds();
 }

@@ -56,7 +56,8 @@ TEST(DenseQr, ReachesTheMinimumThatTheNormalEquationsMiss) {
   }
   Workload w;
   const double least = MakePolynomialFit(15, 100, -1, &w);
-  EXPECT_GT(SolveWorkload(&w).final_cost, 1.1 * least);
+  // A small problem gets QR whatever the linear solver.
+  EXPECT_NEAR(SolveWorkload(&w).final_cost / least, 1, 1e-5);
 }
 
 TEST(DenseQr, WorksWithManifoldsAndBounds) {

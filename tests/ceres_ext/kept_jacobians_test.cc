@@ -64,7 +64,9 @@ TEST(KeptJacobians, SpareDerivativesWhereTheyHardlyChange) {
     Solver::Options options = OnAllBlocks();
     options.subsampled_newton.automatic.reuse_jacobians = reuse;
     EXPECT_GE(SolveWorkload(&w, options).iterations.size(), 4);
-    EXPECT_EQ(count < 1.2 * kBlocks, reuse) << count;
+    // The first pass and the last are always fresh.
+    EXPECT_GE(count, 2 * kBlocks);
+    EXPECT_EQ(count < 2.2 * kBlocks, reuse) << count;
     SetParameters({0.9, 2.1, 3}, &w);
     EXPECT_LE(RelativeExcess(&w, options), 1e-6);
   }

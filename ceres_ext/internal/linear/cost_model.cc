@@ -2,13 +2,13 @@
 
 #include <algorithm>
 
+#include "ceres_ext/internal/model/settings.h"
+
 namespace ceres_ext::internal {
 namespace {
 
 // A dense factor then takes 256 MiB.
 constexpr double kMaxDenseEntries = 1 << 25;
-// Up to here a dense factorization is quicker than a sparse one's bookkeeping.
-constexpr double kAlwaysDenseSize = 100;
 // Beyond this many passes, the whole Hessian of a multinomial model costs more
 // than the CG iterations that it saves over one block per output.
 constexpr double kMaxPassesForAllOutputs = 20;

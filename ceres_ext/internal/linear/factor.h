@@ -22,12 +22,16 @@ class Factor {
   virtual bool Factorize(const Vector& shift, const Vector& free) = 0;
   // x may be b.
   virtual void Solve(const Vector& b, Vector* x) const = 0;
+  // x'Ax for the solution x of A x = b.
+  virtual double Curvature(const Vector& b, const Vector& x) const {
+    return x.dot(b);
+  }
 
   // If not, Factorize uses up what Form has made.
   virtual bool keeps_matrix() const { return true; }
   // A lower bound on the eigenvalues of H under this preconditioner, or zero.
   virtual double eigenvalue_bound() const { return 0.0; }
-  // What the least of them is known not to exceed by much.
+  // A rough upper bound on the least of those eigenvalues.
   virtual double eigenvalue_ceiling() const { return 1.0; }
   // The share of the diagonal that must be added to it. That keeps rounding
   // errors from making huge steps along the null space of a singular H.

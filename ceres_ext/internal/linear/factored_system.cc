@@ -41,7 +41,7 @@ FactoredSystem::FactoredSystem(FactorKind kind, const Settings& settings,
 
 void FactoredSystem::Form() {
   diagonal_ = factor_->Form(model_, single_precision_);
-  is_formed_ = true;
+  is_formed_ = is_valid_ = true;
   if (single_precision_ && !std::isfinite(diagonal_.sum())) {
     single_precision_ = false;
     Form();
@@ -60,15 +60,15 @@ void FactoredSystem::Factorize(const Vector& shift, const Vector& free) {
     TryFactorize(shift, free);
     return;
   }
-  for (double jitter = factor_->least_jitter(); jitter < kMaxJitter;) {
+  for (jitter_ = least_jitter(); jitter_ < kMaxJitter;) {
     // Where there is no curvature at all, any pivot will do.
     const Vector total = ((diagonal_ + shift).array() > 0.0)
-                             .select(shift + jitter * diagonal_, 1.0);
+                             .select(shift + jitter_ * diagonal_, 1.0);
     if (TryFactorize(total, free)) return;
     if (std::exchange(single_precision_, false)) {
       Form();
     } else {
-      jitter *= 100.0;
+      jitter_ *= 100.0;
     }
   }
 }

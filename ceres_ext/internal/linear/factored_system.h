@@ -30,7 +30,13 @@ class FactoredSystem {
   void Factorize(const Vector& shift, const Vector& free);
 
   void Solve(const Vector& b, Vector* x) const;
+  double Curvature(const Vector& b, const Vector& x) const {
+    return is_valid_ ? factor_->Curvature(b, x) : x.dot(b);
+  }
 
+  // Whether Factorize had to add more than rounding errors explain.
+  bool is_indefinite() const { return jitter_ > 1e-8; }
+  double least_jitter() const { return factor_->least_jitter(); }
   FactorKind kind() const { return kind_; }
   bool is_exact() const { return is_valid_ && factor_->is_exact(); }
   double eigenvalue_bound() const { return factor_->eigenvalue_bound(); }
@@ -44,6 +50,8 @@ class FactoredSystem {
   bool single_precision_;
   bool is_valid_ = true;
   bool is_formed_ = false;
+  // The share of the diagonal that Factorize last added to it.
+  double jitter_ = 0.0;
   Vector diagonal_;
 };
 

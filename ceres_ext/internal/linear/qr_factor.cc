@@ -59,6 +59,19 @@ class QrFactor final : public Factor {
     }
   }
 
+  // The terms of x'b cancel where J is ill-conditioned, and those of |Rx|^2 do
+  // not.
+  double Curvature(const Vector& b, const Vector& x) const override {
+    if (!is_by_qr_) return x.dot(b);
+    double sum = 0.0;
+    for (int i = 0; i < x.size(); ++i) {
+      const double entry = factor_(i, i) * x[i] +
+                           x.tail(x.size() - i - 1).dot(RightOfDiagonal(i));
+      sum += entry * entry;
+    }
+    return sum;
+  }
+
   bool keeps_matrix() const override { return true; }
   bool is_exact() const override { return true; }
   double least_jitter() const override { return 1e-28; }

@@ -11,10 +11,13 @@ namespace ceres_ext::internal {
 
 bool Evaluator::Evaluate(Want want, Point* point) {
   const Stopwatch stopwatch;
-  const bool differentiate = want == Want::kGradient;
-  manifold_failed_ = space_.has_manifolds() &&
-                     !space_.PlusJacobian(point->x, &point->plus_jacobian);
-  if (manifold_failed_) return false;
+  const bool differentiate = HasGradient(want);
+  manifold_error_ = nullptr;
+  if (space_.has_manifolds() &&
+      !space_.PlusJacobian(point->x, &point->plus_jacobian)) {
+    manifold_error_ = "PlusJacobian";
+    return false;
+  }
 
   Evaluation evaluation;
   if (differentiate) {
@@ -28,6 +31,7 @@ bool Evaluator::Evaluate(Want want, Point* point) {
   point->sample_size = evaluation.sample_size;
   point->is_thin = evaluation.is_thin;
   point->noise = evaluation.noise;
+  point->is_stale = evaluation.is_stale;
   if (valid && differentiate) {
     point->gradient.swap(evaluation.gradient);
     if (space_.has_manifolds()) {
@@ -45,6 +49,18 @@ bool Evaluator::Evaluate(Want want, Point* point) {
   (differentiate ? work_->gradient_seconds : work_->value_seconds) +=
       stopwatch.Seconds();
   return valid;
+}
+
+bool Evaluator::EvaluateStep(const Vector& from, const Vector& step, double t,
+                             Want want, Point* point) {
+  if (!space_.has_manifolds()) {
+    Assign(num_threads_, from + t * step, &point->x);
+    space_.Clamp(&point->x);
+  } else if (!space_.Plus(from, t * step, &point->x)) {
+    manifold_error_ = "Plus";
+    return false;
+  }
+  return Evaluate(want, point);
 }
 
 Vector Evaluator::LeastSubgradient(const Point& point, Vector gradient) const {
@@ -84,10 +100,9 @@ void Evaluator::MeasureGradient(Point* point) const {
 }
 
 std::string Evaluator::Error() const {
-  return manifold_failed_
-             ? "Manifold::PlusJacobian returned false or a value that is not "
-               "finite."
-             : objective_->Error();
+  if (manifold_error_ == nullptr) return objective_->Error();
+  return std::string("Manifold::") + manifold_error_ +
+         " returned false or a value that is not finite.";
 }
 
 }  // namespace ceres_ext::internal

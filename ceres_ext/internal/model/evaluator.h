@@ -1,6 +1,8 @@
 #ifndef CERES_EXT_INTERNAL_MODEL_EVALUATOR_H_
 #define CERES_EXT_INTERNAL_MODEL_EVALUATOR_H_
 
+#include <cfloat>
+#include <cmath>
 #include <cstdint>
 #include <string>
 
@@ -11,6 +13,9 @@
 
 namespace ceres_ext::internal {
 
+// How much of a cost may be the rounding error of its sum.
+inline double RoundingOf(double cost) { return 32 * DBL_EPSILON * std::abs(cost); }
+
 // A point, evaluated on the function sample.
 struct Point {
   Vector x;
@@ -19,6 +24,7 @@ struct Point {
   // See Evaluation.
   bool is_thin = false;
   double noise = 0.0;
+  bool is_stale = false;
 
   // In the tangent space, and without the L1 penalty, which `value` includes.
   Vector gradient;
@@ -60,6 +66,10 @@ class Evaluator {
   // wanted.
   bool Evaluate(Want want, Point* point);
 
+  // Evaluates the point that a tangent step leads to.
+  bool EvaluateStep(const Vector& from, const Vector& step, double t, Want want,
+                    Point* point);
+
   // Why Evaluate last failed.
   std::string Error() const;
 
@@ -73,7 +83,7 @@ class Evaluator {
   const WorkingBasis& basis_;
   const int num_threads_;
   Work* work_;
-  bool manifold_failed_ = false;
+  const char* manifold_error_ = nullptr;
 };
 
 }  // namespace ceres_ext::internal

@@ -1,6 +1,8 @@
 #include "ceres_ext/internal/model/quadratic_model.h"
 
 #include <algorithm>
+#include <cfloat>
+#include <cmath>
 
 #include "ceres_ext/internal/base/huge_pages.h"
 #include "ceres_ext/internal/base/long_vectors.h"
@@ -88,6 +90,31 @@ const SparseMatrix& QuadraticModel::Sparse(SparseMatrix* storage) {
   }
   if (rest.size() == 0) return *stored;
   return *storage = *stored + SparseMatrix(rest.asDiagonal());
+}
+
+// Errors e in N residuals r change the cost by about |e|^2 + |e| |r| / sqrt(N),
+// if they are independent.
+double QuadraticModel::CostNoise(const Vector& diagonal) const {
+  Vector errors =
+      (DBL_EPSILON * point_.x).cwiseAbs2();
+  if (space_.has_manifolds()) {
+    // The step along each tangent direction that moves x by its error.
+    const Vector speeds = ToTangentDiagonal(Vector::Ones(space_.size()));
+    errors = ToTangentDiagonal(errors).cwiseQuotient(
+        speeds.cwiseAbs2().cwiseMax(DBL_MIN));
+  }
+  const double square = diagonal.dot(errors);
+  const auto num_terms = static_cast<double>(shape().num_terms);
+  return std::isfinite(square)
+             ? square + std::sqrt(square) *
+                            std::sqrt(2.0 * std::abs(point_.value) / num_terms)
+             : 0.0;
+}
+
+void QuadraticModel::RestoreGradient() {
+  Point copy;
+  copy.x = point_.x;
+  evaluator_->Evaluate(Want::kGradient, &copy);
 }
 
 std::unique_ptr<DualAscent> QuadraticModel::StartDualAscent() {

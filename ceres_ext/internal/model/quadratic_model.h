@@ -17,10 +17,11 @@ class QuadraticModel {
  public:
   // The last gradient that the objective computed must be that of `point`.
   QuadraticModel(Objective* objective, const ParameterSpace& space,
-                 const Point& point, int num_threads, Work* work)
+                 const Point& point, Evaluator* evaluator, int num_threads, Work* work)
       : objective_(objective),
         space_(space),
         point_(point),
+        evaluator_(evaluator),
         num_threads_(num_threads),
         work_(work) {}
 
@@ -49,6 +50,17 @@ class QuadraticModel {
   // The entries of the stored part of H, or zero.
   int64_t num_stored() const;
 
+  // The error that rounding the parameters puts into the cost, given the
+  // diagonal of H.
+  double CostNoise(const Vector& diagonal) const;
+
+  // Evaluates the point that a step leads to. After a gradient, H is undefined
+  // until RestoreGradient has been called.
+  bool EvaluateNearby(const Vector& step, Want want, Point* point) {
+    return evaluator_->EvaluateStep(point_.x, step, 1.0, want, point);
+  }
+  void RestoreGradient();
+
   // Null unless the objective has a dual, and x no constraints.
   std::unique_ptr<DualAscent> StartDualAscent();
   // See Objective::AskLinearModel.
@@ -68,6 +80,7 @@ class QuadraticModel {
   Objective* objective_;
   const ParameterSpace& space_;
   const Point& point_;
+  Evaluator* evaluator_;
   const int num_threads_;
   Work* work_;
 };

@@ -90,10 +90,11 @@ bool Settings::Complete(const Shape& shape, int num_parameters,
                            !shape.is_stream &&
                            options.distributed.communicator == nullptr &&
                            hessian_rule == HessianSampleRule::AUTOMATIC;
-  uses_qr = is_local_least_squares &&
+  uses_qr = !shape.is_stream && options.distributed.communicator == nullptr &&
             shape.num_plain_blocks == shape.num_terms &&
-            solver.linear_solver_type == ceres::DENSE_QR &&
-            num_parameters <= kMaxQrParameters;
+            num_parameters <= (solver.linear_solver_type == ceres::DENSE_QR
+                                   ? kMaxQrParameters
+                                   : kAlwaysDenseSize);
   max_cg_iterations = options.max_cg_iterations.value_or(
       options.method == SIN_CG5
           ? 5
@@ -137,9 +138,9 @@ ObjectiveOptions Settings::ForObjective(int rank) const {
   result.strengthen_sampled_ridge =
       schedule == FunctionSampleSchedule::AUTOMATIC &&
       !options.function_sample.custom_rule;
-  // The stopping rule takes a quarter of the tolerance too. The roots of the
-  // two errors add up, so together they stay within it, and within its default.
+  // With a larger error, fresh derivatives would seldom confirm the minimum.
   if (options.automatic.reuse_jacobians && options.stream.source == nullptr &&
+      options.distributed.communicator == nullptr &&
       options.gradient_norm_tolerance == 0.0) {
     result.kept_jacobian_tolerance =
         0.25 * std::min(solver.function_tolerance, 1e-6);

@@ -10,6 +10,9 @@
 
 namespace ceres_ext::internal {
 
+// Up to here a dense factorization is quicker than a sparse one's bookkeeping.
+inline constexpr int kAlwaysDenseSize = 100;
+
 // The options, with the method's preset and the defaults filled in.
 struct Settings {
   // Takes valid options, and refers to them.
@@ -51,7 +54,8 @@ struct Settings {
   double initial_damping;
   // AUTO has a problem of blocks and arrays, all of them in this process.
   bool is_local_least_squares = false;
-  // The user has asked for DENSE_QR, and every term has a square root.
+  // Ill-conditioned systems are solved by QR. Every term has a square root, and
+  // the problem is small or the user has asked for DENSE_QR.
   bool uses_qr = false;
   // What the cost is divided by to give the paper's mean.
   double total_weight = 1.0;

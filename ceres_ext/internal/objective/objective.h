@@ -101,9 +101,14 @@ struct Evaluation {
   // With a gradient: the decrease that its sampling error alone would promise,
   // or zero if that has not been measured.
   double noise = 0.0;
+  // The gradient rests on derivatives from an earlier point.
+  bool is_stale = false;
 };
 
-enum class Want { kValue, kGradient, kValueOfAllTerms };
+// kRoughGradient allows a stale gradient: see KeptJacobians.
+enum class Want { kValue, kValueOfAllTerms, kGradient, kRoughGradient };
+
+inline bool HasGradient(Want want) { return want >= Want::kGradient; }
 
 struct CurvatureRequest {
   // The share of the function sample to draw.
@@ -113,6 +118,9 @@ struct CurvatureRequest {
   // blocks are not drawn at all, as their curvature comes with their gradient.
   // Otherwise the draw is uniform, without replacement.
   bool by_importance = false;
+  // For a uniform draw: H is to be computed at x, and may be from more terms
+  // than are asked for.
+  bool is_fresh = false;
   // Without this, a small draw may be from a part of the function sample.
   bool weigh_all_terms = false;
   // How much of the negative curvature of robust losses to keep, from 0 to 1.

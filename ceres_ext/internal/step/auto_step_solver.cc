@@ -14,7 +14,7 @@ constexpr double kDearFactorPasses = 100;
 
 AutoStepSolver::AutoStepSolver(const Settings& settings, QuadraticModel* model,
                                bool may_damp)
-    : newton_(settings, model, may_damp), proof_(settings, model) {
+    : newton_(settings, model, may_damp), proof_(settings, model), has_proof_(model->shape().has_proof()) {
   if (settings.hessian_rule != HessianSampleRule::AUTOMATIC ||
       settings.damped || model->space().has_bounds() ||
       newton_.costs().weak_kind() != FactorKind::kDiagonal) {
@@ -32,7 +32,9 @@ Step AutoStepSolver::Compute(const StepRequest& request) {
   Step step = StepOfPhase(request);
   used_dual_ |= step.kind == Step::Kind::kDual;
   used_quasi_newton_ |= step.kind == Step::Kind::kQuasiNewton;
-  if (step.is_newton()) proof_.Check(request, newton_.system(), &step);
+  if (!step.is_newton() || !request.NeedsEvidence(step)) return step;
+  if (!has_proof_) newton_.AddEvidence(request, &step);
+  proof_.Check(request, newton_.system(), &step);
   return step;
 }
 
@@ -43,7 +45,7 @@ Step AutoStepSolver::StepOfPhase(const StepRequest& request) {
   }
   newton_.Plan(request);
   if (newton_.has_strong_factor() || request.is_stalled) quasi_newton_.reset();
-  if (newton_.PassesForFactor() < kDearFactorPasses) dual_.reset();
+  if (newton_.PassesForFactor() < kDearFactorPasses || request.is_stalled) dual_.reset();
 
   if (dual_) {
     if (std::optional<Step> step = dual_->Compute(request)) {

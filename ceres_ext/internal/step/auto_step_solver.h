@@ -32,6 +32,7 @@ class AutoStepSolver final : public StepSolver {
 
   NewtonPhase newton_;
   ConvergenceProof proof_;
+  const bool has_proof_;
   // Empty once they are over.
   std::optional<DualPhase> dual_;
   std::optional<QuasiNewtonPhase> quasi_newton_;

@@ -25,8 +25,7 @@ class CheckedSolver final : public StepSolver {
   Step Compute(const StepRequest& request) override {
     Step step = solver_->Compute(request);
     const double nearness =
-        std::max(request.final_decrease / std::abs(step.predicted_decrease()),
-                 request.final_length / step.direction.norm());
+        request.final_decrease / std::abs(step.predicted_decrease());
     if (!(nearness >= nearness_to_check_) && !request.is_stalled) return step;
 
     StepRequest accurate = request;
@@ -35,10 +34,10 @@ class CheckedSolver final : public StepSolver {
     accurate.may_put_off_proof = false;
     const Step check = checker_.Compute(accurate);
     step.possible_decrease = check.possible_decrease;
-    step.possible_length = check.possible_length;
+    step.is_evidence = check.is_evidence;
+    step.cost_noise = check.cost_noise;
     step.proven_gap = check.proven_gap;
     step.is_hopeless = check.is_hopeless;
-    step.is_held_back = false;
     nearness_to_check_ = std::clamp(2.0 * nearness, 1.0, 1e6);
     return step;
   }

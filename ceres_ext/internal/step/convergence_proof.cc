@@ -27,8 +27,8 @@ constexpr int kMaxProofCgIterations = 1000;
 constexpr double kLostShare = 1e-13;
 
 void Withdraw(Step* step) {
-  step->possible_decrease = step->possible_length =
-      std::numeric_limits<double>::infinity();
+  step->possible_decrease = HUGE_VAL;
+  step->is_evidence = false;
 }
 
 }  // namespace
@@ -42,11 +42,7 @@ bool ConvergenceProof::accepts_old_factor() const {
 void ConvergenceProof::Check(const StepRequest& request,
                              const FactoredSystem& system, Step* step) {
   const Shape& shape = model_->shape();
-  if (shape.linear.count == 0 ||
-      model_->point().sample_size < shape.num_terms ||
-      !(request.IsFinal(*step) || request.is_stalled)) {
-    return;
-  }
+  if (shape.linear.count == 0) return;
   if (!shape.has_proof()) {
     if (shape.linear.traits.has_wide_range && OutrunsModel(*step)) {
       Withdraw(step);
@@ -63,6 +59,7 @@ void ConvergenceProof::Check(const StepRequest& request,
   if (!ChooseSample(request, *step, &gap)) return Withdraw(step);
   GapBound bound = BoundDualityGap(model_, system, gap);
   step->proven_gap = bound.gap;
+  step->is_evidence = true;
   if (step->is_proven()) return;
 
   Withdraw(step);

@@ -11,30 +11,25 @@ namespace ceres_ext::internal {
 // nearly singular Jacobian has spoilt.
 class Damping {
  public:
-  // Zero turns it off. Only a QR decomposition resolves a tiny mu.
-  Damping(double initial_mu, bool uses_qr)
-      : mu_(initial_mu), min_mu_(uses_qr ? 1e-24 : 1e-16) {}
+  // Zero turns it off.
+  explicit Damping(double initial_mu) : mu_(initial_mu) {}
 
-  // What to add to the diagonal of H.
-  Vector Shift(const Vector& diagonal);
-  void Observe(const StepOutcome& outcome);
+  // What to add to the diagonal of H. `x` is in tangent order.
+  Vector Shift(const Vector& diagonal, const Vector& x, double cost);
+  // Also takes undamped steps, and lowers mu to where it would have let them
+  // go as far as they went.
+  void Observe(const Step& step, const StepOutcome& outcome);
 
+  double mu() const { return mu_; }
   bool is_on() const { return mu_ > 0.0; }
-  // Whether good steps would still lower it.
-  bool can_fall() const { return mu_ > min_mu_; }
-  // Whether it shortens a step much, given s'diag(shift)s and all of the step's
-  // curvature.
-  bool HoldsBack(double damped, double curvature) const {
-    return can_fall() && damped > 0.1 * curvature;
-  }
 
  private:
   double mu_;
-  double min_mu_;
   // Doubles with each rejection in a row.
   double rise_ = 1.0;
-  // Keeps a parameter damped whose column of the Jacobian fades.
-  Vector floor_;
+  // The first diagonal, and the last shift over mu.
+  Vector first_;
+  Vector scale_;
 };
 
 }  // namespace ceres_ext::internal

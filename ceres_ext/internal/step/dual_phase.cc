@@ -33,6 +33,7 @@ std::optional<Step> DualPhase::Compute(const StepRequest& request) {
       last.kind = Step::Kind::kDual;
       last.possible_decrease = std::min(gap, request.final_decrease);
       last.proven_gap = gap;
+      last.is_evidence = true;
       return last;
     }
   }

@@ -5,7 +5,7 @@
 #include <limits>
 #include <utility>
 
-#include "ceres_ext/internal/linear/bounded_step.h"
+#include "ceres_ext/internal/step/newton_decrement.h"
 #include "ceres_ext/internal/step/rare_parameters.h"
 
 namespace ceres_ext::internal {
@@ -16,7 +16,6 @@ constexpr double kEndless = std::numeric_limits<double>::infinity();
 // What CG takes with a fresh factor, and with one of the usual age.
 constexpr double kFreshCgIterations = 3;
 constexpr double kUsualCgIterations = 5;
-constexpr int kMaxAutoCgIterations = 500;
 // Least squares with wide blocks takes several times the iterations if its
 // steps are inexact. So up to this size, they come from a dense factor.
 constexpr int kMaxExactSize = 2000;
@@ -61,17 +60,18 @@ NewtonPhase::NewtonPhase(const Settings& settings, QuadraticModel* model,
       checks_twice_(model->shape().curvature_jumps &&
                     !model->shape().has_proof()),
       sample_(model, costs_, settings.options.automatic.importance_sampling),
-      damping_(may_damp ? settings.initial_damping : 0.0, settings.uses_qr) {}
+      damping_(may_damp ? settings.initial_damping : 0.0),
+      system_(settings, model) {}
 
 void NewtonPhase::Plan(const StepRequest& request) {
   step_.cycles = 0.0;
-  step_.uses_negative_curvature = false;
+  step_.uses_negative_curvature = step_.is_measured = false;
   step_.is_direct = DirectIsCheaper(request);
   if (!step_.is_direct) BuyFactorIfDue(request);
 }
 
 bool NewtonPhase::has_strong_factor() const {
-  return step_.is_direct || (system_ && system_->kind() != costs_.weak_kind());
+  return step_.is_direct || (system_.has_factor() && system_.factor().kind() != costs_.weak_kind());
 }
 
 double NewtonPhase::PassesForFactor() const {
@@ -102,19 +102,19 @@ std::optional<Step> NewtonPhase::FinalStepFromOldFactor(
   if (last_.function_sample_size != point.sample_size ||
       last_.decrease > kSettledDecrease * std::abs(point.value) ||
       damping_.is_on() || model_->space().has_bounds() ||
-      model_->shape().curvature_jumps || request.hessian_fraction || !system_ ||
+      model_->shape().curvature_jumps || request.hessian_fraction || !system_.has_factor() ||
       !settings_.options.automatic.reuse_factorization) {
     return std::nullopt;
   }
   // The diagonal is too rough for more than the bound that the ridge gives.
-  const double least = system_->kind() == FactorKind::kDiagonal
-                           ? system_->eigenvalue_bound()
-                       : last_.was_good ? min_eigenvalue_
+  const double least = system_.factor().kind() == FactorKind::kDiagonal
+                           ? system_.factor().eigenvalue_bound()
+                       : last_.was_good ? system_.min_eigenvalue
                                         : 0.0;
   if (least == 0.0) return std::nullopt;
   step_.cycles = 0.0;
   LinearSolution solution;
-  system_->Solve(-point.gradient, &solution.x);
+  system_.factor().Solve(-point.gradient, &solution.x);
   solution.curvature = -solution.x.dot(point.gradient);
   solution.remaining_decrease = 0.5 * solution.curvature * (1.0 / least - 1.0);
   Step step = MakeStep(std::move(solution), request);
@@ -149,7 +149,7 @@ void NewtonPhase::BuyFactorIfDue(const StepRequest& request) {
   account_.price =
       costs_.Build(strong, std::min(terms, sample_.Available(request)));
   const bool is_due =
-      system_ && system_->kind() == strong
+      system_.has_factor() && system_.factor().kind() == strong
           ? account_.rent >= kRentShare * account_.price ||
                 !options.reuse_factorization
           : account_.rent >= kFirstRentShare * account_.price ||
@@ -157,37 +157,22 @@ void NewtonPhase::BuyFactorIfDue(const StepRequest& request) {
   if (!is_due) return;
   sample_.Draw(request, terms);
   Form(strong);
-  system_->Factorize(step_.shift, Vector());
+  system_.factor().Factorize(system_.shift, Vector());
   account_.rent = 0.0;
-  min_eigenvalue_ = 1.0;
 }
 
 LinearSolution NewtonPhase::SolveDirectly(const StepRequest& request,
                                           bool with_negative_curvature) {
-  const Point& point = model_->point();
   step_.uses_negative_curvature = with_negative_curvature;
   sample_.Draw(request, sample_.DirectTerms(), step_.uses_negative_curvature);
   Form(costs_.strong_kind());
   if (step_.uses_negative_curvature &&
-      !(system_->is_exact() && system_->TryFactorize(step_.shift, Vector()))) {
+      !(system_.factor().is_exact() && system_.factor().TryFactorize(system_.shift, Vector()))) {
     step_.uses_negative_curvature = false;
     sample_.Draw(request, sample_.DirectTerms());
     Form(costs_.strong_kind());
   }
-  min_eigenvalue_ = 1.0;
-  if (!system_->is_exact()) {
-    return RunCg(request, kMaxAutoCgIterations, /*refactorize=*/true);
-  }
-  return MinimizeWithinBounds(
-      point, [&](const Vector& v, Vector* product) { Multiply(v, product); },
-      [&](const Vector& b, const Vector& free) {
-        system_->Factorize(step_.shift, free);
-        LinearSolution solution;
-        system_->Solve(b, &solution.x);
-        solution.curvature = solution.x.dot(b);
-        if (!system_->is_exact()) solution.remaining_decrease = kEndless;
-        return solution;
-      });
+  return system_.Solve(request);
 }
 
 LinearSolution NewtonPhase::SolveIteratively(const StepRequest& request) {
@@ -196,18 +181,18 @@ LinearSolution NewtonPhase::SolveIteratively(const StepRequest& request) {
   const bool has_strong = has_strong_factor();
   if (has_strong) {
     sample_.Draw(request, terms);
-    step_.shift = damping_.Shift(system_->diagonal());
+    system_.shift = DampingShift();
   } else {
     // With few terms per parameter, weighing them costs more than it saves.
     sample_.Draw(request, terms > available ? kEndless : terms);
     Form(costs_.weak_kind());
   }
   const double iteration =
-      costs_.Pass(std::min(terms, available)) + costs_.Solve(system_->kind());
+      costs_.Pass(std::min(terms, available)) + costs_.Solve(system_.factor().kind());
   // CG gives up where a new factor would have been the better buy.
   const double limit =
       std::min<double>(2 * kUsualCgIterations + account_.price / iteration,
-                       kMaxAutoCgIterations);
+                       NewtonSystem::kMaxCgIterations);
   LinearSolution solution = RunCg(request, static_cast<int>(limit),
                                   /*refactorize=*/!has_strong);
   account_.rent +=
@@ -218,9 +203,9 @@ LinearSolution NewtonPhase::SolveIteratively(const StepRequest& request) {
 Vector NewtonPhase::InverseDiagonal(const StepRequest& request) {
   sample_.Draw(request, kEndless);
   Form(FactorKind::kDiagonal);
-  system_->Factorize(step_.shift, Vector());
+  system_.factor().Factorize(system_.shift, Vector());
   Vector inverse = Vector::Ones(model_->size());
-  system_->Solve(inverse, &inverse);
+  system_.factor().Solve(inverse, &inverse);
   return inverse;
 }
 
@@ -234,96 +219,83 @@ void NewtonPhase::PayRentOfOnePass(const StepRequest& request) {
 
 LinearSolution NewtonPhase::RunCg(const StepRequest& request,
                                   int max_iterations, bool refactorize) {
-  CgOptions options;
-  options.eta = request.eta;
-  options.max_iterations =
-      std::min(max_iterations, settings_.max_cg_iterations);
+  StepRequest own = request;
   // The step that is to uncover a jump must be accurate, however small.
-  if (last_.looked_final || !checks_twice_) {
-    options.final_decrease = request.final_decrease;
-  }
-  options.min_eigenvalue = min_eigenvalue_;
-  options.num_threads = settings_.num_threads;
-  const LinearMap multiply = [&](const Vector& v, Vector* product) {
-    Multiply(v, product);
-  };
-  const LinearMap precondition = [&](const Vector& b, Vector* x) {
-    system_->Solve(b, x);
-  };
-  LinearSolution solution = MinimizeWithinBounds(
-      model_->point(), multiply, [&](const Vector& b, const Vector& free) {
-        if (refactorize) system_->Factorize(step_.shift, free);
-        return ConjugateGradient(Restrict(multiply, free),
-                                 Restrict(precondition, free), b, options);
-      });
-  min_eigenvalue_ = solution.min_eigenvalue;
-  used_cg_ = true;
+  if (checks_twice_ && !last_.looked_final) own.final_decrease = 0.0;
+  LinearSolution solution = system_.SolveByCg(own, max_iterations, refactorize);
   step_.cycles += solution.iterations *
                   (costs_.Pass(static_cast<double>(model_->sample_size())) +
-                   costs_.Solve(system_->kind()));
+                   costs_.Solve(system_.factor().kind()));
   return solution;
+}
+
+Vector NewtonPhase::DampingShift() {
+  const Point& point = model_->point();
+  return damping_.Shift(system_.factor().diagonal(),
+                        model_->space().InTangentOrder(point.x), point.value);
 }
 
 void NewtonPhase::Form(FactorKind kind) {
   const bool is_diagonal = kind == FactorKind::kDiagonal;
-  if (!system_ || system_->kind() != kind) {
-    system_.emplace(kind, settings_, model_);
-    min_eigenvalue_ = 1.0;
-  }
-  system_->Form();
+  system_.Form(kind);
   step_.cycles +=
       costs_.Build(kind, static_cast<double>(model_->sample_size()));
   if (is_diagonal) {
-    min_eigenvalue_ =
-        std::max(std::min({min_eigenvalue_, LikelyMinEigenvalue(num_steps_),
-                           system_->eigenvalue_ceiling()}),
-                 system_->eigenvalue_bound());
+    system_.min_eigenvalue =
+        std::max(std::min({system_.min_eigenvalue, LikelyMinEigenvalue(num_steps_),
+                           system_.factor().eigenvalue_ceiling()}),
+                 system_.factor().eigenvalue_bound());
   }
   if (is_diagonal && !damping_.is_on()) return;
-  step_.shift = damping_.Shift(system_->diagonal());
-  // A parameter alone promises a decrease of g^2 / (2 H). The cost f is not
-  // negative, so H is raised to g^2 / (4 f) where the model is nearly flat.
-  const Point& point = model_->point();
-  if (!is_diagonal && point.value > 0.0) {
-    step_.shift = step_.shift.cwiseMax(
-        point.gradient.cwiseAbs2() / (4.0 * point.value) - system_->diagonal());
-  }
-}
-
-void NewtonPhase::Multiply(const Vector& v, Vector* product) {
-  model_->Multiply(v, product);
-  if (step_.shift.size() > 0) *product += step_.shift.cwiseProduct(v);
+  system_.shift = DampingShift();
+  if (!is_diagonal) system_.LimitFlatSteps();
 }
 
 Step NewtonPhase::MakeStep(LinearSolution solution,
                            const StepRequest& request) {
-  Step step;
-  step.direction = std::move(solution.x);
-  step.slope = step.direction.dot(model_->point().gradient);
-  const double damped = step_.shift.size() > 0
-                            ? step_.shift.dot(step.direction.cwiseAbs2())
-                            : 0.0;
-  step.curvature = solution.curvature - damped;
-  step.cg_iterations = solution.iterations;
-  step.hessian_sample_size = model_->sample_size();
-  step.is_held_back = damping_.HoldsBack(damped, solution.curvature);
-
-  // A prescribed sample may be poor, and says nothing of the minimum.
-  if (request.hessian_fraction.value_or(1.0) < 1.0) return step;
-  if (solution.remaining_decrease <= step.predicted_decrease()) {
-    step.possible_length = step.direction.norm();
+  Step step = system_.MakeStep(std::move(solution));
+  step.damping = damping_.mu();
+  step.is_held_back &= damping_.is_on();
+  if (!model_->shape().has_proof()) {
+    step.cost_noise = model_->CostNoise(system_.factor().diagonal());
   }
-  const double possible =
-      step.predicted_decrease() + solution.remaining_decrease;
   const bool looked_final =
-      std::exchange(last_.looked_final, possible <= request.final_decrease);
-  if (MovesRareParameter(*model_, system_->diagonal(), step.direction,
-                         request.final_decrease)) {
-    sample_.WeighAllTerms();
-  } else if (looked_final || !checks_twice_) {
-    step.possible_decrease = possible;
+      std::exchange(last_.looked_final, request.LooksFinal(step));
+  const bool moves_rare_parameter = MovesRareParameter(
+      *model_, system_.factor().diagonal(), step.direction, request.final_decrease);
+  if (moves_rare_parameter) sample_.WeighAllTerms();
+  // A prescribed sample may be poor, and says nothing of the minimum.
+  if (request.hessian_fraction.value_or(1.0) < 1.0 || moves_rare_parameter ||
+      (checks_twice_ && !looked_final)) {
+    step.possible_decrease = kEndless;
   }
   return step;
+}
+
+void NewtonPhase::AddEvidence(const StepRequest& request, Step* step) {
+  // For a batched sum, a few products cost less than a matrix.
+  const bool refactorize =
+      step_.is_direct && model_->shape().num_batched_terms == 0;
+  Step undamped = BoundDecrement(request, step->possible_decrease, refactorize,
+                                 model_, &system_);
+  const double noise = model_->CostNoise(system_.factor().diagonal());
+  step_.uses_negative_curvature = false;
+  const double decrement = undamped.possible_decrease;
+  const bool looks_final = request.LooksFinal(undamped);
+  step_.is_measured = refactorize && model_->shape().has_gauss_newton &&
+                      (looks_final ? has_overgained_ && model_->size() <= kMaxMeasurements
+                                   : last_.was_refuted && !is_in_valley_) &&
+                      decrement > noise + RoundingOf(model_->point().value);
+  if (step_.is_measured) {
+    undamped = MeasureDecrement(request, noise, model_, &system_);
+    if (!looks_final) {
+      is_in_valley_ = undamped.predicted_decrease() > 1e-6 * model_->point().value;
+      undamped.possible_decrease =
+          std::min(decrement, undamped.possible_decrease);
+    }
+  }
+  *step = std::move(undamped);
+  step->cost_noise = noise;
 }
 
 void NewtonPhase::Observe(const Step& step, const StepOutcome& outcome) {
@@ -337,16 +309,25 @@ void NewtonPhase::Observe(const Step& step, const StepOutcome& outcome) {
   negative_curvature_pause_ = step_.uses_negative_curvature && !good
                                   ? kNegativeCurvaturePause
                                   : std::max(negative_curvature_pause_ - 1, 0);
-  if (!step_.uses_negative_curvature || good) damping_.Observe(outcome);
+  if (!step_.is_measured && (!step_.uses_negative_curvature || good)) {
+    damping_.Observe(step, outcome);
+  }
+  // A large gain leads to a place where the model may be good again.
+  if (outcome.decrease > kSettledDecrease * model_->point().value) {
+    has_overgained_ = is_in_valley_ = false;
+  } else if (outcome.overgain() > StepOutcome::kMaxOvergain && !step.is_held_back) {
+    has_overgained_ = true;
+  }
+  if (step.is_evidence) last_.was_refuted = step_.is_measured || !good;
   last_.function_sample_size = model_->point().sample_size;
   last_.decrease = outcome.decrease;
   last_.was_good = good;
 }
 
 std::string NewtonPhase::Describe() const {
-  if (!system_) return "";
+  if (!system_.has_factor()) return "";
   return std::string(damping_.is_on() ? "Levenberg-Marquardt damping, " : "") +
-         (used_cg_ ? "conjugate gradients with " : "") + system_->name();
+         system_.Describe();
 }
 
 }  // namespace ceres_ext::internal

@@ -4,11 +4,10 @@
 #include <optional>
 #include <string>
 
-#include "ceres_ext/internal/linear/conjugate_gradient.h"
 #include "ceres_ext/internal/linear/cost_model.h"
-#include "ceres_ext/internal/linear/factored_system.h"
 #include "ceres_ext/internal/step/auto_hessian_sample.h"
 #include "ceres_ext/internal/step/damping.h"
+#include "ceres_ext/internal/step/newton_system.h"
 #include "ceres_ext/internal/step/step_solver.h"
 
 namespace ceres_ext::internal {
@@ -35,6 +34,9 @@ class NewtonPhase {
   double PassesForFactor() const;
 
   Step Compute(const StepRequest& request);
+  // Makes the possible decrease of a step from this class evidence. If that
+  // shows a way to go, the step is replaced by one that leads along it.
+  void AddEvidence(const StepRequest& request, Step* step);
   // Takes quasi-Newton steps too.
   void Observe(const Step& step, const StepOutcome& outcome);
 
@@ -46,7 +48,7 @@ class NewtonPhase {
 
   const CostModel& costs() const { return costs_; }
   // What the last step was solved or preconditioned with.
-  const FactoredSystem& system() const { return *system_; }
+  const FactoredSystem& system() const { return system_.factor(); }
   // Empty before the first step.
   std::string Describe() const;
 
@@ -64,7 +66,7 @@ class NewtonPhase {
 
   // Forms a factor of that kind from the current sample, and sets the shift.
   void Form(FactorKind kind);
-  void Multiply(const Vector& v, Vector* product);
+  Vector DampingShift();
   Step MakeStep(LinearSolution solution, const StepRequest& request);
 
   const Settings& settings_;
@@ -75,11 +77,13 @@ class NewtonPhase {
   const bool checks_twice_;
   AutoHessianSample sample_;
   Damping damping_;
-  std::optional<FactoredSystem> system_;
-  // See LinearSolution::min_eigenvalue.
-  double min_eigenvalue_ = 1.0;
+  NewtonSystem system_;
   int num_steps_ = 0;
-  bool used_cg_ = false;
+  // A step nearby has met far less curvature than the model has.
+  bool has_overgained_ = false;
+  // The true Hessian nearby has shown a way down too, so it would be measured
+  // in vain.
+  bool is_in_valley_ = false;
   // Steps that must pass before the next uses negative curvature.
   int negative_curvature_pause_ = 0;
 
@@ -96,8 +100,8 @@ class NewtonPhase {
     bool is_direct = false;
     // Whether it uses the negative curvature of robust losses.
     bool uses_negative_curvature = false;
-    // What is added to the diagonal of H. Empty for nothing.
-    Vector shift;
+    // Whether it is from MeasureDecrement.
+    bool is_measured = false;
     double cycles = 0.0;
   } step_;
 
@@ -106,6 +110,8 @@ class NewtonPhase {
     double decrease = 0.0;
     bool was_good = false;
     bool looked_final = false;
+    // It was an undamped step that gained far less than it promised.
+    bool was_refuted = false;
   } last_;
 };
 

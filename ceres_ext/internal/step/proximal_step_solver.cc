@@ -92,8 +92,7 @@ ProximalStepSolver::ProximalStepSolver(const Settings& settings,
       model_(model),
       costs_(*model),
       sample_(model, costs_, settings.options.automatic.importance_sampling),
-      damping_(settings.damped ? settings.initial_damping : 0.0,
-               /*uses_qr=*/false),
+      damping_(settings.damped ? settings.initial_damping : 0.0),
       random_(settings.options.seed) {}
 
 bool ProximalStepSolver::is_thorough(const StepRequest& request) const {
@@ -102,6 +101,12 @@ bool ProximalStepSolver::is_thorough(const StepRequest& request) const {
 }
 
 Step ProximalStepSolver::Compute(const StepRequest& request) {
+  Step step = Solve(request, /*is_evidence=*/false);
+  if (model_->shape().has_proof() || !request.NeedsEvidence(step)) return step;
+  return Solve(request, /*is_evidence=*/true);
+}
+
+Step ProximalStepSolver::Solve(const StepRequest& request, bool is_evidence) {
   if (num_blind_steps_ > kMaxBlindSteps) {
     Step none;
     none.is_hopeless = true;
@@ -113,11 +118,19 @@ Step ProximalStepSolver::Compute(const StepRequest& request) {
       is_thorough(request) && model_->size() <= kMaxDenseWorkingSize / 2
           ? WorkingSet::All(*model_)
           : ChooseWorkingSet(penalties);
-  DrawSample(request, set);
+  if (is_evidence) {
+    CurvatureRequest all_terms;
+    all_terms.is_fresh = true;
+    model_->Sample(all_terms);
+  } else {
+    DrawSample(request, set);
+  }
   const std::unique_ptr<WorkingHessian> hessian = MakeHessian(set);
   face_solver_ = hessian->name();
   const Indices flat = FlatFeatures(*model_, set, penalties);
-  const Vector shift = Shift(set, flat, penalties, hessian->diagonal());
+  Vector shift = is_evidence ? Vector::Zero(set.size())
+                             : damping_.Shift(hessian->diagonal(), model_->space().InTangentOrder(point.x)(set.indices), point.value);
+  RaiseShift(set, flat, penalties, hessian->diagonal(), &shift);
   std::vector<StepPenalty> own;
   own.reserve(set.size());
   for (const int j : set.indices) own.push_back(WithinRadius(penalties[j]));
@@ -135,7 +148,7 @@ Step ProximalStepSolver::Compute(const StepRequest& request) {
   bool is_solved = lasso.Minimize(goal);
   Step step = MakeStep(set, flat, penalties, shift, &lasso);
 
-  const bool is_due = request.IsFinal(step) || request.is_stalled;
+  const bool is_due = request.LooksFinal(step) || request.is_stalled;
   const bool needs_proof = model_->shape().has_proof() &&
                            point.sample_size == model_->shape().num_terms;
   if (is_due && needs_proof) {
@@ -174,10 +187,15 @@ Step ProximalStepSolver::Compute(const StepRequest& request) {
   is_solved &= step.is_proven() || largest_move_ < 0.5 * radius_;
   // A small step may cross a jump of the curvature.
   const bool was_final =
-      std::exchange(looked_final_, is_solved && request.IsFinal(step));
+      std::exchange(looked_final_, is_solved && request.LooksFinal(step));
   if (!is_solved ||
       (model_->shape().curvature_jumps && !needs_proof && !was_final)) {
-    step.possible_decrease = step.possible_length = HUGE_VAL;
+    step.possible_decrease = HUGE_VAL;
+  }
+  step.is_evidence = is_evidence || step.is_proven();
+  if (!is_evidence) step.damping = damping_.mu();
+  if (!needs_proof && set.size() == model_->size()) {
+    step.cost_noise = model_->CostNoise(hessian->diagonal());
   }
   if (needs_proof && !step.reaches_kink &&
       step.curvature <
@@ -276,11 +294,11 @@ std::unique_ptr<WorkingHessian> ProximalStepSolver::MakeHessian(
 
 // A parameter alone promises a decrease of g^2 / (2 H). The cost f is not
 // negative, so H is raised to g^2 / (4 f) where the model is nearly flat.
-Vector ProximalStepSolver::Shift(const WorkingSet& set, const Indices& flat,
+void ProximalStepSolver::RaiseShift(const WorkingSet& set, const Indices& flat,
                                  const StepPenalties& penalties,
-                                 const Vector& diagonal) {
+                                 const Vector& diagonal, Vector* result) const {
   const Point& point = model_->point();
-  Vector shift = damping_.Shift(diagonal);
+  Vector& shift = *result;
   for (int i = 0; i < set.size(); ++i) {
     const double pull = -point.gradient[set.indices[i]];
     const StepPenalty penalty = penalties[set.indices[i]];
@@ -302,7 +320,6 @@ Vector ProximalStepSolver::Shift(const WorkingSet& set, const Indices& flat,
         diagonal.segment(first, model_->shape().num_outputs).maxCoeff(&k);
     shift[first + k] += kAnchorShare * largest;
   }
-  return shift;
 }
 
 Step ProximalStepSolver::MakeStep(const WorkingSet& set, const Indices& flat,
@@ -328,16 +345,15 @@ Step ProximalStepSolver::MakeStep(const WorkingSet& set, const Indices& flat,
   const double damped = shift.dot(lasso->step().cwiseAbs2());
   const double curvature = lasso->Curvature();
   step.curvature = std::max(curvature - damped, 0.0);
-  step.is_held_back = damping_.HoldsBack(damped, curvature);
+  step.is_held_back = damping_.is_on() && damped > 0.1 * curvature;
   step.hessian_sample_size = model_->sample_size();
   step.possible_decrease = std::abs(step.predicted_decrease());
-  step.possible_length = own.norm();
   return step;
 }
 
 void ProximalStepSolver::Observe(const Step& step, const StepOutcome& outcome) {
   sample_.Observe(step, outcome);
-  damping_.Observe(outcome);
+  damping_.Observe(step, outcome);
   if (damping_.is_on() || largest_move_ == 0.0) return;
   if (outcome.step_length < 0.5) {
     radius_ = std::max(outcome.step_length, kLeastRadiusShare) *

@@ -27,6 +27,8 @@ class ProximalStepSolver final : public StepSolver {
   std::string Describe() const override;
 
  private:
+  // Evidence is undamped, and from all terms.
+  Step Solve(const StepRequest& request, bool is_evidence);
   WorkingSet ChooseWorkingSet(const StepPenalties& penalties) const;
   StepPenalty WithinRadius(StepPenalty penalty) const;
   void DrawSample(const StepRequest& request, const WorkingSet& set);
@@ -36,8 +38,8 @@ class ProximalStepSolver final : public StepSolver {
   double Entries(const WorkingSet& set, double terms) const;
   std::unique_ptr<WorkingHessian> MakeHessian(const WorkingSet& set);
   // `flat` has the places of the set's flat features; see FlatFeatures.
-  Vector Shift(const WorkingSet& set, const Indices& flat,
-               const StepPenalties& penalties, const Vector& diagonal);
+  void RaiseShift(const WorkingSet& set, const Indices& flat,
+               const StepPenalties& penalties, const Vector& diagonal, Vector* shift) const;
   Step MakeStep(const WorkingSet& set, const Indices& flat,
                 const StepPenalties& penalties, const Vector& shift,
                 LassoModel* lasso) const;

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 
 namespace ceres_ext::internal {
 namespace {
@@ -37,8 +36,7 @@ std::optional<Step> QuasiNewtonPhase::Compute(const StepRequest& request) {
   Step step = pairs_.empty() ? newton_->StepAlongGradient(request)
                              : pairs_.ComputeStep(model_->point());
   if (renews_diagonal) step.hessian_sample_size = model_->sample_size();
-  step.possible_decrease = step.possible_length =
-      std::numeric_limits<double>::infinity();
+  step.possible_decrease = HUGE_VAL;
   step.kind = Step::Kind::kQuasiNewton;
   return step;
 }

@@ -3,7 +3,6 @@
 
 #include <cmath>
 #include <cstdint>
-#include <limits>
 #include <optional>
 #include <string>
 
@@ -30,41 +29,50 @@ struct Step {
   double curvature = 0.0;
   int cg_iterations = 0;
   int64_t hessian_sample_size = 0;
-
-  // How far the cost and the point are estimated to be from the minimum. A step
-  // from a poor sample says nothing about that, and leaves them infinite.
-  double possible_decrease = std::numeric_limits<double>::infinity();
-  double possible_length = std::numeric_limits<double>::infinity();
-  // Damping held the step back, so both estimates may be too low.
+  // Levenberg-Marquardt's mu, and whether it shortened the step much.
+  double damping = 0.0;
   bool is_held_back = false;
-  // It puts a parameter exactly on zero or on a bound, and so is worth taking
-  // however little it gains.
+  // The step puts a parameter exactly on zero or on a bound, and so is worth
+  // taking however little it gains.
   bool reaches_kink = false;
-  // A bound on the distance in cost, if one within StepRequest::final_gap was
-  // found; and whether rounding errors rule that out.
-  double proven_gap = std::numeric_limits<double>::infinity();
+
+  // How far the cost is above its minimum, or infinity if the step cannot tell.
+  // Unless `is_evidence` is set, this is a guess that cannot end a solve.
+  double possible_decrease = HUGE_VAL;
+  // `possible_decrease` is that of the undamped model of all terms.
+  bool is_evidence = false;
+  // See QuadraticModel::CostNoise. Zero if it has not been estimated.
+  double cost_noise = 0.0;
+
+  // A proven bound on the distance in cost, if one within
+  // StepRequest::final_gap was found; and whether rounding errors rule one out.
+  double proven_gap = HUGE_VAL;
   bool is_hopeless = false;
 };
 
 struct StepRequest {
-  bool IsFinal(const Step& step) const {
-    return (final_decrease > 0.0 && step.possible_decrease <= final_decrease) ||
-           (final_length > 0.0 && step.possible_length <= final_length);
+  bool LooksFinal(const Step& step) const {
+    return final_decrease > 0.0 && step.possible_decrease <= final_decrease;
+  }
+  bool NeedsEvidence(const Step& step) const {
+    return may_end && (is_stalled || LooksFinal(step));
   }
 
   double eta = 0.1;
   // D_k / N_k, unless the step solver is to choose.
   std::optional<double> hessian_fraction;
-  // A decrease, and a length of step, that would end the solve. Where there can
-  // be a proof, it takes a duality gap this small as well.
+  int iterations_left = 0;
+
+  // A possible decrease that would end the solve. Where there can be a proof,
+  // that takes a duality gap of at most `final_gap` as well.
   double final_decrease = 0.0;
-  double final_length = 0.0;
   double final_gap = 0.0;
-  // The last steps gained nothing, so a proof is due whatever this one says.
+  // The solve may end at this point, if the step brings evidence.
+  bool may_end = false;
+  // The last steps gained nothing, so evidence is due whatever this one says.
   bool is_stalled = false;
   // The step will be taken, and a proof may be cheaper after it.
   bool may_put_off_proof = true;
-  int iterations_left = 0;
 };
 
 // What the line search made of a step.
@@ -72,6 +80,13 @@ struct StepOutcome {
   bool accepted() const { return step_length > 0.0; }
   // Whether the model held.
   bool is_good() const { return step_length >= 1.0 && agreement > 0.5; }
+  // A full step that gains 1 + q times its promise has met only 1 - q times the
+  // model's curvature. Returns q, or zero.
+  double overgain() const {
+    return step_length >= 1.0 && agreement > 1.0 ? agreement - 1.0 : 0.0;
+  }
+  // From this q on, the model cannot tell how far the minimum is.
+  static constexpr double kMaxOvergain = 0.9;
 
   // t, or zero if no trial passed.
   double step_length = 0.0;
@@ -81,6 +96,8 @@ struct StepOutcome {
   double agreement = 0.0;
   // |x - (x + t s)|.
   double distance = 0.0;
+  // If no trial passed and the last could not be evaluated: the reason.
+  std::string error;
 };
 
 // Draws the Hessian sample and minimizes the model.

@@ -142,6 +142,7 @@ bool ArrayObjective::Evaluate(const Vector& x, Want want, Evaluation* result) {
     return true;
   }
   square_root_.resize(0, 0);
+  fresh_share_ = 0.0;
   hessian_is_current_ = options_.expect_importance_sampling;
   if (!hessian_is_current_) {
     return Accumulate(sample_, RowOrder::kGradient, result);
@@ -345,6 +346,7 @@ void ArrayObjective::ClearHessian() {
   diagonal_variance_.setZero(space_.size());
   negative_share_ = 0.0;
   curvature_size_ = 0;
+  fresh_share_ = 1.0;
   hessian_sample_.NoteNewHessian();
 }
 
@@ -356,6 +358,7 @@ void ArrayObjective::AddToHessian(const RowPiece& piece, const RowSums& sums) {
                      array.width + 1, piece.weight, to);
   };
   curvature_size_ += piece.end - piece.begin;
+  fresh_share_ = std::min(fresh_share_, 1.0 / piece.weight);
   scatter(sums.hessian, hessian_.valuePtr());
   if (!sums.negative_hessian.empty()) {
     scatter(sums.negative_hessian, negative_hessian_.data());
@@ -381,7 +384,8 @@ std::string ArrayObjective::Error() const {
 void ArrayObjective::SampleCurvature(const Vector& x,
                                      const CurvatureRequest& request) {
   const bool whole = request.by_importance || request.fraction >= 1.0;
-  const bool is_at_hand = whole && hessian_is_current_;
+  const bool is_at_hand = request.is_fresh ? fresh_share_ >= request.fraction
+                                           : whole && hessian_is_current_;
   awaits_step_ = is_at_hand && options_.expect_importance_sampling &&
                  TotalSize(sample_) >= kRowsToKeepHessian;
   if (!is_at_hand) {
@@ -395,9 +399,9 @@ void ArrayObjective::SampleCurvature(const Vector& x,
     x_ = x;
     Evaluation unused;
     unused.gradient.setZero(x.size());
-    // If a Hessian overflows where its gradient did not, the last one serves.
+    // A Hessian may overflow where its gradient did not. Zero is a lower bound.
     const RowPiece failed = failed_piece_;
-    Accumulate(samples, RowOrder::kGaussNewton, &unused);
+    if (!Accumulate(samples, RowOrder::kGaussNewton, &unused)) ClearHessian();
     failed_piece_ = failed;
     hessian_is_current_ = whole;
   }

@@ -117,6 +117,9 @@ class ArrayObjective final : public Objective {
   bool awaits_step_ = false;
   // Whether hessian_ came with the last gradient.
   bool hessian_is_current_ = false;
+  // The least share of an array's rows that hessian_ was summed over, or zero
+  // if that was at an earlier point.
+  double fresh_share_ = 0.0;
   // Of the diagonal of hessian_, as an estimate of that of all rows.
   Vector diagonal_variance_;
   // Values for hessian_'s pattern, and the share of them that has been taken

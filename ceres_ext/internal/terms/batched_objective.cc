@@ -189,7 +189,7 @@ bool BatchedObjective::Evaluate(const Vector& x, Want want,
   const int64_t size =
       want == Want::kValueOfAllTerms ? traits_.num_terms : sample_.num_terms;
   double value = 0.0;
-  if (want == Want::kGradient) {
+  if (HasGradient(want)) {
     double* gradient = result->gradient.data() + offset_;
     value = AddSample(own, gradient, &result->terms_evaluated);
     value += AddPenalty(own, ridge_weight_, gradient);

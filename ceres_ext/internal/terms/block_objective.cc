@@ -147,9 +147,9 @@ bool BlockObjective::ResizeSample(const Vector& /*x*/, double fraction) {
 bool BlockObjective::Evaluate(const Vector& x, Want want, Evaluation* result) {
   x_ = x;
   if (want == Want::kValue) return Accumulate(sample_, Order::kValue, result);
-  if (want == Want::kGradient) {
+  if (HasGradient(want)) {
     hessian_is_whole_ = options_.expect_importance_sampling;
-    return hessian_is_whole_ ? EvaluateWithCurvature(result)
+    return hessian_is_whole_ ? EvaluateWithCurvature(want, result)
                              : Accumulate(sample_, Order::kGradient, result);
   }
   const BlockSample all = SampleBlocks(groups_, 1.0, options_.seed);
@@ -158,16 +158,17 @@ bool BlockObjective::Evaluate(const Vector& x, Want want, Evaluation* result) {
   return true;
 }
 
-bool BlockObjective::EvaluateWithCurvature(Evaluation* result) {
+bool BlockObjective::EvaluateWithCurvature(Want want, Evaluation* result) {
   if (!kept_ || sample_.size < shape_.num_terms) {
     const bool valid = Accumulate(sample_, Order::kHessian, result);
     if (valid && sample_.size < shape_.num_terms) JudgeSample(result);
     return valid;
   }
-  if (kept_->Serve(x_, evaluators_.data())) {
+  if (want == Want::kRoughGradient && kept_->Serve(x_, evaluators_.data())) {
+    result->is_stale = true;
     return Accumulate(sample_, Order::kHessian, result, Keeping::kReuse);
   }
-  kept_->Forget();
+  kept_->BeginRenewal();
   const double other_cost = result->value;
   if (!Accumulate(sample_, Order::kHessian, result, Keeping::kRenew)) {
     return false;
@@ -308,8 +309,8 @@ bool BlockObjective::SquareRoot(const Vector& x, Matrix* root) {
     // Single precision would lose what the decomposition is to keep.
     kept_.reset();
     hessian_is_whole_ = false;
-    SampleCurvature(x, CurvatureRequest());
   }
+  SampleCurvature(x, CurvatureRequest());
   *root = square_root_;
   for (const auto& [group, wide] : wide_rows_) {
     AddToSquareRoot(wide.rows, wide.columns, root);
@@ -383,7 +384,8 @@ void BlockObjective::PinHeavyBlocks(const BlockSample& all) {
 
 void BlockObjective::SampleCurvature(const Vector& x,
                                      const CurvatureRequest& request) {
-  const bool whole = request.by_importance || request.fraction >= 1.0;
+  const bool whole = request.by_importance || request.fraction >= 1.0 ||
+                     (request.is_fresh && hessian_is_whole_);
   curvature_size_ = sample_.size;
   if (!whole || !hessian_is_whole_) {
     x_ = x;

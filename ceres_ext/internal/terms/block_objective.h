@@ -53,7 +53,7 @@ class BlockObjective final : public Objective {
   BlockBatch BatchOf(const BlockSample::Piece& piece) const;
   BlockBatch WholeBatchOf(int group) const;
 
-  bool EvaluateWithCurvature(Evaluation* result);
+  bool EvaluateWithCurvature(Want want, Evaluation* result);
   // Adds to `result`, and for kHessian sets the Hessian.
   bool Accumulate(const BlockSample& sample, Order order, Evaluation* result,
                   Keeping keeping = Keeping::kNothing);

@@ -48,7 +48,7 @@ bool DistributedObjective::Evaluate(const Vector& x, Want want,
   ranks_->PostPoint(x);
   ranks_->Ask(Request::kEvaluate, want);
   Evaluation own;
-  if (want == Want::kGradient) own.gradient.setZero(x.size());
+  if (HasGradient(want)) own.gradient.setZero(x.size());
   failed_here_ = !own_->Evaluate(x, want, &own);
   std::array<double, 5> sums = {
       failed_here_ ? 1.0 : 0.0, own.value, static_cast<double>(own.sample_size),
@@ -59,7 +59,7 @@ bool DistributedObjective::Evaluate(const Vector& x, Want want,
   result->sample_size += static_cast<int64_t>(sums[2]);
   result->terms_evaluated += static_cast<int64_t>(sums[3]);
   result->is_thin |= sums[4] > 0.0;
-  if (want == Want::kGradient) result->gradient += own.gradient;
+  if (HasGradient(want)) result->gradient += own.gradient;
   return sums[0] == 0.0;
 }
 

@@ -80,8 +80,12 @@ void KeptJacobians::Allocate() {
   AdviseHugePages(rows_, size * sizeof(float));
 }
 
-bool KeptJacobians::Serve(const Vector& x, BlockEvaluator* evaluator) {
+void KeptJacobians::BeginRenewal() {
   if (rows_ == nullptr) Allocate();
+  Forget();
+}
+
+bool KeptJacobians::Serve(const Vector& x, BlockEvaluator* evaluator) {
   if (whitening_.size() == 0) return false;
   for (auto& [index, group] : groups_) {
     const int width = group.all.width;

@@ -13,7 +13,7 @@ namespace ceres_ext::internal {
 // The Jacobians of large strata at one point x0, kept for later passes nearby
 // (the chord method). Derivatives cost several times what residuals do, and in
 // a solve from a good start they hardly change. Residuals and losses are always
-// evaluated anew, so costs are exact.
+// evaluated anew, so costs are exact. A solve never ends on kept Jacobians.
 //
 // Old Jacobians put an error e into the gradient, which leaves the minimum
 // e'inv(H)e / 2 too high. Two tests bound that:
@@ -36,7 +36,8 @@ class KeptJacobians {
 
   // What a pass is to read or write for the blocks of a group from `first` on.
   KeptRows RowsOf(int group, const ceres::ResidualBlockId* first, bool reuse);
-  // Follows a pass that has written all rows, with the lower triangle of its H.
+  // These enclose a pass that writes all rows. `hessian` is its lower triangle.
+  void BeginRenewal();
   void EndRenewal(const Vector& x, const SparseMatrix& hessian, double cost);
 
  private:

@@ -157,7 +157,7 @@ bool ProblemObjective::ResizeSample(const Vector& x, double fraction) {
 
 bool ProblemObjective::Evaluate(const Vector& x, Want want,
                                 Evaluation* result) {
-  notifier_.Announce(x, want == Want::kGradient);
+  notifier_.Announce(x, HasGradient(want));
   for (const auto& part : parts_) {
     if (!part->Evaluate(x, want, result)) {
       failed_part_ = part.get();

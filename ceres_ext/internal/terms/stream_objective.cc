@@ -154,7 +154,7 @@ bool StreamObjective::Evaluate(const Vector& x, Want want, Evaluation* result) {
   Evaluation base = *result;
   if (!base_->Evaluate(x, want, &base)) return false;
   Evaluation sum;
-  if (want == Want::kGradient) sum.gradient.setZero(x.size());
+  if (HasGradient(want)) sum.gradient.setZero(x.size());
   for (const Batch& batch : batches_) {
     failed_ = batch.objective.get();
     if (!batch.objective->Evaluate(x, want, &sum)) return false;
@@ -162,7 +162,7 @@ bool StreamObjective::Evaluate(const Vector& x, Want want, Evaluation* result) {
   }
   AddFolded(x, &sum);
   result->value = base.value + weight() * sum.value;
-  if (want == Want::kGradient) {
+  if (HasGradient(want)) {
     result->gradient = base.gradient + weight() * sum.gradient;
   }
   result->sample_size += num_drawn_;
