@@ -35,9 +35,9 @@ namespace ceres_ext {
 //
 // The functor is called on a few rows to record its arithmetic, which is then
 // replayed on all rows in vector registers. Its result must therefore depend
-// only on its arguments and its members, and it must not look inside a T. A
-// functor that needs to, or that uses its row as an index, declares the row as
-// `const double*`. It is then called on every row, with T a ceres::Jet.
+// only on its arguments and its members. A functor that this does not suit is
+// called on every row, with T a ceres::Jet; HowItRuns tells. One that uses its
+// row as an index declares the row as `const double*`, and always runs so.
 template <typename Functor, int kResiduals, int kRowSize, int... Ns>
 class AutoDiffResidualArray final : public ResidualArray {
   static_assert(kResiduals > 0 && kRowSize > 0,

@@ -118,7 +118,7 @@ void ImageInterpolator::Evaluate(double r, double c, double* f, double* dfdr,
 void ImageInterpolator::Evaluate(const tracing::Number& r,
                                  const tracing::Number& c,
                                  tracing::Number* f) const {
-  *f = internal::Tape::Sample(*this, r, c);
+  *f = internal::Tape::Sample(*this, r.a, c.a);
 }
 
 }  // namespace ceres_ext

@@ -1,9 +1,12 @@
 #include "ceres_ext/residual_array.h"
 
+#include <algorithm>
 #include <cinttypes>
+#include <cmath>
 #include <limits>
 
 #include "ceres_ext/internal/arrays/row_kernels.h"
+#include "ceres_ext/internal/arrays/row_plan.h"
 #include "ceres_ext/internal/arrays/row_residuals.h"
 #include "ceres_ext/internal/base/format.h"
 #include "ceres_ext/internal/base/logging.h"
@@ -18,10 +21,11 @@ constexpr int kMaxArrayResiduals = std::numeric_limits<int>::max();
 
 ResidualArray::ResidualArray(int residuals_per_row, int row_size,
                              const std::vector<int32_t>& parameter_block_sizes,
-                             bool is_vectorized)
+                             bool can_be_traced)
     : residuals_per_row_(residuals_per_row),
       row_size_(row_size),
-      is_vectorized_(is_vectorized) {
+      can_be_traced_(can_be_traced) {
+  SetTable({}, 0);
   *mutable_parameter_block_sizes() = parameter_block_sizes;
   internal::RegisterTerm(this, internal::TermKind::kArray);
 }
@@ -33,6 +37,10 @@ void ResidualArray::SetTable(internal::Table rows, int64_t num_rows) {
   rows_ = rows;
   num_rows_ = num_rows;
   weights_ = {};
+  history_ = std::make_unique<internal::RowHistory>();
+  if (!can_be_traced_) {
+    history_->plan = {"the functor takes its row as doubles"};
+  }
   // An array that is not valid keeps one row, so that Ceres evaluates it and
   // learns of the failure. An empty one keeps a row of zeros, as a debug build
   // of Ceres aborts on a block without residuals.
@@ -64,9 +72,59 @@ bool ResidualArray::IsValid(std::string* error) const {
   return false;
 }
 
+bool ResidualArray::is_vectorized() const {
+  const std::lock_guard lock(history_->mutex);
+  return !(history_->plan && history_->plan->obstacle != nullptr) &&
+         2 * history_->num_on_jets <= history_->num_rows;
+}
+
 std::string ResidualArray::HowItRuns() const {
-  if (!is_vectorized_) return "on Jets, as the functor takes a row of doubles";
-  return internal::Format("in vector code (%s)", internal::VectorTarget());
+  const std::lock_guard lock(history_->mutex);
+  const std::string lanes =
+      internal::Format("in vector code (%s)", internal::VectorTarget());
+  if (!history_->plan) return "not yet run; it will try to run " + lanes;
+  if (const char* obstacle = history_->plan->obstacle) {
+    return "on Jets, and not " + lanes + ", as " + obstacle;
+  }
+  if (history_->num_on_jets == 0) return lanes;
+  return internal::Format(
+      "%s, but on Jets for %.3g%% of the rows, which took rare paths through "
+      "the functor or were not finite",
+      lanes.c_str(), 100.0 * history_->num_on_jets / history_->num_rows);
+}
+
+bool ResidualArray::CallOnRow(int64_t row, double const* const* parameters,
+                              double* entries, double* residuals,
+                              double* jacobian) const {
+  for (int j = 0; j < row_size_; ++j) entries[j] = rows_.at(row, j);
+  std::fill_n(residuals, residuals_per_row_, NAN);
+  return EvaluateRow(entries, parameters, residuals, jacobian);
+}
+
+bool ResidualArray::RawResiduals(
+    const std::vector<const double*>& parameter_blocks,
+    std::vector<double>* residuals, std::string* error) const {
+  if (!IsValid(error)) return false;
+  const size_t count = parameter_block_sizes().size();
+  if (residuals == nullptr || parameter_blocks.size() != count ||
+      std::count(parameter_blocks.begin(), parameter_blocks.end(), nullptr)) {
+    if (error != nullptr) {
+      *error = internal::Format(
+          "RawResiduals needs the functor's %zu parameter blocks and a vector "
+          "to fill, none of them null.",
+          count);
+    }
+    return false;
+  }
+  residuals->resize(num_rows_ * residuals_per_row_);
+  std::vector<double> entries(row_size_);
+  for (int64_t i = 0; i < num_rows_; ++i) {
+    double* r = residuals->data() + i * residuals_per_row_;
+    if (!CallOnRow(i, parameter_blocks.data(), entries.data(), r, nullptr)) {
+      std::fill_n(r, residuals_per_row_, NAN);
+    }
+  }
+  return true;
 }
 
 bool ResidualArray::Evaluate(double const* const* parameters, double* residuals,

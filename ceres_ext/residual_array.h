@@ -2,6 +2,7 @@
 #define CERES_EXT_RESIDUAL_ARRAY_H_
 
 #include <cstdint>
+#include <memory>
 #include <string>
 #include <type_traits>
 #include <vector>
@@ -16,6 +17,7 @@ class LossFunction;
 namespace ceres_ext {
 namespace internal {
 class RowRunner;
+struct RowHistory;
 
 // Rows of borrowed doubles or floats.
 struct Table {
@@ -59,8 +61,8 @@ class ResidualArray : public ceres::CostFunction {
     SetTable({rows, true, stride}, num_rows);
   }
 
-  // Gives each row a weight >= 0; null means 1. A row of weight zero is never
-  // read. `stride` counts the numbers from one weight to the next.
+  // Gives each row a weight >= 0; null means 1. A solve never reads a row of
+  // weight zero. `stride` counts the numbers from one weight to the next.
   void SetWeights(const double* weights, int64_t stride = 1) {
     weights_ = {weights, false, stride};
   }
@@ -79,19 +81,29 @@ class ResidualArray : public ceres::CostFunction {
   bool Evaluate(double const* const* parameters, double* residuals,
                 double** jacobians) const final;
 
+  // Sets `residuals` to those that the functor gives, row by row, with no loss
+  // and no weight. Rows of weight zero are included, and a row that fails gets
+  // NaN. Pass the parameter blocks in the functor's order. Returns false, with
+  // a message, if a block is missing or the array is not valid.
+  bool RawResiduals(const std::vector<const double*>& parameter_blocks,
+                    std::vector<double>* residuals,
+                    std::string* error = nullptr) const;
+
   int64_t num_rows() const { return num_rows_; }
   int row_size() const { return row_size_; }
   int residuals_per_row() const { return residuals_per_row_; }
   const ceres::LossFunction* loss() const { return loss_; }
-  // False if the functor is run with ceres::Jet, one row at a time.
-  bool is_vectorized() const { return is_vectorized_; }
-  // Says in one line which way the rows run, and why.
+
+  // Whether most rows have run in vector code since they were set, and not on
+  // ceres::Jet. Before their first evaluation, it tells whether they may.
+  bool is_vectorized() const;
+  // Says the same in one line, with the reason and the instruction set.
   std::string HowItRuns() const;
 
  protected:
   ResidualArray(int residuals_per_row, int row_size,
                 const std::vector<int32_t>& parameter_block_sizes,
-                bool is_vectorized);
+                bool can_be_traced);
 
  private:
   friend class internal::RowRunner;
@@ -104,15 +116,19 @@ class ResidualArray : public ceres::CostFunction {
   virtual bool EvaluateRow(const double* row, double const* const* parameters,
                            double* residuals, double* jacobian) const = 0;
 
+  // EvaluateRow on a row of the table, which it copies to `entries`.
+  bool CallOnRow(int64_t row, double const* const* parameters, double* entries,
+                 double* residuals, double* jacobian) const;
   void SetTable(internal::Table rows, int64_t num_rows);
 
   const int residuals_per_row_;
   const int row_size_;
-  const bool is_vectorized_;
+  const bool can_be_traced_;
   internal::Table rows_;
   int64_t num_rows_ = 0;
   internal::Table weights_;
   const ceres::LossFunction* loss_ = nullptr;
+  std::unique_ptr<internal::RowHistory> history_;
 };
 
 }  // namespace ceres_ext

@@ -1,196 +1,224 @@
 // The number type with which AutoDiffResidualArray calls a functor to record
 // what it computes. Not for direct use.
 //
-// It has the operators and functions of ceres::Jet. All arithmetic happens
-// inside the library, so the caller's compiler flags change neither the results
-// nor the speed.
+// It is a specialization of ceres::Jet, so code that was written for Jets finds
+// its functions and traits, even in a header that precedes this one. All
+// arithmetic happens inside the library, so the caller's compiler flags change
+// neither the results nor the speed.
 
 #ifndef CERES_EXT_TRACED_NUMBER_H_
 #define CERES_EXT_TRACED_NUMBER_H_
 
 #include <cstdint>
-#include <limits>
-#include <ostream>
 
-#include "Eigen/Core"
 #include "ceres/jet.h"
-
-namespace ceres_ext::internal {
-class Tape;
-}  // namespace ceres_ext::internal
 
 namespace ceres_ext::tracing {
 
-class Number {
- public:
-  constexpr Number() = default;
-  constexpr explicit Number(double value) : value_(value) {}
+using Number = ceres::Jet<double, 0>;
 
- private:
-  friend class internal::Tape;
-  friend std::ostream& operator<<(std::ostream& stream, const Number& x) {
-    return stream << x.value_;
+// Notes that the functor uses a Jet's value or derivatives on their own. That
+// cannot be recorded, so the array runs on real Jets.
+void LookInside();
+
+// Stands for Jet::a.
+struct Value {
+  Value() = default;
+  Value(const Value&) = default;
+  explicit Value(double value, int32_t node = -1) : value(value), node(node) {}
+
+  operator const double&() const {  // NOLINT(*-explicit-constructor)
+    if (node >= 0) LookInside();
+    return value;
   }
+  Value& operator=(double other) {
+    if (node >= 0) LookInside();
+    value = other;
+    node = -1;
+    return *this;
+  }
+  // NOLINTNEXTLINE(*-unhandled-self-assignment)
+  Value& operator=(const Value& x) { return *this = static_cast<double>(x); }
 
   // For the row that is being traced.
-  double value_ = 0.0;
-  // Null for a constant.
-  internal::Tape* tape_ = nullptr;
-  int32_t node_ = -1;
+  double value = 0.0;
+  // Negative for a constant.
+  int32_t node = -1;
 };
 
-// Declares a function of two Numbers, either of which may be a double.
-#define CERES_EXT_BINARY(Result, name)                                         \
-  Result name(const Number& x, const Number& y);                               \
-  inline Result name(const Number& x, double y) { return name(x, Number(y)); } \
-  inline Result name(double x, const Number& y) { return name(Number(x), y); }
-CERES_EXT_BINARY(Number, operator+)
-CERES_EXT_BINARY(Number, operator-)
-CERES_EXT_BINARY(Number, operator*)
-CERES_EXT_BINARY(Number, operator/)
-CERES_EXT_BINARY(Number, atan2)
-CERES_EXT_BINARY(Number, copysign)
-CERES_EXT_BINARY(Number, fdim)
-CERES_EXT_BINARY(Number, fmax)
-CERES_EXT_BINARY(Number, fmin)
-CERES_EXT_BINARY(Number, hypot)
-CERES_EXT_BINARY(Number, pow)
-CERES_EXT_BINARY(bool, operator<)
-CERES_EXT_BINARY(bool, operator<=)
-CERES_EXT_BINARY(bool, operator>)
-CERES_EXT_BINARY(bool, operator>=)
-CERES_EXT_BINARY(bool, operator==)
-CERES_EXT_BINARY(bool, operator!=)
-CERES_EXT_BINARY(bool, isgreater)
-CERES_EXT_BINARY(bool, isgreaterequal)
-CERES_EXT_BINARY(bool, isless)
-CERES_EXT_BINARY(bool, islessequal)
-CERES_EXT_BINARY(bool, islessgreater)
-CERES_EXT_BINARY(bool, isunordered)
-#undef CERES_EXT_BINARY
+// Stands for Jet::v, in the expressions that chain rules are written with.
+struct Slopes {
+  Slopes() = default;
+  Slopes(const Slopes&) = default;
+  Slopes& operator=(const Slopes& /*other*/) { return setZero(); }
+  Slopes& operator+=(Slopes /*other*/) { return setZero(); }
+  Slopes& operator*=(double /*factor*/) { return setZero(); }
+  double& operator[](int /*i*/) { return setZero().unused; }
+  double operator[](int i) const { return Slopes()[i]; }
+  Slopes& setZero() {
+    LookInside();
+    return *this;
+  }
+  friend Slopes operator-(Slopes v) { return v; }
+  friend Slopes operator+(Slopes v, Slopes /*other*/) { return v; }
+  friend Slopes operator-(Slopes v, Slopes /*other*/) { return v; }
+  friend Slopes operator*(double /*factor*/, Slopes v) { return v; }
+  friend Slopes operator*(Slopes v, double /*factor*/) { return v; }
+  friend Slopes operator/(Slopes v, double /*divisor*/) { return v; }
 
-inline Number operator+(const Number& x) { return x; }
-Number operator-(const Number& x);
+  double unused = 0.0;
+};
 
-inline Number& operator+=(Number& x, const Number& y) { return x = x + y; }
-inline Number& operator-=(Number& x, const Number& y) { return x = x - y; }
-inline Number& operator*=(Number& x, const Number& y) { return x = x * y; }
-inline Number& operator/=(Number& x, const Number& y) { return x = x / y; }
-inline Number& operator+=(Number& x, double y) { return x = x + y; }
-inline Number& operator-=(Number& x, double y) { return x = x - y; }
-inline Number& operator*=(Number& x, double y) { return x = x * y; }
-inline Number& operator/=(Number& x, double y) { return x = x / y; }
+// Ceres compares and classifies Jets by their values, which leads here. Each
+// call records which branch the row takes.
+bool Less(const Value& x, const Value& y);
+bool LessOrEqual(const Value& x, const Value& y);
+bool Equal(const Value& x, const Value& y);
+int fpclassify(const Value& x);
+bool isfinite(const Value& x);
+bool isinf(const Value& x);
+bool isnan(const Value& x);
+bool isnormal(const Value& x);
+bool signbit(const Value& x);
 
-Number abs(const Number& x);
-Number acos(const Number& x);
-Number asin(const Number& x);
-Number atan(const Number& x);
-Number cbrt(const Number& x);
-Number ceil(const Number& x);
-Number cos(const Number& x);
-Number cosh(const Number& x);
-Number erf(const Number& x);
-Number erfc(const Number& x);
-Number exp(const Number& x);
-Number exp2(const Number& x);
-Number expm1(const Number& x);
-Number floor(const Number& x);
-Number fma(const Number& x, const Number& y, const Number& z);
-Number hypot(const Number& x, const Number& y, const Number& z);
-Number lerp(const Number& x, const Number& y, const Number& t);
-Number log(const Number& x);
-Number log10(const Number& x);
-Number log1p(const Number& x);
-Number log2(const Number& x);
-Number midpoint(const Number& x, const Number& y);
-Number norm(const Number& x);
-Number sin(const Number& x);
-Number sinh(const Number& x);
-Number sqrt(const Number& x);
-Number tan(const Number& x);
-Number tanh(const Number& x);
-Number BesselJ0(const Number& x);
-Number BesselJ1(const Number& x);
-Number BesselJn(int n, const Number& x);
-
-int fpclassify(const Number& x);
-bool isfinite(const Number& x);
-bool isinf(const Number& x);
-bool isnan(const Number& x);
-bool isnormal(const Number& x);
-bool signbit(const Number& x);
-inline bool IsFinite(const Number& x) { return isfinite(x); }
-inline bool IsInfinite(const Number& x) { return isinf(x); }
-inline bool IsNaN(const Number& x) { return isnan(x); }
-inline bool IsNormal(const Number& x) { return isnormal(x); }
+#define CERES_EXT_COMPARISON(name, expression) \
+  template <typename X, typename Y>            \
+  bool name(const X& first, const Y& second) { \
+    const Value x(first);                      \
+    const Value y(second);                     \
+    return expression;                         \
+  }
+CERES_EXT_COMPARISON(operator<, Less(x, y))
+CERES_EXT_COMPARISON(operator<=, LessOrEqual(x, y))
+CERES_EXT_COMPARISON(operator>, Less(y, x))
+CERES_EXT_COMPARISON(operator>=, LessOrEqual(y, x))
+CERES_EXT_COMPARISON(operator==, Equal(x, y))
+CERES_EXT_COMPARISON(operator!=, !Equal(x, y))
+CERES_EXT_COMPARISON(isless, Less(x, y))
+CERES_EXT_COMPARISON(islessequal, LessOrEqual(x, y))
+CERES_EXT_COMPARISON(isgreater, Less(y, x))
+CERES_EXT_COMPARISON(isgreaterequal, LessOrEqual(y, x))
+CERES_EXT_COMPARISON(islessgreater, !Equal(x, y) && !isnan(x) && !isnan(y))
+CERES_EXT_COMPARISON(isunordered, isnan(x) || isnan(y))
+#undef CERES_EXT_COMPARISON
 
 }  // namespace ceres_ext::tracing
 
-// For qualified calls, such as ceres::sin(x).
 namespace ceres {
-using ceres_ext::tracing::abs, ceres_ext::tracing::acos,
-    ceres_ext::tracing::asin, ceres_ext::tracing::atan,
-    ceres_ext::tracing::atan2, ceres_ext::tracing::BesselJ0,
-    ceres_ext::tracing::BesselJ1, ceres_ext::tracing::BesselJn,
-    ceres_ext::tracing::cbrt, ceres_ext::tracing::ceil,
-    ceres_ext::tracing::copysign, ceres_ext::tracing::cos,
-    ceres_ext::tracing::cosh, ceres_ext::tracing::erf, ceres_ext::tracing::erfc,
-    ceres_ext::tracing::exp, ceres_ext::tracing::exp2,
-    ceres_ext::tracing::expm1, ceres_ext::tracing::fdim,
-    ceres_ext::tracing::floor, ceres_ext::tracing::fma,
-    ceres_ext::tracing::fmax, ceres_ext::tracing::fmin,
-    ceres_ext::tracing::fpclassify, ceres_ext::tracing::hypot,
-    ceres_ext::tracing::isfinite, ceres_ext::tracing::IsFinite,
-    ceres_ext::tracing::isgreater, ceres_ext::tracing::isgreaterequal,
-    ceres_ext::tracing::isinf, ceres_ext::tracing::IsInfinite,
-    ceres_ext::tracing::isless, ceres_ext::tracing::islessequal,
-    ceres_ext::tracing::islessgreater, ceres_ext::tracing::isnan,
-    ceres_ext::tracing::IsNaN, ceres_ext::tracing::isnormal,
-    ceres_ext::tracing::IsNormal, ceres_ext::tracing::isunordered,
-    ceres_ext::tracing::lerp, ceres_ext::tracing::log,
-    ceres_ext::tracing::log10, ceres_ext::tracing::log1p,
-    ceres_ext::tracing::log2, ceres_ext::tracing::midpoint,
-    ceres_ext::tracing::norm, ceres_ext::tracing::pow,
-    ceres_ext::tracing::signbit, ceres_ext::tracing::sin,
-    ceres_ext::tracing::sinh, ceres_ext::tracing::sqrt, ceres_ext::tracing::tan,
-    ceres_ext::tracing::tanh;
+
+template <>
+struct Jet<double, 0> {
+  enum { DIMENSION = 0 };
+  using Scalar = double;
+
+  Jet() = default;
+  Jet(const Jet&) = default;
+  explicit Jet(double value) : a(value) {}
+  Jet(double value, int /*variable*/) : a(value) { v.setZero(); }
+  Jet(double value, ceres_ext::tracing::Slopes /*slopes*/) : Jet(value, 0) {}
+  // NOLINTNEXTLINE(*-unhandled-self-assignment)
+  Jet& operator=(const Jet& other) {
+    a.value = other.a.value;
+    a.node = other.a.node;
+    return *this;
+  }
+
+  friend Jet operator+(const Jet& x, const Jet& y);
+  friend Jet operator*(const Jet& x, const Jet& y);
+  friend Jet operator/(const Jet& x, const Jet& y);
+  friend Jet operator/(double x, const Jet& y);
+  friend Jet operator-(const Jet& x) { return -1.0 * x; }
+  friend Jet operator-(const Jet& x, const Jet& y) { return x + -y; }
+  friend Jet operator+(const Jet& x, double y) { return x + Jet(y); }
+  friend Jet operator-(const Jet& x, double y) { return x + Jet(-y); }
+  friend Jet operator*(const Jet& x, double y) { return x * Jet(y); }
+  friend Jet operator/(const Jet& x, double y) { return x / Jet(y); }
+  friend Jet operator+(double x, const Jet& y) { return Jet(x) + y; }
+  friend Jet operator-(double x, const Jet& y) { return Jet(x) - y; }
+  friend Jet operator*(double x, const Jet& y) { return Jet(x) * y; }
+  Jet& operator+=(const Jet& y) { return *this = *this + y; }
+  Jet& operator-=(const Jet& y) { return *this = *this - y; }
+  Jet& operator*=(const Jet& y) { return *this = *this * y; }
+  Jet& operator/=(const Jet& y) { return *this = *this / y; }
+  Jet& operator+=(double y) { return *this = *this + y; }
+  Jet& operator-=(double y) { return *this = *this - y; }
+  Jet& operator*=(double y) { return *this = *this * y; }
+  Jet& operator/=(double y) { return *this = *this / y; }
+
+  ceres_ext::tracing::Value a;
+  ceres_ext::tracing::Slopes v;
+};
+
+// The functions of ceres/jet.h. A qualified call, such as ceres::sin(x), would
+// miss an overload that is declared after it, but it finds a specialization.
+// clang-format off
+#define CERES_EXT_UNARY_FUNCTIONS(X)                                           \
+  X(abs, kAbs) X(acos, kAcos) X(asin, kAsin) X(atan, kAtan) X(cbrt, kCbrt)     \
+  X(ceil, kCeil) X(cos, kCos) X(cosh, kCosh) X(erf, kErf) X(erfc, kErfc)       \
+  X(exp, kExp) X(exp2, kExp2) X(expm1, kExpm1) X(floor, kFloor) X(log, kLog)   \
+  X(log10, kLog10) X(log1p, kLog1p) X(log2, kLog2) X(sin, kSin) X(sinh, kSinh) \
+  X(sqrt, kSqrt) X(tan, kTan) X(tanh, kTanh)
+// clang-format on
+#define CERES_EXT_DECLARE(name, op) \
+  template <>                       \
+  Jet<double, 0> name(const Jet<double, 0>&);
+CERES_EXT_UNARY_FUNCTIONS(CERES_EXT_DECLARE)
+CERES_EXT_DECLARE(norm, )
+#undef CERES_EXT_DECLARE
+
+template <>
+Jet<double, 0> atan2(const Jet<double, 0>&, const Jet<double, 0>&);
+template <>
+Jet<double, 0> copysign(const Jet<double, 0>&, Jet<double, 0>);
+template <>
+Jet<double, 0> hypot(const Jet<double, 0>&, const Jet<double, 0>&);
+template <>
+Jet<double, 0> hypot(const Jet<double, 0>&, const Jet<double, 0>&,
+                     const Jet<double, 0>&);
+template <>
+Jet<double, 0> fma(const Jet<double, 0>&, const Jet<double, 0>&,
+                   const Jet<double, 0>&);
+template <>
+Jet<double, 0> pow(const Jet<double, 0>&, const Jet<double, 0>&);
+template <>
+Jet<double, 0> pow(const Jet<double, 0>&, double);
+template <>
+Jet<double, 0> pow(double, const Jet<double, 0>&);
+
 }  // namespace ceres
 
-template <>
-struct std::numeric_limits<ceres_ext::tracing::Number>
-    : std::numeric_limits<double> {
-  using Number = ceres_ext::tracing::Number;
-  using Base = std::numeric_limits<double>;
+namespace ceres_ext::tracing {
+Number Difference(const Number& x, const Number& y);
+Number Larger(const Number& x, const Number& y);
+Number Smaller(const Number& x, const Number& y);
+}  // namespace ceres_ext::tracing
 
-  static constexpr Number min() { return Number(Base::min()); }
-  static constexpr Number max() { return Number(Base::max()); }
-  static constexpr Number lowest() { return Number(Base::lowest()); }
-  static constexpr Number epsilon() { return Number(Base::epsilon()); }
-  static constexpr Number round_error() { return Number(Base::round_error()); }
-  static constexpr Number infinity() { return Number(Base::infinity()); }
-  static constexpr Number quiet_NaN() { return Number(Base::quiet_NaN()); }
-  static constexpr Number signaling_NaN() { return quiet_NaN(); }
-  static constexpr Number denorm_min() { return Number(Base::denorm_min()); }
-};
+namespace ceres {
 
-namespace Eigen {
+#define CERES_EXT_FORWARD(name, to, X, Y)                                \
+  template <>                                                            \
+  inline decltype(auto) name(const ceres_ext::tracing::X& x,             \
+                             const ceres_ext::tracing::Y& y) {           \
+    return ceres_ext::tracing::to(Jet<double, 0>(x), Jet<double, 0>(y)); \
+  }
+#define CERES_EXT_MIXED(name, to)                     \
+  CERES_EXT_FORWARD(name, to, Number, Number)         \
+  CERES_EXT_FORWARD(name, to, Number, Number::Scalar) \
+  CERES_EXT_FORWARD(name, to, Number::Scalar, Number)
+CERES_EXT_MIXED(fdim, Difference)
+CERES_EXT_MIXED(fmax, Larger)
+CERES_EXT_MIXED(fmin, Smaller)
+#undef CERES_EXT_MIXED
+#undef CERES_EXT_FORWARD
 
-template <>
-struct NumTraits<ceres_ext::tracing::Number>
-    : GenericNumTraits<ceres_ext::tracing::Number> {
-  static Real dummy_precision() { return Real(1e-12); }
-};
+// Not every build of Ceres has these, so they are overloads.
+Jet<double, 0> BesselJn(int n, const Jet<double, 0>& x);
+inline auto BesselJ0(const Jet<double, 0>& x) { return BesselJn(0, x); }
+inline auto BesselJ1(const Jet<double, 0>& x) { return BesselJn(1, x); }
+Jet<double, 0> midpoint(const Jet<double, 0>& x, const Jet<double, 0>& y);
+Jet<double, 0> lerp(const Jet<double, 0>& x, const Jet<double, 0>& y,
+                    const Jet<double, 0>& t);
 
-template <typename Operation>
-struct ScalarBinaryOpTraits<ceres_ext::tracing::Number, double, Operation> {
-  using ReturnType = ceres_ext::tracing::Number;
-};
-
-template <typename Operation>
-struct ScalarBinaryOpTraits<double, ceres_ext::tracing::Number, Operation> {
-  using ReturnType = ceres_ext::tracing::Number;
-};
-
-}  // namespace Eigen
+}  // namespace ceres
 
 #endif  // CERES_EXT_TRACED_NUMBER_H_

@@ -1,190 +1,215 @@
 #include "ceres_ext/internal/arrays/code_generator.h"
 
 #include <algorithm>
-#include <limits>
+#include <cmath>
 #include <utility>
 
 namespace ceres_ext::internal {
+namespace {
 
-void CodeGenerator::Generate(const std::vector<int>& guards,
-                             const std::vector<int>& outputs,
-                             const std::vector<int>& scales,
-                             int first_for_curvature) {
-  std::vector<int> roots = guards;
-  roots.insert(roots.end(), outputs.begin(), outputs.end());
-  CountUses(roots);
-  SelectInstructions(roots);
-  std::vector<Program::Instruction>& code = program_.instructions;
-  const auto rest = std::find_if(code.begin(), code.end(), [&](auto& step) {
-    return step.results[0] >= first_for_curvature;
-  });
-  AssignColumns(outputs);
-  AssignUniforms(scales);
-  program_.curvature_instructions.assign(rest, code.end());
-  code.erase(rest, code.end());
-}
+// Instructions and terms name nodes, until the Assign methods have run.
+class CodeGenerator {
+ public:
+  CodeGenerator(GraphBuilder* graph, Program* program)
+      : graph_(*graph), program_(*program), uses_(graph->size()) {}
 
-void CodeGenerator::CountUses(const std::vector<int>& roots) {
-  uses_.assign(graph_.size(), 0);
-  for (const int root : roots) ++uses_[root];
-  for (int i = graph_.size() - 1; i >= 0; --i) {
-    if (uses_[i] == 0) continue;
-    for (const int operand : graph_.node(i).operands) {
-      if (operand != Node::kNone) ++uses_[operand];
+  void SelectInstructions(const std::vector<int>& roots) {
+    const int size = graph_.size();
+    std::vector<bool> needs_column(size);
+    for (const int root : roots) needs_column[root] = true;
+    for (int i = size - 1; i >= 0; --i) {
+      if (needs_column[i]) ++uses_[i];
+      for (const int operand : graph_.node(i).operands) {
+        if (uses_[i] > 0 && operand != Node::kNone) ++uses_[operand];
+      }
+    }
+    const std::vector<bool> is_decisive = graph_.DecisiveNodes();
+    std::vector<std::array<int, 2>> slopes(size, {Node::kNone, Node::kNone});
+    for (int i = size - 1; i >= 0; --i) {
+      const Node node = graph_.node(i);
+      if (!needs_column[i] || node.op == Op::kRow || i == Graph::kOne) continue;
+      if (node.op == Op::kImageSlope) {
+        slopes[node.operands[2]][node.index] = i;
+        needs_column[node.operands[2]] = true;
+        continue;
+      }
+      const bool is_sum = !graph_.is_varying(i) || node.op == Op::kAdd ||
+                          node.op == Op::kMultiply;
+      Program::Instruction step =
+          is_sum ? SumInstruction(i) : Program::Instruction{node};
+      if (node.op != Op::kGuard) step.results = {i, slopes[i][0], slopes[i][1]};
+      step.is_decisive = is_decisive[i];
+      ForEachOperand(&step, [&](int operand) { needs_column[operand] = true; });
+      program_.instructions.push_back(step);
+    }
+    std::reverse(program_.instructions.begin(), program_.instructions.end());
+  }
+
+  // Returns the column of each node. This is linear scan: reusing columns keeps
+  // a batch in the first-level cache. No instruction writes one that it reads.
+  std::vector<int> AssignColumns(const std::vector<int>& roots) {
+    std::vector<Program::Instruction>& code = program_.instructions;
+    std::vector<size_t> last_use(uses_.size());
+    for (size_t i = 0; i < code.size(); ++i) {
+      ForEachOperand(&code[i], [&](int operand) { last_use[operand] = i; });
+    }
+    for (const int root : roots) last_use[root] = code.size();
+    last_use[Graph::kOne] = code.size();
+
+    std::vector<int> columns(uses_.size(), Node::kNone);
+    for (int i = 0; i < static_cast<int>(columns.size()); ++i) {
+      if (graph_.node(i).op != Op::kRow) continue;
+      columns[i] = graph_.node(i).index;
+      program_.row_size = std::max(program_.row_size, columns[i] + 1);
+    }
+    program_.ones = columns[Graph::kOne] = program_.row_size;
+    program_.num_columns = program_.row_size + 1;
+    std::vector<int> free;
+    for (size_t i = 0; i < code.size(); ++i) {
+      for (int32_t& result : code[i].results) {
+        if (result == Node::kNone) continue;
+        if (free.empty()) free.push_back(program_.num_columns++);
+        result = columns[result] = free.back();
+        free.pop_back();
+      }
+      ForEachOperand(&code[i], [&](int32_t& operand) {
+        const int node = std::exchange(operand, columns[operand]);
+        if (last_use[node] != i) return;
+        last_use[node] = code.size();
+        free.push_back(operand);
+      });
+    }
+    return columns;
+  }
+
+  // Returns the uniform of each node.
+  std::vector<int> AssignUniforms(std::vector<int> roots) {
+    for (const Program::Term& term : program_.terms) roots.push_back(term.u);
+    const std::vector<bool> is_needed = graph_.Reach(roots);
+    std::vector<int> uniforms(graph_.size(), Node::kNone);
+    for (int i = 0; i < graph_.size(); ++i) {
+      if (!is_needed[i]) continue;
+      uniforms[i] = static_cast<int>(program_.uniforms.size());
+      // An absent operand reads the first uniform, which spares a test.
+      for (int32_t& operand :
+           program_.uniforms.emplace_back(graph_.node(i)).operands) {
+        operand = operand == Node::kNone ? 0 : uniforms[operand];
+      }
+    }
+    for (Program::Term& term : program_.terms) term.u = uniforms[term.u];
+    program_.literals = graph_.literals();
+    return uniforms;
+  }
+
+ private:
+  Program::Instruction SumInstruction(int root) {
+    const auto continues_chain = [&](int i) {
+      return graph_.node(i).op == Op::kAdd && graph_.is_varying(i) &&
+             (i == root || uses_[i] == 1);
+    };
+    std::vector<Program::Term>& terms = program_.terms;
+    Program::Instruction sum = {{Op::kAdd}};
+    sum.first_term = static_cast<int32_t>(terms.size());
+    int rest = root;
+    while (continues_chain(rest)) {
+      auto [first, second, unused] = graph_.node(rest).operands;
+      if (!continues_chain(first)) std::swap(first, second);
+      terms.push_back(TermOf(second, false));
+      rest = first;
+    }
+    terms.push_back(TermOf(rest, rest == root));
+    std::reverse(terms.begin() + sum.first_term, terms.end());
+    sum.end_term = static_cast<int32_t>(terms.size());
+    return sum;
+  }
+
+  Program::Term TermOf(int node, bool is_root) {
+    if (!graph_.is_varying(node)) return {node, Node::kNone, Node::kNone};
+    // Only a power of two can change places in a product without rounding.
+    const auto is_power_of_two = [&](int i) {
+      int exponent = 0;
+      return graph_.is_literal(i) &&
+             std::abs(std::frexp(graph_.literal(i), &exponent)) == 0.5;
+    };
+    int scale = Graph::kOne;
+    const auto peel = [&](int* product, bool any_scale) {
+      const auto [u, factor] = graph_.Split(*product);
+      if (u == Graph::kOne || !(any_scale || is_power_of_two(u))) return false;
+      scale = graph_.Multiply(scale, u);
+      *product = factor;
+      return true;
+    };
+    // A product that has other uses is computed once, in a column of its own.
+    bool is_shared = !is_root && uses_[node] > 1;
+    while (peel(&node, is_power_of_two(scale))) is_shared |= uses_[node] > 1;
+    auto [a, b, unused] = graph_.node(node).operands;
+    if (is_shared || graph_.node(node).op != Op::kMultiply ||
+        !graph_.is_varying(a)) {
+      return {scale, node, Node::kNone};
+    }
+    peel(&a, false);
+    peel(&b, false);
+    return {scale, a, b};
+  }
+
+  // Visits the fields that name the columns which the instruction reads.
+  template <typename Body>
+  void ForEachOperand(Program::Instruction* step, const Body& body) {
+    const auto visit = [&](int32_t& operand) {
+      if (operand != Node::kNone) body(operand);
+    };
+    for (int32_t& operand : step->node.operands) visit(operand);
+    for (int t = step->first_term; t < step->end_term; ++t) {
+      visit(program_.terms[t].a);
+      visit(program_.terms[t].b);
     }
   }
-}
 
-void CodeGenerator::SelectInstructions(const std::vector<int>& roots) {
-  const auto size = static_cast<int>(uses_.size());
-  std::vector<bool> needs_column(size);
-  for (const int root : roots) needs_column[root] = true;
-  std::vector<std::array<int, 2>> slopes(size, {Node::kNone, Node::kNone});
-  for (int i = size - 1; i >= 0; --i) {
-    const Node node = graph_.node(i);
-    if (!needs_column[i] || node.op == Op::kRow || i == Graph::kOne) continue;
-    if (node.op == Op::kImageSlope) {
-      slopes[node.operands[0]][node.index] = i;
-      needs_column[node.operands[0]] = true;
-      continue;
-    }
-    const bool is_sum = !graph_.is_varying(i) || node.op == Op::kAdd ||
-                        node.op == Op::kMultiply;
-    Program::Instruction instruction =
-        is_sum ? SumInstruction(i) : Program::Instruction{node};
-    if (node.op != Op::kGuard) {
-      instruction.results = {i, slopes[i][0], slopes[i][1]};
-    }
-    for (const int32_t* operand : OperandsOf(&instruction)) {
-      needs_column[*operand] = true;
-    }
-    program_.instructions.push_back(instruction);
-  }
-  std::reverse(program_.instructions.begin(), program_.instructions.end());
-}
+  GraphBuilder& graph_;
+  Program& program_;
+  std::vector<int> uses_;
+};
 
-Program::Instruction CodeGenerator::SumInstruction(int root) {
-  const auto continues_chain = [&](int i) {
-    return graph_.node(i).op == Op::kAdd && graph_.is_varying(i) &&
-           (i == root || uses_[i] == 1);
-  };
-  std::vector<Program::Term>& terms = program_.terms;
-  Program::Instruction sum = {{Op::kAdd}};
-  sum.first_term = static_cast<int32_t>(terms.size());
-  int rest = root;
-  while (continues_chain(rest)) {
-    auto [first, second, unused] = graph_.node(rest).operands;
-    if (!continues_chain(first)) std::swap(first, second);
-    terms.push_back(TermOf(second, false));
-    rest = first;
-  }
-  terms.push_back(TermOf(rest, rest == root));
-  std::reverse(terms.begin() + sum.first_term, terms.end());
-  sum.end_term = static_cast<int32_t>(terms.size());
-  return sum;
-}
+}  // namespace
 
-Program::Term CodeGenerator::TermOf(int expression, bool is_root) {
-  if (!graph_.is_varying(expression)) {
-    return {expression, Node::kNone, Node::kNone};
+std::vector<Program::Entry> GenerateCode(const std::vector<Scaled>& outputs,
+                                         int first_for_curvature,
+                                         GraphBuilder* graph,
+                                         Program* program) {
+  std::vector<int> factors;
+  std::vector<int> scales;
+  for (const int guard : graph->guards()) {
+    (graph->is_varying(guard) ? factors : scales).push_back(guard);
   }
-  int scale = Graph::kOne;
-  const auto peel = [&](int scaled) {
-    const Node node = graph_.node(scaled);
-    scale = graph_.Multiply(scale, node.operands[0]);
-    return node.operands[1];
-  };
-  // A product that has other uses is computed once, in a column of its own.
-  bool is_shared = !is_root && uses_[expression] > 1;
-  while (graph_.is_scaled(expression)) {
-    expression = peel(expression);
-    is_shared |= uses_[expression] > 1;
+  for (const auto& [scale, factor] : outputs) {
+    scales.push_back(scale);
+    factors.push_back(factor);
   }
-  const Node node = graph_.node(expression);
-  if (is_shared || node.op != Op::kMultiply) {
-    return {scale, expression, Node::kNone};
-  }
-  std::array<int, 2> factors = {node.operands[0], node.operands[1]};
-  for (int& factor : factors) {
-    while (graph_.is_scaled(factor) && uses_[factor] == 1)
-      factor = peel(factor);
-  }
-  return {scale, factors[0], factors[1]};
-}
+  CodeGenerator generator(graph, program);
+  generator.SelectInstructions(factors);
+  std::vector<Program::Instruction>& code = program->instructions;
+  program->first_for_curvature =
+      std::find_if(
+          code.begin(), code.end(),
+          [&](auto& step) { return step.results[0] >= first_for_curvature; }) -
+      code.begin();
+  const std::vector<int> columns = generator.AssignColumns(factors);
+  const std::vector<int> uniforms = generator.AssignUniforms(scales);
 
-std::vector<int32_t*> CodeGenerator::OperandsOf(
-    Program::Instruction* instruction) {
-  std::vector<int32_t*> operands;
-  const auto add = [&](int32_t& operand) {
-    if (operand != Node::kNone) operands.push_back(&operand);
-  };
-  for (int32_t& operand : instruction->node.operands) add(operand);
-  for (int t = instruction->first_term; t < instruction->end_term; ++t) {
-    add(program_.terms[t].a);
-    add(program_.terms[t].b);
+  std::vector<Program::Entry> entries;
+  std::vector<bool> is_listed(program->num_columns);
+  is_listed[program->ones] = true;
+  for (const auto& [scale, factor] : outputs) {
+    const int column = columns[factor];
+    entries.push_back(
+        {uniforms[scale], scale == Graph::kZero ? Node::kNone : column});
+    if (is_listed[column]) continue;
+    is_listed[column] = true;
+    (factor < first_for_curvature ? program->outputs
+                                  : program->curvature_outputs)
+        .push_back(column);
   }
-  return operands;
-}
-
-// Linear scan. Reusing columns keeps a batch in the first-level cache. No
-// instruction writes to a column that it reads.
-void CodeGenerator::AssignColumns(const std::vector<int>& outputs) {
-  std::vector<Program::Instruction>& code = program_.instructions;
-  std::vector<int> last_use(uses_.size(), Node::kNone);
-  for (int i = 0; i < static_cast<int>(code.size()); ++i) {
-    for (const int32_t* operand : OperandsOf(&code[i])) last_use[*operand] = i;
-  }
-  for (const int i : outputs) last_use[i] = std::numeric_limits<int>::max();
-
-  columns_.assign(uses_.size(), Node::kNone);
-  for (int i = 0; i < static_cast<int>(uses_.size()); ++i) {
-    const Node node = graph_.node(i);
-    if (node.op != Op::kRow) continue;
-    columns_[i] = node.index;
-    program_.row_size = std::max(program_.row_size, node.index + 1);
-  }
-  program_.ones = columns_[Graph::kOne] = program_.row_size;
-  last_use[Graph::kOne] = std::numeric_limits<int>::max();
-  program_.num_columns = program_.row_size + 1;
-  std::vector<int> free;
-  for (int i = 0; i < static_cast<int>(code.size()); ++i) {
-    for (int32_t& result : code[i].results) {
-      if (result == Node::kNone) continue;
-      if (free.empty()) free.push_back(program_.num_columns++);
-      result = columns_[result] = free.back();
-      free.pop_back();
-    }
-    for (int32_t* operand : OperandsOf(&code[i])) {
-      const int expression = std::exchange(*operand, columns_[*operand]);
-      if (last_use[expression] != i) continue;
-      last_use[expression] = Node::kNone;
-      free.push_back(*operand);
-    }
-  }
-}
-
-void CodeGenerator::AssignUniforms(const std::vector<int>& scales) {
-  std::vector<bool> is_needed(graph_.size());
-  for (const int scale : scales) is_needed[scale] = true;
-  for (const Program::Term& term : program_.terms) is_needed[term.u] = true;
-  for (int i = graph_.size() - 1; i >= 0; --i) {
-    for (const int operand : graph_.node(i).operands) {
-      if (is_needed[i] && operand != Node::kNone) is_needed[operand] = true;
-    }
-  }
-  uniforms_.assign(graph_.size(), Node::kNone);
-  for (int i = 0; i < graph_.size(); ++i) {
-    if (!is_needed[i]) continue;
-    Node node = graph_.node(i);
-    // An absent operand reads the first uniform, which spares a test.
-    for (int32_t& operand : node.operands) {
-      operand = operand == Node::kNone ? 0 : uniforms_[operand];
-    }
-    uniforms_[i] = static_cast<int>(program_.uniforms.size());
-    program_.uniforms.push_back(node);
-  }
-  for (Program::Term& term : program_.terms) term.u = uniforms_[term.u];
-  program_.literals = graph_.literals();
+  return entries;
 }
 
 }  // namespace ceres_ext::internal

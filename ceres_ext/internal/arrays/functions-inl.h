@@ -16,29 +16,28 @@
 HWY_BEFORE_NAMESPACE();
 namespace ceres_ext::internal::HWY_NAMESPACE {
 
-constexpr double kNotANumber = std::numeric_limits<double>::quiet_NaN();
+using Limits = std::numeric_limits<double>;
+
 // The ranges in which Highway's functions are accurate.
-constexpr double kLargest = std::numeric_limits<double>::max();
-constexpr double kLeast = std::numeric_limits<double>::min();
 constexpr double kMaxExponent = 700;
 constexpr double kMaxAngle = 39000;
 
 // y where x is in [low, high], and NaN elsewhere.
 HWY_INLINE Lanes Within(Lanes x, double low, double high, Lanes y) {
   return hn::IfThenElse(hn::And(hn::Ge(x, Splat(low)), hn::Le(x, Splat(high))),
-                        y, Splat(kNotANumber));
+                        y, Splat(Limits::quiet_NaN()));
 }
 
 HWY_INLINE Lanes OneIf(LaneMask mask) {
   return hn::IfThenElseZero(mask, Splat(1.0));
 }
 
-// These give NaN for whatever they leave to the scalar function.
+// The functions below give NaN for arguments that they leave to <cmath>.
 HWY_INLINE Lanes Exponential(Lanes x) {
-  return Within(x, -kLargest, kMaxExponent, hn::Exp(Doubles(), x));
+  return Within(x, -Limits::max(), kMaxExponent, hn::Exp(Doubles(), x));
 }
 HWY_INLINE Lanes Logarithm(Lanes x) {
-  return Within(x, kLeast, kLargest, hn::Log(Doubles(), x));
+  return Within(x, Limits::min(), Limits::max(), hn::Log(Doubles(), x));
 }
 HWY_INLINE Lanes Sine(Lanes x) {
   return Within(x, -kMaxAngle, kMaxAngle, hn::Sin(Doubles(), x));
@@ -47,7 +46,7 @@ HWY_INLINE Lanes Cosine(Lanes x) {
   return Within(x, -kMaxAngle, kMaxAngle, hn::Cos(Doubles(), x));
 }
 HWY_INLINE Lanes Arctangent(Lanes x) {
-  return Within(x, -kLargest, kLargest, hn::Atan(Doubles(), x));
+  return Within(x, -Limits::max(), Limits::max(), hn::Atan(Doubles(), x));
 }
 
 HWY_INLINE Lanes Angle(Lanes y, Lanes x) {
@@ -56,10 +55,21 @@ HWY_INLINE Lanes Angle(Lanes y, Lanes x) {
   return hn::Add(Arctangent(hn::Div(y, x)), hn::CopySign(half_turn, y));
 }
 
-// The error grows with the exponent y log(x), to about 1e-14 at its limit.
+// Squares, cubes and fourth powers are products. For the other powers, the
+// error grows with y log(x), to about 1e-14 at its limit.
 HWY_INLINE Lanes Power(Lanes x, Lanes y) {
+  const LaneMask is_square = hn::Eq(y, Splat(2.0));
+  const LaneMask is_cube = hn::Eq(y, Splat(3.0));
+  const LaneMask is_product =
+      hn::Or(hn::Or(is_square, is_cube), hn::Eq(y, Splat(4.0)));
+  const Lanes square = hn::Mul(x, x);
+  const Lanes product = hn::IfThenElse(
+      is_square, square, hn::Mul(square, hn::IfThenElse(is_cube, x, square)));
+  if (hn::AllTrue(Doubles(), is_product)) return product;
   const Lanes exponent = hn::Mul(y, Logarithm(x));
-  return Within(exponent, -40, 40, hn::Exp(Doubles(), exponent));
+  return hn::IfThenElse(
+      is_product, product,
+      Within(exponent, -40, 40, hn::Exp(Doubles(), exponent)));
 }
 
 HWY_INLINE Lanes Length(Lanes x, Lanes y, Lanes z) {
@@ -69,10 +79,15 @@ HWY_INLINE Lanes Length(Lanes x, Lanes y, Lanes z) {
 
 // Operations whose vector form is right for all arguments.
 template <Op kOp>
-HWY_INLINE Lanes Exact(Lanes a, [[maybe_unused]] Lanes b) {
+HWY_INLINE Lanes Exact(Lanes a, [[maybe_unused]] Lanes b,
+                       [[maybe_unused]] Lanes c) {
   if constexpr (kOp == Op::kDivide) return hn::Div(a, b);
   if constexpr (kOp == Op::kAbs) return hn::Abs(a);
   if constexpr (kOp == Op::kCopySign) return hn::CopySign(a, b);
+  if constexpr (kOp == Op::kSign) return hn::CopySign(Splat(1.0), a);
+  if constexpr (kOp == Op::kSelect) {
+    return hn::IfThenElse(hn::Eq(a, Splat(0.0)), c, b);
+  }
   if constexpr (kOp == Op::kSqrt) return hn::Sqrt(a);
   if constexpr (kOp == Op::kLess) return OneIf(hn::Lt(a, b));
   if constexpr (kOp == Op::kLessOrEqual) return OneIf(hn::Le(a, b));
@@ -86,6 +101,7 @@ HWY_INLINE Lanes Exact(Lanes a, [[maybe_unused]] Lanes b) {
   }
 }
 
+// Operations whose vector form serves the usual arguments, and else gives NaN.
 template <Op kOp>
 HWY_INLINE Lanes Usual(Lanes a, [[maybe_unused]] Lanes b,
                        [[maybe_unused]] Lanes c) {
@@ -100,7 +116,8 @@ HWY_INLINE Lanes Usual(Lanes a, [[maybe_unused]] Lanes b,
   if constexpr (kOp == Op::kCos) return Cosine(a);
   if constexpr (kOp == Op::kExp) return Exponential(a);
   if constexpr (kOp == Op::kExpm1) return moderate(hn::Expm1(d, a));
-  if constexpr (kOp == Op::kHypot) return Length(a, b, c);
+  if constexpr (kOp == Op::kHypot) return Length(a, b, Splat(0.0));
+  if constexpr (kOp == Op::kHypot3) return Length(a, b, c);
   if constexpr (kOp == Op::kLog) return Logarithm(a);
   if constexpr (kOp == Op::kPow) return Power(a, b);
   if constexpr (kOp == Op::kSin) return Sine(a);
@@ -142,12 +159,15 @@ inline void ApplyByRow(Op op, const Operands& x, RowMask rows) {
 template <Op kOp>
 void ApplyExact(Operands x) {
   for (int i = 0; i < kBatchRows; i += kLanes) {
-    Put(Exact<kOp>(Get(x.a + i), Get(x.b + i)), x.result + i);
+    Put(Exact<kOp>(Get(x.a + i), Get(x.b + i), Get(x.c + i)), x.result + i);
   }
 }
 
 template <Op kOp>
-void ApplyUsual(Operands x, RowMask live) {
+void ApplyUsual(Operands x, RowMask live, bool is_decisive) {
+  if (is_decisive && kOp != Op::kCeil && kOp != Op::kFloor) {
+    return ApplyByRow(kOp, x, live);
+  }
   RowMask unusual = 0;
   for (int i = 0; i < kBatchRows; i += kLanes) {
     const Lanes y = Usual<kOp>(Get(x.a + i), Get(x.b + i), Get(x.c + i));
@@ -157,14 +177,15 @@ void ApplyUsual(Operands x, RowMask live) {
   if ((unusual & live) != 0) ApplyByRow(kOp, x, unusual & live);
 }
 
-inline void ApplyFunction(Op op, const Operands& x, RowMask live) {
+inline void ApplyFunction(Op op, const Operands& x, RowMask live,
+                          bool is_decisive) {
   switch (op) {
 #define CERES_EXT_EXACT(name) \
   case Op::name:              \
     return ApplyExact<Op::name>(x)
 #define CERES_EXT_USUAL(name) \
   case Op::name:              \
-    return ApplyUsual<Op::name>(x, live)
+    return ApplyUsual<Op::name>(x, live, is_decisive)
     CERES_EXT_EXACT(kAbs);
     CERES_EXT_EXACT(kCopySign);
     CERES_EXT_EXACT(kDivide);
@@ -174,6 +195,8 @@ inline void ApplyFunction(Op op, const Operands& x, RowMask live) {
     CERES_EXT_EXACT(kLessOrEqual);
     CERES_EXT_EXACT(kMax);
     CERES_EXT_EXACT(kMin);
+    CERES_EXT_EXACT(kSelect);
+    CERES_EXT_EXACT(kSign);
     CERES_EXT_EXACT(kSqrt);
     CERES_EXT_USUAL(kAcos);
     CERES_EXT_USUAL(kAsin);
@@ -186,6 +209,7 @@ inline void ApplyFunction(Op op, const Operands& x, RowMask live) {
     CERES_EXT_USUAL(kExpm1);
     CERES_EXT_USUAL(kFloor);
     CERES_EXT_USUAL(kHypot);
+    CERES_EXT_USUAL(kHypot3);
     CERES_EXT_USUAL(kLog);
     CERES_EXT_USUAL(kLog10);
     CERES_EXT_USUAL(kLog1p);

@@ -166,10 +166,11 @@ RowMask SampleAs(const ImageInterpolator& image, ImageColumns x, RowMask live) {
 }
 
 inline void SampleImage(const ImageInterpolator& image, const ImageColumns& x,
-                        RowMask live) {
+                        RowMask live, bool is_decisive) {
   using Type = ImageInterpolator::PixelType;
   const RowMask done =
-      image.pixel_type() == Type::kByte    ? SampleAs<uint8_t>(image, x, live)
+      is_decisive                          ? 0
+      : image.pixel_type() == Type::kByte  ? SampleAs<uint8_t>(image, x, live)
       : image.pixel_type() == Type::kFloat ? SampleAs<float>(image, x, live)
                                            : SampleAs<double>(image, x, live);
   ForEachRow(live & ~done, [&](int i) {

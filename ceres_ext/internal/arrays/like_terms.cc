@@ -1,164 +1,99 @@
 #include "ceres_ext/internal/arrays/like_terms.h"
 
 #include <map>
+#include <set>
 #include <utility>
+#include <vector>
 
 namespace ceres_ext::internal {
 namespace {
 
-class TermCollector {
- public:
-  explicit TermCollector(int num_variables) : num_variables_(num_variables) {
-    Node one = {Op::kLiteral};
-    one.index = 1;
-    tape_.push_back(one);
-  }
+// Enough for homogeneous coordinates. Expanding a longer sum could cost more
+// than it saves.
+constexpr size_t kMaxFactors = 4;
 
-  void Add(const Node& original) {
-    Node node = original;
-    Value value;
-    value.is_varying = node.op == Op::kRow || node.op == Op::kImage;
-    value.is_active = node.op == Op::kInput && node.index < num_variables_;
-    for (int32_t& operand : node.operands) {
-      if (operand == Node::kNone) continue;
-      value.is_varying |= values_[operand].is_varying;
-      value.is_active |= values_[operand].is_active;
-      operand = values_[operand].node;
-    }
-    value.node = node == tape_[kOne] ? kOne : Push(node);
-    if (!value.is_varying) {
-      value.terms = {{kOne, value.node}};
-    } else if (!Combine(original, &value)) {
-      value.terms = {{value.node, kOne}};
-    }
-    values_.push_back(std::move(value));
-  }
-
-  // Without the nodes that nothing needs any more.
-  std::vector<Node> Finish() const {
-    std::vector<bool> is_needed(tape_.size());
-    for (size_t i = tape_.size(); i-- > 0;) {
-      const Op op = tape_[i].op;
-      if (op == Op::kRow || op == Op::kGuard || op == Op::kResidual) {
-        is_needed[i] = true;
-      }
-      for (const int operand : tape_[i].operands) {
-        if (is_needed[i] && operand != Node::kNone) is_needed[operand] = true;
-      }
-    }
-    std::vector<Node> kept;
-    std::vector<int32_t> places(tape_.size());
-    for (size_t i = 0; i < tape_.size(); ++i) {
-      if (!is_needed[i]) continue;
-      places[i] = static_cast<int32_t>(kept.size());
-      for (int32_t& operand : kept.emplace_back(tape_[i]).operands) {
-        if (operand != Node::kNone) operand = places[operand];
-      }
-    }
-    return kept;
-  }
-
- private:
-  static constexpr int kOne = 0;
-  // Enough for homogeneous coordinates. Longer sums are left as they are, since
-  // their expansions could cost more than they save.
-  static constexpr size_t kMaxFactors = 4;
-
-  // A linear combination: for each factor, which is varying or kOne, its
-  // uniform coefficient.
-  using Terms = std::map<int, int>;
-
-  // What a node of the original tape has become.
-  struct Value {
-    int node = Node::kNone;
-    Terms terms;
-    bool is_varying = false;
-    // It depends on a variable.
-    bool is_active = false;
-    // Its terms are one node or the negative of one.
-    bool is_plain = true;
-  };
-
-  int Push(const Node& node) {
-    tape_.push_back(node);
-    return static_cast<int>(tape_.size()) - 1;
-  }
-  int Push(Op op, int a, int b = Node::kNone) {
-    return Push({op, {a, b, Node::kNone}});
-  }
-
-  // Sets the terms of a varying node, or returns false if it is a new factor.
-  bool Combine(const Node& node, Value* value) {
-    const auto [a, b, c] = node.operands;
-    switch (node.op) {
-      case Op::kAdd:
-      case Op::kSubtract:
-        return Sum(node.op, values_[a], values_[b], value);
-      case Op::kNegate:
-        value->terms = values_[a].terms;
-        value->is_plain = values_[a].is_plain;
-        for (auto& [factor, u] : value->terms) u = Push(Op::kNegate, u);
-        return true;
-      case Op::kMultiply:
-        return Scale(values_[a], values_[b], value) ||
-               Scale(values_[b], values_[a], value);
-      default:
-        return false;
-    }
-  }
-
-  bool Scale(const Value& scale, const Value& x, Value* product) {
-    if (scale.is_varying) return false;
-    product->terms = x.terms;
-    product->is_plain = x.is_plain && scale.node == kOne;
-    for (auto& [factor, u] : product->terms) {
-      u = Push(Op::kMultiply, scale.node, u);
-    }
-    return true;
-  }
-
-  bool Sum(Op op, const Value& x, const Value& y, Value* sum) {
-    if (x.is_plain && y.is_plain) return false;
-    Terms terms = x.terms;
-    bool has_like_terms = false;
-    for (const auto& [factor, v] : y.terms) {
-      const auto [term, is_new] = terms.try_emplace(factor, v);
-      if (!is_new) {
-        term->second = Push(op, term->second, v);
-        has_like_terms |= factor != kOne;
-      } else if (op == Op::kSubtract) {
-        term->second = Push(Op::kNegate, v);
-      }
-    }
-    if (terms.size() - terms.count(kOne) > kMaxFactors) return false;
-    // Arithmetic on data alone keeps the functor's own rounding.
-    if (has_like_terms && sum->is_active) sum->node = Write(terms);
-    sum->terms = std::move(terms);
-    sum->is_plain = false;
-    return true;
-  }
-
-  int Write(const Terms& terms) {
-    int sum = Node::kNone;
-    for (auto term = terms.rbegin(); term != terms.rend(); ++term) {
-      const int product = Push(Op::kMultiply, term->second, term->first);
-      sum = sum == Node::kNone ? product : Push(Op::kAdd, sum, product);
-    }
-    return sum;
-  }
-
-  const int num_variables_;
-  std::vector<Value> values_;
-  std::vector<Node> tape_;
+// A node of the new graph, and the linear combination that it equals.
+struct Form {
+  int node;
+  // The uniform coefficient of each factor. A uniform node has none, unless it
+  // is a multiple of zero, such as the height of a point on a planar target.
+  std::map<int, int> terms = {};
+  // Whether the functor may have one of the terms with no rounding error.
+  bool has_exact_term = true;
+  // The other terms have such errors unless one of these nodes is round.
+  std::set<int> multipliers = {};
 };
+
+void Scale(int scale, const Form& x, GraphBuilder* graph, Form* product) {
+  if (x.terms.empty()) return;
+  *product = {product->node, x.terms, x.has_exact_term, x.multipliers};
+  for (auto& [factor, u] : product->terms) u = graph->Multiply(scale, u);
+  if (x.has_exact_term && graph->is_active(scale)) {
+    product->has_exact_term = false;
+    product->multipliers.insert(scale);
+  }
+}
+
+// Returns whether x and y have a factor in common.
+bool Add(const Form& x, const Form& y, GraphBuilder* graph, Form* sum) {
+  if (x.terms.empty() || y.terms.empty()) return false;
+  if (x.has_exact_term && y.has_exact_term) return false;
+  std::map<int, int> terms = x.terms;
+  bool has_like_terms = false;
+  for (const auto& [factor, v] : y.terms) {
+    const auto [term, is_new] = terms.try_emplace(factor, v);
+    if (!is_new) term->second = graph->Add(term->second, v);
+    has_like_terms |= !is_new && factor != Graph::kOne;
+  }
+  if (terms.size() - terms.count(Graph::kOne) > kMaxFactors) return false;
+  *sum = {sum->node, terms, x.has_exact_term || y.has_exact_term,
+          x.multipliers};
+  sum->multipliers.insert(y.multipliers.begin(), y.multipliers.end());
+  return has_like_terms;
+}
+
+int Write(const Form& form, GraphBuilder* graph) {
+  for (const int multiplier : form.multipliers) {
+    graph->Make(GuardOf(graph->Make(Op::kIsRound, multiplier), false));
+  }
+  int sum = Node::kNone;
+  for (const auto& [factor, u] : form.terms) {
+    const int product = graph->Multiply(u, factor);
+    sum = sum == Node::kNone ? product : graph->Add(sum, product);
+  }
+  return sum;
+}
 
 }  // namespace
 
-std::vector<Node> CollectLikeTerms(const std::vector<Node>& tape,
-                                   int num_variables) {
-  TermCollector collector(num_variables);
-  for (const Node& node : tape) collector.Add(node);
-  return collector.Finish();
+Graph CollectLikeTerms(const Graph& graph) {
+  const std::vector<bool> is_decisive = graph.DecisiveNodes();
+  GraphBuilder result;
+  std::vector<Form> forms;
+  forms.reserve(graph.size());
+  for (int i = 0; i < graph.size(); ++i) {
+    Node node = graph.node(i);
+    const auto [a, b, c] = std::as_const(node).operands;
+    for (int32_t& operand : node.operands) {
+      if (operand != Node::kNone) operand = forms[operand].node;
+    }
+    Form& form = forms.emplace_back(Form{graph.is_literal(i)
+                                             ? result.Literal(graph.literal(i))
+                                             : result.Make(node)});
+    if (i == Graph::kZero) form = {i, {{Graph::kOne, i}}, false};
+    if (graph.is_varying(i)) form.terms = {{form.node, Graph::kOne}};
+    if (node.op == Op::kMultiply && !graph.is_varying(a)) {
+      const bool is_zero = !graph.is_varying(b) && !forms[a].terms.empty();
+      Scale(forms[is_zero ? b : a].node, forms[is_zero ? a : b], &result,
+            &form);
+    } else if (node.op == Op::kAdd && Add(forms[a], forms[b], &result, &form) &&
+               !is_decisive[i]) {
+      form.node = Write(form, &result);
+    }
+  }
+  std::vector<int> outputs = graph.outputs();
+  for (int& output : outputs) output = forms[output].node;
+  return result.Finish(std::move(outputs));
 }
 
 }  // namespace ceres_ext::internal

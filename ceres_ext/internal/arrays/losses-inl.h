@@ -141,14 +141,14 @@ HWY_INLINE Lanes ApplyKnownLoss(double scale, const LossArguments& in,
 // The logarithm of a product serves all its rows, unless it overflows.
 inline Lanes ApplyCauchyLoss(double scale, const LossArguments& in,
                              LossColumns* x) {
-  constexpr RowLoss::Kind kKind = RowLoss::Kind::kCauchy;
+  using Kind = RowLoss::Kind;
   if (in.is_unweighted) {
-    const Lanes product = ApplyKnownLoss<kKind, true>(scale, in, x);
-    if (hn::AllTrue(Doubles(), hn::Le(product, Splat(kLargest)))) {
+    const Lanes product = ApplyKnownLoss<Kind::kCauchy, true>(scale, in, x);
+    if (hn::AllTrue(Doubles(), hn::Le(product, Splat(Limits::max())))) {
       return hn::Mul(Splat(scale), hn::Log(Doubles(), product));
     }
   }
-  return ApplyKnownLoss<kKind>(scale, in, x);
+  return ApplyKnownLoss<Kind::kCauchy>(scale, in, x);
 }
 
 inline Lanes ApplyOtherLoss(const ceres::LossFunction& loss, RowMask live,

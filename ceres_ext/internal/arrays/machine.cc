@@ -1,50 +1,95 @@
 #include "ceres_ext/internal/arrays/machine.h"
 
 #include <algorithm>
+#include <cmath>
 
 namespace ceres_ext::internal {
 namespace {
 
-void BindSums(const std::vector<Program::Instruction>& code, Machine* machine,
-              std::vector<Machine::Sum>* sums) {
+// A scale is applied after its column has been squared and summed. Under a
+// larger scale that sum could underflow unseen, and a smaller one could itself
+// underflow in a product. Overflow needs no limit, since it shows in the sums.
+constexpr double kLargestScale = 1e30;
+constexpr double kLeastScale = 1e-150;
+
+bool ComputeUniforms(const Program& program, const Trace& trace,
+                     const double* variables, double* v) {
+  for (size_t i = 0; i < program.uniforms.size(); ++i) {
+    const Node& node = program.uniforms[i];
+    const auto [a, b, c] = node.operands;
+    switch (node.op) {
+      case Op::kAdd:
+        v[i] = v[a] + v[b];
+        break;
+      case Op::kMultiply:
+        v[i] = v[a] * v[b];
+        break;
+      case Op::kVariable:
+        v[i] = variables[node.index];
+        break;
+      case Op::kConstant:
+        v[i] = trace.constants[node.index];
+        break;
+      case Op::kLiteral:
+        v[i] = program.literals[node.index];
+        break;
+      case Op::kGuard:
+        if (v[a] != node.index) return false;
+        continue;
+      default:
+        v[i] = Compute(node.op, v[a], v[b], v[c]);
+    }
+    const double size = std::abs(v[i]);
+    if (program.is_rearranged && std::isfinite(size) && size != 0.0 &&
+        (size > kLargestScale || size < kLeastScale)) {
+      return false;
+    }
+  }
+  return true;
+}
+
+void BindSum(const Program::Instruction& step, Machine* machine) {
   const Program& program = *machine->program;
   Column* columns = machine->columns.data();
-  sums->clear();
-  for (const Program::Instruction& step : code) {
-    if (step.node.op != Op::kAdd) continue;
-    double* result = columns[step.results[0]].rows;
-    Machine::Sum sum = {{}, result, 1, false};
-    int count = 0;
-    const auto add = [&](double u, const double* a, const double* b) {
-      sum.terms[count++] = {u, a, b};
-      sum.shape = 2 * sum.shape + (b != nullptr ? 1 : 0);
-    };
-    for (int t = step.first_term; t < step.end_term; ++t) {
-      if (count == Machine::Sum::kMaxTerms) {
-        sums->emplace_back(sum).continues = true;
-        sum.shape = 1;
-        count = 0;
-        add(1.0, result, nullptr);
-      }
-      const auto [u, a, b] = program.terms[t];
-      add(machine->uniforms[u],
-          columns[a == Node::kNone ? program.ones : a].rows,
-          b == Node::kNone ? nullptr : columns[b].rows);
+  double* result = columns[step.results[0]].rows;
+  Machine::Sum sum = {{}, result, 1, false};
+  int count = 0;
+  const auto add = [&](double u, const double* a, const double* b) {
+    sum.terms[count++] = {u, a, b};
+    sum.shape = 2 * sum.shape + (b != nullptr ? 1 : 0);
+  };
+  for (int t = step.first_term; t < step.end_term; ++t) {
+    if (count == Machine::Sum::kMaxTerms) {
+      machine->sums.emplace_back(sum).continues = true;
+      sum.shape = 1;
+      count = 0;
+      add(1.0, result, nullptr);
     }
-    sums->push_back(sum);
+    const auto [u, a, b] = program.terms[t];
+    add(machine->uniforms[u], columns[a == Node::kNone ? program.ones : a].rows,
+        b == Node::kNone ? nullptr : columns[b].rows);
   }
+  machine->sums.push_back(sum);
 }
 
 }  // namespace
 
-void Machine::Load(const Program& code, const Tape& tape) {
+bool Machine::Load(const Program& code, const Trace& trace,
+                   const double* variables) {
+  uniforms.resize(code.uniforms.size());
+  if (!ComputeUniforms(code, trace, variables, uniforms.data())) return false;
   program = &code;
-  images = tape.images().data();
-  code.ComputeUniforms(tape.inputs(), &uniforms);
+  images = trace.images.data();
   columns.resize(std::max<size_t>(columns.size(), code.num_columns));
   std::fill_n(columns[code.ones].rows, kBatchRows, 1.0);
-  BindSums(code.instructions, this, &sums);
-  BindSums(code.curvature_instructions, this, &curvature_sums);
+  sums.clear();
+  first_curvature_sum = 0;
+  for (size_t i = 0; i < code.instructions.size(); ++i) {
+    const Program::Instruction& step = code.instructions[i];
+    if (step.node.op == Op::kAdd) BindSum(step, this);
+    if (i < code.first_for_curvature) first_curvature_sum = sums.size();
+  }
+  return true;
 }
 
 }  // namespace ceres_ext::internal

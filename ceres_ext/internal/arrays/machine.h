@@ -22,8 +22,8 @@ struct alignas(64) Column {
 
 // A program at one point, with the memory that it works in.
 struct Machine {
-  // A few terms u a or u a b, added in order. A longer sum of the program takes
-  // several of these, each starting from the result of the last.
+  // A few terms u a or u (a b), added in order. A longer sum of the program
+  // takes several of these, each starting from the result of the last.
   struct Sum {
     static constexpr int kMaxTerms = 4;
     struct Term {
@@ -38,11 +38,15 @@ struct Machine {
     int shape;
     // The program's sum goes on in the next one.
     bool continues;
+    // Adding it changes nothing. It stops the compiler from fusing a product
+    // with the addition after it, which would skip the product's rounding.
+    double minus_zero = -0.0;
   };
 
-  // Takes the point from the tape that the program was compiled from. Both must
-  // outlast the runs.
-  void Load(const Program& code, const Tape& tape);
+  // Binds a program to the trace that it was compiled from, and to a point. The
+  // first two must outlast the runs. Returns false if the program does not hold
+  // there: a uniform guard fails, or it is rearranged and a uniform is extreme.
+  bool Load(const Program& code, const Trace& trace, const double* variables);
 
   // For the i-th row of the batch.
   double ValueOf(const Program::Entry& entry, int i) const {
@@ -55,9 +59,9 @@ struct Machine {
   const ImageInterpolator* images = nullptr;
   std::vector<double> uniforms;
   std::vector<Column> columns;
-  // For the program's instructions and curvature instructions, in order.
+  // In the order of the instructions.
   std::vector<Sum> sums;
-  std::vector<Sum> curvature_sums;
+  size_t first_curvature_sum = 0;
 };
 
 }  // namespace ceres_ext::internal

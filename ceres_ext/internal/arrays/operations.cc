@@ -9,14 +9,10 @@ double Compute(Op op, double a, double b, double c) {
   switch (op) {
     case Op::kAdd:
       return a + b;
-    case Op::kSubtract:
-      return a - b;
     case Op::kMultiply:
       return a * b;
     case Op::kDivide:
       return a / b;
-    case Op::kNegate:
-      return -a;
     case Op::kAbs:
       return std::abs(a);
     case Op::kAcos:
@@ -54,7 +50,9 @@ double Compute(Op op, double a, double b, double c) {
     case Op::kFma:
       return std::fma(a, b, c);
     case Op::kHypot:
-      return c == 0.0 ? std::hypot(a, b) : std::hypot(a, b, c);
+      return std::hypot(a, b);
+    case Op::kHypot3:
+      return std::hypot(a, b, c);
     case Op::kLog:
       return std::log(a);
     case Op::kLog10:
@@ -82,6 +80,12 @@ double Compute(Op op, double a, double b, double c) {
     case Op::kBessel:
       // Unlike std::cyl_bessel_j, jn takes a negative order or argument.
       return ::jn(static_cast<int>(b), a);
+    case Op::kSign:
+      return std::copysign(1.0, a);
+    case Op::kSelect:
+      return a != 0.0 ? b : c;
+    case Op::kIsRound:
+      return a != 0.0 && a == static_cast<float>(a) ? 1.0 : 0.0;
     case Op::kLess:
       return a < b ? 1.0 : 0.0;
     case Op::kLessOrEqual:

@@ -9,17 +9,17 @@
 namespace ceres_ext::internal {
 
 enum class Op : int32_t {
-  // Leaves: the index-th number of the row, of the tape's inputs, and of a
-  // graph's literals. On a tape, a literal is its index, 0 or 1.
+  // Leaves, each with an index: a number of the row, a variable parameter, a
+  // constant that the graph is given when it runs, and one that it holds.
   kRow,
-  kInput,
+  kVariable,
+  kConstant,
   kLiteral,
 
+  // A difference is a sum, and a sign is a factor of -1.
   kAdd,
-  kSubtract,
   kMultiply,
   kDivide,
-  kNegate,
 
   // As in <cmath>.
   kAbs,
@@ -41,6 +41,7 @@ enum class Op : int32_t {
   kFloor,
   kFma,
   kHypot,
+  kHypot3,
   kLog,
   kLog10,
   kLog1p,
@@ -55,29 +56,40 @@ enum class Op : int32_t {
   kTanh,
   // Bessel's function of the first kind. The second operand is its order.
   kBessel,
+  // copysign(1, a), with a derivative of zero everywhere.
+  kSign,
+  // a != 0 ? b : c. The operand that is not chosen has no effect on the result
+  // or its derivatives, even if it is NaN.
+  kSelect,
 
   // These give 1 or 0.
   kLess,
   kLessOrEqual,
   kEqual,
+  // Whether a is nonzero and has so few digits, as 2 and 1000 do, that its
+  // products with data may be exact.
+  kIsRound,
 
-  // The index-th image of the tape, at a row and a column.
-  kImage,
-  // The derivative of a kImage by its index-th operand.
+  // The index-th image, at a row a and a column b.
+  kBilinear,
+  kBicubic,
+  // The derivative by the index-th operand of the sample c, which is at (a, b).
   kImageSlope,
 
-  // The operand, a comparison, must equal the index for the tape to hold.
+  // The graph holds only where a equals the index.
   kGuard,
-  // The operand is the index-th residual.
-  kResidual,
 };
 
-// One step of a computation. Its operands are earlier nodes.
+inline bool IsImage(Op op) { return op == Op::kBilinear || op == Op::kBicubic; }
+
+// One step of a computation. Its operands a, b and c are earlier nodes.
 struct Node {
   static constexpr int32_t kNone = -1;
 
   bool operator==(const Node& other) const {
-    return op == other.op && operands == other.operands && index == other.index;
+    return op == other.op && operands[0] == other.operands[0] &&
+           operands[1] == other.operands[1] &&
+           operands[2] == other.operands[2] && index == other.index;
   }
 
   Op op;
@@ -85,7 +97,14 @@ struct Node {
   int32_t index = 0;
 };
 
-// The value of an operation from kAdd to kEqual.
+inline Node LeafOf(Op op, int index) {
+  return {op, {Node::kNone, Node::kNone, Node::kNone}, index};
+}
+inline Node GuardOf(int condition, bool holds) {
+  return {Op::kGuard, {condition, Node::kNone, Node::kNone}, holds ? 1 : 0};
+}
+
+// The value of an operation from kAdd to kIsRound.
 double Compute(Op op, double a, double b, double c);
 
 }  // namespace ceres_ext::internal

@@ -7,8 +7,8 @@
 #include <utility>
 
 #include "ceres_ext/internal/arrays/code_generator.h"
+#include "ceres_ext/internal/arrays/derivative.h"
 #include "ceres_ext/internal/arrays/like_terms.h"
-#include "ceres_ext/internal/arrays/row_function.h"
 
 namespace ceres_ext::internal {
 namespace {
@@ -36,9 +36,12 @@ Products::iterator BestPartner(const std::set<int>& rights, Products* others) {
   return best;
 }
 
-// Fills the groups, and returns the sum of each pair of a left and a right.
-std::map<std::pair<int, int>, int> GroupProducts(Products products,
-                                                 Program::Gram* gram) {
+// Gives the k-th contribution the sum for the k-th pair of a left and a right
+// column. Each pair is summed once, however many entries it goes into.
+void AssignSums(const std::vector<std::pair<int, int>>& pairs,
+                Program::Gram* gram) {
+  Products products;
+  for (const auto& [left, right] : pairs) products[left].insert(right);
   std::map<std::pair<int, int>, int> sums;
   while (!products.empty()) {
     auto first = products.extract(std::prev(products.end()));
@@ -58,16 +61,6 @@ std::map<std::pair<int, int>, int> GroupProducts(Products products,
     }
     gram->groups.push_back({lefts, static_cast<int32_t>(gram->rights.size())});
   }
-  return sums;
-}
-
-// Gives the k-th contribution the sum for the k-th pair of a left and a right
-// column. Each pair is summed once, however many entries it goes into.
-void AssignSums(const std::vector<std::pair<int, int>>& pairs,
-                Program::Gram* gram) {
-  Products products;
-  for (const auto& [left, right] : pairs) products[left].insert(right);
-  const auto sums = GroupProducts(std::move(products), gram);
   for (size_t k = 0; k < pairs.size(); ++k) {
     gram->contributions[k].sum = sums.at(pairs[k]);
   }
@@ -92,145 +85,119 @@ Program::Gram PlanGram(const std::vector<Entries>& vectors, int first_row) {
   return gram;
 }
 
-// Generates the code for the residuals and for further outputs and scales.
-void WriteCode(const RowFunction& function, std::vector<int> outputs,
-               const std::vector<int>& scales, int first_for_curvature,
-               CodeGenerator* code, Program* program) {
-  const std::vector<int>& residuals = function.residuals();
-  outputs.insert(outputs.end(), residuals.begin(), residuals.end());
-  std::sort(outputs.begin(), outputs.end());
-  outputs.erase(std::unique(outputs.begin(), outputs.end()), outputs.end());
-  code->Generate(function.guards(), outputs, scales, first_for_curvature);
-  for (const int i : outputs) {
-    if (i == Graph::kOne) continue;
-    (i < first_for_curvature ? program->outputs : program->curvature_outputs)
-        .push_back(code->ColumnOf(i));
-  }
-  for (const int i : residuals) program->residuals.push_back(code->ColumnOf(i));
-}
-
 // The terms of the gradient are summed over the rows one by one, each as the
 // product of two columns. Their uniform scales are applied afterwards.
-Program CompileGradient(const std::vector<Node>& tape, int num_variables,
-                        RowOrder order) {
-  Graph graph;
-  RowFunction function(tape, num_variables, &graph);
-  std::vector<std::vector<Scaled>> gradient;
-  if (order == RowOrder::kGradient) gradient = function.GradientTerms();
-  // Two for each term. The later one comes from the adjoint, which many terms
-  // share, and goes on the left.
-  std::vector<int> factors;
-  std::vector<int> scales = {Graph::kOne};
-  for (const std::vector<Scaled>& terms : gradient) {
-    for (const auto& [scale, factor] : terms) {
-      const Node node = graph.node(factor);
-      const bool is_product = node.op == Op::kMultiply;
-      factors.push_back(is_product ? node.operands[1] : factor);
-      factors.push_back(is_product ? node.operands[0] : Graph::kOne);
-      scales.push_back(scale);
-    }
+void CompileGradient(const Graph& graph, RowOrder order, Program* program) {
+  std::vector<int> variables;
+  GraphBuilder code(
+      order == RowOrder::kValue ? graph : GradientTerms(graph, &variables));
+  const size_t count = graph.outputs().size();
+  std::vector<Scaled> outputs;
+  for (const int r : graph.outputs()) outputs.push_back({Graph::kOne, r});
+  for (size_t k = 0; k < variables.size(); ++k) {
+    const auto [scale, factor] = code.Split(code.outputs()[count + k]);
+    const auto [a, b, c] = code.node(factor).operands;
+    // The later operand comes from the adjoint, which many terms share. So it
+    // goes on the left.
+    const bool is_product = code.node(factor).op == Op::kMultiply;
+    outputs.push_back({scale, is_product ? b : factor});
+    outputs.push_back({Graph::kOne, is_product ? a : Graph::kOne});
   }
-
-  Program program;
-  CodeGenerator code(&graph, &program);
-  WriteCode(function, factors, scales, graph.size(), &code, &program);
+  const Entries entries = GenerateCode(outputs, code.size(), &code, program);
+  for (size_t k = 0; k < count; ++k) {
+    program->residuals.push_back(entries[k].column);
+  }
   std::vector<std::pair<int, int>> pairs;
-  for (int j = 0; j < static_cast<int>(gradient.size()); ++j) {
-    for (const Scaled& term : gradient[j]) {
-      const int* pair = &factors[2 * pairs.size()];
-      pairs.emplace_back(code.ColumnOf(pair[0]), code.ColumnOf(pair[1]));
-      program.gauss_newton.contributions.push_back(
-          {num_variables,
-           j,
-           0,
-           {code.UniformOf(term.scale), code.UniformOf(Graph::kOne)}});
-    }
+  for (size_t k = 0; k < variables.size(); ++k) {
+    const Program::Entry left = entries[count + 2 * k];
+    const Program::Entry right = entries[count + 2 * k + 1];
+    if (left.column == Node::kNone) continue;
+    pairs.emplace_back(left.column, right.column);
+    program->gauss_newton.contributions.push_back(
+        {graph.num_variables(), variables[k], 0, {left.scale, right.scale}});
   }
-  AssignSums(pairs, &program.gauss_newton);
-  program.weighs_by_residual = program.residuals.size() == 1;
-  return program;
+  AssignSums(pairs, &program->gauss_newton);
+  program->weighs_by_residual = count == 1;
 }
 
-Program CompileJacobian(const std::vector<Node>& tape, int num_variables,
-                        RowOrder order) {
-  Graph graph;
-  RowFunction function(tape, num_variables, &graph);
-  const std::vector<int>& residuals = function.residuals();
-
+void CompileJacobian(const Graph& graph, RowOrder order, Program* program) {
+  const std::vector<int>& residuals = graph.outputs();
+  const int count = static_cast<int>(residuals.size());
+  const int width = graph.num_variables();
+  GraphBuilder code(Differentiate(graph, program->is_rearranged));
+  const int first_for_curvature = code.size();
+  const auto split = [&](int node) {
+    return program->is_rearranged || !code.is_varying(node)
+               ? code.Split(node)
+               : Scaled{Graph::kOne, node};
+  };
   // The rows of [J r], and then J'r.
-  std::vector<std::vector<Scaled>> vectors = function.Jacobian();
-  const int first_for_curvature = graph.size();
-  if (order == RowOrder::kLossCurvature) {
-    vectors.push_back(function.Project(vectors));
-  }
-  for (size_t k = 0; k < residuals.size(); ++k) {
-    vectors[k].push_back({Graph::kOne, residuals[k]});
-  }
-  std::vector<int> outputs;
-  std::vector<int> scales;
-  for (const std::vector<Scaled>& vector : vectors) {
-    for (const Scaled& entry : vector) {
-      if (entry.scale == Graph::kZero) continue;
-      outputs.push_back(entry.factor);
-      scales.push_back(entry.scale);
+  std::vector<Scaled> outputs;
+  for (int k = 0; k < count; ++k) {
+    for (int j = 0; j < width; ++j) {
+      outputs.push_back(split(code.outputs()[count + k * width + j]));
     }
+    outputs.push_back({Graph::kOne, residuals[k]});
+  }
+  for (int j = 0; j < width && order == RowOrder::kLossCurvature; ++j) {
+    int sum = Graph::kZero;
+    for (int k = 0; k < count; ++k) {
+      const auto [scale, factor] = outputs[k * (width + 1) + j];
+      if (scale == Graph::kZero) continue;
+      const int term =
+          code.Multiply(scale, code.Multiply(factor, residuals[k]));
+      sum = sum == Graph::kZero ? term : code.Add(sum, term);
+    }
+    outputs.push_back(split(sum));
   }
 
-  Program program;
-  CodeGenerator code(&graph, &program);
-  WriteCode(function, outputs, scales, first_for_curvature, &code, &program);
-  std::vector<Entries> rows(vectors.size());
-  for (size_t k = 0; k < vectors.size(); ++k) {
-    for (const auto& [scale, factor] : vectors[k]) {
-      rows[k].push_back(
-          scale == Graph::kZero
-              ? Program::Entry()
-              : Program::Entry{code.UniformOf(scale), code.ColumnOf(factor)});
-    }
+  const Entries entries =
+      GenerateCode(outputs, first_for_curvature, &code, program);
+  std::vector<Entries> rows;
+  auto row = entries.begin();
+  for (int k = 0; k < count; ++k, row += width + 1) {
+    rows.emplace_back(row, row + width + 1);
+    program->jacobian.insert(program->jacobian.end(), row, row + width);
+    program->residuals.push_back(row[width].column);
   }
-  if (order == RowOrder::kLossCurvature) {
-    program.loss_curvature = PlanGram({rows.back()}, 0);
-    rows.pop_back();
-  }
-  for (const Entries& row : rows) {
-    program.jacobian.insert(program.jacobian.end(), row.begin(), row.end() - 1);
-  }
-  program.gauss_newton =
-      PlanGram(rows, order == RowOrder::kJacobian ? num_variables : 0);
-  return program;
+  program->gauss_newton =
+      PlanGram(rows, order <= RowOrder::kJacobian ? width : 0);
+  program->loss_curvature = PlanGram({Entries(row, entries.end())}, 0);
 }
 
 }  // namespace
 
-void Program::ComputeUniforms(const std::vector<double>& inputs,
-                              std::vector<double>* values) const {
-  values->resize(uniforms.size());
-  double* v = values->data();
-  for (size_t i = 0; i < uniforms.size(); ++i) {
-    const Node& node = uniforms[i];
-    const auto [a, b, c] = node.operands;
-    if (node.op == Op::kMultiply) {
-      v[i] = v[a] * v[b];
-    } else if (node.op == Op::kAdd) {
-      v[i] = v[a] + v[b];
-    } else if (node.op == Op::kInput) {
-      v[i] = inputs[node.index];
-    } else if (node.op == Op::kLiteral) {
-      v[i] = literals[node.index];
-    } else {
-      v[i] = Compute(node.op, v[a], v[b], v[c]);
-    }
+Program Compile(const Graph& traced, RowOrder order, bool rearranges) {
+  const Graph graph = Simplify(traced);
+  Program program;
+  program.is_rearranged = rearranges;
+  if (rearranges && order <= RowOrder::kGradient) {
+    CompileGradient(CollectLikeTerms(graph), order, &program);
+  } else if (order == RowOrder::kValue) {
+    CompileGradient(graph, order, &program);
+  } else {
+    // Each entry of a collected matrix would have derivatives of its own, so a
+    // Jacobian takes less work from the functor's own formula.
+    CompileJacobian(graph, order, &program);
   }
+  return program;
 }
 
-Program Compile(const std::vector<Node>& tape, int num_variables,
-                RowOrder order) {
-  // Each entry of a matrix has derivatives of its own, so a Jacobian takes less
-  // work from the functor's own formula.
-  return order <= RowOrder::kGradient
-             ? CompileGradient(CollectLikeTerms(tape, num_variables),
-                               num_variables, order)
-             : CompileJacobian(tape, num_variables, order);
+const Program& ProgramCache::Get(const Graph& graph, RowOrder order,
+                                 bool rearranges) {
+  constexpr size_t kCapacity = 64;
+  const auto found =
+      std::find_if(items_.begin(), items_.end(), [&](const Item& item) {
+        return item.order == order &&
+               item.program.is_rearranged == rearranges && item.graph == graph;
+      });
+  if (found != items_.end()) {
+    items_.splice(items_.begin(), items_, found);
+  } else {
+    if (items_.size() == kCapacity) items_.pop_back();
+    items_.push_front({graph, order, Compile(graph, order, rearranges)});
+  }
+  return items_.front().program;
 }
 
 }  // namespace ceres_ext::internal

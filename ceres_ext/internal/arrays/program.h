@@ -1,13 +1,15 @@
-// A tape, compiled for the vector interpreter.
+// A graph, compiled for the vector interpreter.
 
 #ifndef CERES_EXT_INTERNAL_ARRAYS_PROGRAM_H_
 #define CERES_EXT_INTERNAL_ARRAYS_PROGRAM_H_
 
 #include <array>
+#include <cstddef>
 #include <cstdint>
+#include <list>
 #include <vector>
 
-#include "ceres_ext/internal/arrays/operations.h"
+#include "ceres_ext/internal/arrays/graph.h"
 
 namespace ceres_ext::internal {
 
@@ -27,8 +29,8 @@ enum class RowOrder : int32_t {
 // A program works on uniforms, which are single numbers, and on columns, which
 // hold one number for each row of a batch. Both are known by their indices.
 struct Program {
-  // A term of a sum: the uniform u times the columns a and b. Either b or both
-  // may be kNone.
+  // A term u (a b) of a sum, for a uniform u and columns a and b. Either b or
+  // both columns may be kNone.
   struct Term {
     int32_t u;
     int32_t a;
@@ -39,10 +41,12 @@ struct Program {
   // terms, and has no operands.
   struct Instruction {
     Node node;
-    // A kImage also writes its two slopes, unless they are kNone.
+    // An image also writes its two slopes, unless they are kNone.
     std::array<int32_t, 3> results = {Node::kNone, Node::kNone, Node::kNone};
     int32_t first_term = 0;
     int32_t end_term = 0;
+    // A function then comes from <cmath>, as Highway's differ in the last bits.
+    bool is_decisive = false;
   };
 
   // A uniform times a column, or zero if there is no column.
@@ -75,10 +79,8 @@ struct Program {
     std::vector<Contribution> contributions;
   };
 
-  // Sets `values` to the uniforms, given the inputs of a tape.
-  void ComputeUniforms(const std::vector<double>& inputs,
-                       std::vector<double>* values) const;
-
+  // Hoisting and like terms have changed the order of some arithmetic.
+  bool is_rearranged = false;
   // Their operands are earlier uniforms.
   std::vector<Node> uniforms;
   std::vector<double> literals;
@@ -89,28 +91,46 @@ struct Program {
   // Holds ones, and no instruction writes to it.
   int32_t ones = 0;
   std::vector<Instruction> instructions;
-  // These follow, and serve loss_curvature alone.
-  std::vector<Instruction> curvature_instructions;
+  // The instructions from this one on serve loss_curvature alone.
+  size_t first_for_curvature = 0;
   std::vector<Term> terms;
 
-  // The columns that hold the results of each list, each named once, apart from
-  // the ones.
+  // The distinct columns, other than the ones, that hold the results of the two
+  // parts of the instructions.
   std::vector<int32_t> outputs;
   std::vector<int32_t> curvature_outputs;
   std::vector<int32_t> residuals;
   // Row-major, from RowOrder::kJacobian on.
   std::vector<Entry> jacobian;
-  // Of the rows of [J r]. Its last row is the gradient.
+  // The Gram matrix of the rows of [J r]. Its last row is the gradient.
   Gram gauss_newton;
-  // Its sums lack a factor of the one residual, which is to go in their weight.
+  // If set, there is one residual r, and gauss_newton sums J where it should
+  // sum r J. The rows' weights must be multiplied by r.
   bool weighs_by_residual = false;
-  // Of J'r.
+  // The Gram matrix of J'r.
   Gram loss_curvature;
 };
 
-// The first num_variables inputs of the tape are the variables.
-Program Compile(const std::vector<Node>& tape, int num_variables,
-                RowOrder order);
+// The graph's outputs are the residuals. Unless `rearranges`, the program
+// computes each residual and each entry of J in full, in the graph's own order.
+Program Compile(const Graph& traced, RowOrder order, bool rearranges);
+
+// The most recently used programs. Compiling a graph takes tens of times as
+// long as tracing it.
+class ProgramCache {
+ public:
+  // The result lasts until the next call.
+  const Program& Get(const Graph& graph, RowOrder order, bool rearranges);
+
+ private:
+  struct Item {
+    Graph graph;
+    RowOrder order;
+    Program program;
+  };
+
+  std::list<Item> items_;
+};
 
 }  // namespace ceres_ext::internal
 

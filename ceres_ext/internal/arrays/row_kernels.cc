@@ -40,11 +40,17 @@ HWY_INLINE RowMask RowsEqualTo(const double* column, double value) {
   return rows;
 }
 
-RowMask RunInstructions(const std::vector<Program::Instruction>& code,
-                        const Machine::Sum* sum, RowMask live,
-                        Machine* machine) {
+// Runs the curvature instructions, or those before them.
+RowMask RunInstructions(bool for_curvature, RowMask live, Machine* machine) {
+  const std::vector<Program::Instruction>& code =
+      machine->program->instructions;
+  const auto middle = code.begin() + machine->program->first_for_curvature;
+  const auto end = for_curvature ? code.end() : middle;
+  const Machine::Sum* sum =
+      machine->sums.data() + (for_curvature ? machine->first_curvature_sum : 0);
   Column* columns = machine->columns.data();
-  for (const Program::Instruction& step : code) {
+  for (auto next = for_curvature ? middle : code.begin(); next != end; ++next) {
+    const Program::Instruction& step = *next;
     if (step.node.op == Op::kAdd) {
       do {
         RunSum(*sum);
@@ -62,15 +68,16 @@ RowMask RunInstructions(const std::vector<Program::Instruction>& code,
     };
     const double* b = column_or(step.node.operands[1], a);
     double* result = columns[step.results[0]].rows;
-    if (step.node.op == Op::kImage) {
+    if (IsImage(step.node.op)) {
       Column unwanted;
       SampleImage(machine->images[step.node.index],
                   {a, b, result, column_or(step.results[1], unwanted.rows),
                    column_or(step.results[2], unwanted.rows)},
-                  live);
+                  live, step.is_decisive);
     } else {
       ApplyFunction(step.node.op,
-                    {a, b, column_or(step.node.operands[2], a), result}, live);
+                    {a, b, column_or(step.node.operands[2], a), result}, live,
+                    step.is_decisive);
     }
   }
   return live;
@@ -128,8 +135,7 @@ void AddLossCurvature(RowMask live, const Column& weights, Machine* machine,
   const Program& program = *machine->program;
   const Program::Gram& gram = program.loss_curvature;
   Column* columns = machine->columns.data();
-  RunInstructions(program.curvature_instructions,
-                  machine->curvature_sums.data(), live, machine);
+  RunInstructions(true, live, machine);
   ZeroOtherRows(live, program.curvature_outputs, columns);
   if (concave) AddGramSums(gram, columns, below, sums->concave.data());
   if (convex) AddGramSums(gram, columns, above, sums->convex.data());
@@ -228,8 +234,7 @@ void LoadRows(const Table& table, int size, const int32_t* rows,
 }
 
 RowMask RunProgram(RowMask live, Machine* machine) {
-  return HWY_DYNAMIC_DISPATCH(RunInstructions)(
-      machine->program->instructions, machine->sums.data(), live, machine);
+  return HWY_DYNAMIC_DISPATCH(RunInstructions)(false, live, machine);
 }
 
 RowMask FiniteRows(const Machine& machine) {

@@ -42,12 +42,6 @@ struct BatchSums {
   std::vector<LaneSum> fourth_powers;
 };
 
-// Whether a batch of rows, listed as for LoadRows, has no gap and no repeat.
-inline bool AreConsecutive(const int32_t* rows) {
-  return rows[kBatchRows - 1] == int64_t{rows[0]} + kBatchRows - 1 &&
-         rows[kBatchRows - 2] != rows[kBatchRows - 1];
-}
-
 // Highway's name for the instruction set in use, such as "AVX2".
 const char* VectorTarget();
 

@@ -1,43 +1,51 @@
 #include "ceres_ext/internal/arrays/row_pieces.h"
 
 #include <algorithm>
+#include <cmath>
+#include <utility>
 
 #include "ceres_ext/internal/base/parallel.h"
 
 namespace ceres_ext::internal {
 namespace {
 
-// Starting a piece takes as long as about kRowsPerStart rows do. A pass has
-// kUsualPieces, unless they would be shorter than kShortPiece or longer than
-// kLongPiece; and no more than kMostPieces, since each has a Hessian.
-constexpr int64_t kRowsPerStart = 1024;
-constexpr int64_t kShortPiece = 4096;
-constexpr int64_t kLongPiece = 16384;
-constexpr int64_t kUsualPieces = 16;
-constexpr int64_t kMostPieces = 256;
-// A row with its Hessian takes about as long as this many without.
-constexpr int64_t kRowsPerHessianRow = 4;
-// A row that goes through Jets takes about as long as this many others.
-constexpr int64_t kRowsPerJetRow = 32;
+// Work is counted in rows of a pass for the gradient of a short functor. These
+// are the work of starting a piece, of waking threads, of a row with its
+// Hessian, and of a row on Jets.
+constexpr int64_t kWorkOfStart = 1024;
+constexpr int64_t kWorkOfThreads = 4096;
+constexpr int64_t kWorkOfHessianRow = 4;
+constexpr int64_t kWorkOfJetRow = 16;
 
-int64_t DivideUp(int64_t a, int64_t b) { return (a + b - 1) / b; }
-
-// In rows of a pass for the gradient.
-int64_t CostOfRow(const RowJob& job) {
-  if (!job.array->is_vectorized()) return kRowsPerJetRow;
-  return job.order > RowOrder::kGradient ? kRowsPerHessianRow : 1;
+int64_t WorkOfRow(const RowJob& job) {
+  const RowPlan plan = RowRunner::PlanOf(job);
+  if (plan.obstacle != nullptr) return plan.work * kWorkOfJetRow;
+  return plan.work * (job.order > RowOrder::kGradient ? kWorkOfHessianRow : 1);
 }
 
 }  // namespace
 
 void CutPieces(RowPiece piece, int64_t total, std::vector<RowPiece>* pieces) {
+  RowJob& job = piece.request.job;
   const int64_t size = piece.sample.size();
-  const int64_t least = kShortPiece / CostOfRow(piece.request.job);
-  const int64_t length = std::max(
-      std::clamp(total / kUsualPieces, least, kLongPiece), total / kMostPieces);
-  // An even number of pieces, of whole batches.
+  // This length balances the work of starting all pieces against the wait for
+  // the last one.
+  const auto length = static_cast<int64_t>(
+      1.0 + std::sqrt(1.0 * total * kWorkOfStart / WorkOfRow(job)));
+  // An even number of pieces, of whole batches unless they are shorter.
   const int64_t count = size < 2 * length ? 1 : size / (2 * length) * 2;
-  const int64_t step = DivideUp(size, count * kBatchRows) * kBatchRows;
+  const int64_t unit = length < kBatchRows ? 1 : kBatchRows;
+  const int64_t step = (size + count * unit - 1) / (count * unit) * unit;
+  // The functor's members may have changed since the last pass, so each pass
+  // needs a trace. One serves all pieces.
+  if (count > 1 && RowRunner::PlanOf(job).obstacle == nullptr) {
+    int32_t row = 0;
+    piece.sample.List(0, 1, &row);
+    if (std::optional<Trace> trace = RowRunner::TraceRow(job, row)) {
+      piece.trace = std::make_shared<const Trace>(std::move(*trace));
+      job.trace = piece.trace.get();
+    }
+  }
   for (piece.begin = 0; piece.begin < size; piece.begin += step) {
     piece.end = std::min(piece.begin + step, size);
     pieces->push_back(piece);
@@ -49,11 +57,11 @@ const RowPiece* RunPieces(const std::vector<RowPiece>& pieces, int num_threads,
   const auto count = static_cast<int>(pieces.size());
   int64_t work = 0;
   for (const RowPiece& piece : pieces) {
-    work += kRowsPerStart +
-            (piece.end - piece.begin) * CostOfRow(piece.request.job);
+    work +=
+        kWorkOfStart + (piece.end - piece.begin) * WorkOfRow(piece.request.job);
   }
   std::vector<char> has_failed(count);
-  ForEachChunk(work > kShortPiece ? num_threads : 1, count, count,
+  ForEachChunk(work > kWorkOfThreads ? num_threads : 1, count, count,
                [&](const Chunk& chunk) {
                  if (!body(chunk.index)) has_failed[chunk.index] = 1;
                });

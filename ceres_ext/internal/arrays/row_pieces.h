@@ -5,6 +5,7 @@
 
 #include <cstdint>
 #include <functional>
+#include <memory>
 #include <vector>
 
 #include "ceres_ext/internal/arrays/row_sums.h"
@@ -18,14 +19,17 @@ struct RowPiece {
   RowSample sample;
   // The rows of the array that each of these stands for.
   double weight = 1.0;
-  // Of a Hessian sample that is summed in halves, or else negative.
+  // Which half of a Hessian sample this is, or negative if it has no halves.
   int half = -1;
   int64_t begin = 0;
   int64_t end = 0;
+  // Owns RowJob::trace.
+  std::shared_ptr<const Trace> trace = nullptr;
 };
 
 // Appends copies of `piece` that cover its sample, for a pass over `total`
-// rows. The cuts do not depend on the number of threads.
+// rows. The cuts do not depend on the number of threads. It calls the functor,
+// so the job's parameters must hold the point of the pass.
 void CutPieces(RowPiece piece, int64_t total, std::vector<RowPiece>* pieces);
 
 // Calls body(k) for each piece, on threads if they pay. Returns the first piece

@@ -1,28 +1,22 @@
 #include "ceres_ext/internal/arrays/row_runner.h"
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 #include <limits>
 #include <memory>
 #include <numeric>
 #include <utility>
 
-#include "ceres_ext/internal/arrays/batch_prefetcher.h"
+#include "ceres_ext/internal/base/simd_targets.h"
+#include "hwy/cache_control.h"
 
 namespace ceres_ext::internal {
 namespace {
 
-// Rows are listed, and the functor traced, for this many rows at a time.
-constexpr int64_t kSegmentRows = 16384;
-// Jets take over after this many branches of a segment, or after programs have
-// run on this many times its rows.
-constexpr int kMaxBranches = 32;
-constexpr size_t kMaxRunsPerRow = 12;
-// Rows are prefetched this far ahead.
-constexpr int kPrefetchRows = 2 * kBatchRows;
+using Limits = std::numeric_limits<double>;
 
-constexpr double kUnwrittenResidual = std::numeric_limits<double>::quiet_NaN();
+// Rows are listed, and sorted into paths, this many at a time.
+constexpr int64_t kSegmentRows = 16384;
 
 RowMask FirstRows(int count) {
   return count >= kBatchRows ? kAllRows : (RowMask{1} << count) - 1;
@@ -34,8 +28,48 @@ void AppendRows(const int32_t* rows, RowMask mask, std::vector<int32_t>* list) {
   }
 }
 
+// Prefetches a third of a batch whose rows lie close together. Asked for all of
+// it at once, a processor would stall. GCC drops the call unless it is inlined.
+HWY_INLINE void Prefetch(const Table& table, int row_size, const int32_t* rows,
+                         int third) {
+  const int64_t begin = rows[kBatchRows * third / 3] * table.stride;
+  const int64_t end = rows[kBatchRows * (third + 1) / 3] * table.stride;
+  if (end - begin > kBatchRows * row_size) return;
+  const int64_t unit = table.holds_floats ? sizeof(float) : sizeof(double);
+  for (int64_t i = begin * unit; i < end * unit; i += alignof(Column)) {
+    hwy::Prefetch(static_cast<const char*>(table.data) + i);
+  }
+}
+
+// Pads the list to whole batches, and returns its size before.
+int Pad(std::vector<int32_t>* rows) {
+  const auto size = static_cast<int>(rows->size());
+  rows->resize(size + kBatchRows - 1, int32_t{rows->back()});
+  return size;
+}
+
 bool IsValidWeight(double weight) {
   return weight >= 0.0 && std::isfinite(weight);
+}
+
+int NumParameters(const ResidualArray& array) {
+  const std::vector<int32_t>& sizes = array.parameter_block_sizes();
+  return std::accumulate(sizes.begin(), sizes.end(), 0);
+}
+
+// r + J step, where a row holds each residual and then its derivatives.
+Trace LinearModel(int num_residuals, int width) {
+  GraphBuilder graph;
+  std::vector<int> residuals(num_residuals);
+  int entry = 0;
+  for (int& r : residuals) {
+    r = graph.Leaf(Op::kRow, entry++);
+    for (int j = 0; j < width; ++j) {
+      const int slope = graph.Leaf(Op::kRow, entry++);
+      r = graph.Add(r, graph.Multiply(slope, graph.Leaf(Op::kVariable, j)));
+    }
+  }
+  return {graph.Finish(std::move(residuals))};
 }
 
 }  // namespace
@@ -48,8 +82,16 @@ bool RowRunner::Run(const RowJob& job, const RowSample& sample, int64_t begin,
   std::unique_ptr<RowRunner> runner = std::move(kept);
   if (runner == nullptr) runner = std::make_unique<RowRunner>();
   runner->job_ = job;
+  runner->plan_ = PlanOf(job);
   runner->policy_ = policy;
   runner->sink_ = sink;
+  runner->point_.clear();
+  const std::vector<int32_t>& sizes = job.array->parameter_block_sizes();
+  for (size_t block = 0; block < sizes.size(); ++block) {
+    if (job.variables[block] < 0) continue;
+    const double* values = job.parameters[block];
+    runner->point_.insert(runner->point_.end(), values, values + sizes[block]);
+  }
   bool valid = true;
   for (; valid && begin < end; begin += kSegmentRows) {
     const int64_t size = std::min(kSegmentRows, end - begin);
@@ -61,19 +103,63 @@ bool RowRunner::Run(const RowJob& job, const RowSample& sample, int64_t begin,
   return valid;
 }
 
+RowPlan RowRunner::PlanOf(const RowJob& job) {
+  const ResidualArray& array = *job.array;
+  const std::lock_guard lock(array.history_->mutex);
+  std::optional<RowPlan>& plan = array.history_->plan;
+  if (!plan) {
+    // The plan must not depend on what the first job wants.
+    const std::vector<int> all(array.parameter_block_sizes().size(), 0);
+    plan = MakeRowPlan(array.num_rows(), [&](int32_t row) {
+      return TraceRow({&array, job.parameters, all.data()}, row);
+    });
+  }
+  return *plan;
+}
+
+std::optional<Trace> RowRunner::TraceRow(const RowJob& job, int32_t row,
+                                         bool is_unlimited) {
+  using tracing::Number;
+  const ResidualArray& array = *job.array;
+  if (array.weights_.data != nullptr && array.weights_.at(row, 0) == 0.0) {
+    return std::nullopt;
+  }
+  Tape tape(job.order != RowOrder::kValue, is_unlimited);
+  const int count = array.residuals_per_row();
+  std::vector<Number> numbers(NumParameters(array) + array.row_size() + count,
+                              Number(Limits::quiet_NaN()));
+  const std::vector<int32_t>& sizes = array.parameter_block_sizes();
+  std::vector<const Number*> blocks(sizes.size());
+  Number* next = numbers.data();
+  for (int block = 0, i = 0; block < static_cast<int>(sizes.size()); ++block) {
+    blocks[block] = next;
+    for (int j = 0; j < sizes[block]; ++j) {
+      const double value = job.parameters[block][j];
+      *next++ = job.variables[block] < 0 ? Number(value)
+                                         : tape.Leaf(Op::kVariable, i++, value);
+    }
+  }
+  const Number* entries = next;
+  for (int j = 0; j < array.row_size(); ++j) {
+    *next++ = tape.Leaf(Op::kRow, j, array.rows_.at(row, j));
+  }
+  if (!array.TraceRow(entries, blocks.data(), next)) return std::nullopt;
+  return tape.Finish(next, count);
+}
+
+// Jets take the row for Jets too, so they differentiate the data: sqrt(row[0])
+// at zero has the slope 0 x infinity. They also round its quotients otherwise.
+// The rows that this spoils come back to the vector code, whatever that costs.
 bool RowRunner::RunSegment() {
   if (!DropWeightlessRows()) return false;
+  RowHistory& history = *job_.array->history_;
+  history.num_rows += pending_.size();
   for_jets_.clear();
-  size_t budget =
-      job_.array->is_vectorized() ? kMaxRunsPerRow * pending_.size() : 0;
-  for (int branch = 0;
-       branch < kMaxBranches && !pending_.empty() && pending_.size() <= budget;
-       ++branch) {
-    budget -= pending_.size();
-    if (!RunBranch()) return false;
-  }
-  for_jets_.insert(for_jets_.end(), pending_.begin(), pending_.end());
-  return for_jets_.empty() || RunJets();
+  if (!RunPaths(/*is_rescue=*/false)) return false;
+  if (for_jets_.empty()) return true;
+  history.num_on_jets += for_jets_.size();
+  return RunJets(/*is_final=*/!job_.array->can_be_traced_) &&
+         RunPaths(/*is_rescue=*/true) && RunJets(/*is_final=*/true);
 }
 
 bool RowRunner::DropWeightlessRows() {
@@ -91,73 +177,124 @@ bool RowRunner::DropWeightlessRows() {
   return valid;
 }
 
-int RowRunner::Pad(std::vector<int32_t>* rows) {
-  const auto size = static_cast<int>(rows->size());
-  rows->resize(size + kBatchRows - 1, int32_t{rows->back()});
-  return size;
+bool RowRunner::RunPaths(bool is_rescue) {
+  const bool is_careful = is_rescue || policy_ == IfNotFinite::kUseJets;
+  int paths_left = plan_.obstacle == nullptr ? kMaxPaths : 0;
+  if (job_.trace != nullptr && !pending_.empty()) {
+    RunPath(*job_.trace, is_careful);
+  }
+  while ((is_rescue || paths_left > 0) && !pending_.empty()) {
+    const auto trace = TraceRow(job_, pending_.front(), is_rescue);
+    if (!trace) return false;
+    const size_t before = pending_.size();
+    RunPath(*trace, is_careful);
+    const size_t taken = before - pending_.size();
+    if (taken == 0) break;
+    // A path that few of the rows take foretells many more such paths.
+    paths_left -= taken * kMaxPaths < before ? kMaxPaths / 3 : 1;
+  }
+  for_jets_.insert(for_jets_.end(), pending_.begin(), pending_.end());
+  pending_.clear();
+  return true;
 }
 
-bool RowRunner::RunBranch() {
-  const int32_t traced_row = pending_.front();
-  if (!Trace(traced_row)) return false;
-  Start();
+void RowRunner::RunPath(const Trace& trace, bool is_careful) {
+  const auto load = [&](bool rearranges) {
+    return machine_.Load(cache_.Get(trace.graph, job_.order, rearranges), trace,
+                         point_.data());
+  };
+  if (trace.obstacle != nullptr) return;
+  if ((is_careful || !load(true)) && !load(false)) return;
+  sink_->Begin(machine_);
   diverted_.clear();
+  const Table& table = job_.array->rows_;
+  const int row_size = job_.array->row_size();
   const int size = Pad(&pending_);
   for (int first = 0; first < size; first += kBatchRows) {
     const int32_t* rows = pending_.data() + first;
-    const BatchPrefetcher prefetcher(
-        job_.array->rows_, job_.array->row_size(),
-        first + kPrefetchRows < size ? rows + kPrefetchRows : nullptr);
-    prefetcher.Fetch(0);
-    LoadRows(job_.array->rows_, job_.array->row_size(), rows,
-             machine_.columns.data());
-    prefetcher.Fetch(1);
+    const int32_t* later =
+        first + 3 * kBatchRows < size ? rows + 2 * kBatchRows : nullptr;
+    if (later != nullptr) Prefetch(table, row_size, later, 0);
+    LoadRows(table, row_size, rows, machine_.columns.data());
+    if (later != nullptr) Prefetch(table, row_size, later, 1);
     const RowMask present = FirstRows(size - first);
-    RowMask live = RunProgram(present, &machine_);
-    prefetcher.Fetch(2);
-    // Rounding can take the traced row itself down another branch.
-    const RowMask stuck = first == 0 ? ~live & 1 : 0;
-    AppendRows(rows, present & ~live & ~stuck, &diverted_);
-    const RowMask not_finite = policy_ == IfNotFinite::kUseJets && live != 0
-                                   ? live & ~FiniteRows(machine_)
-                                   : 0;
-    AppendRows(rows, stuck | not_finite, &for_jets_);
+    const RowMask live = RunProgram(present, &machine_);
+    if (later != nullptr) Prefetch(table, row_size, later, 2);
+    AppendRows(rows, present & ~live, &diverted_);
+    const RowMask not_finite =
+        is_careful && live != 0 ? live & ~FiniteRows(machine_) : 0;
+    AppendRows(rows, not_finite, &for_jets_);
     Deliver(rows, live & ~not_finite);
   }
   sink_->End(machine_);
   pending_.swap(diverted_);
-  return true;
 }
 
 // The results of the Jets become the rows of a linear model, whose program
 // hands them to the sink like any other.
-bool RowRunner::RunJets() {
-  std::sort(for_jets_.begin(), for_jets_.end());
-  TraceLinearModel();
-  Start();
-  const int row_size = machine_.program->row_size;
-  jet_results_.resize(static_cast<size_t>(kBatchRows) * row_size);
-  std::array<int32_t, kBatchRows> slots;
-  std::iota(slots.begin(), slots.end(), 0);
+bool RowRunner::RunJets(bool is_final) {
+  if (for_jets_.empty()) return true;
+  if (!std::is_sorted(for_jets_.begin(), for_jets_.end())) {
+    std::sort(for_jets_.begin(), for_jets_.end());
+  }
+  const int count = job_.array->residuals_per_row();
+  const Trace model =
+      LinearModel(count, job_.order == RowOrder::kValue ? 0 : job_.width);
+  machine_.Load(cache_.Get(model.graph, job_.order, false), model,
+                std::vector<double>(job_.width).data());
+  sink_->Begin(machine_);
+  jet_scratch_.resize(job_.array->row_size() +
+                      count * (2 + NumParameters(*job_.array)));
   const int size = Pad(&for_jets_);
   for (int first = 0; first < size; first += kBatchRows) {
     const int32_t* rows = for_jets_.data() + first;
+    const RowMask present = FirstRows(size - first);
+    RowMask live = 0;
     for (int i = 0; i < std::min(kBatchRows, size - first); ++i) {
-      if (!EvaluateByJets(rows[i], &jet_results_[i * row_size])) return false;
+      bool is_sound = true;
+      if (!EvaluateByJets(rows[i], i, is_final, &is_sound)) return false;
+      live |= RowMask{is_sound} << i;
     }
-    LoadRows({jet_results_.data(), false, row_size}, row_size, slots.data(),
-             machine_.columns.data());
-    const RowMask live = RunProgram(FirstRows(size - first), &machine_);
-    if ((live & ~FiniteRows(machine_)) != 0) return false;
+    RunProgram(present, &machine_);
+    live &= FiniteRows(machine_);
+    if (is_final && live != present) return false;
+    AppendRows(rows, present & ~live, &pending_);
     Deliver(rows, live);
   }
   sink_->End(machine_);
+  for_jets_.clear();
   return true;
 }
 
-void RowRunner::Start() {
-  machine_.Load(cache_.Get(tape_, job_.order), tape_);
-  sink_->Begin(machine_);
+bool RowRunner::EvaluateByJets(int32_t row, int i, bool is_final,
+                               bool* is_sound) {
+  const ResidualArray& array = *job_.array;
+  const int count = array.residuals_per_row();
+  double* entries = jet_scratch_.data();
+  double* r = entries + array.row_size();
+  double* plain = r + count;
+  double* jacobian = job_.order == RowOrder::kValue ? nullptr : plain + count;
+  const bool compares = plan_.divides_data && jacobian != nullptr && !is_final;
+  if (!array.CallOnRow(row, job_.parameters, entries, r, jacobian) ||
+      (compares &&
+       !array.CallOnRow(row, job_.parameters, entries, plain, nullptr))) {
+    *is_sound = false;
+    return compares;
+  }
+  const std::vector<int32_t>& sizes = array.parameter_block_sizes();
+  Column* out = machine_.columns.data();
+  for (int k = 0; k < count; ++k) {
+    if (!compares && !std::isfinite(r[k])) return false;
+    *is_sound &= !compares || std::abs(r[k] - plain[k]) <=
+                                  std::sqrt(Limits::epsilon()) * std::abs(r[k]);
+    (out++)->rows[i] = r[k];
+    for (size_t block = 0; jacobian != nullptr && block < sizes.size();
+         jacobian += sizes[block++]) {
+      if (job_.variables[block] < 0) continue;
+      for (int j = 0; j < sizes[block]; ++j) (out++)->rows[i] = jacobian[j];
+    }
+  }
+  return true;
 }
 
 void RowRunner::Deliver(const int32_t* rows, RowMask live) {
@@ -169,93 +306,20 @@ void RowRunner::Deliver(const int32_t* rows, RowMask live) {
   sink_->Add(rows, live, &weights, &machine_);
 }
 
-bool RowRunner::Trace(int32_t row) {
-  using tracing::Number;
-  const ResidualArray& array = *job_.array;
-  const std::vector<int32_t>& sizes = array.parameter_block_sizes();
-  tape_.Clear();
-  numbers_.assign(std::accumulate(sizes.begin(), sizes.end(),
-                                  array.row_size() + array.residuals_per_row()),
-                  Number(kUnwrittenResidual));
-  blocks_.clear();
-  Number* next = numbers_.data();
-  for (size_t block = 0; block < sizes.size(); ++block) {
-    blocks_.push_back(next);
-    for (int j = 0; j < sizes[block]; ++j) {
-      const double value = job_.parameters[block][j];
-      *next++ =
-          job_.variables[block] < 0 ? Number(value) : tape_.AddVariable(value);
-    }
-  }
-  const Number* entries = next;
-  for (int j = 0; j < array.row_size(); ++j) {
-    *next++ = tape_.AddRowEntry(j, array.rows_.at(row, j));
-  }
-  if (!array.TraceRow(entries, blocks_.data(), next)) return false;
-  for (int k = 0; k < array.residuals_per_row(); ++k) {
-    tape_.AddResidual(k, next[k]);
-  }
-  return true;
-}
-
-// r + J step, at a step of zero.
-void RowRunner::TraceLinearModel() {
-  tape_.Clear();
-  numbers_.clear();
-  for (int j = 0; j < job_.width && job_.order != RowOrder::kValue; ++j) {
-    numbers_.push_back(tape_.AddVariable(0.0));
-  }
-  int entry = 0;
-  for (int k = 0; k < job_.array->residuals_per_row(); ++k) {
-    tracing::Number residual = tape_.AddRowEntry(entry++, 0.0);
-    for (const tracing::Number& step : numbers_) {
-      residual += tape_.AddRowEntry(entry++, 0.0) * step;
-    }
-    tape_.AddResidual(k, residual);
-  }
-}
-
-bool RowRunner::EvaluateByJets(int32_t row, double* out) {
-  const ResidualArray& array = *job_.array;
-  const std::vector<int32_t>& sizes = array.parameter_block_sizes();
-  const int count = array.residuals_per_row();
-  jet_scratch_.resize(array.row_size() +
-                      count * std::accumulate(sizes.begin(), sizes.end(), 1));
-  double* entries = jet_scratch_.data();
-  double* residuals = entries + array.row_size();
-  double* jacobian =
-      job_.order == RowOrder::kValue ? nullptr : residuals + count;
-  for (int j = 0; j < array.row_size(); ++j)
-    entries[j] = array.rows_.at(row, j);
-  std::fill_n(residuals, count, kUnwrittenResidual);
-  if (!array.EvaluateRow(entries, job_.parameters, residuals, jacobian)) {
-    return false;
-  }
-  for (int k = 0; k < count; ++k) {
-    *out++ = residuals[k];
-    for (size_t block = 0; jacobian != nullptr && block < sizes.size();
-         jacobian += sizes[block++]) {
-      if (job_.variables[block] < 0) continue;
-      for (int j = 0; j < sizes[block]; ++j) *out++ = jacobian[j];
-    }
-  }
-  return true;
-}
-
 const char* RowRunner::Diagnose(const RowJob& job, int32_t row) {
-  const Table& weights = job.array->weights_;
-  if (weights.data != nullptr && !IsValidWeight(weights.at(row, 0))) {
+  const ResidualArray& array = *job.array;
+  if (array.weights_.data != nullptr &&
+      !IsValidWeight(array.weights_.at(row, 0))) {
     return "its weight is negative or not finite";
   }
-  RowRunner runner;
-  runner.job_ = job;
-  runner.job_.order = RowOrder::kValue;
-  std::vector<double> residuals(job.array->residuals_per_row());
-  if (!runner.EvaluateByJets(row, residuals.data())) {
+  std::vector<double> entries(array.row_size());
+  std::vector<double> r(array.residuals_per_row());
+  if (!array.CallOnRow(row, job.parameters, entries.data(), r.data(),
+                       nullptr)) {
     return kRefused;
   }
-  return std::all_of(residuals.begin(), residuals.end(),
-                     [](double r) { return std::isfinite(r); })
+  return std::all_of(r.begin(), r.end(),
+                     [](double x) { return std::isfinite(x); })
              ? "its cost or one of its derivatives is not finite"
              : "a residual is NaN, infinite or left unwritten";
 }

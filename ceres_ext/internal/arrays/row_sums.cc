@@ -106,10 +106,6 @@ bool SumRows(const RowSumRequest& request, const RowSample& sample,
   // Checking the sums is cheaper than checking each row.
   for (const auto policy :
        {RowRunner::IfNotFinite::kPassOn, RowRunner::IfNotFinite::kUseJets}) {
-    if (policy == RowRunner::IfNotFinite::kUseJets &&
-        job.order == RowOrder::kGradient) {
-      job.order = RowOrder::kJacobian;
-    }
     SumSink sink(request, sums);
     if (!RowRunner::Run(job, sample, begin, end, policy, &sink)) return false;
     if (std::isfinite(sums->cost) && AreFinite(sums->hessian) &&

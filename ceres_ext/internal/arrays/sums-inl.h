@@ -31,15 +31,17 @@ void RunSumOfShape(const Machine::Sum& given) {
     b[k] = given.terms[k].b;
   }
   double* const result = given.result;
+  const Lanes minus_zero = Splat(given.minus_zero);
 #pragma GCC unroll 4
   for (int i = 0; i < kBatchRows; i += kLanes) {
     Lanes sum = Splat(0.0);
     CERES_EXT_UNROLL
     for (int k = 0; k < kCount; ++k) {
       const bool is_product = (kShape >> (kCount - 1 - k) & 1) != 0;
-      const Lanes x = is_product ? hn::Mul(u[k], Get(a[k] + i)) : u[k];
-      const Lanes y = Get((is_product ? b[k] : a[k]) + i);
-      sum = k == 0 ? hn::Mul(x, y) : hn::MulAdd(x, y, sum);
+      const Lanes x =
+          is_product ? hn::Mul(Get(a[k] + i), Get(b[k] + i)) : Get(a[k] + i);
+      const Lanes term = hn::MulAdd(u[k], x, minus_zero);
+      sum = k == 0 ? term : hn::Add(sum, term);
     }
     Put(sum, result + i);
   }

@@ -1,109 +1,99 @@
 #include "ceres_ext/internal/arrays/tape.h"
 
 #include <cmath>
+#include <utility>
 
 namespace ceres_ext::internal {
+namespace {
 
-using tracing::Number;
+// The columns of a longer graph leave the caches, and Jets are then as fast.
+constexpr int kLongestGraph = 1 << 13;
 
-void Tape::Clear() {
-  nodes_.clear();
-  depends_on_row_.clear();
-  inputs_.clear();
-  images_.clear();
-  num_variables_ = 0;
+thread_local Tape* current_tape = nullptr;
+
+tracing::Number NumberOf(double value, int node) {
+  tracing::Number number(value);
+  number.a.node = node;
+  return number;
 }
 
-Number Tape::Push(const Node& node, double value) {
-  bool depends_on_row = node.op == Op::kRow;
-  for (const int operand : node.operands) {
-    depends_on_row |= operand != Node::kNone && depends_on_row_[operand] != 0;
+}  // namespace
+
+Tape::Tape(bool as_jets, bool is_unlimited)
+    : outer_(std::exchange(current_tape, this)),
+      as_jets_(as_jets),
+      is_unlimited_(is_unlimited) {}
+
+Tape::~Tape() { current_tape = outer_; }
+
+Tape::Number Tape::Leaf(Op op, int index, double value) {
+  return NumberOf(value, graph_.Append(LeafOf(op, index)));
+}
+
+Trace Tape::Finish(const Number* outputs, int count) {
+  std::vector<int> nodes(count);
+  for (int k = 0; k < count; ++k) nodes[k] = NodeOf(outputs[k].a);
+  return {graph_.Finish(std::move(nodes)), std::move(constants_),
+          std::move(images_), obstacle_};
+}
+
+int Tape::NodeOf(const Value& x) {
+  if (x.node >= 0) return x.node;
+  if (x.node == Absent().node) return Node::kNone;
+  // The compiler has uses for zero, infinity and the powers of two.
+  int exponent = 0;
+  const double mantissa = std::abs(std::frexp(x.value, &exponent));
+  if (mantissa <= 0.5 || std::isinf(mantissa)) return graph_.Literal(x.value);
+  constants_.push_back(x.value);
+  return graph_.Append(LeafOf(Op::kConstant, constants_.size() - 1));
+}
+
+Tape::Number Tape::Apply(Op op, const Value& x, const Value& y,
+                         const Value& z) {
+  const double value = Compute(op, x.value, y.value, z.value);
+  if (x.node < 0 && y.node < 0 && z.node < 0) return Number(value);
+  Tape& tape = *current_tape;
+  if (tape.graph_.size() > kLongestGraph && !tape.is_unlimited_) {
+    tape.obstacle_ = "the functor is too long to gain from it";
+    return Number(value);
   }
-  Number result(value);
-  result.tape_ = this;
-  result.node_ = static_cast<int32_t>(nodes_.size());
-  nodes_.push_back(node);
-  depends_on_row_.push_back(depends_on_row ? 1 : 0);
-  return result;
+  return NumberOf(value,
+                  tape.graph_.Append(
+                      {op, {tape.NodeOf(x), tape.NodeOf(y), tape.NodeOf(z)}}));
 }
 
-int Tape::NodeOf(const Number& x) {
-  if (x.tape_ != nullptr) return x.node_;
-  Node node = {Op::kLiteral};
-  if ((x.value_ == 0.0 && !std::signbit(x.value_)) || x.value_ == 1.0) {
-    node.index = static_cast<int32_t>(x.value_);
-  } else {
-    node.op = Op::kInput;
-    node.index = static_cast<int32_t>(inputs_.size());
-    inputs_.push_back(x.value_);
-  }
-  return Push(node, x.value_).node_;
-}
-
-Number Tape::AddVariable(double value) {
-  Node node = {Op::kInput};
-  node.index = num_variables_++;
-  inputs_.push_back(value);
-  return Push(node, value);
-}
-
-Number Tape::AddRowEntry(int index, double value) {
-  Node node = {Op::kRow};
-  node.index = index;
-  return Push(node, value);
-}
-
-void Tape::AddResidual(int index, const Number& residual) {
-  Push({Op::kResidual, {NodeOf(residual), Node::kNone, Node::kNone}, index},
-       0.0);
-}
-
-Number Tape::Apply(Op op, const Number& x) {
-  const double value = Compute(op, x.value_, 0.0, 0.0);
-  if (x.tape_ == nullptr) return Number(value);
-  return x.tape_->Push({op, {x.node_, Node::kNone, Node::kNone}}, value);
-}
-
-Number Tape::Apply(Op op, const Number& x, const Number& y) {
-  const double value = Compute(op, x.value_, y.value_, 0.0);
-  Tape* tape = x.tape_ != nullptr ? x.tape_ : y.tape_;
-  if (tape == nullptr) return Number(value);
-  return tape->Push({op, {tape->NodeOf(x), tape->NodeOf(y), Node::kNone}},
-                    value);
-}
-
-Number Tape::Apply(Op op, const Number& x, const Number& y, const Number& z) {
-  const double value = Compute(op, x.value_, y.value_, z.value_);
-  Tape* tape = x.tape_ != nullptr ? x.tape_ : y.tape_;
-  if (tape == nullptr) tape = z.tape_;
-  if (tape == nullptr) return Number(value);
-  return tape->Push({op, {tape->NodeOf(x), tape->NodeOf(y), tape->NodeOf(z)}},
-                    value);
-}
-
-Number Tape::Sample(const ImageInterpolator& image, const Number& r,
-                    const Number& c) {
+Tape::Number Tape::Sample(const ImageInterpolator& image, const Value& r,
+                          const Value& c) {
   double value = 0.0;
-  image.Evaluate(r.value_, c.value_, &value);
-  Tape* tape = r.tape_ != nullptr ? r.tape_ : c.tape_;
-  if (tape == nullptr) return Number(value);
-  const auto index = static_cast<int32_t>(tape->images_.size());
-  tape->images_.push_back(image);
-  return tape->Push(
-      {Op::kImage, {tape->NodeOf(r), tape->NodeOf(c), Node::kNone}, index},
-      value);
+  image.Evaluate(r.value, c.value, &value);
+  if (r.node < 0 && c.node < 0) return Number(value);
+  Tape& tape = *current_tape;
+  const bool is_linear = image.method() == ImageInterpolator::BILINEAR;
+  const Node node = {is_linear ? Op::kBilinear : Op::kBicubic,
+                     {tape.NodeOf(r), tape.NodeOf(c), Node::kNone},
+                     static_cast<int32_t>(tape.images_.size())};
+  tape.images_.push_back(image);
+  return NumberOf(value, tape.graph_.Append(node));
 }
 
-bool Tape::Decide(Op comparison, const Number& x, const Number& y) {
+bool Tape::Decide(Op comparison, const Value& x, const Value& y) {
   const Number outcome = Apply(comparison, x, y);
-  Tape* tape = outcome.tape_;
-  const bool holds = outcome.value_ != 0.0;
-  if (tape != nullptr && tape->depends_on_row_[outcome.node_] != 0) {
-    tape->Push(
-        {Op::kGuard, {outcome.node_, Node::kNone, Node::kNone}, holds ? 1 : 0},
-        0.0);
+  const bool holds = outcome.a.value != 0.0;
+  if (outcome.a.node >= 0) {
+    current_tape->graph_.Append(GuardOf(outcome.a.node, holds));
   }
   return holds;
+}
+
+bool Tape::DividesAsJets(const Value& x, const Value& y) {
+  const Tape* tape = current_tape;
+  return tape != nullptr && tape->as_jets_ &&
+         (tape->graph_.is_active(x.node) || tape->graph_.is_active(y.node));
+}
+
+void Tape::LookInside() {
+  if (current_tape == nullptr) return;
+  current_tape->obstacle_ = "the functor uses the parts of a Jet";
 }
 
 }  // namespace ceres_ext::internal

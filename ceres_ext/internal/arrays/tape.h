@@ -4,56 +4,62 @@
 #include <vector>
 
 #include "ceres_ext/image_interpolator.h"
-#include "ceres_ext/internal/arrays/operations.h"
+#include "ceres_ext/internal/arrays/graph.h"
 #include "ceres_ext/traced_number.h"
 
 namespace ceres_ext::internal {
 
-// The record of one call of a functor, on one row at one point.
-//
-// It holds for every row that takes the same branches, which its guards test.
-// The values of parameters and constants are kept apart from the nodes, as
-// inputs, so the nodes seldom change from one point to the next.
+// The record of one call of a functor. It holds for every row and every point
+// that take the same path through the functor, which the graph's guards test.
+struct Trace {
+  Graph graph;
+  // They are kept out of the graph, so that its compiled programs still serve
+  // when the functor's members change.
+  std::vector<double> constants = {};
+  std::vector<ImageInterpolator> images = {};
+  // Null, or why the graph is incomplete, as a clause about the functor.
+  const char* obstacle = nullptr;
+};
+
+// Records the arithmetic on tracing::Numbers that its thread does while it
+// exists.
 class Tape {
  public:
   using Number = tracing::Number;
+  using Value = tracing::Value;
 
-  void Clear();
+  // Doubles divide, while Jets multiply by a reciprocal. With `as_jets`, so do
+  // the quotients that depend on a variable. Unless `is_unlimited`, the tape
+  // gives up on a functor that is too long to gain from vector code.
+  Tape(bool as_jets, bool is_unlimited);
+  Tape(const Tape&) = delete;
+  ~Tape();
 
-  // The variables must come first, so that they are the first inputs.
-  Number AddVariable(double value);
-  Number AddRowEntry(int index, double value);
-  void AddResidual(int index, const Number& residual);
+  // For Op::kRow and Op::kVariable.
+  Number Leaf(Op op, int index, double value);
+  Trace Finish(const Number* outputs, int count);
 
-  // These compute a result, and record it on the tape of their operands unless
-  // all are constants.
-  static Number Apply(Op op, const Number& x);
-  static Number Apply(Op op, const Number& x, const Number& y);
-  static Number Apply(Op op, const Number& x, const Number& y, const Number& z);
-  static Number Sample(const ImageInterpolator& image, const Number& r,
-                       const Number& c);
-  // Records a guard if the outcome could differ on another row.
-  static bool Decide(Op comparison, const Number& x, const Number& y);
-
-  static bool IsConstant(const Number& x, double value) {
-    return x.tape_ == nullptr && x.value_ == value;
-  }
-
-  const std::vector<Node>& nodes() const { return nodes_; }
-  const std::vector<double>& inputs() const { return inputs_; }
-  const std::vector<ImageInterpolator>& images() const { return images_; }
-  int num_variables() const { return num_variables_; }
+  // These compute a result, and record it unless all operands are constants.
+  static Number Apply(Op op, const Value& x, const Value& y = Absent(),
+                      const Value& z = Absent());
+  static Number Sample(const ImageInterpolator& image, const Value& r,
+                       const Value& c);
+  // Records the outcome as a guard.
+  static bool Decide(Op comparison, const Value& x, const Value& y);
+  static bool DividesAsJets(const Value& x, const Value& y);
+  static void LookInside();
 
  private:
-  int NodeOf(const Number& x);
-  Number Push(const Node& node, double value);
+  static Value Absent() { return Value(0.0, Node::kNone - 1); }
+  int NodeOf(const Value& x);
 
-  std::vector<Node> nodes_;
-  // For each node.
-  std::vector<char> depends_on_row_;
-  std::vector<double> inputs_;
+  Tape* const outer_;
+  const bool as_jets_;
+  const bool is_unlimited_;
+  GraphBuilder graph_;
+  std::vector<double> constants_;
   std::vector<ImageInterpolator> images_;
-  int num_variables_ = 0;
+  const char* obstacle_ = nullptr;
 };
 
 }  // namespace ceres_ext::internal

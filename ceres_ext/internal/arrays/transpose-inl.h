@@ -8,6 +8,7 @@
 #define CERES_EXT_INTERNAL_ARRAYS_TRANSPOSE_INL_H_
 #endif
 
+#include <algorithm>
 #include <array>
 #include <type_traits>
 
@@ -17,94 +18,57 @@ HWY_BEFORE_NAMESPACE();
 namespace ceres_ext::internal::HWY_NAMESPACE {
 
 #if HWY_TARGET != HWY_SCALAR
-// kWidth neighbouring numbers from each of rows[0], rows[kStep], ..., side by
-// side.
-template <int kWidth, int kStep, typename D, typename T>
-HWY_INLINE hn::Vec<D> LoadPieces(D d, const T* const* rows) {
-  constexpr int kPieces = hn::MaxLanes(D()) / kWidth;
-  if constexpr (kPieces > 1) {
+// Two neighbouring numbers from each of rows[0], rows[2], ..., side by side.
+template <typename D, typename T>
+HWY_INLINE hn::Vec<D> LoadPairs(D d, const T* const* rows, int column) {
+  if constexpr (hn::MaxLanes(D()) > 2) {
     const hn::Half<D> half;
-    return hn::Combine(
-        d, LoadPieces<kWidth, kStep>(half, rows + kStep * kPieces / 2),
-        LoadPieces<kWidth, kStep>(half, rows));
+    return hn::Combine(d, LoadPairs(half, rows + hn::MaxLanes(half), column),
+                       LoadPairs(half, rows, column));
   } else {
-    return hn::LoadU(d, rows[0]);
+    return hn::LoadU(d, rows[0] + column);
   }
 }
 
-template <int kWidth, int kStep, typename T>
-HWY_INLINE Lanes LoadPiecesAsDoubles(const T* const* rows) {
-  const auto pieces = LoadPieces<kWidth, kStep>(hn::Rebind<T, Doubles>(), rows);
+template <typename T>
+HWY_INLINE Lanes LoadPairsAsDoubles(const T* const* rows, int column) {
+  const auto pairs = LoadPairs(hn::Rebind<T, Doubles>(), rows, column);
   if constexpr (std::is_same_v<T, double>) {
-    return pieces;
+    return pairs;
   } else {
-    return hn::PromoteTo(Doubles(), pieces);
-  }
-}
-
-// Fills 2 or 4 columns from the row `first` on. Four need vectors of eight
-// lanes.
-template <int kWidth, typename T>
-HWY_INLINE void CopyColumns(const T* const* starts, int first, Column* out) {
-  const Doubles d;
-  if constexpr (kWidth == 2) {
-    const Lanes even = LoadPiecesAsDoubles<2, 2>(starts);
-    const Lanes odd = LoadPiecesAsDoubles<2, 2>(starts + 1);
-    Put(hn::InterleaveLower(d, even, odd), out[0].rows + first);
-    Put(hn::InterleaveUpper(d, even, odd), out[1].rows + first);
-  } else if constexpr (kLanes == 8) {
-    Lanes v[4];
-    CERES_EXT_UNROLL
-    for (int k = 0; k < 4; ++k) {
-      v[k] = LoadPiecesAsDoubles<4, 1>(starts + 2 * k);
-    }
-    const Lanes low[2] = {hn::ConcatEven(d, v[1], v[0]),
-                          hn::ConcatOdd(d, v[1], v[0])};
-    const Lanes high[2] = {hn::ConcatEven(d, v[3], v[2]),
-                           hn::ConcatOdd(d, v[3], v[2])};
-    CERES_EXT_UNROLL
-    for (int k = 0; k < 2; ++k) {
-      Put(hn::ConcatEven(d, high[k], low[k]), out[k].rows + first);
-      Put(hn::ConcatOdd(d, high[k], low[k]), out[k + 2].rows + first);
-    }
+    return hn::PromoteTo(Doubles(), pairs);
   }
 }
 #endif
 
-// Copies the numbers [kDone, kCount) of kLanes rows. It reads nothing past
-// them, so the last piece may overlap the one before it. Gather instructions
-// would be slower.
-template <int kCount, int kDone, typename T>
-HWY_INLINE void CopyNumbers(const T* const* starts, int first, Column* out) {
-  constexpr int kWidth = kCount == 1 || HWY_TARGET == HWY_SCALAR            ? 1
-                         : kLanes == 8 && kCount >= 4 && kCount > kDone + 2 ? 4
-                                                                            : 2;
-  constexpr int kColumn = HWY_MIN(kDone, kCount - kWidth);
-  const T* pieces[kLanes];
-  CERES_EXT_UNROLL
-  for (int i = 0; i < kLanes; ++i) pieces[i] = starts[i] + kColumn;
-  if constexpr (kWidth == 1) {
-    CERES_EXT_UNROLL
-    for (int i = 0; i < kLanes; ++i) out[kColumn].rows[first + i] = *pieces[i];
-  } else {
-#if HWY_TARGET != HWY_SCALAR
-    CopyColumns<kWidth>(pieces, first, out + kColumn);
-#endif
-  }
-  if constexpr (kDone + kWidth < kCount) {
-    CopyNumbers<kCount, kDone + kWidth>(starts, first, out);
-  }
-}
-
-// Copies kCount columns of a batch, whose i-th row starts at start_of(i).
+// Copies kCount columns of a batch, whose i-th row starts at start_of(i). Two
+// at a time are faster than gather instructions. It reads nothing past the
+// columns, so the last pair may overlap the one before it.
 template <int kCount, typename T, typename StartOf>
 void TransposeSpan(StartOf start_of, int column, Column* columns) {
+  Column* out = columns + column;
 #pragma GCC unroll 1
   for (int first = 0; first < kBatchRows; first += kLanes) {
     const T* starts[kLanes];
     CERES_EXT_UNROLL
     for (int i = 0; i < kLanes; ++i) starts[i] = start_of(first + i) + column;
-    CopyNumbers<kCount, 0>(starts, first, columns + column);
+#if HWY_TARGET != HWY_SCALAR
+    if constexpr (kCount > 1) {
+      CERES_EXT_UNROLL
+      for (int next = 0; next < kCount; next += 2) {
+        const int j = HWY_MIN(next, kCount - 2);
+        const Lanes even = LoadPairsAsDoubles(starts, j);
+        const Lanes odd = LoadPairsAsDoubles(starts + 1, j);
+        Put(hn::InterleaveLower(Doubles(), even, odd), out[j].rows + first);
+        Put(hn::InterleaveUpper(Doubles(), even, odd), out[j + 1].rows + first);
+      }
+      continue;
+    }
+#endif
+    for (int j = 0; j < kCount; ++j) {
+      CERES_EXT_UNROLL
+      for (int i = 0; i < kLanes; ++i) out[j].rows[first + i] = starts[i][j];
+    }
   }
 }
 
@@ -115,16 +79,18 @@ HWY_INLINE void TransposeBatch(StartOf start_of, int size, Column* columns) {
       &TransposeSpan<3, T, StartOf>, &TransposeSpan<4, T, StartOf>,
       &TransposeSpan<5, T, StartOf>, &TransposeSpan<6, T, StartOf>,
       &TransposeSpan<7, T, StartOf>, &TransposeSpan<8, T, StartOf>};
-  constexpr int kWidest = kSpans.size();
-  for (int j = 0; j < size; j += kWidest) {
-    kSpans[HWY_MIN(size - j, kWidest) - 1](start_of, j, columns);
+  for (int j = 0; j < size; j += kSpans.size()) {
+    kSpans[std::min<int>(size - j, kSpans.size()) - 1](start_of, j, columns);
   }
 }
 
 template <typename T>
 void TransposeRows(const T* data, int64_t stride, int size, const int32_t* rows,
                    Column* columns) {
-  if (AreConsecutive(rows)) {
+  const bool are_consecutive =
+      rows[kBatchRows - 1] == int64_t{rows[0]} + kBatchRows - 1 &&
+      rows[kBatchRows - 2] != rows[kBatchRows - 1];
+  if (are_consecutive) {
     const T* start = data + rows[0] * stride;
     TransposeBatch<T>([=](int i) { return start + i * stride; }, size, columns);
     return;

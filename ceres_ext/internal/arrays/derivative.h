@@ -1,0 +1,30 @@
+// Automatic differentiation of graphs.
+//
+// Uniform nodes, such as a rotation matrix, are differentiated in forward mode,
+// once for all rows. So are nodes that are affine in the variables, which keeps
+// the derivative of p x - p y exact. The rest is differentiated in reverse
+// mode.
+
+#ifndef CERES_EXT_INTERNAL_ARRAYS_DERIVATIVE_H_
+#define CERES_EXT_INTERNAL_ARRAYS_DERIVATIVE_H_
+
+#include <vector>
+
+#include "ceres_ext/internal/arrays/graph.h"
+
+namespace ceres_ext::internal {
+
+// The result has the graph's outputs, and then their Jacobian, row by row. An
+// entry that is always zero is Graph::kZero. If `hoists`, uniform factors are
+// moved to the front of each product, where Graph::Split finds them. That is
+// safe only while they are of moderate size.
+Graph Differentiate(const Graph& graph, bool hoists);
+
+// The result has the graph's outputs r, and then terms that add up to J'r, or
+// to J if there is one output. Their uniform factors are hoisted. `variables`
+// gets the entry that each belongs to. It takes one sweep for all outputs.
+Graph GradientTerms(const Graph& graph, std::vector<int>* variables);
+
+}  // namespace ceres_ext::internal
+
+#endif  // CERES_EXT_INTERNAL_ARRAYS_DERIVATIVE_H_
