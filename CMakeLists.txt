@@ -9,7 +9,7 @@ option(CERES_EXT_BUILD_PYTHON "Build the Python package" OFF)
 option(CERES_EXT_USE_MPI "Use MPI if it is installed" ${PROJECT_IS_TOP_LEVEL})
 option(CERES_EXT_INSTALL "Make install rules" ${PROJECT_IS_TOP_LEVEL})
 option(CERES_EXT_UNITY_BUILD "Compile each folder as one unit" ON)
-option(CERES_EXT_FAST_START "Link some libraries into the tools statically" ON)
+option(CERES_EXT_FAST_START "Accepted, and has no effect" OFF)
 option(CERES_EXT_WERROR "Treat warnings as errors" OFF)
 
 if(PROJECT_IS_TOP_LEVEL)

@@ -1,5 +1,4 @@
 find_package(gflags REQUIRED)
-include(${PROJECT_SOURCE_DIR}/cmake/FastStart.cmake)
 
 # Each folder with a CMakeLists.txt is a tool or a library that tools share.
 file(GLOB lists CONFIGURE_DEPENDS */CMakeLists.txt)

@@ -1,5 +1,4 @@
 add_executable(ceres_ext_convert main.cc)
 target_link_libraries(ceres_ext_convert PRIVATE
   ceres_ext_tools_common ceres_ext_data_flags)
-ceres_ext_start_fast(ceres_ext_convert)
 install(TARGETS ceres_ext_convert)

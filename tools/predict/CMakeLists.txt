@@ -2,5 +2,4 @@ file(GLOB sources CONFIGURE_DEPENDS *.cc)
 add_executable(ceres_ext_predict ${sources})
 target_link_libraries(ceres_ext_predict PRIVATE
   ceres_ext_tools_common ceres_ext_data_flags)
-ceres_ext_start_fast(ceres_ext_predict)
 install(TARGETS ceres_ext_predict)
