@@ -4,16 +4,13 @@ file(GLOB_RECURSE sources CONFIGURE_DEPENDS
   RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *.cc)
 set(fit_sources ${sources})
 list(FILTER fit_sources EXCLUDE REGEX "^io/")
-list(APPEND fit_sources io/input_schema.cc)
+list(FILTER sources INCLUDE REGEX "^io/")
 # Model files take a header-only library, at build time.
 find_package(nlohmann_json QUIET)
-if(nlohmann_json_FOUND)
-  list(APPEND fit_sources io/input_schema_json.cc io/internal/common/messages.cc
-    io/internal/common/schema.cc io/internal/common/utf8.cc)
-else()
-  list(REMOVE_ITEM fit_sources model/json_format.cc model/model_file.cc)
+if(NOT nlohmann_json_FOUND)
+  list(REMOVE_ITEM fit_sources
+    input_schema_json.cc model/json_format.cc model/model_file.cc)
 endif()
-list(REMOVE_ITEM sources ${fit_sources})
 
 function(ceres_ext_add_problems_library name)
   add_library(ceres_ext_${name} STATIC ${ARGN})

@@ -1,21 +1,8 @@
+// Programs may include the header by this path too.
+
 #ifndef PROBLEMS_IO_INPUT_SCHEMA_JSON_H_
 #define PROBLEMS_IO_INPUT_SCHEMA_JSON_H_
 
-#include <nlohmann/json_fwd.hpp>
-#include <string>
-
-#include "problems/io/input_schema.h"
-
-namespace ceres_ext::problems {
-
-// Returns an object. All strings that the readers yield are valid UTF-8.
-nlohmann::json SchemaToJson(const InputSchema& schema);
-
-// Accepts any JSON value, and succeeds only on a schema that is consistent and
-// within the readers' limits.
-bool SchemaFromJson(const nlohmann::json& json, InputSchema* schema,
-                    std::string* error);
-
-}  // namespace ceres_ext::problems
+#include "problems/input_schema_json.h"
 
 #endif  // PROBLEMS_IO_INPUT_SCHEMA_JSON_H_

@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "problems/dataset.h"
-#include "problems/io/input_schema.h"
+#include "problems/input_schema.h"
 #include "problems/io/read_options.h"
 
 namespace ceres_ext::problems {

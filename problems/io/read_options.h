@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "ceres_ext/communicator.h"
-#include "problems/io/input_schema.h"
+#include "problems/input_schema.h"
 #include "problems/loss.h"
 
 namespace ceres_ext::problems {

@@ -4,7 +4,7 @@
 #include <utility>
 
 #include "ceres_ext/internal/base/resources.h"
-#include "problems/io/internal/common/limits.h"
+#include "problems/internal/input_limits.h"
 #include "problems/io/internal/common/numbers.h"
 #include "problems/io/internal/formats/weight_reader.h"
 #include "problems/io/internal/survey.h"

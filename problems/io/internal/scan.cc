@@ -4,7 +4,7 @@
 #include <optional>
 #include <utility>
 
-#include "problems/io/internal/common/schema.h"
+#include "problems/internal/schema.h"
 #include "problems/io/internal/formats/idx_parser.h"
 #include "problems/io/internal/formats/libsvm_parser.h"
 #include "problems/io/internal/formats/weight_reader.h"

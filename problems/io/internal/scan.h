@@ -8,8 +8,8 @@
 #include <string>
 #include <string_view>
 
+#include "problems/internal/schema.h"
 #include "problems/io/internal/common/messages.h"
-#include "problems/io/internal/common/schema.h"
 #include "problems/io/internal/session/session.h"
 #include "problems/io/internal/storage/binary_file.h"
 #include "problems/io/internal/storage/block_store.h"

@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "problems/io/internal/common/schema.h"
+#include "problems/internal/schema.h"
 #include "problems/io/internal/formats/idx_parser.h"
 #include "problems/io/internal/storage/binary_file.h"
 #include "problems/io/internal/table/column_types.h"

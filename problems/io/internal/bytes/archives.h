@@ -8,7 +8,7 @@
 #include <string>
 #include <string_view>
 
-#include "problems/io/internal/bytes/byte_stream.h"
+#include "problems/io/internal/bytes/byte_source.h"
 
 namespace ceres_ext::problems::internal {
 

@@ -7,21 +7,10 @@
 #include <string>
 #include <string_view>
 
+#include "problems/io/internal/bytes/byte_source.h"
 #include "problems/io/internal/bytes/file.h"
 
 namespace ceres_ext::problems::internal {
-
-inline bool HasMagic(std::string_view head, std::string_view magic,
-                     size_t at = 0) {
-  return head.size() >= at && head.substr(at, magic.size()) == magic;
-}
-
-class ByteSource {
- public:
-  virtual ~ByteSource() = default;
-  // Returns the number of bytes read: zero at the end, and -1 on failure.
-  virtual int64_t ReadSome(char* data, size_t size, std::string* error) = 0;
-};
 
 // The content of a file, decompressed, with a look ahead.
 class ByteStream {

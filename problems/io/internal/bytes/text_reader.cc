@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "problems/io/internal/common/limits.h"
+#include "problems/internal/input_limits.h"
 
 namespace ceres_ext::problems::internal {
 namespace {

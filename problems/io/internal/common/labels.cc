@@ -4,7 +4,7 @@
 #include <cmath>
 #include <cstring>
 
-#include "problems/io/internal/common/limits.h"
+#include "problems/internal/input_limits.h"
 #include "problems/io/internal/common/numbers.h"
 #include "problems/io/internal/common/unicode.h"
 

@@ -3,26 +3,10 @@
 #include <cerrno>
 #include <system_error>
 
-#include "problems/io/internal/common/utf8.h"
-
 namespace ceres_ext::problems::internal {
 namespace {
 
 constexpr size_t kMaxListed = 8;
-
-std::string Printable(std::string_view text) {
-  constexpr std::string_view kHexDigits = "0123456789abcdef";
-  const bool is_utf8 = IsUtf8(text);
-  std::string result;
-  for (const unsigned char byte : text) {
-    if (byte < ' ' || byte == 0x7f || (byte > 0x7f && !is_utf8)) {
-      result += {'\\', 'x', kHexDigits[byte / 16], kHexDigits[byte % 16]};
-    } else {
-      result += static_cast<char>(byte);
-    }
-  }
-  return result;
-}
 
 std::string DescribeCounts(const std::map<std::string, int64_t>& counts) {
   int64_t total = 0;
@@ -102,14 +86,6 @@ std::vector<std::string> Notes::Lines() const {
 
 std::string DisplayName(const std::string& path) {
   return path == "-" ? "standard input" : Printable(path);
-}
-
-std::string Quote(std::string_view text) {
-  constexpr size_t kMaxBytes = 60;
-  if (text.size() <= kMaxBytes) return '"' + Printable(text) + '"';
-  size_t size = kMaxBytes;
-  while (size > kMaxBytes - 3 && (text[size] & 0xc0) == 0x80) --size;
-  return '"' + Printable(text.substr(0, size)) + "...\"";
 }
 
 std::string QuoteList(const std::vector<std::string>& texts) {

@@ -12,6 +12,7 @@
 #include <vector>
 
 #include "ceres_ext/internal/base/wire.h"
+#include "problems/internal/text.h"
 
 namespace ceres_ext::problems::internal {
 
@@ -91,9 +92,6 @@ class Notes {
 
 // A file's name, on one line and with "-" spelled out.
 std::string DisplayName(const std::string& path);
-
-// The user's text in quotes: short, on one line, and harmless to a terminal.
-std::string Quote(std::string_view text);
 
 // The first few texts in quotes, such as `"a", "b" and 7 more`.
 std::string QuoteList(const std::vector<std::string>& texts);

@@ -4,7 +4,7 @@
 #include <string>
 #include <string_view>
 
-#include "problems/io/internal/common/utf8.h"
+#include "problems/internal/text.h"
 
 namespace ceres_ext::problems::internal {
 

@@ -6,7 +6,7 @@
 #include <cstring>
 #include <vector>
 
-#include "problems/io/internal/common/limits.h"
+#include "problems/internal/input_limits.h"
 #include "problems/io/internal/common/numbers.h"
 
 namespace ceres_ext::problems::internal {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <string>
 
-#include "problems/io/internal/common/limits.h"
+#include "problems/internal/input_limits.h"
 #include "problems/io/internal/common/numbers.h"
 #include "problems/io/internal/common/unicode.h"
 

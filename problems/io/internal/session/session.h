@@ -8,7 +8,7 @@
 #include <string>
 #include <vector>
 
-#include "problems/io/input_schema.h"
+#include "problems/input_schema.h"
 #include "problems/io/internal/bytes/text_reader.h"
 #include "problems/io/internal/common/file_chunk.h"
 #include "problems/io/internal/common/messages.h"

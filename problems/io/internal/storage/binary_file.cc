@@ -8,9 +8,9 @@
 #include <type_traits>
 #include <variant>
 
-#include "problems/io/internal/common/limits.h"
+#include "problems/internal/input_limits.h"
+#include "problems/internal/schema.h"
 #include "problems/io/internal/common/numbers.h"
-#include "problems/io/internal/common/schema.h"
 #include "problems/io/internal/common/unicode.h"
 
 namespace ceres_ext::problems::internal {

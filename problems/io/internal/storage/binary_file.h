@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "problems/dataset.h"
-#include "problems/io/input_schema.h"
+#include "problems/input_schema.h"
 #include "problems/io/internal/bytes/file.h"
 #include "problems/io/internal/common/file_chunk.h"
 #include "problems/io/internal/storage/storage_layout.h"

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <charconv>
 
-#include "problems/io/internal/common/limits.h"
+#include "problems/internal/input_limits.h"
 #include "problems/io/internal/common/unicode.h"
 #include "problems/io/internal/table/cell_syntax.h"
 #include "problems/io/internal/table/table_sample.h"

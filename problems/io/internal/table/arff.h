@@ -8,7 +8,7 @@
 #include <string_view>
 #include <vector>
 
-#include "problems/io/input_schema.h"
+#include "problems/input_schema.h"
 #include "problems/io/internal/bytes/byte_stream.h"
 #include "problems/io/internal/common/messages.h"
 #include "problems/io/internal/table/record_splitter.h"

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <utility>
 
-#include "problems/io/internal/common/limits.h"
+#include "problems/internal/input_limits.h"
 #include "problems/io/internal/common/numbers.h"
 
 namespace ceres_ext::problems::internal {

@@ -6,10 +6,10 @@
 #include <utility>
 #include <vector>
 
+#include "problems/internal/input_limits.h"
+#include "problems/internal/schema.h"
 #include "problems/io/internal/common/labels.h"
-#include "problems/io/internal/common/limits.h"
 #include "problems/io/internal/common/numbers.h"
-#include "problems/io/internal/common/schema.h"
 #include "problems/io/internal/common/unicode.h"
 #include "problems/io/internal/table/cell_syntax.h"
 #include "problems/io/internal/table/dates.h"

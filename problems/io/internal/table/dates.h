@@ -5,7 +5,7 @@
 
 #include <string_view>
 
-#include "problems/io/input_schema.h"
+#include "problems/input_schema.h"
 
 namespace ceres_ext::problems::internal {
 

@@ -9,7 +9,7 @@
 #include <string_view>
 #include <vector>
 
-#include "problems/io/input_schema.h"
+#include "problems/input_schema.h"
 #include "problems/io/internal/table/cell_syntax.h"
 #include "problems/io/internal/table/table_sample.h"
 

@@ -7,8 +7,8 @@
 #include <unordered_set>
 #include <vector>
 
+#include "problems/internal/schema.h"
 #include "problems/io/internal/common/numbers.h"
-#include "problems/io/internal/common/schema.h"
 #include "problems/io/internal/common/unicode.h"
 #include "problems/io/internal/table/cell_syntax.h"
 

@@ -4,7 +4,7 @@
 #include <cstddef>
 #include <optional>
 
-#include "problems/io/input_schema.h"
+#include "problems/input_schema.h"
 #include "problems/io/internal/table/table_sample.h"
 #include "problems/io/read_options.h"
 

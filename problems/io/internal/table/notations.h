@@ -4,7 +4,7 @@
 #include <optional>
 #include <string>
 
-#include "problems/io/input_schema.h"
+#include "problems/input_schema.h"
 #include "problems/io/internal/table/column_tally.h"
 
 namespace ceres_ext::problems::internal {

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "problems/io/internal/common/limits.h"
+#include "problems/internal/input_limits.h"
 #include "problems/io/internal/common/unicode.h"
 
 namespace ceres_ext::problems::internal {

@@ -1,7 +1,7 @@
 #include "problems/io/internal/table/table_census.h"
 
+#include "problems/internal/schema.h"
 #include "problems/io/internal/common/numbers.h"
-#include "problems/io/internal/common/schema.h"
 #include "problems/io/internal/table/table_file.h"
 
 namespace ceres_ext::problems::internal {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <set>
 
-#include "problems/io/internal/common/schema.h"
+#include "problems/internal/schema.h"
 #include "problems/io/internal/common/unicode.h"
 #include "problems/io/internal/table/name_index.h"
 

@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "problems/io/input_schema.h"
+#include "problems/input_schema.h"
 #include "problems/io/internal/common/messages.h"
 #include "problems/io/internal/table/table_dialect.h"
 #include "problems/io/read_options.h"

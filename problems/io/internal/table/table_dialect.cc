@@ -4,8 +4,8 @@
 #include <unordered_map>
 #include <utility>
 
+#include "problems/internal/schema.h"
 #include "problems/io/internal/bytes/text_reader.h"
-#include "problems/io/internal/common/schema.h"
 #include "problems/io/internal/table/dates.h"
 #include "problems/io/internal/table/header_guess.h"
 #include "problems/io/internal/table/name_index.h"

@@ -1,6 +1,6 @@
 #include "problems/io/internal/table/table_parser.h"
 
-#include "problems/io/internal/common/schema.h"
+#include "problems/internal/schema.h"
 
 namespace ceres_ext::problems::internal {
 

@@ -5,7 +5,7 @@
 #include <map>
 #include <optional>
 
-#include "problems/io/internal/common/limits.h"
+#include "problems/internal/input_limits.h"
 #include "problems/io/internal/table/cell_syntax.h"
 
 namespace ceres_ext::problems::internal {

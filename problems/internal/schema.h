@@ -1,10 +1,10 @@
-#ifndef PROBLEMS_IO_INTERNAL_COMMON_SCHEMA_H_
-#define PROBLEMS_IO_INTERNAL_COMMON_SCHEMA_H_
+#ifndef PROBLEMS_INTERNAL_SCHEMA_H_
+#define PROBLEMS_INTERNAL_SCHEMA_H_
 
 #include <string>
 
-#include "problems/io/input_schema.h"
-#include "problems/io/internal/common/messages.h"
+#include "ceres_ext/internal/base/wire.h"
+#include "problems/input_schema.h"
 
 namespace ceres_ext::problems::internal {
 
@@ -13,7 +13,8 @@ bool ValidateSchema(const InputSchema& schema, std::string* error);
 
 // As a binary file of that version stores it. Data files have no `indices`.
 inline constexpr int64_t kBinaryVersion = 2;
-void TransferSchema(InputSchema* schema, int64_t version, Wire* wire);
+void TransferSchema(InputSchema* schema, int64_t version,
+                    ::ceres_ext::internal::Wire* wire);
 
 // The index that parsers give to the first feature.
 inline int64_t FirstIndex(const InputSchema& schema) {
@@ -34,4 +35,4 @@ bool AreCompatible(const InputSchema& a, const InputSchema& b);
 
 }  // namespace ceres_ext::problems::internal
 
-#endif  // PROBLEMS_IO_INTERNAL_COMMON_SCHEMA_H_
+#endif  // PROBLEMS_INTERNAL_SCHEMA_H_

@@ -1,4 +1,4 @@
-#include "problems/io/input_schema_json.h"
+#include "problems/input_schema_json.h"
 
 #include <algorithm>
 #include <array>
@@ -6,7 +6,7 @@
 #include <nlohmann/json.hpp>
 #include <utility>
 
-#include "problems/io/internal/common/schema.h"
+#include "problems/internal/schema.h"
 
 namespace ceres_ext::problems {
 namespace {

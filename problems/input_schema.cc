@@ -1,4 +1,4 @@
-#include "problems/io/input_schema.h"
+#include "problems/input_schema.h"
 
 #include <algorithm>
 

@@ -1,4 +1,4 @@
-#include "problems/io/internal/common/utf8.h"
+#include "problems/internal/text.h"
 
 #include <array>
 #include <cstdint>
@@ -35,6 +35,28 @@ bool IsUtf8(std::string_view text) {
     text.remove_prefix(size);
   }
   return true;
+}
+
+std::string Printable(std::string_view text) {
+  constexpr std::string_view kHexDigits = "0123456789abcdef";
+  const bool is_utf8 = IsUtf8(text);
+  std::string result;
+  for (const unsigned char byte : text) {
+    if (byte < ' ' || byte == 0x7f || (byte > 0x7f && !is_utf8)) {
+      result += {'\\', 'x', kHexDigits[byte / 16], kHexDigits[byte % 16]};
+    } else {
+      result += static_cast<char>(byte);
+    }
+  }
+  return result;
+}
+
+std::string Quote(std::string_view text) {
+  constexpr size_t kMaxBytes = 60;
+  if (text.size() <= kMaxBytes) return '"' + Printable(text) + '"';
+  size_t size = kMaxBytes;
+  while (size > kMaxBytes - 3 && (text[size] & 0xc0) == 0x80) --size;
+  return '"' + Printable(text.substr(0, size)) + "...\"";
 }
 
 }  // namespace ceres_ext::problems::internal

@@ -1,7 +1,7 @@
 // The limits that docs/input.md states.
 
-#ifndef PROBLEMS_IO_INTERNAL_COMMON_LIMITS_H_
-#define PROBLEMS_IO_INTERNAL_COMMON_LIMITS_H_
+#ifndef PROBLEMS_INTERNAL_INPUT_LIMITS_H_
+#define PROBLEMS_INTERNAL_INPUT_LIMITS_H_
 
 #include <cstddef>
 #include <cstdint>
@@ -24,4 +24,4 @@ inline constexpr size_t kMaxLevelBytes = size_t{128} << 20;
 
 }  // namespace ceres_ext::problems::internal
 
-#endif  // PROBLEMS_IO_INTERNAL_COMMON_LIMITS_H_
+#endif  // PROBLEMS_INTERNAL_INPUT_LIMITS_H_

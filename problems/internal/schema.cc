@@ -1,4 +1,4 @@
-#include "problems/io/internal/common/schema.h"
+#include "problems/internal/schema.h"
 
 #include <algorithm>
 #include <cmath>
@@ -6,9 +6,8 @@
 #include <set>
 #include <tuple>
 
-#include "problems/io/internal/common/limits.h"
-#include "problems/io/internal/common/messages.h"
-#include "problems/io/internal/common/utf8.h"
+#include "problems/internal/input_limits.h"
+#include "problems/internal/text.h"
 
 namespace ceres_ext::problems::internal {
 namespace {
@@ -95,7 +94,8 @@ bool ValidateSchema(const InputSchema& schema, std::string* error) {
   return false;
 }
 
-void TransferSchema(InputSchema* schema, int64_t version, Wire* wire) {
+void TransferSchema(InputSchema* schema, int64_t version,
+                    ::ceres_ext::internal::Wire* wire) {
   (*wire)(schema->format, schema->num_features, schema->index_base,
           schema->has_header, schema->decimal_mark, schema->missing_values);
   wire->Size(schema->columns, 4 * sizeof(int64_t));
