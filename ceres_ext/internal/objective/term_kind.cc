@@ -9,8 +9,9 @@
 namespace ceres_ext::internal {
 namespace {
 
-// There may be millions of terms, so the registry is a sparse map of memory,
-// with a byte for each cell. No two cost functions start in the same cell.
+// A problem may have millions of ScalarTerms, and a hash set would allocate a
+// node for each. So the registry is a sparse map of memory, with a byte for
+// each cell. No two cost functions start in the same cell.
 constexpr uintptr_t kCellBytes = 16;
 constexpr uintptr_t kCellsPerPage = 256;
 static_assert(sizeof(ceres::CostFunction) >= kCellBytes);
