@@ -2,8 +2,8 @@
 # Usage: run.sh WAY SOURCE_FOLDER BUILD_FOLDER
 #
 # Builds and runs a program outside the checkout, which gets CeresExt that way:
-# install, debian_package, fetch_content, host_flags or release_examples.
-# It changes nothing on the system.
+# install, debian_package, fetch_content, host_flags, first_release or
+# second_release. It changes nothing on the system.
 set -euo pipefail
 way=$1 source=$2 build=$3
 
@@ -96,11 +96,13 @@ test_host_flags() {
   done
 }
 
-# What was written against the first release must build as it is.
-test_release_examples() {
+# Usage: run_examples_of COMMIT
+#
+# What was written against a release must build as it is.
+run_examples_of() {
   need git
-  local release=3eb3ba0 header
-  git -C "$source" archive --output="$PWD/release.tar" $release ||
+  local release=$1 header
+  git -C "$source" archive --output="$PWD/release.tar" "$release" ||
     { echo "Skipped: the checkout lacks the history."; exit 77; }
   mkdir release
   tar -xf release.tar -C release
@@ -118,6 +120,15 @@ test_release_examples() {
   expect 'x = .1.00, -0.50' out/batched_sum
   expect 'a = -0.17, b = 1.00' out/stream
   expect 'intercept 0.5' out/linear_model
+}
+
+test_first_release() { run_examples_of 3eb3ba0; }
+
+test_second_release() {
+  run_examples_of cc608a6
+  expect 'rows right' out/fit
+  expect 'array.*2.0[0-9] 0.30 1.50 0.50' out/three_ways 1e5
+  [[ ! -e out/icp ]] || expect 'turn 0.10 rad, shift .0.30, -0.20, 0.10' out/icp
 }
 
 test_debian_package() {
