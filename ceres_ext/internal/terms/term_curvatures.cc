@@ -6,6 +6,7 @@
 #include <limits>
 
 #include "ceres/loss_function.h"
+#include "ceres/manifold.h"
 #include "ceres_ext/internal/arrays/row_square_root.h"
 #include "ceres_ext/internal/base/parallel.h"
 #include "ceres_ext/internal/base/square_root.h"
