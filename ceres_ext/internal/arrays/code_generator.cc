@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <set>
 #include <utility>
 
 namespace ceres_ext::internal {
@@ -40,7 +41,7 @@ class CodeGenerator {
       if (node.op != Op::kGuard) step.results = {i, slopes[i][0], slopes[i][1]};
       step.is_decisive = is_decisive[i];
       ForEachOperand(&step, [&](int operand) { needs_column[operand] = true; });
-      program_.instructions.push_back(step);
+      program_.instructions.push_back(std::move(step));
     }
     std::reverse(program_.instructions.begin(), program_.instructions.end());
   }
@@ -84,7 +85,9 @@ class CodeGenerator {
 
   // Returns the uniform of each node.
   std::vector<int> AssignUniforms(std::vector<int> roots) {
-    for (const Program::Term& term : program_.terms) roots.push_back(term.u);
+    for (const Program::Instruction& step : program_.instructions) {
+      for (const Program::Term& term : step.terms) roots.push_back(term.u);
+    }
     const std::vector<bool> is_needed = graph_.Reach(roots);
     std::vector<int> uniforms(graph_.size(), Node::kNone);
     for (int i = 0; i < graph_.size(); ++i) {
@@ -96,7 +99,9 @@ class CodeGenerator {
         operand = operand == Node::kNone ? 0 : uniforms[operand];
       }
     }
-    for (Program::Term& term : program_.terms) term.u = uniforms[term.u];
+    for (Program::Instruction& step : program_.instructions) {
+      for (Program::Term& term : step.terms) term.u = uniforms[term.u];
+    }
     program_.literals = graph_.literals();
     return uniforms;
   }
@@ -107,24 +112,25 @@ class CodeGenerator {
       return graph_.node(i).op == Op::kAdd && graph_.is_varying(i) &&
              (i == root || uses_[i] == 1);
     };
-    std::vector<Program::Term>& terms = program_.terms;
     Program::Instruction sum = {{Op::kAdd}};
-    sum.first_term = static_cast<int32_t>(terms.size());
     int rest = root;
-    while (continues_chain(rest)) {
+    while (continues_chain(rest) && sum.terms.size() + 1 < Program::kMaxTerms) {
       auto [first, second, unused] = graph_.node(rest).operands;
       if (!continues_chain(first)) std::swap(first, second);
-      terms.push_back(TermOf(second, false));
+      sum.terms.push_back(TermOf(second, false));
       rest = first;
     }
-    terms.push_back(TermOf(rest, rest == root));
-    std::reverse(terms.begin() + sum.first_term, terms.end());
-    sum.end_term = static_cast<int32_t>(terms.size());
+    sum.terms.push_back(TermOf(rest, rest == root));
+    std::reverse(sum.terms.begin(), sum.terms.end());
+    sum.node.index = 1;
+    for (const Program::Term& term : sum.terms) {
+      sum.node.index = 2 * sum.node.index + (term.b == Node::kNone ? 0 : 1);
+    }
     return sum;
   }
 
   Program::Term TermOf(int node, bool is_root) {
-    if (!graph_.is_varying(node)) return {node, Node::kNone, Node::kNone};
+    if (!graph_.is_varying(node)) return {node, Graph::kOne, Node::kNone};
     // Only a power of two can change places in a product without rounding.
     const auto is_power_of_two = [&](int i) {
       int exponent = 0;
@@ -159,9 +165,9 @@ class CodeGenerator {
       if (operand != Node::kNone) body(operand);
     };
     for (int32_t& operand : step->node.operands) visit(operand);
-    for (int t = step->first_term; t < step->end_term; ++t) {
-      visit(program_.terms[t].a);
-      visit(program_.terms[t].b);
+    for (Program::Term& term : step->terms) {
+      visit(term.a);
+      visit(term.b);
     }
   }
 
@@ -173,7 +179,7 @@ class CodeGenerator {
 }  // namespace
 
 std::vector<Program::Entry> GenerateCode(const std::vector<Scaled>& outputs,
-                                         int first_for_curvature,
+
                                          GraphBuilder* graph,
                                          Program* program) {
   std::vector<int> factors;
@@ -187,28 +193,17 @@ std::vector<Program::Entry> GenerateCode(const std::vector<Scaled>& outputs,
   }
   CodeGenerator generator(graph, program);
   generator.SelectInstructions(factors);
-  std::vector<Program::Instruction>& code = program->instructions;
-  program->first_for_curvature =
-      std::find_if(
-          code.begin(), code.end(),
-          [&](auto& step) { return step.results[0] >= first_for_curvature; }) -
-      code.begin();
   const std::vector<int> columns = generator.AssignColumns(factors);
   const std::vector<int> uniforms = generator.AssignUniforms(scales);
 
   std::vector<Program::Entry> entries;
-  std::vector<bool> is_listed(program->num_columns);
-  is_listed[program->ones] = true;
+  std::set<int> results;
   for (const auto& [scale, factor] : outputs) {
-    const int column = columns[factor];
-    entries.push_back(
-        {uniforms[scale], scale == Graph::kZero ? Node::kNone : column});
-    if (is_listed[column]) continue;
-    is_listed[column] = true;
-    (factor < first_for_curvature ? program->outputs
-                                  : program->curvature_outputs)
-        .push_back(column);
+    const int column = scale == Graph::kZero ? Node::kNone : columns[factor];
+    entries.push_back({uniforms[scale], column});
+    if (factor != Graph::kOne) results.insert(columns[factor]);
   }
+  program->outputs.assign(results.begin(), results.end());
   return entries;
 }
 

@@ -9,14 +9,13 @@
 namespace ceres_ext::internal {
 
 // Writes the uniforms and instructions that test the graph's guards and compute
-// the outputs, and returns where each output lies. The nodes from
-// first_for_curvature on get the curvature instructions.
+// the outputs, and returns where each output lies.
 //
 // An interpreter's time goes into loading and storing columns, so each chain of
 // additions becomes one instruction, together with the products that feed it.
 // Every sum and product is still rounded as the graph says.
 std::vector<Program::Entry> GenerateCode(const std::vector<Scaled>& outputs,
-                                         int first_for_curvature,
+
                                          GraphBuilder* graph, Program* program);
 
 }  // namespace ceres_ext::internal

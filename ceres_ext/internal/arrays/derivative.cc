@@ -4,8 +4,6 @@
 #include <map>
 #include <utility>
 
-#include "ceres_ext/internal/arrays/partials.h"
-
 namespace ceres_ext::internal {
 namespace {
 

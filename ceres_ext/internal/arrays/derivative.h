@@ -14,6 +14,19 @@
 
 namespace ceres_ext::internal {
 
+// The derivative of a node by one of its operands.
+struct Partial {
+  // The chain rule multiplies by these two in turn, since their product could
+  // underflow on its own.
+  int first;
+  int second = Graph::kOne;
+  // Never negative. Where it is zero, the operand has no effect at all.
+  int condition = Graph::kOne;
+};
+
+// By the k-th operand of the node y, as ceres::Jet defines it.
+Partial PartialOf(int y, int k, GraphBuilder* graph);
+
 // The result has the graph's outputs, and then their Jacobian, row by row. An
 // entry that is always zero is Graph::kZero. If `hoists`, uniform factors are
 // moved to the front of each product, where Graph::Split finds them. That is

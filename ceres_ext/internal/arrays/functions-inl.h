@@ -8,7 +8,9 @@
 #define CERES_EXT_INTERNAL_ARRAYS_FUNCTIONS_INL_H_
 #endif
 
+#include <algorithm>
 #include <limits>
+#include <utility>
 
 #include "ceres_ext/internal/arrays/lanes-inl.h"
 #include "hwy/contrib/math/math-inl.h"
@@ -32,7 +34,7 @@ HWY_INLINE Lanes OneIf(LaneMask mask) {
   return hn::IfThenElseZero(mask, Splat(1.0));
 }
 
-// The functions below give NaN for arguments that they leave to <cmath>.
+// The functions below give NaN for the arguments that they leave to <cmath>.
 HWY_INLINE Lanes Exponential(Lanes x) {
   return Within(x, -Limits::max(), kMaxExponent, hn::Exp(Doubles(), x));
 }
@@ -77,10 +79,9 @@ HWY_INLINE Lanes Length(Lanes x, Lanes y, Lanes z) {
   return Within(square, 1e-280, 1e280, hn::Sqrt(square));
 }
 
-// Operations whose vector form is right for all arguments.
 template <Op kOp>
-HWY_INLINE Lanes Exact(Lanes a, [[maybe_unused]] Lanes b,
-                       [[maybe_unused]] Lanes c) {
+HWY_INLINE Lanes VectorForm(Lanes a, [[maybe_unused]] Lanes b,
+                            [[maybe_unused]] Lanes c) {
   if constexpr (kOp == Op::kDivide) return hn::Div(a, b);
   if constexpr (kOp == Op::kAbs) return hn::Abs(a);
   if constexpr (kOp == Op::kCopySign) return hn::CopySign(a, b);
@@ -99,14 +100,8 @@ HWY_INLINE Lanes Exact(Lanes a, [[maybe_unused]] Lanes b,
     const LaneMask b_wins = kOp == Op::kMax ? hn::Lt(a, b) : hn::Lt(b, a);
     return hn::IfThenElse(hn::Or(b_wins, hn::IsNaN(a)), b, a);
   }
-}
-
-// Operations whose vector form serves the usual arguments, and else gives NaN.
-template <Op kOp>
-HWY_INLINE Lanes Usual(Lanes a, [[maybe_unused]] Lanes b,
-                       [[maybe_unused]] Lanes c) {
-  const Doubles d;
-  const auto moderate = [&](Lanes y) HWY_ATTR {
+  [[maybe_unused]] const Doubles d;
+  [[maybe_unused]] const auto moderate = [&](Lanes y) HWY_ATTR {
     return Within(a, -kMaxExponent, kMaxExponent, y);
   };
   if constexpr (kOp == Op::kAcos) return Within(a, -1, 1, hn::Acos(d, a));
@@ -151,79 +146,35 @@ struct Operands {
   double* result;
 };
 
-inline void ApplyByRow(Op op, const Operands& x, RowMask rows) {
-  ForEachRow(rows,
-             [&](int i) { x.result[i] = Compute(op, x.a[i], x.b[i], x.c[i]); });
-}
-
+// Returns the rows that it leaves to <cmath>.
 template <Op kOp>
-void ApplyExact(Operands x) {
+RowMask ApplyToLanes(Operands x) {
+  RowMask left = 0;
   for (int i = 0; i < kBatchRows; i += kLanes) {
-    Put(Exact<kOp>(Get(x.a + i), Get(x.b + i), Get(x.c + i)), x.result + i);
-  }
-}
-
-template <Op kOp>
-void ApplyUsual(Operands x, RowMask live, bool is_decisive) {
-  if (is_decisive && kOp != Op::kCeil && kOp != Op::kFloor) {
-    return ApplyByRow(kOp, x, live);
-  }
-  RowMask unusual = 0;
-  for (int i = 0; i < kBatchRows; i += kLanes) {
-    const Lanes y = Usual<kOp>(Get(x.a + i), Get(x.b + i), Get(x.c + i));
+    const Lanes y = VectorForm<kOp>(Get(x.a + i), Get(x.b + i), Get(x.c + i));
     Put(y, x.result + i);
-    unusual |= BitsOf(hn::IsNaN(y), i);
+    if constexpr (kOp >= Op::kCeil) left |= BitsOf(hn::IsNaN(y), i);
   }
-  if ((unusual & live) != 0) ApplyByRow(kOp, x, unusual & live);
+  return left;
+}
+
+template <int... kOps>
+HWY_INLINE RowMask ApplyToLanes(Op op, const Operands& x,
+                                std::integer_sequence<int, kOps...> /*all*/) {
+  using Loop = RowMask (*)(Operands);
+  static const Loop loops[] = {
+      &ApplyToLanes<std::max(static_cast<Op>(kOps), Op::kDivide)>...};
+  return loops[static_cast<int>(op)](x);
 }
 
 inline void ApplyFunction(Op op, const Operands& x, RowMask live,
                           bool is_decisive) {
-  switch (op) {
-#define CERES_EXT_EXACT(name) \
-  case Op::name:              \
-    return ApplyExact<Op::name>(x)
-#define CERES_EXT_USUAL(name) \
-  case Op::name:              \
-    return ApplyUsual<Op::name>(x, live, is_decisive)
-    CERES_EXT_EXACT(kAbs);
-    CERES_EXT_EXACT(kCopySign);
-    CERES_EXT_EXACT(kDivide);
-    CERES_EXT_EXACT(kEqual);
-    CERES_EXT_EXACT(kFdim);
-    CERES_EXT_EXACT(kLess);
-    CERES_EXT_EXACT(kLessOrEqual);
-    CERES_EXT_EXACT(kMax);
-    CERES_EXT_EXACT(kMin);
-    CERES_EXT_EXACT(kSelect);
-    CERES_EXT_EXACT(kSign);
-    CERES_EXT_EXACT(kSqrt);
-    CERES_EXT_USUAL(kAcos);
-    CERES_EXT_USUAL(kAsin);
-    CERES_EXT_USUAL(kAtan);
-    CERES_EXT_USUAL(kAtan2);
-    CERES_EXT_USUAL(kCeil);
-    CERES_EXT_USUAL(kCos);
-    CERES_EXT_USUAL(kCosh);
-    CERES_EXT_USUAL(kExp);
-    CERES_EXT_USUAL(kExpm1);
-    CERES_EXT_USUAL(kFloor);
-    CERES_EXT_USUAL(kHypot);
-    CERES_EXT_USUAL(kHypot3);
-    CERES_EXT_USUAL(kLog);
-    CERES_EXT_USUAL(kLog10);
-    CERES_EXT_USUAL(kLog1p);
-    CERES_EXT_USUAL(kLog2);
-    CERES_EXT_USUAL(kPow);
-    CERES_EXT_USUAL(kSin);
-    CERES_EXT_USUAL(kSinh);
-    CERES_EXT_USUAL(kTan);
-    CERES_EXT_USUAL(kTanh);
-#undef CERES_EXT_EXACT
-#undef CERES_EXT_USUAL
-    default:
-      return ApplyByRow(op, x, live);
+  if (op <= (is_decisive ? Op::kFloor : Op::kTanh)) {
+    live &= ApplyToLanes(
+        op, x, std::make_integer_sequence<int, static_cast<int>(Op::kCbrt)>());
   }
+  ForEachRow(live,
+             [&](int i) { x.result[i] = Compute(op, x.a[i], x.b[i], x.c[i]); });
 }
 
 }  // namespace ceres_ext::internal::HWY_NAMESPACE

@@ -150,7 +150,7 @@ int GraphBuilder::Append(const Node& node) {
   return size() - 1;
 }
 
-Graph Simplify(const Graph& graph) {
+Graph Simplify(const Graph& graph, const Rewrite& rewrite) {
   GraphBuilder result;
   std::vector<int> places(graph.size());
   for (int i = 0; i < graph.size(); ++i) {
@@ -160,6 +160,7 @@ Graph Simplify(const Graph& graph) {
     }
     places[i] = graph.is_literal(i) ? result.Literal(graph.literal(i))
                                     : result.Make(node);
+    if (rewrite) places[i] = rewrite(i, places[i], &result);
   }
   std::vector<int> outputs = graph.outputs();
   for (int& output : outputs) output = places[output];

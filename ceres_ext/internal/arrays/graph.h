@@ -2,6 +2,7 @@
 #define CERES_EXT_INTERNAL_ARRAYS_GRAPH_H_
 
 #include <cstdint>
+#include <functional>
 #include <vector>
 
 #include "ceres_ext/internal/arrays/operations.h"
@@ -102,8 +103,10 @@ class GraphBuilder : public Graph {
   int num_listed_ = 0;
 };
 
-// The same function, with its nodes made again by GraphBuilder::Make.
-Graph Simplify(const Graph& graph);
+// The same function, with its nodes made again by GraphBuilder::Make. `rewrite`
+// takes each old node and its new one, and returns the one to use in its place.
+using Rewrite = std::function<int(int, int, GraphBuilder*)>;
+Graph Simplify(const Graph& graph, const Rewrite& rewrite = nullptr);
 
 }  // namespace ceres_ext::internal
 

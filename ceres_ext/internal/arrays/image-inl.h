@@ -8,8 +8,6 @@
 #define CERES_EXT_INTERNAL_ARRAYS_IMAGE_INL_H_
 #endif
 
-#include <algorithm>
-#include <cmath>
 #include <cstring>
 #include <type_traits>
 
@@ -71,32 +69,11 @@ HWY_INLINE void LoadTaps(const T* pixels, Lanes* taps) {
   }
 }
 
-// Copies the kTaps x kTaps pixels from (top, left) on to the i-th place of each
-// line of patches. The pixels at the border continue outwards.
+// Samples the rows whose pixels all lie inside the image, and returns them.
 template <int kTaps, typename T>
-HWY_INLINE void CopyPatchAtBorder(const ImageInterpolator& image, int top,
-                                  int left, int i,
-                                  T (*patches)[kBatchRows * kTaps]) {
-  CERES_EXT_UNROLL
-  for (int k = 0; k < kTaps; ++k) {
-    const T* line =
-        static_cast<const T*>(image.pixels()) +
-        std::clamp(top + k, 0, image.num_rows() - 1) * image.stride();
-    CERES_EXT_UNROLL
-    for (int j = 0; j < kTaps; ++j) {
-      patches[k][i * kTaps + j] =
-          line[std::clamp(left + j, 0, image.num_columns() - 1)];
-    }
-  }
-}
-
-// Samples the live rows whose position is moderate, and returns them.
-template <int kTaps, typename T>
-RowMask SampleLanes(const ImageInterpolator& image, ImageColumns x,
-                    RowMask live) {
+RowMask SampleLanes(const ImageInterpolator& image, ImageColumns x) {
   if (image.num_rows() < kTaps || image.num_columns() < kTaps) return 0;
   constexpr int kBefore = kTaps / 2 - 1;
-  constexpr double kModerate = 1e9;
   const hn::Rebind<int32_t, Doubles> integers;
   const auto is_inside = [](Lanes position, int size) HWY_ATTR {
     return hn::And(hn::Ge(position, Splat(kBefore)),
@@ -128,13 +105,6 @@ RowMask SampleLanes(const ImageInterpolator& image, ImageColumns x,
                   kTaps * sizeof(T));
     }
   }
-  ForEachRow(live & ~done, [&](int i) HWY_ATTR {
-    if (!(std::abs(x.r[i]) + std::abs(x.c[i]) < kModerate)) return;
-    CopyPatchAtBorder<kTaps, T>(
-        image, static_cast<int>(std::floor(x.r[i])) - kBefore,
-        static_cast<int>(std::floor(x.c[i])) - kBefore, i, patches);
-    done |= RowMask{1} << i;
-  });
 
   for (int i = 0; i < kBatchRows; i += kLanes) {
     const Lanes down = hn::Sub(Get(x.r + i), hn::Floor(Get(x.r + i)));
@@ -158,21 +128,14 @@ RowMask SampleLanes(const ImageInterpolator& image, ImageColumns x,
   return done;
 }
 
-template <typename T>
-RowMask SampleAs(const ImageInterpolator& image, ImageColumns x, RowMask live) {
-  return image.method() == ImageInterpolator::BILINEAR
-             ? SampleLanes<2, T>(image, x, live)
-             : SampleLanes<4, T>(image, x, live);
-}
-
 inline void SampleImage(const ImageInterpolator& image, const ImageColumns& x,
                         RowMask live, bool is_decisive) {
-  using Type = ImageInterpolator::PixelType;
-  const RowMask done =
-      is_decisive                          ? 0
-      : image.pixel_type() == Type::kByte  ? SampleAs<uint8_t>(image, x, live)
-      : image.pixel_type() == Type::kFloat ? SampleAs<float>(image, x, live)
-                                           : SampleAs<double>(image, x, live);
+  // In the order of ImageInterpolator's Method and PixelType.
+  RowMask (*const loops[2][3])(const ImageInterpolator&, ImageColumns) = {
+      {SampleLanes<2, uint8_t>, SampleLanes<2, float>, SampleLanes<2, double>},
+      {SampleLanes<4, uint8_t>, SampleLanes<4, float>, SampleLanes<4, double>}};
+  const auto loop = loops[image.method()][static_cast<int>(image.pixel_type())];
+  const RowMask done = is_decisive ? 0 : loop(image, x);
   ForEachRow(live & ~done, [&](int i) {
     image.Evaluate(x.r[i], x.c[i], x.value + i, x.by_r + i, x.by_c + i);
   });

@@ -10,7 +10,6 @@
 #endif
 
 #include <cstdint>
-#include <cstring>
 
 #include "ceres_ext/internal/arrays/row_kernels.h"
 #include "ceres_ext/internal/base/simd_targets.h"
@@ -24,10 +23,6 @@ using Doubles = hn::CappedTag<double, 8>;
 using Lanes = hn::Vec<Doubles>;
 using LaneMask = hn::Mask<Doubles>;
 constexpr int kLanes = hn::MaxLanes(Doubles());
-// The vectors of a column that are held in registers at once.
-constexpr int kTile = 8;
-// 32, and not 16.
-constexpr bool kHasManyRegisters = HWY_TARGET <= HWY_AVX3 || HWY_ARCH_ARM_A64;
 
 HWY_INLINE Lanes Splat(double value) { return hn::Set(Doubles(), value); }
 HWY_INLINE Lanes Get(const double* from) { return hn::Load(Doubles(), from); }

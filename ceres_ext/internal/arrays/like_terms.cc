@@ -2,7 +2,6 @@
 
 #include <map>
 #include <set>
-#include <utility>
 #include <vector>
 
 namespace ceres_ext::internal {
@@ -68,32 +67,22 @@ int Write(const Form& form, GraphBuilder* graph) {
 
 Graph CollectLikeTerms(const Graph& graph) {
   const std::vector<bool> is_decisive = graph.DecisiveNodes();
-  GraphBuilder result;
-  std::vector<Form> forms;
-  forms.reserve(graph.size());
-  for (int i = 0; i < graph.size(); ++i) {
-    Node node = graph.node(i);
-    const auto [a, b, c] = std::as_const(node).operands;
-    for (int32_t& operand : node.operands) {
-      if (operand != Node::kNone) operand = forms[operand].node;
-    }
-    Form& form = forms.emplace_back(Form{graph.is_literal(i)
-                                             ? result.Literal(graph.literal(i))
-                                             : result.Make(node)});
+  std::vector<Form> forms(graph.size());
+  return Simplify(graph, [&](int i, int node, GraphBuilder* result) {
+    const Op op = graph.node(i).op;
+    const auto [a, b, c] = graph.node(i).operands;
+    Form& form = forms[i] = {node};
     if (i == Graph::kZero) form = {i, {{Graph::kOne, i}}, false};
-    if (graph.is_varying(i)) form.terms = {{form.node, Graph::kOne}};
-    if (node.op == Op::kMultiply && !graph.is_varying(a)) {
+    if (graph.is_varying(i)) form.terms = {{node, Graph::kOne}};
+    if (op == Op::kMultiply && !graph.is_varying(a)) {
       const bool is_zero = !graph.is_varying(b) && !forms[a].terms.empty();
-      Scale(forms[is_zero ? b : a].node, forms[is_zero ? a : b], &result,
-            &form);
-    } else if (node.op == Op::kAdd && Add(forms[a], forms[b], &result, &form) &&
+      Scale(forms[is_zero ? b : a].node, forms[is_zero ? a : b], result, &form);
+    } else if (op == Op::kAdd && Add(forms[a], forms[b], result, &form) &&
                !is_decisive[i]) {
-      form.node = Write(form, &result);
+      form.node = Write(form, result);
     }
-  }
-  std::vector<int> outputs = graph.outputs();
-  for (int& output : outputs) output = forms[output].node;
-  return result.Finish(std::move(outputs));
+    return form.node;
+  });
 }
 
 }  // namespace ceres_ext::internal

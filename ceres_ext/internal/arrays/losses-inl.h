@@ -22,7 +22,7 @@ struct Rho {
 };
 
 // The formulas are those of ceres/loss_function.h, with k = RowLoss::scale.
-// Only Huber's uses `root`, which is that of s.
+// Only Huber's loss uses `root`, the square root of s.
 template <RowLoss::Kind kKind>
 HWY_INLINE Rho RhoOf(Lanes s, [[maybe_unused]] Lanes root, double k,
                      [[maybe_unused]] double inverse_k) {
@@ -65,8 +65,8 @@ HWY_INLINE Rho RhoOf(Lanes s, [[maybe_unused]] Lanes root, double k,
   }
 }
 
-// From each row's squared norm s and weight w, the weights w rho' and
-// 2 w rho''.
+// For each row: the squared norm s, and with its weight w, w rho' and 2 w
+// rho''.
 struct LossColumns {
   // Unused if there is LossArguments::only_residual.
   Column squares;
@@ -76,8 +76,8 @@ struct LossColumns {
 
 struct LossArguments {
   const double* weights;
-  // May be set if a row has one residual, the loss is known and its curvatures
-  // are not wanted.
+  // Null, or a row's one residual, which spares a root. It needs a loss with
+  // vector code, and no curvatures.
   const double* only_residual;
   // The slopes are multiplied by these. See Program::weighs_by_residual.
   const double* slope_factors;
@@ -98,7 +98,7 @@ HWY_INLINE void Weigh(const Rho& rho, const LossArguments& in, int i,
   }
 }
 
-// A bounded loss would hide a residual that is not finite, but 0 s does not.
+// A bounded loss would hide a residual that is not finite. Adding 0 s shows it.
 HWY_INLINE Lanes AddCost(Lanes s, Lanes value, Lanes weight, Lanes cost) {
   return hn::MulAdd(weight, hn::MulAdd(s, Splat(0.0), value), cost);
 }
@@ -138,7 +138,7 @@ HWY_INLINE Lanes ApplyKnownLoss(double scale, const LossArguments& in,
              : RunLoss<kKind, false, false, kMultiplies>(scale, in, x);
 }
 
-// The logarithm of a product serves all its rows, unless it overflows.
+// A sum of logarithms is the logarithm of a product, unless that overflows.
 inline Lanes ApplyCauchyLoss(double scale, const LossArguments& in,
                              LossColumns* x) {
   using Kind = RowLoss::Kind;

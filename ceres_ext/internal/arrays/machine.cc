@@ -48,30 +48,6 @@ bool ComputeUniforms(const Program& program, const Trace& trace,
   return true;
 }
 
-void BindSum(const Program::Instruction& step, Machine* machine) {
-  const Program& program = *machine->program;
-  Column* columns = machine->columns.data();
-  double* result = columns[step.results[0]].rows;
-  Machine::Sum sum = {{}, result, 1, false};
-  int count = 0;
-  const auto add = [&](double u, const double* a, const double* b) {
-    sum.terms[count++] = {u, a, b};
-    sum.shape = 2 * sum.shape + (b != nullptr ? 1 : 0);
-  };
-  for (int t = step.first_term; t < step.end_term; ++t) {
-    if (count == Machine::Sum::kMaxTerms) {
-      machine->sums.emplace_back(sum).continues = true;
-      sum.shape = 1;
-      count = 0;
-      add(1.0, result, nullptr);
-    }
-    const auto [u, a, b] = program.terms[t];
-    add(machine->uniforms[u], columns[a == Node::kNone ? program.ones : a].rows,
-        b == Node::kNone ? nullptr : columns[b].rows);
-  }
-  machine->sums.push_back(sum);
-}
-
 }  // namespace
 
 bool Machine::Load(const Program& code, const Trace& trace,
@@ -83,11 +59,15 @@ bool Machine::Load(const Program& code, const Trace& trace,
   columns.resize(std::max<size_t>(columns.size(), code.num_columns));
   std::fill_n(columns[code.ones].rows, kBatchRows, 1.0);
   sums.clear();
-  first_curvature_sum = 0;
-  for (size_t i = 0; i < code.instructions.size(); ++i) {
-    const Program::Instruction& step = code.instructions[i];
-    if (step.node.op == Op::kAdd) BindSum(step, this);
-    if (i < code.first_for_curvature) first_curvature_sum = sums.size();
+  for (const Program::Instruction& step : code.instructions) {
+    if (step.terms.empty()) continue;
+    Sum& sum = sums.emplace_back();
+    sum.result = columns[step.results[0]].rows;
+    for (size_t k = 0; k < step.terms.size(); ++k) {
+      sum.u[k] = uniforms[step.terms[k].u];
+      sum.a[k] = columns[step.terms[k].a].rows;
+      sum.b[k] = columns[std::max(step.terms[k].b, 0)].rows;
+    }
   }
   return true;
 }

@@ -22,24 +22,14 @@ struct alignas(64) Column {
 
 // A program at one point, with the memory that it works in.
 struct Machine {
-  // A few terms u a or u (a b), added in order. A longer sum of the program
-  // takes several of these, each starting from the result of the last.
+  // An instruction that adds, with its operands looked up once for all batches.
   struct Sum {
-    static constexpr int kMaxTerms = 4;
-    struct Term {
-      double u;
-      const double* a;
-      const double* b;
-    };
-
-    std::array<Term, kMaxTerms> terms;
+    std::array<double, Program::kMaxTerms> u;
+    std::array<const double*, Program::kMaxTerms> a;
+    std::array<const double*, Program::kMaxTerms> b;
     double* result;
-    // In binary: a 1, and then for each term whether it has a b.
-    int shape;
-    // The program's sum goes on in the next one.
-    bool continues;
-    // Adding it changes nothing. It stops the compiler from fusing a product
-    // with the addition after it, which would skip the product's rounding.
+    // Adding this changes nothing. As the compiler cannot know that, it cannot
+    // fuse a product with the next addition, and skip the product's rounding.
     double minus_zero = -0.0;
   };
 
@@ -59,9 +49,7 @@ struct Machine {
   const ImageInterpolator* images = nullptr;
   std::vector<double> uniforms;
   std::vector<Column> columns;
-  // In the order of the instructions.
   std::vector<Sum> sums;
-  size_t first_curvature_sum = 0;
 };
 
 }  // namespace ceres_ext::internal

@@ -19,54 +19,59 @@ enum class Op : int32_t {
   // A difference is a sum, and a sign is a factor of -1.
   kAdd,
   kMultiply,
-  kDivide,
 
-  // As in <cmath>.
+  // Unless they say otherwise, the operations are those of <cmath>. The vector
+  // forms of these are exact.
+  kDivide,
   kAbs,
+  kCopySign,
+  kFdim,
+  kMax,
+  kMin,
+  kSqrt,
+  // copysign(1, a), with a derivative of zero everywhere.
+  kSign,
+  // a != 0 ? b : c. The operand that is not chosen has no effect on the result
+  // or its derivatives, even if it is NaN.
+  kSelect,
+  // Comparisons give 1 or 0.
+  kLess,
+  kLessOrEqual,
+  kEqual,
+  // These two leave large arguments to <cmath>, as all that follow do.
+  kCeil,
+  kFloor,
+
+  // The vector forms of these differ from <cmath> in the last bits.
   kAcos,
   kAsin,
   kAtan,
   kAtan2,
-  kCbrt,
-  kCeil,
-  kCopySign,
   kCos,
   kCosh,
-  kErf,
-  kErfc,
   kExp,
-  kExp2,
   kExpm1,
-  kFdim,
-  kFloor,
-  kFma,
   kHypot,
   kHypot3,
   kLog,
   kLog10,
   kLog1p,
   kLog2,
-  kMax,
-  kMin,
   kPow,
   kSin,
   kSinh,
-  kSqrt,
   kTan,
   kTanh,
-  // Bessel's function of the first kind. The second operand is its order.
-  kBessel,
-  // copysign(1, a), with a derivative of zero everywhere.
-  kSign,
-  // a != 0 ? b : c. The operand that is not chosen has no effect on the result
-  // or its derivatives, even if it is NaN.
-  kSelect,
 
-  // These give 1 or 0.
-  kLess,
-  kLessOrEqual,
-  kEqual,
-  // Whether a is nonzero and has so few digits, as 2 and 1000 do, that its
+  // These have no vector form.
+  kCbrt,
+  kErf,
+  kErfc,
+  kExp2,
+  kFma,
+  // Bessel's function of the first kind, of the order b.
+  kBessel,
+  // 1 if a is nonzero and has so few digits, as 2 and 1000 do, that its
   // products with data may be exact.
   kIsRound,
 

@@ -1,10 +1,11 @@
-#include "ceres_ext/internal/arrays/partials.h"
+// The derivative of each operation.
 
 #include <array>
 #include <cmath>
 #include <limits>
 
 #include "ceres/jet.h"
+#include "ceres_ext/internal/arrays/derivative.h"
 
 namespace ceres_ext::internal {
 namespace {

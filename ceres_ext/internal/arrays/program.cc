@@ -1,8 +1,6 @@
 #include "ceres_ext/internal/arrays/program.h"
 
 #include <algorithm>
-#include <iterator>
-#include <map>
 #include <set>
 #include <utility>
 
@@ -15,54 +13,16 @@ namespace {
 
 using Entries = std::vector<Program::Entry>;
 
-// For each left column, the right ones that it is multiplied with.
-using Products = std::map<int, std::set<int>>;
-
-// The left column that shares the most rights with these, if it shares enough
-// of them to repay the sums that nothing needs.
-Products::iterator BestPartner(const std::set<int>& rights, Products* others) {
-  auto best = others->end();
-  int best_gain = 0;
-  for (auto other = others->begin(); other != others->end(); ++other) {
-    int shared = 0;
-    for (const int right : other->second) shared += rights.count(right);
-    const int unshared = rights.size() + other->second.size() - 2 * shared;
-    const int gain = 3 * shared - unshared;
-    if (gain > best_gain) {
-      best_gain = gain;
-      best = other;
-    }
-  }
-  return best;
-}
-
 // Gives the k-th contribution the sum for the k-th pair of a left and a right
 // column. Each pair is summed once, however many entries it goes into.
 void AssignSums(const std::vector<std::pair<int, int>>& pairs,
                 Program::Gram* gram) {
-  Products products;
-  for (const auto& [left, right] : pairs) products[left].insert(right);
-  std::map<std::pair<int, int>, int> sums;
-  while (!products.empty()) {
-    auto first = products.extract(std::prev(products.end()));
-    std::set<int>& rights = first.mapped();
-    std::array<int32_t, 2> lefts = {first.key(), Node::kNone};
-    const auto partner = BestPartner(rights, &products);
-    if (partner != products.end()) {
-      lefts[1] = partner->first;
-      rights.merge(partner->second);
-      products.erase(partner);
-    }
-    for (const int right : rights) {
-      gram->rights.push_back(right);
-      for (const int left : lefts) {
-        if (left != Node::kNone) sums[{left, right}] = gram->num_sums++;
-      }
-    }
-    gram->groups.push_back({lefts, static_cast<int32_t>(gram->rights.size())});
-  }
+  const std::set distinct(pairs.begin(), pairs.end());
+  gram->pairs.assign(distinct.begin(), distinct.end());
   for (size_t k = 0; k < pairs.size(); ++k) {
-    gram->contributions[k].sum = sums.at(pairs[k]);
+    gram->contributions[k].sum =
+        std::lower_bound(gram->pairs.begin(), gram->pairs.end(), pairs[k]) -
+        gram->pairs.begin();
   }
 }
 
@@ -103,7 +63,7 @@ void CompileGradient(const Graph& graph, RowOrder order, Program* program) {
     outputs.push_back({scale, is_product ? b : factor});
     outputs.push_back({Graph::kOne, is_product ? a : Graph::kOne});
   }
-  const Entries entries = GenerateCode(outputs, code.size(), &code, program);
+  const Entries entries = GenerateCode(outputs, &code, program);
   for (size_t k = 0; k < count; ++k) {
     program->residuals.push_back(entries[k].column);
   }
@@ -125,7 +85,6 @@ void CompileJacobian(const Graph& graph, RowOrder order, Program* program) {
   const int count = static_cast<int>(residuals.size());
   const int width = graph.num_variables();
   GraphBuilder code(Differentiate(graph, program->is_rearranged));
-  const int first_for_curvature = code.size();
   const auto split = [&](int node) {
     return program->is_rearranged || !code.is_varying(node)
                ? code.Split(node)
@@ -151,8 +110,7 @@ void CompileJacobian(const Graph& graph, RowOrder order, Program* program) {
     outputs.push_back(split(sum));
   }
 
-  const Entries entries =
-      GenerateCode(outputs, first_for_curvature, &code, program);
+  const Entries entries = GenerateCode(outputs, &code, program);
   std::vector<Entries> rows;
   auto row = entries.begin();
   for (int k = 0; k < count; ++k, row += width + 1) {
@@ -171,13 +129,12 @@ Program Compile(const Graph& traced, RowOrder order, bool rearranges) {
   const Graph graph = Simplify(traced);
   Program program;
   program.is_rearranged = rearranges;
-  if (rearranges && order <= RowOrder::kGradient) {
-    CompileGradient(CollectLikeTerms(graph), order, &program);
-  } else if (order == RowOrder::kValue) {
-    CompileGradient(graph, order, &program);
+  // Each entry of a collected matrix would have derivatives of its own, so a
+  // Jacobian takes less work from the functor's own formula.
+  if (order <= (rearranges ? RowOrder::kGradient : RowOrder::kValue)) {
+    CompileGradient(rearranges ? CollectLikeTerms(graph) : graph, order,
+                    &program);
   } else {
-    // Each entry of a collected matrix would have derivatives of its own, so a
-    // Jacobian takes less work from the functor's own formula.
     CompileJacobian(graph, order, &program);
   }
   return program;

@@ -7,6 +7,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <list>
+#include <utility>
 #include <vector>
 
 #include "ceres_ext/internal/arrays/graph.h"
@@ -29,23 +30,23 @@ enum class RowOrder : int32_t {
 // A program works on uniforms, which are single numbers, and on columns, which
 // hold one number for each row of a batch. Both are known by their indices.
 struct Program {
-  // A term u (a b) of a sum, for a uniform u and columns a and b. Either b or
-  // both columns may be kNone.
+  // A term u (a b) of a sum, for a uniform u and columns a and b. The column b
+  // may be kNone.
   struct Term {
     int32_t u;
     int32_t a;
     int32_t b;
   };
+  static constexpr size_t kMaxTerms = 4;
 
-  // The node's operands are columns. kAdd stands for the sum of a range of the
-  // terms, and has no operands.
+  // The node's operands are columns. kAdd has none, and adds its terms in turn.
+  // Its index is in binary a 1, and then for each term whether it has a b.
   struct Instruction {
     Node node;
+    std::vector<Term> terms = {};
     // An image also writes its two slopes, unless they are kNone.
     std::array<int32_t, 3> results = {Node::kNone, Node::kNone, Node::kNone};
-    int32_t first_term = 0;
-    int32_t end_term = 0;
-    // A function then comes from <cmath>, as Highway's differ in the last bits.
+    // If set, a function comes from <cmath>. Highway's differ in the last bits.
     bool is_decisive = false;
   };
 
@@ -58,13 +59,6 @@ struct Program {
   // The lower triangle of a weighted sum of outer products, from sums over the
   // rows of weight x left column x right column.
   struct Gram {
-    // Two left columns share each load of a right one. They take the rights
-    // from the end of the last group up to end_right, with two sums for each,
-    // or one if the second left is kNone.
-    struct Group {
-      std::array<int32_t, 2> lefts;
-      int32_t end_right;
-    };
     // Entry (i, j) gains a sum times two uniforms.
     struct Contribution {
       int32_t i;
@@ -73,9 +67,8 @@ struct Program {
       std::array<int32_t, 2> scales;
     };
 
-    std::vector<Group> groups;
-    std::vector<int32_t> rights;
-    int num_sums = 0;
+    // The left and the right column of each sum, in ascending order.
+    std::vector<std::pair<int32_t, int32_t>> pairs;
     std::vector<Contribution> contributions;
   };
 
@@ -91,14 +84,9 @@ struct Program {
   // Holds ones, and no instruction writes to it.
   int32_t ones = 0;
   std::vector<Instruction> instructions;
-  // The instructions from this one on serve loss_curvature alone.
-  size_t first_for_curvature = 0;
-  std::vector<Term> terms;
 
-  // The distinct columns, other than the ones, that hold the results of the two
-  // parts of the instructions.
+  // The distinct columns that hold results, other than the ones.
   std::vector<int32_t> outputs;
-  std::vector<int32_t> curvature_outputs;
   std::vector<int32_t> residuals;
   // Row-major, from RowOrder::kJacobian on.
   std::vector<Entry> jacobian;

@@ -9,7 +9,6 @@
 #include "hwy/foreach_target.h"
 // Must follow foreach_target.h.
 #include "ceres_ext/internal/arrays/functions-inl.h"
-#include "ceres_ext/internal/arrays/gram-inl.h"
 #include "ceres_ext/internal/arrays/image-inl.h"
 #include "ceres_ext/internal/arrays/losses-inl.h"
 #include "ceres_ext/internal/arrays/sums-inl.h"
@@ -21,45 +20,20 @@ namespace ceres_ext::internal::HWY_NAMESPACE {
 
 const char* VectorTarget() { return hwy::TargetName(HWY_TARGET); }
 
-void LoadRows(const Table& table, int size, const int32_t* rows,
-              Column* columns) {
-  if (table.holds_floats) {
-    TransposeRows(static_cast<const float*>(table.data), table.stride, size,
-                  rows, columns);
-  } else {
-    TransposeRows(static_cast<const double*>(table.data), table.stride, size,
-                  rows, columns);
-  }
-}
-
-HWY_INLINE RowMask RowsEqualTo(const double* column, double value) {
-  RowMask rows = 0;
-  for (int i = 0; i < kBatchRows; i += kLanes) {
-    rows |= BitsOf(hn::Eq(Get(column + i), Splat(value)), i);
-  }
-  return rows;
-}
-
-// Runs the curvature instructions, or those before them.
-RowMask RunInstructions(bool for_curvature, RowMask live, Machine* machine) {
-  const std::vector<Program::Instruction>& code =
-      machine->program->instructions;
-  const auto middle = code.begin() + machine->program->first_for_curvature;
-  const auto end = for_curvature ? code.end() : middle;
-  const Machine::Sum* sum =
-      machine->sums.data() + (for_curvature ? machine->first_curvature_sum : 0);
+RowMask RunProgram(RowMask live, Machine* machine) {
+  const Machine::Sum* sum = machine->sums.data();
   Column* columns = machine->columns.data();
-  for (auto next = for_curvature ? middle : code.begin(); next != end; ++next) {
-    const Program::Instruction& step = *next;
+  for (const Program::Instruction& step : machine->program->instructions) {
     if (step.node.op == Op::kAdd) {
-      do {
-        RunSum(*sum);
-      } while ((sum++)->continues);
+      RunSum(step.node.index, *sum++,
+             std::make_integer_sequence<int, (2 << Program::kMaxTerms) - 2>());
       continue;
     }
     double* a = columns[step.node.operands[0]].rows;
     if (step.node.op == Op::kGuard) {
-      live &= RowsEqualTo(a, step.node.index);
+      for (int i = 0; i < kBatchRows; i += kLanes) {
+        live &= ~BitsOf(hn::Ne(Get(a + i), Splat(step.node.index)), i);
+      }
       if (live == 0) break;
       continue;
     }
@@ -100,15 +74,10 @@ RowMask FiniteRows(const Machine& machine) {
   return rows;
 }
 
-// A weight of zero would not silence a NaN.
-void ZeroOtherRows(RowMask live, const std::vector<int32_t>& outputs,
-                   Column* columns) {
-  for (int i = 0; i < kBatchRows && live != kAllRows; i += kLanes) {
-    const LaneMask mask = MaskOf(live, i);
-    for (const int output : outputs) {
-      double* at = columns[output].rows + i;
-      Put(hn::IfThenElseZero(mask, Get(at)), at);
-    }
+// Copies a column, with zeros for the rows that are not live.
+HWY_INLINE void KeepLiveRows(RowMask live, const Column& from, Column* to) {
+  for (int i = 0; i < kBatchRows; i += kLanes) {
+    Put(hn::IfThenElseZero(MaskOf(live, i), Get(from.rows + i)), to->rows + i);
   }
 }
 
@@ -125,39 +94,29 @@ bool SelectSign(const Column& weights, double sign, Column* part) {
   return !hn::AllTrue(Doubles(), hn::Eq(largest, Splat(0.0)));
 }
 
-void AddLossCurvature(RowMask live, const Column& weights, Machine* machine,
+void AddLossCurvature(const Machine& machine, const Column& weights,
                       BatchSums* sums) {
-  Column below;
-  Column above;
-  const bool concave = sums->adds_concave && SelectSign(weights, -1.0, &below);
-  const bool convex = !sums->convex.empty() && SelectSign(weights, 1.0, &above);
-  if (!concave && !convex) return;
-  const Program& program = *machine->program;
-  const Program::Gram& gram = program.loss_curvature;
-  Column* columns = machine->columns.data();
-  RunInstructions(true, live, machine);
-  ZeroOtherRows(live, program.curvature_outputs, columns);
-  if (concave) AddGramSums(gram, columns, below, sums->concave.data());
-  if (convex) AddGramSums(gram, columns, above, sums->convex.data());
+  const Program::Gram& gram = machine.program->loss_curvature;
+  Column part;
+  if (sums->adds_concave && SelectSign(weights, -1.0, &part)) {
+    AddGramSums(gram, machine.columns.data(), part, sums->concave.data());
+  }
+  if (!sums->convex.empty() && SelectSign(weights, 1.0, &part)) {
+    AddGramSums(gram, machine.columns.data(), part, sums->convex.data());
+  }
 }
 
 HWY_INLINE void SumSquares(const std::vector<int32_t>& residuals,
                            const Column* columns, Column* squares) {
-  for (int first = 0; first < kBatchRows; first += kTile * kLanes) {
-    Lanes sums[kTile];
-    CERES_EXT_UNROLL
-    for (Lanes& sum : sums) sum = Splat(0.0);
+  for (int i = 0; i < kBatchRows; i += 4 * kLanes) {
+    Lanes sums[4] = {Splat(0.0), Splat(0.0), Splat(0.0), Splat(0.0)};
     for (const int residual : residuals) {
-      CERES_EXT_UNROLL
-      for (int k = 0; k < kTile; ++k) {
-        const Lanes r = Get(columns[residual].rows + first + k * kLanes);
+      for (int k = 0; k < 4; ++k) {
+        const Lanes r = Get(columns[residual].rows + i + k * kLanes);
         sums[k] = hn::MulAdd(r, r, sums[k]);
       }
     }
-    CERES_EXT_UNROLL
-    for (int k = 0; k < kTile; ++k) {
-      Put(sums[k], squares->rows + first + k * kLanes);
-    }
+    for (int k = 0; k < 4; ++k) Put(sums[k], squares->rows + i + k * kLanes);
   }
 }
 
@@ -178,15 +137,14 @@ void AddBatch(RowMask live, const Column* weights, const RowLoss& loss,
               Machine* machine, BatchSums* sums) {
   const Program& program = *machine->program;
   Column* columns = machine->columns.data();
-  ZeroOtherRows(live, program.outputs, columns);
   Column live_weights;
   const bool is_unweighted = weights == nullptr && live == kAllRows;
   if (weights == nullptr) weights = &columns[program.ones];
   if (live != kAllRows) {
-    for (int i = 0; i < kBatchRows; i += kLanes) {
-      Put(hn::IfThenElseZero(MaskOf(live, i), Get(weights->rows + i)),
-          live_weights.rows + i);
-    }
+    // The other rows may hold NaN, which a weight of zero would not hide.
+    for (const int k : program.outputs)
+      KeepLiveRows(live, columns[k], &columns[k]);
+    KeepLiveRows(live, *weights, &live_weights);
     weights = &live_weights;
   }
   const bool wants_curvatures = sums->adds_concave || !sums->convex.empty();
@@ -199,16 +157,14 @@ void AddBatch(RowMask live, const Column* weights, const RowLoss& loss,
       program.weighs_by_residual ? residual : columns[program.ones].rows,
       is_unweighted, wants_curvatures};
   LossColumns x;
-  if (!takes_residual) {
-    SumSquares(program.residuals, columns, &x.squares);
-  }
+  if (!takes_residual) SumSquares(program.residuals, columns, &x.squares);
   const Lanes cost = ApplyRowLoss(loss, live, arguments, &x);
   Put(hn::Add(Get(sums->cost.lanes), cost), sums->cost.lanes);
   if (!sums->gauss_newton.empty()) {
     AddGramSums(program.gauss_newton, columns, x.slopes,
                 sums->gauss_newton.data());
   }
-  if (wants_curvatures) AddLossCurvature(live, x.curvatures, machine, sums);
+  if (wants_curvatures) AddLossCurvature(*machine, x.curvatures, sums);
   if (!sums->fourth_powers.empty()) {
     AddFourthPowers(*machine, x.slopes, sums->fourth_powers.data());
   }
@@ -222,7 +178,7 @@ namespace ceres_ext::internal {
 
 HWY_EXPORT(VectorTarget);
 HWY_EXPORT(LoadRows);
-HWY_EXPORT(RunInstructions);
+HWY_EXPORT(RunProgram);
 HWY_EXPORT(FiniteRows);
 HWY_EXPORT(AddBatch);
 
@@ -234,7 +190,7 @@ void LoadRows(const Table& table, int size, const int32_t* rows,
 }
 
 RowMask RunProgram(RowMask live, Machine* machine) {
-  return HWY_DYNAMIC_DISPATCH(RunInstructions)(false, live, machine);
+  return HWY_DYNAMIC_DISPATCH(RunProgram)(live, machine);
 }
 
 RowMask FiniteRows(const Machine& machine) {

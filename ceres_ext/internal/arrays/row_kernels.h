@@ -26,9 +26,9 @@ struct alignas(64) LaneSum {
   double lanes[8];
 };
 
-// With weights w, and the loss rho. An empty vector is not computed.
+// Sums over rows with weights w and the loss rho. Empty vectors stay empty.
 struct BatchSums {
-  // Of w rho.
+  // The sum of w rho.
   LaneSum cost;
   // For Program::gauss_newton, with the weight w rho'.
   std::vector<LaneSum> gauss_newton;
@@ -38,7 +38,7 @@ struct BatchSums {
   std::vector<LaneSum> convex;
   // Whether the next batch is to add to `concave`.
   bool adds_concave = false;
-  // Of (w rho' c^2)^2, for each column c, of which only outputs count.
+  // For each column c that is an output, the sum of (w rho' c^2)^2.
   std::vector<LaneSum> fourth_powers;
 };
 

@@ -16,7 +16,7 @@ struct RowLoss {
     kHuber,
     kSoftLOne,
     kTukey,
-    // Called for each row. Only this kind can have a positive rho''.
+    // Any other loss is called for each row. Only these can have rho'' > 0.
     kOther,
   };
 

@@ -13,8 +13,7 @@
 namespace ceres_ext::internal {
 namespace {
 
-// A row shows the residuals `along` r and the Jacobian
-// `along` J + `bend` r r'J.
+// Ceres sees the residuals along r, and the Jacobian along J + bend r r'J.
 struct RowScaling {
   double along;
   double bend;
@@ -40,9 +39,6 @@ class ResidualSink final : public RowSink {
         jacobians_(jacobians),
         r_(count_) {}
 
-  void Begin(const Machine& /*machine*/) override {}
-  void End(const Machine& /*machine*/) override {}
-
   void Add(const int32_t* rows, RowMask live, const Column* weights,
            Machine* machine) override {
     for (int i = 0; i < kBatchRows; ++i) {
@@ -63,7 +59,7 @@ class ResidualSink final : public RowSink {
   }
 
  private:
-  // Of the i-th row of the batch, whose residuals start at `first`.
+  // Writes the Jacobian of the batch's i-th row, from residual `first` on.
   void WriteJacobian(const Machine& machine, int i, int64_t first,
                      const RowScaling& scaling) {
     const std::vector<int32_t>& sizes = job_.array->parameter_block_sizes();

@@ -29,11 +29,11 @@ struct RowJob {
 class RowSink {
  public:
   // The batches between Begin and End come from one program.
-  virtual void Begin(const Machine& machine) = 0;
+  virtual void Begin(const Machine& /*machine*/) {}
   // `weights` may be null.
   virtual void Add(const int32_t* rows, RowMask live, const Column* weights,
                    Machine* machine) = 0;
-  virtual void End(const Machine& machine) = 0;
+  virtual void End(const Machine& /*machine*/) {}
 
  protected:
   ~RowSink() = default;

@@ -22,10 +22,10 @@ class SumSink final : public RowSink {
 
   void Begin(const Machine& machine) override {
     const Program& program = *machine.program;
-    const size_t count = program.loss_curvature.num_sums;
+    const size_t count = program.loss_curvature.pairs.size();
     num_rows_ = num_concave_rows_ = batches_to_skip_ = 0;
     batch_.cost = {};
-    batch_.gauss_newton.assign(program.gauss_newton.num_sums, {});
+    batch_.gauss_newton.assign(program.gauss_newton.pairs.size(), {});
     batch_.concave.assign(request_.negative_hessian_period > 0 ? count : 0, {});
     batch_.convex.assign(
         request_.loss.kind == RowLoss::Kind::kOther ? count : 0, {});
@@ -82,7 +82,7 @@ class SumSink final : public RowSink {
   const size_t stride_;
   RowSums& sums_;
   BatchSums batch_;
-  // Since Begin.
+  // These count from the last call of Begin.
   int num_rows_ = 0;
   int num_concave_rows_ = 0;
   int batches_to_skip_ = 0;
@@ -103,7 +103,7 @@ bool SumRows(const RowSumRequest& request, const RowSample& sample,
        request.loss.kind == RowLoss::Kind::kOther)) {
     job.order = RowOrder::kLossCurvature;
   }
-  // Checking the sums is cheaper than checking each row.
+  // Checking the sums is cheaper than checking each row, so that comes first.
   for (const auto policy :
        {RowRunner::IfNotFinite::kPassOn, RowRunner::IfNotFinite::kUseJets}) {
     SumSink sink(request, sums);

@@ -37,8 +37,8 @@ struct RowSumRequest {
 bool SumRows(const RowSumRequest& request, const RowSample& sample,
              int64_t begin, int64_t end, RowSums* sums);
 
-// Bisects positions on which SumRows fails for the first row that does. Returns
-// a negative number if no row fails on its own.
+// Given positions on which SumRows fails, finds the first row that fails, by
+// bisection. Returns a negative number if no row fails on its own.
 int32_t FindFailingRow(const RowSumRequest& request, const RowSample& sample,
                        int64_t begin, int64_t end);
 

@@ -85,8 +85,10 @@ HWY_INLINE void TransposeBatch(StartOf start_of, int size, Column* columns) {
 }
 
 template <typename T>
-void TransposeRows(const T* data, int64_t stride, int size, const int32_t* rows,
+void TransposeRows(const Table& table, int size, const int32_t* rows,
                    Column* columns) {
+  const auto* data = static_cast<const T*>(table.data);
+  const int64_t stride = table.stride;
   const bool are_consecutive =
       rows[kBatchRows - 1] == int64_t{rows[0]} + kBatchRows - 1 &&
       rows[kBatchRows - 2] != rows[kBatchRows - 1];
@@ -98,6 +100,12 @@ void TransposeRows(const T* data, int64_t stride, int size, const int32_t* rows,
   const T* starts[kBatchRows];
   for (int i = 0; i < kBatchRows; ++i) starts[i] = data + rows[i] * stride;
   TransposeBatch<T>([&](int i) { return starts[i]; }, size, columns);
+}
+
+inline void LoadRows(const Table& table, int size, const int32_t* rows,
+                     Column* columns) {
+  table.holds_floats ? TransposeRows<float>(table, size, rows, columns)
+                     : TransposeRows<double>(table, size, rows, columns);
 }
 
 }  // namespace ceres_ext::internal::HWY_NAMESPACE

@@ -273,23 +273,25 @@ TEST(ArrayCodeGenerator, ComputesSumsAndProductsBitForBit) {
 TEST(ArrayCodeGenerator, CountsOfOperations) {
   const auto counts = [](const Trace& trace, RowOrder order) {
     const Program program = Compile(trace.graph, order, true);
-    return std::vector<size_t>{
-        program.instructions.size(), program.terms.size(),
-        static_cast<size_t>(program.gauss_newton.num_sums),
-        static_cast<size_t>(program.num_columns)};
+    size_t num_terms = 0;
+    for (const auto& step : program.instructions)
+      num_terms += step.terms.size();
+    return std::vector<size_t>{program.instructions.size(), num_terms,
+                               program.gauss_newton.pairs.size(),
+                               static_cast<size_t>(program.num_columns)};
   };
   using Counts = std::vector<size_t>;
   const Trace scan = TraceOf(kMatch, kPose, Registration);
-  EXPECT_EQ(counts(scan, RowOrder::kValue), Counts({3, 15, 0, 8}));
-  EXPECT_EQ(counts(scan, RowOrder::kGradient), Counts({3, 15, 12, 8}));
-  EXPECT_EQ(counts(scan, RowOrder::kGaussNewton), Counts({18, 51, 70, 18}));
+  EXPECT_EQ(counts(scan, RowOrder::kValue), Counts({6, 18, 0, 10}));
+  EXPECT_EQ(counts(scan, RowOrder::kGradient), Counts({6, 18, 12, 11}));
+  EXPECT_EQ(counts(scan, RowOrder::kGaussNewton), Counts({21, 54, 61, 18}));
   const Trace peak = TraceOf({1, 2}, {3, 4, 5}, [](auto& row, auto& x) {
     const Number z = (row[0] - x[1]) / x[2];
     return Numbers{x[0] * exp(-z * z) - row[1]};
   });
   EXPECT_EQ(counts(peak, RowOrder::kValue), Counts({5, 6, 0, 4}));
-  EXPECT_EQ(counts(peak, RowOrder::kGradient), Counts({6, 7, 4, 5}));
-  EXPECT_EQ(counts(peak, RowOrder::kGaussNewton), Counts({7, 8, 12, 6}));
+  EXPECT_EQ(counts(peak, RowOrder::kGradient), Counts({6, 7, 3, 5}));
+  EXPECT_EQ(counts(peak, RowOrder::kGaussNewton), Counts({7, 8, 10, 6}));
 }
 
 }  // namespace
