@@ -98,7 +98,21 @@ std::string ListFeatures(const InputSchema& schema,
   return internal::AbbreviateList(names);
 }
 
-void CheckForSeparation(const LinearObjective& objective, FitResult* result) {
+// What the messages say of a ridge.
+struct RidgeAdvice {
+  const char* add;
+  const char* add_as_separable;
+  const char* raise;
+};
+
+constexpr RidgeAdvice kLambdaAdvice = {
+    "use lambda > 0", "with lambda = 0; use lambda > 0, such as the default",
+    "raise lambda"};
+constexpr RidgeAdvice kPenaltyAdvice = {
+    "use a penalty", "without a penalty; use one", "strengthen the penalty"};
+
+void CheckForSeparation(const LinearObjective& objective,
+                        const RidgeAdvice& advice, FitResult* result) {
   if (internal::MayBeSeparable(objective) &&
       internal::SeparatesClasses(objective, result->model)) {
     result->status = FitStatus::SEPARABLE;
@@ -113,14 +127,16 @@ void CheckForSeparation(const LinearObjective& objective, FitResult* result) {
   result->warnings.push_back(internal::Format(
       "no finite optimum exists for the weights of features that %s (%s); %s",
       which, ListFeatures(objective.schema, result->unbounded_features).c_str(),
-      objective.is_penalized() ? "penalise them" : "use lambda > 0"));
+      objective.is_penalized() ? "penalise them" : advice.add));
 }
 
-std::string ExplainStatus(const FitResult& result, bool search_was_cut) {
+std::string ExplainStatus(const FitResult& result, bool search_was_cut,
+                          const RidgeAdvice& advice) {
   if (result.status == FitStatus::CONVERGED) return result.summary.message;
   if (result.status == FitStatus::SEPARABLE) {
-    return "the classes are separable, so no finite optimum exists with "
-           "lambda = 0; use lambda > 0, such as the default";
+    return std::string(
+               "the classes are separable, so no finite optimum exists ") +
+           advice.add_as_separable;
   }
   const std::string when =
       result.cross_validation.stopped ? " during the cross-validation"
@@ -136,7 +152,8 @@ std::string ExplainStatus(const FitResult& result, bool search_was_cut) {
            ": double precision cannot determine the weights of " +
            ListFeatures(result.model.input, result.unresolved_features) +
            " accurately; centre or rescale these columns, drop those that "
-           "nearly repeat others, or raise lambda";
+           "nearly repeat others, or " +
+           advice.raise;
   }
   std::string reason = result.summary.message;
   if (!reason.empty() && reason.back() == '.') reason.pop_back();
@@ -212,8 +229,10 @@ bool Fit(LinearObjective objective, const FitOptions& options,
     fitter.Refine(objective, {}, &parameters, result);
   }
   result->model = objective.ToModel(std::move(parameters));
-  CheckForSeparation(objective, result);
-  result->message = ExplainStatus(*result, search_was_cut);
+  const RidgeAdvice& advice =
+      options.advises_on_lambda ? kLambdaAdvice : kPenaltyAdvice;
+  CheckForSeparation(objective, advice, result);
+  result->message = ExplainStatus(*result, search_was_cut, advice);
   if (options.coefficients) {
     internal::TabulateCoefficients(objective, *options.coefficients,
                                    options.num_threads, result);

@@ -78,6 +78,10 @@ struct FitOptions : LinearObjectiveOptions, SolverSettings {
   std::function<bool(const FitProgress&)> progress;
   // It costs a copy of the parameters in each iteration.
   bool progress_needs_model = false;
+
+  // Whether the result's advice calls the ridge `lambda`. A program whose users
+  // know it by another name turns this off, and the advice says "penalty".
+  bool advises_on_lambda = true;
 };
 
 // Why a fit ended. Of two reasons that ranks give, the later one here wins.
