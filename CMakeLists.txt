@@ -34,6 +34,10 @@ if(CERES_EXT_USE_MPI)
   find_package(MPI COMPONENTS CXX)
 endif()
 
+if(SKBUILD)
+  include(cmake/Wheel.cmake)
+endif()
+
 add_subdirectory(ceres_ext)
 add_subdirectory(problems)
 if(CERES_EXT_BUILD_TOOLS)

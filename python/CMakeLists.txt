@@ -11,17 +11,39 @@ find_package(pybind11 2.10 CONFIG REQUIRED)
 # CeresExt::fit has the model files only if this is there.
 find_package(nlohmann_json REQUIRED)
 
-set(package ${CMAKE_CURRENT_BINARY_DIR}/ceres_ext)
-file(GLOB sources CONFIGURE_DEPENDS src/*.cc)
-pybind11_add_module(ceres_ext_python_core MODULE NO_EXTRAS ${sources})
-set_target_properties(ceres_ext_python_core PROPERTIES
-  OUTPUT_NAME _core LIBRARY_OUTPUT_DIRECTORY ${package})
-target_compile_definitions(ceres_ext_python_core PRIVATE
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/*.cc)
+add_library(ceres_ext_python_objects OBJECT ${sources})
+set_target_properties(ceres_ext_python_objects PROPERTIES
+  CXX_VISIBILITY_PRESET hidden)
+target_compile_definitions(ceres_ext_python_objects PRIVATE
   CERES_EXT_VERSION="${PROJECT_VERSION}")
-target_link_libraries(ceres_ext_python_core PRIVATE CeresExt::fit)
-if(CMAKE_SYSTEM_NAME STREQUAL Linux)
-  # Another module in the process may hold another copy of the libraries.
-  target_link_options(ceres_ext_python_core PRIVATE LINKER:--exclude-libs,ALL)
+target_link_libraries(ceres_ext_python_objects PRIVATE
+  CeresExt::fit hwy::hwy pybind11::module)
+
+# The module takes our two archives as files, and so without the libraries that
+# their targets bring: see src/standalone/README.md.
+set(package ${CMAKE_CURRENT_BINARY_DIR}/ceres_ext)
+Python_add_library(ceres_ext_python_core MODULE WITH_SOABI
+  $<TARGET_OBJECTS:ceres_ext_python_objects>)
+set_target_properties(ceres_ext_python_core PROPERTIES
+  OUTPUT_NAME _core LIBRARY_OUTPUT_DIRECTORY ${package} LINKER_LANGUAGE CXX)
+foreach(library ceres_ext_fit ceres_ext)
+  # With these flags, the linker can drop each function that is not reached.
+  target_compile_options(${library} PRIVATE -ffunction-sections -fdata-sections)
+  target_link_libraries(ceres_ext_python_core PRIVATE $<TARGET_FILE:${library}>)
+  add_dependencies(ceres_ext_python_core ${library})
+endforeach()
+target_link_libraries(ceres_ext_python_core PRIVATE Threads::Threads)
+if(APPLE)
+  target_link_options(ceres_ext_python_core PRIVATE
+    LINKER:-dead_strip,-exported_symbol,_PyInit__core)
+else()
+  target_link_options(ceres_ext_python_core PRIVATE LINKER:--gc-sections
+    LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/src/exports.map)
+endif()
+if(SKBUILD)
+  install(TARGETS ceres_ext_python_core LIBRARY DESTINATION ceres_ext
+    COMPONENT python)
 endif()
 
 file(GLOB files CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}/ceres_ext

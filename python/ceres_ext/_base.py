@@ -11,7 +11,7 @@ from sklearn.exceptions import NotFittedError
 from . import _core
 from ._features import Features, check_features, wrap
 from ._parameters import COMMON_RULES, Rule, check_parameters
-from ._solver import Solution, Start, numbered_labels, traces
+from ._solver import Solution, Start, numbered_labels, traces, warn
 from ._targets import Array, Doubles, check_per_row
 
 _SHARED_DOC = """
@@ -26,7 +26,7 @@ _SHARED_DOC = """
         ConvergenceWarning.
     n_jobs : int, default=None
         The number of threads, which does not change the result. None means
-        OMP_NUM_THREADS if that is set, and otherwise all cores.
+        all cores, within the limits of OMP_NUM_THREADS and threadpoolctl.
     random_state : int or RandomState, default=None
         Seeds the samples of rows. None is the same as 0.
 
@@ -72,11 +72,21 @@ class LinearModel(BaseEstimator):  # type: ignore[misc]
     intercept_se_: Any
     coef_table_: dict[str, list[Any]]
 
+    # The names of y and of the offset, if they were named series.
+    _column_names: tuple[Any, Any] = (None, None)
+    _has_offset = False
+
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         if cls.__doc__ and cls.__module__.startswith(f"{__package__}."):
             cls.__doc__ = "\n\n".join(
                 map(inspect.cleandoc, (cls.__doc__, _SHARED_DOC)))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        # The first release recorded an offset only by its name.
+        if self._column_names[1] is not None:
+            self._has_offset = True
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "coef_")
@@ -118,6 +128,7 @@ class LinearModel(BaseEstimator):  # type: ignore[misc]
             self._penalty = (result.model.ridge, result.model.l1)
         self._column_names = (getattr(y, "name", None),
                               getattr(offset, "name", None))
+        self._has_offset = offset is not None and bool(np.any(offset))
 
     def _tabulate(self, solutions: Sequence[Solution]) -> None:
         outputs = len(np.atleast_2d(self.coef_))
@@ -167,6 +178,13 @@ class LinearModel(BaseEstimator):  # type: ignore[misc]
             raise ValueError(f"X has {columns} features, but coef_ has "
                              f"{coef.shape[1]}.")
         offsets = check_per_row(offset, rows, "offset")
+        if offsets is None and self._has_offset:
+            warn(f"This {type(self).__name__} was fitted with an offset, but "
+                 "predicts without one here. Pass offset=, or offset=0 for "
+                 "none. Scorers such as scoring='r2' cannot pass one; in a "
+                 "search, leave scoring=None, enable metadata routing, and "
+                 "call set_fit_request(offset=True) and "
+                 "set_score_request(offset=True).")
         if features.array.size < columns // 16:
             # The model's weights are copied, so a few short documents should
             # not bring a whole vocabulary's.

@@ -3,11 +3,11 @@
 from typing import Any, Callable, TypeVar
 
 import numpy as np
-import scipy.sparse
 from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
 from sklearn.utils.class_weight import compute_class_weight
 
+from . import _sklearn
 from ._base import LinearModel
 from ._parameters import is_number
 from ._solver import Objective, Rows, Solution, Start, solve, stack
@@ -47,8 +47,12 @@ def weights_of_classes(class_weight: Any, classes: Array,
     if class_weight is None:
         return None
     if class_weight == "balanced":
-        counts = np.bincount(rows.targets.astype(np.intp))
-        return np.asarray(len(rows.targets) / (len(classes) * counts))
+        totals = np.bincount(
+            rows.targets.astype(np.intp),
+            rows.weights if _sklearn.BALANCES_SAMPLE_WEIGHTS else None)
+        # A class without weight stays so.
+        return np.asarray(totals.sum() / (
+            len(classes) * np.where(totals > 0, totals, np.inf)))
     weights = compute_class_weight(class_weight, classes=classes, y=classes)
     if not all(map(is_number, weights)):
         raise ValueError("class_weight must be finite and not negative.")
@@ -83,7 +87,7 @@ class LinearClassifier(ClassifierMixin, LinearModel):  # type: ignore[misc]
     def sparsify(self: _Classifier) -> _Classifier:
         """Turns coef_ into a sparse matrix."""
         self._require_fit()
-        self.coef_ = scipy.sparse.csr_matrix(self.coef_)
+        self.coef_ = _sklearn.as_sparse(self.coef_)
         return self
 
     def densify(self: _Classifier) -> _Classifier:
@@ -139,19 +143,23 @@ class LinearClassifier(ClassifierMixin, LinearModel):  # type: ignore[misc]
                                   start.intercept[k:k + 1])
             solutions.append(self._solve_classes(
                 objective, weighted(pair, weigh(k, pair)), own,
-                may_be_absent=True))
+                may_be_absent=weighed_classes(pair)[0]))
         return solutions
 
     def _solve_classes(self, objective: Objective, rows: Rows,
                        start: Start | None, *, may_be_absent: bool = False,
                        is_final: bool = True) -> Solution:
         """Like solve(), with an output for a class of no weight too. With
-        `may_be_absent`, that may be the second of two classes."""
+        `may_be_absent`, all classes but one may be such."""
         present = weighed_classes(rows)
         columns = rows.features.array.shape[1]
-        if may_be_absent and present.tolist() == [True, False]:
-            return Solution(np.zeros((1, columns)), np.array([NEVER]), None)
-        if start is not None and start.intercept.min() < 1e-10 * NEVER:
+        if may_be_absent and present.sum() == 1:
+            intercept = np.where(present, 0.0, NEVER)
+            if len(present) == 2:
+                intercept = np.diff(intercept)
+            return Solution(np.zeros((len(intercept), columns)), intercept,
+                            None)
+        if start is not None and abs(start.intercept).max() > -1e-10 * NEVER:
             start = None
         solution = solve(self, objective, rows, start, is_final=is_final)
         if objective.loss != "softmax":

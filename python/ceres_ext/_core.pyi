@@ -9,6 +9,8 @@ _Array = npt.NDArray[Any]
 _Doubles = npt.NDArray[np.float64]
 
 version: str
+# The widest kernels that this processor runs, such as "AVX2".
+instruction_set: str
 
 class Matrix: ...
 
@@ -27,10 +29,11 @@ class Model:
     l1: float
     labels: list[str]
     class_names: list[str]
+    has_offset: bool
     places: list[int]
     feature_names: list[str] | None
-    def __init__(self, loss: str, weights: npt.ArrayLike,
-                 intercept: npt.ArrayLike, labels: Sequence[str], /): ...
+    def __init__(self, loss: str, weights: _Array, intercept: _Array,
+                 labels: Sequence[str], /): ...
     @staticmethod
     def read(path: bytes, /) -> Model: ...
     @staticmethod
@@ -66,7 +69,8 @@ class Result:
     warnings: list[str]
     duality_gap: float
     iterations: int
-    trace: _Array
+    # The fields of each iteration, in the order of _solver._TRACE.
+    trace: list[tuple[float, ...]]
     # Output, feature or -1, estimate, error, statistic, p-value and interval.
     coefficients: list[
         tuple[int, int, float, float, float, float, float, float]]

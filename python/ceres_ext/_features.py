@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse
 
 from . import _core, _sklearn
-from ._parameters import count_threads
+from ._threads import count_threads
 
 # The solver reads these as they are. Any other type becomes the first.
 _DENSE_TYPES = [np.dtype(name)
@@ -47,8 +47,9 @@ def check_features(estimator: Any, X: Any, *, reset: bool) -> Features:
         _sklearn.validate_data(estimator, scipy.sparse.coo_matrix(X.shape),
                                reset=reset, accept_sparse=True)
     else:
+        # A data frame of sparse columns becomes a sparse matrix.
         X = _sklearn.validate_data(estimator, X, reset=reset,
-                                   dtype=_DENSE_TYPES)
+                                   dtype=_DENSE_TYPES, accept_sparse=True)
     return wrap(X, estimator.n_jobs)
 
 

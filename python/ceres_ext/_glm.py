@@ -3,8 +3,9 @@
 import math
 from typing import Any, TypeVar
 
+import numpy as np
 from sklearn.base import RegressorMixin
-from sklearn.metrics import d2_tweedie_score
+from sklearn.metrics import d2_tweedie_score, mean_tweedie_deviance
 
 from . import _core
 from ._base import LinearModel
@@ -14,6 +15,17 @@ from ._targets import (Doubles, check_measurements, check_per_row,
                        check_weights)
 
 _Glm = TypeVar("_Glm", bound="_GeneralizedLinearModel")
+
+
+def _null_means(y: Doubles, weights: Doubles | None, offsets: Doubles,
+                power: float) -> Doubles:
+    """The predictions of the best intercept beside the offsets."""
+    if power == 0:
+        return np.asarray(offsets + np.average(y - offsets, weights=weights))
+    # The means c e solve sum_i s_i (y_i - c e_i) e_i^(1 - power) = 0.
+    exposures = np.exp(offsets - offsets.mean())
+    shares = exposures ** (2 - power) * (1.0 if weights is None else weights)
+    return np.asarray(exposures * np.average(y / exposures, weights=shares))
 
 
 class _GeneralizedLinearModel(RegressorMixin,  # type: ignore[misc]
@@ -71,11 +83,21 @@ class _GeneralizedLinearModel(RegressorMixin,  # type: ignore[misc]
 
     def score(self, X: Any, y: Any, sample_weight: Any = None,
               offset: Any = None) -> float:
-        """Returns D^2, the share of a constant's deviance that is
-        explained."""
-        return float(d2_tweedie_score(
-            y, self.predict(X, offset), sample_weight=sample_weight,
-            power=self._power()))
+        """Returns D^2, the share of the null model's deviance that is
+        explained. The null model has the offset and an intercept."""
+        predicted, power = self.predict(X, offset), self._power()
+        offsets = check_per_row(offset, len(predicted), "offset")
+        if offsets is None:
+            return float(d2_tweedie_score(
+                y, predicted, sample_weight=sample_weight, power=power))
+        targets = check_measurements(y, len(predicted))
+        weights = check_weights(sample_weight, len(predicted))
+        left, whole = (
+            mean_tweedie_deviance(targets, means, sample_weight=weights,
+                                  power=power)
+            for means in (predicted,
+                          _null_means(targets, weights, offsets, power)))
+        return float(1 - left / whole)
 
     def _power(self) -> float:
         raise NotImplementedError

@@ -3,10 +3,10 @@
 from typing import Any, Sequence
 
 import numpy as np
-import scipy.sparse
 from sklearn.base import MultiOutputMixin, RegressorMixin
 from sklearn.metrics import r2_score
 
+from . import _sklearn
 from ._base import LinearModel
 from ._parameters import COMMON_RULES, SHARE, is_number, one_of
 from ._solver import Objective, Rows, Solution, Start, solve, stack
@@ -18,6 +18,37 @@ from ._targets import (Doubles, check_measurements, check_per_row,
 _DIRECT_TOLERANCE = 1e-14
 
 
+def _columns(rows: Rows) -> Doubles:
+    return rows.targets.reshape(len(rows.targets), -1).T
+
+
+def _duality_gap(objective: Objective, rows: Rows, solution: Solution,
+                 has_intercept: bool) -> float:
+    """The solver's bound, or else the gap of the scaled residuals. The solver
+    has none without a penalty, or where it lands on the optimum exactly."""
+    gap = solution.result.duality_gap if solution.result else np.inf
+    l1, ridge = objective.l1, objective.ridge
+    if np.isfinite(gap):
+        return gap
+    X, w = rows.features.array, solution.coef[0]
+    shares = np.ones(X.shape[0]) if rows.weights is None else rows.weights
+    shares = shares / shares.sum()
+    y = rows.targets - (0.0 if rows.offsets is None else rows.offsets)
+    residuals = y - X @ w - solution.intercept[0]
+    primal = (shares @ residuals ** 2 / 2 + l1 * np.abs(w).sum()
+              + ridge * (w @ w))
+    if has_intercept:
+        residuals -= shares @ residuals
+    slopes = X.T @ (shares * residuals)
+    excess = np.maximum(
+        (slopes if objective.positive else np.abs(slopes)) - l1, 0.0)
+    conjugate = excess @ excess / (4 * ridge) if ridge else 0.0
+    if excess.any() and not ridge:
+        residuals *= l1 / (l1 + excess.max())
+    dual = shares @ (residuals * (y - residuals / 2)) - conjugate
+    return max(float(primal - dual), 0.0)
+
+
 class _LeastSquares(MultiOutputMixin, RegressorMixin,  # type: ignore[misc]
                     LinearModel):
     def predict(self, X: Any, offset: Any = None) -> Doubles:
@@ -27,9 +58,14 @@ class _LeastSquares(MultiOutputMixin, RegressorMixin,  # type: ignore[misc]
 
     def score(self, X: Any, y: Any, sample_weight: Any = None,
               offset: Any = None) -> float:
-        """Returns R^2, the share of the variance that is explained."""
-        predicted = (self.predict(X) if offset is None
-                     else self.predict(X, offset))
+        """Returns R^2, the share of the variance of y - offset that is
+        explained."""
+        if offset is None:
+            predicted = self.predict(X)
+        else:
+            predicted = self.predict(X, 0.0)
+            y = check_measurements(y, len(predicted), many=True)
+            y = (y.T - check_per_row(offset, len(y), "offset")).T
         return float(r2_score(y, predicted, sample_weight=sample_weight))
 
     def _loss(self) -> tuple[str, float | None]:
@@ -45,7 +81,7 @@ class _LeastSquares(MultiOutputMixin, RegressorMixin,  # type: ignore[misc]
 
     def _fit_each_target(self, objectives: Sequence[Objective], rows: Rows,
                          **options: Any) -> list[Solution]:
-        columns = rows.targets.reshape(len(rows.targets), -1).T
+        columns = _columns(rows)
         start = self._warm_starts(len(columns))
         solutions = [
             solve(self, objective, rows._replace(targets=column),
@@ -124,6 +160,8 @@ class Ridge(_LeastSquares):
             **({"tolerance": _DIRECT_TOLERANCE} if is_direct else {}))
         self.n_iter_ = np.array([s.iterations for s in solutions], np.int32)
         self.solver_ = self.method
+        if count == 1 and _sklearn.RIDGE_FLATTENS_ONE_TARGET:
+            self.coef_ = self.coef_.ravel()
         self._end_fit(solutions, y, offset)
         return self
 
@@ -144,6 +182,8 @@ class ElasticNet(_LeastSquares):
 
     _rules = {**COMMON_RULES, "l1_ratio": SHARE,
               "selection": one_of("cyclic", "random")}
+
+    __metadata_request__fit = {"check_input": _sklearn.NO_METADATA}
 
     dual_gap_: Any
 
@@ -170,7 +210,7 @@ class ElasticNet(_LeastSquares):
     @property
     def sparse_coef_(self) -> Any:
         """coef_ as a sparse matrix."""
-        return scipy.sparse.csr_matrix(self.coef_)
+        return _sklearn.as_sparse(np.atleast_2d(self.coef_))
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None,
             check_input: bool = True, offset: Any = None) -> "ElasticNet":
@@ -183,8 +223,10 @@ class ElasticNet(_LeastSquares):
         solutions = self._fit_each_target([objective] * rows.targets[0].size,
                                           rows)
         self.n_iter_ = [max(1, s.iterations) for s in solutions]
-        self.dual_gap_ = np.array(
-            [s.result.duality_gap for s in solutions if s.result])
+        self.dual_gap_ = np.array([
+            _duality_gap(objective, rows._replace(targets=column), solution,
+                         self.fit_intercept)
+            for column, solution in zip(_columns(rows), solutions)])
         if len(solutions) == 1:
             self.coef_ = self.coef_.ravel()
             self.n_iter_, self.dual_gap_ = self.n_iter_[0], self.dual_gap_[0]

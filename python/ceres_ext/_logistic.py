@@ -17,7 +17,8 @@ class LogisticModel(LinearClassifier):
 
     _rules = {
         **COMMON_RULES,
-        "penalty": one_of("l1", "l2", "elasticnet", None, "none"),
+        "penalty": one_of("l1", "l2", "elasticnet", None, "none",
+                          "deprecated"),
         "solver": one_of("lbfgs", "liblinear", "newton-cg", "newton-cholesky",
                          "sag", "saga"),
         "multi_class": one_of("auto", "ovr", "multinomial", "deprecated"),
@@ -33,7 +34,7 @@ class LogisticModel(LinearClassifier):
         row of X. Those of one-vs-rest models are scaled to a sum of 1."""
         self._require_fit()
         count = len(self.classes_)
-        if count > 2 and not self._is_multinomial(count):
+        if count > 2 and self._loss()[0] != "softmax":
             return np.asarray(scipy.special.softmax(scipy.special.log_expit(
                 self.decision_function(X, offset)), axis=1))
         return self._predict(X, offset, _core.Prediction.PROBABILITIES,
@@ -44,11 +45,19 @@ class LogisticModel(LinearClassifier):
         return np.asarray(np.log(self.predict_proba(X, offset)))
 
     def _loss(self) -> tuple[str, float | None]:
-        return self._objective(len(self.classes_), np.inf, None).loss, None
+        count = len(self.classes_)
+        if hasattr(self, "trace_"):
+            # The version of scikit-learn may have changed since the fit.
+            is_one_fit = (not isinstance(self.trace_, list)
+                          or len(self.trace_) == 1)
+        else:
+            is_one_fit = self._is_multinomial(count)
+        return "softmax" if count > 2 and is_one_fit else "logistic", None
 
     def _is_multinomial(self, num_classes: int) -> bool:
         only_ovr = self.solver == "liblinear" or (
-            self.solver == "newton-cholesky" and _sklearn.VERSION < (1, 6))
+            self.solver == "newton-cholesky"
+            and not _sklearn.CHOLESKY_IS_MULTINOMIAL)
         if self.multi_class == "multinomial" and self.solver == "liblinear":
             raise ValueError(
                 "Solver liblinear does not support a multinomial backend.")
@@ -60,12 +69,18 @@ class LogisticModel(LinearClassifier):
         is the logistic model with the score 2 z."""
         return 2.0 if num_classes == 2 and self._is_multinomial(2) else 1.0
 
+    def _uses_ratio(self) -> bool:
+        return self.penalty in ("elasticnet", "deprecated")
+
+    def _l1_share(self, l1_ratio: float | None) -> float:
+        return float((l1_ratio or 0.0) if self._uses_ratio()
+                     else self.penalty == "l1")
+
     def _objective(self, num_classes: int, C: float,
                    l1_ratio: float | None) -> Objective:
         is_softmax = num_classes > 2 and self._is_multinomial(num_classes)
         strength = 0.0 if self.penalty in (None, "none") else 1.0 / C
-        share = {"l1": 1.0, "elasticnet": l1_ratio}.get(
-            self.penalty or "") or 0.0
+        share = self._l1_share(l1_ratio)
         ridge = 0.5 * strength * (1 - share) / self._score_scale(num_classes)
         return Objective("softmax" if is_softmax else "logistic", ridge,
                          l1=strength * share, against_sum=True)
@@ -88,14 +103,16 @@ class LogisticRegression(LogisticModel):
     """Logistic regression: of two classes, multinomial, or one-vs-rest.
 
     Minimizes C sum_i s_i loss_i + (1 - r) |w|^2 / 2 + r |w|_1, for the sample
-    weights s. The share r is 0 under "l2", 1 under "l1", and `l1_ratio` under
-    "elasticnet".
+    weights s. The share r is 0 under "l2", 1 under "l1", and otherwise
+    `l1_ratio`.
 
     Parameters
     ----------
-    penalty : {"l2", "l1", "elasticnet", None}, default="l2"
+    penalty : {"l2", "l1", "elasticnet", None}
+        The default is "l2" before scikit-learn 1.8. From then on, `l1_ratio`
+        alone chooses the penalty by default.
     C : float, default=1.0
-        The inverse of the penalty's strength.
+        The inverse of the penalty's strength. Infinity means no penalty.
     solver : str, default="lbfgs"
         Any solver goes with any penalty. The name matters only where it
         changes scikit-learn's objective: "liblinear" penalises the intercept
@@ -110,13 +127,14 @@ class LogisticRegression(LogisticModel):
     array([1])
     """
 
-    def __init__(self, penalty: str | None = "l2", *, dual: bool = False,
-                 tol: float = 1e-4, C: float = 1.0, fit_intercept: bool = True,
-                 intercept_scaling: float = 1, class_weight: Any = None,
-                 random_state: Any = None, solver: str = "lbfgs",
-                 max_iter: int = 100, multi_class: str = "auto",
-                 verbose: int = 0, warm_start: bool = False,
-                 n_jobs: int | None = None, l1_ratio: float | None = None,
+    def __init__(self, penalty: str | None = _sklearn.PENALTY, *,
+                 dual: bool = False, tol: float = 1e-4, C: float = 1.0,
+                 fit_intercept: bool = True, intercept_scaling: float = 1,
+                 class_weight: Any = None, random_state: Any = None,
+                 solver: str = "lbfgs", max_iter: int = 100,
+                 multi_class: str = "auto", verbose: int = 0,
+                 warm_start: bool = False, n_jobs: int | None = None,
+                 l1_ratio: float | None = _sklearn.L1_RATIO,
                  method: str = "auto", standard_errors: str | None = None):
         self.penalty = penalty
         self.dual = dual
@@ -143,9 +161,7 @@ class LogisticRegression(LogisticModel):
         if self.penalty == "elasticnet" and self.l1_ratio is None:
             raise ValueError(
                 "l1_ratio must be specified when penalty is elasticnet.")
-        if self.penalty != "elasticnet" and self.l1_ratio is not None:
-            warn("l1_ratio parameter is only used when penalty is "
-                 f"'elasticnet'. Got (penalty={self.penalty})")
+        self._warn_of_ignored_parameters()
         if self.standard_errors and self._score_scale(len(classes)) != 1.0:
             raise ValueError("With two classes, standard_errors needs "
                              "multi_class='auto'.")
@@ -158,6 +174,16 @@ class LogisticRegression(LogisticModel):
         self.n_iter_ = np.array([s.iterations for s in solutions], np.int32)
         self._end_fit(solutions, y, offset)
         return self
+
+    def _warn_of_ignored_parameters(self) -> None:
+        ratio = self.l1_ratio
+        if ratio not in (None, _sklearn.L1_RATIO, self._l1_share(ratio)):
+            warn(f"Inconsistent values: penalty={self.penalty} with l1_ratio="
+                 f"{ratio}. The l1_ratio parameter is only used when penalty "
+                 f"is 'elasticnet'. Got (penalty={self.penalty})")
+        if self.penalty in (None, "none") and self.C not in (1.0, np.inf):
+            warn("Setting penalty=None will ignore the C and l1_ratio "
+                 "parameters")
 
     def _fit_with_free_intercept(self, objective: Objective, classes: Array,
                                  rows: Rows) -> list[Solution]:

@@ -12,6 +12,7 @@ from ._base import LinearModel
 from ._glm import GammaRegressor, PoissonRegressor, TweedieRegressor
 from ._least_squares import ElasticNet, Ridge
 from ._logistic import LogisticModel, LogisticRegression
+from ._solver import warn
 from ._svm import LinearSVC
 from ._targets import Array
 
@@ -47,10 +48,14 @@ def save_model(estimator: LinearModel, path: str | os.PathLike[str], *,
         features = list(estimator.feature_names_in_)
         label, offset = (
             name if isinstance(name, str) and name not in features else ""
-            for name in getattr(estimator, "_column_names", ("", "")))
+            for name in estimator._column_names)
         model.set_table(features, label, "" if offset == label else offset)
     else:
         model.set_index_base(0 if zero_based else 1)
+    if estimator._has_offset and not model.has_offset:
+        warn("The model was fitted with an offset, but the file names no "
+             "column for it, so the tools predict without one. Fit to a data "
+             "frame, with a named series as the offset.")
     text = model.to_json()
     # What the tools would refuse, such as two columns of one name, raises.
     _core.Model.from_json(text)
@@ -88,6 +93,7 @@ def load_model(path: str | os.PathLike[str]) -> Any:
     if model.feature_names is not None:
         estimator.feature_names_in_ = np.array(model.feature_names, object)
     estimator._penalty = (model.ridge, model.l1)
+    estimator._has_offset = model.has_offset
     estimator._source = model.to_json()
     return estimator
 

@@ -1,18 +1,12 @@
 """The values that the estimators' parameters may have."""
 
 import math
-import os
 from typing import Any, Callable, Mapping
 
 import numpy as np
 
-from . import _core
-
 # A test, and what it asks for in words.
 Rule = tuple[Callable[[Any], object], str]
-
-# On less data, waking a second thread costs as much as it saves.
-_LEAST_ENTRIES_FOR_THREADS = 1 << 17
 
 _INTEGERS = (int, np.integer)
 _NUMBERS = (float, np.floating, *_INTEGERS)
@@ -70,18 +64,6 @@ def check_parameters(estimator: Any, rules: Mapping[str, Rule]) -> None:
             raise ValueError(
                 f"The {name!r} parameter of {type(estimator).__name__} must "
                 f"be {rules[name][1]}. Got {value!r} instead.")
-
-
-def count_threads(n_jobs: int | None, entries: int) -> int:
-    if entries < _LEAST_ENTRIES_FOR_THREADS:
-        return 1
-    cores = _core.usable_cores()
-    if n_jobs is None:
-        # joblib shares the cores among its workers through this variable.
-        limit = os.environ.get("OMP_NUM_THREADS", "")
-        n_jobs = int(limit) if limit.isdecimal() else cores
-    return max(1, int(min(n_jobs, cores) if n_jobs >= 0
-                      else cores + 1 + n_jobs))
 
 
 def draw_seed(random_state: Any) -> int:

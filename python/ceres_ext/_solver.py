@@ -17,19 +17,16 @@ from ._targets import Array, Doubles
 # and one that leaves about ten correct digits in the weights.
 _PROMISED_TOLERANCE = 1e-6
 _FULL_PRECISION = 1e-20
-# Examples and tests, scikit-learn's among them, compare the weights of tiny
-# fits to many digits. Up to this many rows and features, that costs little.
+# check_estimator requires that a weighted row and a repeated one give the same
+# predictions to seven digits. The promised tolerance leaves about three, so
+# fits of up to this many rows and features, where it costs little, go on.
 _TINY_SIZE = 100
 
-# The library's names for options, which its messages have in backquotes.
-_SPELLINGS = {
-    "`lambda=0`": "a fit without a penalty",
-    "with lambda = 0": "without a penalty",
-    "use lambda > 0, such as the default": "use one",
-    "use lambda > 0": "use a penalty",
-    "raise lambda": "strengthen the penalty",
-    "`lambda`: ": "",
-}
+_TRACE = np.dtype([
+    ("iteration", "i8"), ("objective", "f8"), ("gradient_norm", "f8"),
+    ("seconds", "f8"), ("function_sample_size", "i8"),
+    ("hessian_sample_size", "i8"), ("cg_iterations", "i8"), ("eta", "f8"),
+    ("step_length", "f8"), ("fev", "f8")])
 
 
 @dataclasses.dataclass
@@ -92,18 +89,15 @@ def solve(estimator: Any, objective: Objective, rows: Rows,
           tolerance: float = _PROMISED_TOLERANCE) -> Solution:
     """The estimator's parameters steer the solver. A fit that is not final,
     such as that of a fold, gets no more accuracy than they ask for."""
-    options = _options(estimator, objective, rows, is_final)
+    options = _options(estimator, objective, rows)
     labels = numbered_labels(rows.num_classes)
     initial = None if start is None else _core.Model(
         objective.loss, start.coef.T, start.intercept, labels)
 
     def run(aim: float) -> _core.Result:
         options.tolerance = aim
-        try:
-            return _core.fit(rows.features.matrix, rows.targets, labels,
-                             rows.weights, rows.offsets, initial, options)
-        except ValueError as error:
-            raise ValueError(_respell(str(error))) from None
+        return _core.fit(rows.features.matrix, rows.targets, labels,
+                         rows.weights, rows.offsets, initial, options)
 
     # scikit-learn's tolerances bound a gradient, whose square goes with the
     # distance in the objective. Its default of 1e-4 becomes the promised one.
@@ -117,10 +111,10 @@ def solve(estimator: Any, objective: Objective, rows: Rows,
         result = run(asked)
 
     if not result.converged:
-        warn(f"{type(estimator).__name__}: {_respell(result.message)}.",
+        warn(f"{type(estimator).__name__}: {result.message}.",
              ConvergenceWarning)
     for message in result.warnings:
-        warn(f"{type(estimator).__name__}: {_respell(message)}.")
+        warn(f"{type(estimator).__name__}: {message}.")
     model = result.model
     return Solution(model.weights.T, np.array(model.intercept), result)
 
@@ -135,13 +129,13 @@ def stack(solutions: Sequence[Solution]) -> tuple[Doubles, Doubles]:
 
 
 def traces(solutions: Sequence[Solution]) -> Array | list[Array | None]:
-    if len(solutions) == 1 and solutions[0].result:
-        return solutions[0].result.trace
-    return [s.result.trace if s.result else None for s in solutions]
+    each = [np.array(s.result.trace, _TRACE) if s.result else None
+            for s in solutions]
+    return each[0] if len(each) == 1 and each[0] is not None else each
 
 
-def _options(estimator: Any, objective: Objective, rows: Rows,
-             is_final: bool) -> _core.Options:
+def _options(estimator: Any, objective: Objective,
+             rows: Rows) -> _core.Options:
     if estimator.method != "auto" and (objective.l1 or objective.positive):
         raise ValueError(f"method={estimator.method!r} takes neither an L1 "
                          "penalty nor positive=True. Use method='auto'.")
@@ -160,16 +154,10 @@ def _options(estimator: Any, objective: Objective, rows: Rows,
     options.seed = draw_seed(estimator.random_state)
     options.verbose = bool(getattr(estimator, "verbose", False))
     errors = getattr(estimator, "standard_errors", None)
-    if errors and is_final:
+    if errors:
         if objective.ridge or objective.l1 or objective.positive:
             raise ValueError(
                 "standard_errors needs a fit without a penalty or bounds, "
                 "which bias the estimates. Set penalty=None or alpha=0.")
         options.ask_for_errors(errors == "robust")
     return options
-
-
-def _respell(message: str) -> str:
-    for theirs, ours in _SPELLINGS.items():
-        message = message.replace(theirs, ours)
-    return message

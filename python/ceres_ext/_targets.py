@@ -37,10 +37,19 @@ def encode_classes(y: Any, rows: int) -> tuple[Array, Doubles]:
 
 
 def check_weights(sample_weight: Any, rows: int) -> Doubles | None:
-    weights = check_per_row(sample_weight, rows, "sample_weight")
+    if sample_weight is None:
+        return None
+    values = np.asarray(sample_weight)
+    if values.ndim > 1:
+        raise ValueError("Sample weights must be 1D array or scalar, but have "
+                         f"the shape {values.shape}.")
+    weights = check_per_row(values, rows, "sample_weight")
     if weights is not None and weights.min() < 0:
         raise ValueError("Negative values in data passed to sample_weight, "
                          f"at [{weights.argmin()}].")
+    if weights is not None and not weights.any():
+        raise ValueError("Sample weights must contain at least one non-zero "
+                         "number, but none in sample_weight is positive.")
     return weights
 
 

@@ -1,4 +1,3 @@
-#include <array>
 #include <string>
 #include <vector>
 
@@ -16,34 +15,14 @@ using problems::FitStatus;
 // Taking the lock can mean a wait of 5 ms if other threads are busy.
 constexpr double kSecondsBetweenSignalChecks = 0.05;
 
-struct TraceRow {
-  int64_t iteration;
-  double objective;
-  double gradient_norm;
-  double seconds;
-  int64_t function_sample_size;
-  int64_t hessian_sample_size;
-  int64_t cg_iterations;
-  double eta;
-  double step_length;
-  double fev;
-};
-
-py::array_t<TraceRow> TraceOf(const FitResult& result) {
-  const std::vector<problems::FitIteration> trace = result.Trace();
-  py::array_t<TraceRow> rows(static_cast<py::ssize_t>(trace.size()));
-  TraceRow* out = rows.mutable_data();
-  for (const auto& [iteration, objective, norm, seconds, sampled] : trace) {
-    *out++ = {iteration,
-              objective,
-              norm,
-              seconds,
-              sampled.function_sample_size,
-              sampled.hessian_sample_size,
-              sampled.cg_iterations,
-              sampled.eta,
-              sampled.step_length,
-              sampled.fev};
+py::list TraceOf(const FitResult& result) {
+  py::list rows;
+  for (const auto& [iteration, objective, norm, seconds, sampled] :
+       result.Trace()) {
+    rows.append(py::make_tuple(
+        iteration, objective, norm, seconds, sampled.function_sample_size,
+        sampled.hessian_sample_size, sampled.cg_iterations, sampled.eta,
+        sampled.step_length, sampled.fev));
   }
   return rows;
 }
@@ -58,13 +37,16 @@ py::list CoefficientsOf(const FitResult& result) {
   return rows;
 }
 
-FitResult FitArrays(const Matrix& matrix, const Doubles& targets,
+FitResult FitArrays(const Matrix& matrix, const py::buffer& target_array,
                     const std::vector<std::string>& labels,
-                    const std::optional<Doubles>& weights,
-                    const std::optional<Doubles>& offsets,
+                    const py::object& weight_array,
+                    const py::object& offset_array,
                     const problems::Model* start, FitOptions options) {
-  const problems::Dataset dataset = {matrix.features, Borrow(targets), labels,
-                                     Borrow(weights), Borrow(offsets)};
+  const Doubles targets(target_array);
+  const PerRow weights(weight_array);
+  const PerRow offsets(offset_array);
+  const problems::Dataset dataset = {matrix.features, targets.Borrow(), labels,
+                                     weights.Borrow(), offsets.Borrow()};
   options.initial_model = start;
   FitResult result;
   std::string error;
@@ -104,6 +86,7 @@ void BindOptions(py::module_& module) {
         FitOptions made;
         made.loss = FromName<problems::Loss>(loss, "loss");
         made.subsampled_newton.method = FromName<Method>(method, "method");
+        made.advises_on_lambda = false;
         return made;
       }))
       .def("keep_weights_positive",
@@ -133,9 +116,6 @@ void BindOptions(py::module_& module) {
 }  // namespace
 
 void BindFit(py::module_& module) {
-  PYBIND11_NUMPY_DTYPE(TraceRow, iteration, objective, gradient_norm, seconds,
-                       function_sample_size, hessian_sample_size, cg_iterations,
-                       eta, step_length, fev);
   BindOptions(module);
   py::class_<FitResult>(module, "Result")
       .def_property_readonly("converged",

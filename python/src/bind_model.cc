@@ -1,5 +1,5 @@
 #include <algorithm>
-#include <array>
+#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
@@ -17,9 +17,12 @@ using problems::Model;
 using problems::Prediction;
 using problems::TableColumn;
 
-Model ModelOf(const std::string& loss, const Doubles& weights,
-              const Doubles& intercept, std::vector<std::string> labels) {
-  if (weights.ndim() != 2) {
+Model ModelOf(const std::string& loss, const py::buffer& weight_array,
+              const py::buffer& intercept_array,
+              std::vector<std::string> labels) {
+  const Doubles weights(weight_array);
+  const Doubles intercept(intercept_array);
+  if (weights.view().ndim != 2) {
     throw py::value_error("The model's weights must have two dimensions.");
   }
   Model model;
@@ -28,9 +31,9 @@ Model ModelOf(const std::string& loss, const Doubles& weights,
   if (model.has_classes() && model.loss != Loss::SOFTMAX) {
     model.positive = {false, true};
   }
-  model.input.num_features = static_cast<int>(weights.shape(0));
-  model.weights.assign(weights.data(), weights.data() + weights.size());
-  model.intercept.assign(intercept.data(), intercept.data() + intercept.size());
+  model.input.num_features = static_cast<int>(weights.view().shape[0]);
+  model.weights.assign(weights.begin(), weights.end());
+  model.intercept.assign(intercept.begin(), intercept.end());
   if (std::string error; !model.IsValid(&error)) throw py::value_error(error);
   return model;
 }
@@ -51,11 +54,19 @@ Model ModelOfJson(const std::string& text) {
   return model;
 }
 
-// A view, which keeps the model alive.
-Doubles WeightsOf(const py::object& self) {
-  const auto& model = self.cast<const Model&>();
-  return Doubles({model.input.num_features, model.num_outputs()},
-                 model.weights.data(), self);
+py::buffer WeightsOf(const Model& model) {
+  const Doubles weights =
+      Doubles::Matrix(model.input.num_features, model.num_outputs());
+  std::copy(model.weights.begin(), model.weights.end(), weights.begin());
+  return weights.array();
+}
+
+bool HasOffset(const Model& model) {
+  const std::vector<TableColumn>& columns = model.input.columns;
+  return std::any_of(columns.begin(), columns.end(), [](const auto& column) {
+    return column.role == TableColumn::Role::OFFSET ||
+           column.role == TableColumn::Role::EXPOSURE;
+  });
 }
 
 std::optional<std::vector<std::string>> FeatureNames(const Model& model) {
@@ -101,21 +112,23 @@ void SetTable(Model& model, const std::vector<std::string>& features,
   if (!offset.empty()) add(offset, TableColumn::Role::OFFSET);
 }
 
-Doubles PredictRows(const Model& model, const Matrix& matrix,
-                    const std::optional<Doubles>& offsets, Prediction kind,
-                    int num_threads) {
+py::buffer PredictRows(const Model& model, const Matrix& matrix,
+                       const py::object& offset_array, Prediction kind,
+                       int num_threads) {
+  const PerRow offsets(offset_array);
   problems::Dataset batch;
   batch.features = matrix.features;
-  batch.offsets = Borrow(offsets);
-  Doubles predictions(std::array<int64_t, 2>{batch.features.num_rows,
-                                             NumPredictions(model, kind)});
-  double* out = predictions.mutable_data();
-  const WithoutGil unlocked;
-  if (std::string error;
-      !Predict(model, batch, kind, num_threads, out, &error)) {
-    throw std::invalid_argument(error);
+  batch.offsets = offsets.Borrow();
+  const Doubles predictions =
+      Doubles::Matrix(batch.features.num_rows, NumPredictions(model, kind));
+  {
+    const WithoutGil unlocked;
+    if (std::string error; !Predict(model, batch, kind, num_threads,
+                                    predictions.begin(), &error)) {
+      throw std::invalid_argument(error);
+    }
   }
-  return predictions;
+  return predictions.array();
 }
 
 }  // namespace
@@ -135,6 +148,7 @@ void BindModel(py::module_& module) {
       .def("set_index_base",
            [](Model& model, int base) { model.input.index_base = base; })
       .def("copy_input", &CopyInput)
+      .def_property_readonly("has_offset", &HasOffset)
       .def_property_readonly("places", &Places)
       .def_property_readonly(
           "loss", [](const Model& model) { return ToString(model.loss); })

@@ -3,36 +3,21 @@
 #ifndef PYTHON_SRC_BINDINGS_H_
 #define PYTHON_SRC_BINDINGS_H_
 
-#include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
-#include <optional>
 #include <string>
 
 #include "problems/feature_matrix.h"
+#include "python/src/arrays.h"
 
 namespace ceres_ext::python {
-
-namespace py = pybind11;
-
-// An argument of one of these types is copied only if it has another form.
-template <typename T>
-using Contiguous = py::array_t<T, py::array::c_style | py::array::forcecast |
-                                      py::detail::npy_api::NPY_ARRAY_ALIGNED_>;
-using Doubles = Contiguous<double>;
 
 // Checked features, with the Python objects whose memory they borrow.
 struct Matrix {
   problems::FeatureMatrix features;
   py::object owner;
 };
-
-inline problems::SharedArray<double> Borrow(
-    const std::optional<Doubles>& array) {
-  if (!array) return {};
-  return {array->data(), static_cast<size_t>(array->size()), nullptr};
-}
 
 // For a loss or a method.
 template <typename Enum>

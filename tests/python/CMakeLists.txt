@@ -18,4 +18,5 @@ endforeach()
 add_test(NAME Python.pip COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/pip.sh
   ${PROJECT_SOURCE_DIR} ${Python_EXECUTABLE})
 # It is long, so it starts first.
-set_tests_properties(Python.pip PROPERTIES TIMEOUT 1200 COST 60)
+set_tests_properties(Python.pip PROPERTIES TIMEOUT 1200 COST 60
+  SKIP_RETURN_CODE 77)

@@ -13,6 +13,7 @@ from sklearn.metrics import mean_tweedie_deviance
 from sklearn.model_selection import GroupKFold
 
 import ceres_ext
+from ceres_ext import _sklearn
 
 UNEVEN = {0: 3.0, 1: 0.5}
 
@@ -20,6 +21,10 @@ UNEVEN = {0: 3.0, 1: 0.5}
 def namesake(name, parameters, X, y, weights):
     """Fits scikit-learn's estimator as accurately as it can be."""
     module = sklearn.svm if name == "LinearSVC" else sklearn.linear_model
+    if name.startswith("Logistic") and _sklearn.VERSION >= (1, 8) and (
+            "multi_class" in parameters
+            or (parameters.get("solver") == "liblinear" and y.max() > 1)):
+        pytest.skip("scikit-learn 1.8 dropped this kind of model")
     tight = {"tol": 1e-9, "max_iter": 1000}
     if name == "LinearSVC":
         tight["dual"] = False
@@ -32,9 +37,11 @@ def namesake(name, parameters, X, y, weights):
         return getattr(module, name)(**parameters, **tight).fit(X, y, weights)
 
 
-def class_weights(model, y):
+def class_weights(model, y, weights):
     if model.class_weight == "balanced":
-        return len(y) / (len(np.unique(y)) * np.bincount(y))
+        is_weighted = _sklearn.VERSION >= (1, 7)
+        totals = np.bincount(y, weights if is_weighted else None)
+        return totals.mean() / totals
     return np.array([(model.class_weight or {}).get(k, 1.0)
                      for k in np.unique(y)])
 
@@ -42,15 +49,16 @@ def class_weights(model, y):
 def classifier_objective(model, X, y, weights):
     is_svc = type(model).__name__ == "LinearSVC"
     is_liblinear = is_svc or model.solver == "liblinear"
+    multi_class = getattr(model, "multi_class", "auto")
     z = X @ model.coef_.T + model.intercept_
     w = model.coef_
     if is_liblinear:
         w = np.c_[w, np.zeros(len(w)) + model.intercept_
                   / model.intercept_scaling]
-    if model.multi_class == "multinomial" and len(w) == 1:
+    if multi_class == "multinomial" and len(w) == 1:
         z, w = np.c_[-z, z], np.r_[-w, w]
-    by_class = class_weights(model, y)
-    if len(w) > 1 and not is_liblinear and model.multi_class != "ovr":
+    by_class = class_weights(model, y, weights)
+    if len(w) > 1 and not is_liblinear and multi_class != "ovr":
         loss = -np.sum(weights * by_class[y] * scipy.special.log_softmax(
             z, axis=1)[np.arange(len(y)), y])
     else:
@@ -62,7 +70,7 @@ def classifier_objective(model, X, y, weights):
                 factors = np.where(y == k, factors, 1.0)
             elif model.class_weight == "balanced":
                 sides = (y == k).astype(int)
-                factors = class_weights(model, sides)[sides]
+                factors = class_weights(model, sides, weights)[sides]
             loss += np.sum(weights * factors * (
                 np.maximum(0, 1 - margins) ** 2 if is_svc
                 else np.logaddexp(0, -margins)))

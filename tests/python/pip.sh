@@ -1,10 +1,17 @@
 #!/usr/bin/env bash
 # Usage: pip.sh SOURCE_FOLDER PYTHON
 #
-# Installs the package outside the checkout, from a git URL and from a wheel,
-# each in a virtual environment over the system's packages.
+# Makes an sdist, and a git repository of its files. Installs the package from
+# that URL and from a wheel, each in a virtual environment over the system's
+# packages. Exits with 77 if PYTHON lacks the build back end.
 set -euo pipefail
 source=$1 python=$2
+
+if ! "$python" -c 'from scikit_build_core import __version__ as version
+assert [int(n) for n in version.split(".")[:2]] >= [0, 11]' 2> /dev/null; then
+  echo "Skipped: $python has no scikit-build-core of version 0.11 or later."
+  exit 77
+fi
 
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
@@ -12,10 +19,10 @@ cd "$scratch"
 unset PYTHONPATH "${!GIT_@}" "${!PIP_@}"
 export PIP_CONFIG_FILE=/dev/null PIP_NO_INDEX=1 PIP_CACHE_DIR=$scratch/cache
 
-# A repository of the files as they are now, committed or not.
+(cd "$source" && "$python" -B -c 'import sys, scikit_build_core.build as backend
+backend.build_sdist(sys.argv[1])' "$scratch")
 git init --quiet --initial-branch=main repository
-cp -r "$source"/{CMakeLists.txt,LICENSE,README.md,pyproject.toml,setup.py} \
-  "$source"/{cmake,ceres_ext,problems,python} repository
+tar --extract --strip-components=1 --directory=repository -f ceres_ext-*.gz
 git -C repository add .
 git -C repository -c user.name=test -c user.email= -c commit.gpgsign=false \
   commit --quiet --message=Snapshot
@@ -48,9 +55,6 @@ install_and_fit from_git --no-build-isolation \
 rm -rf repository
 install_and_fit from_wheel "$(find cache -name 'ceres_ext-*.whl')"
 
-libraries=$(readelf --dynamic "$(find from_wheel -name '_core*.so')")
-grep -q NEEDED <<< "$libraries"
-if grep -E 'NEEDED.*lib(archive|z\.|utf8proc|mpi)' <<< "$libraries"; then
-  echo "FAILED: the module links a library of the readers or of MPI" >&2
-  exit 1
-fi
+# The flags above left only the narrowest kernels.
+from_wheel/bin/python -B -m pytest -q -p no:cacheprovider \
+  "$source/tests/python/module_test.py" -k 'not widest_kernels'

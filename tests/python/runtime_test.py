@@ -41,7 +41,7 @@ def test_warns_when_it_stops_short(data):
         model = LogisticRegression(max_iter=1).fit(data.X, data.binary)
     assert model.n_iter_.tolist() == [1]
     assert caught[0].filename == __file__
-    with pytest.warns(ConvergenceWarning, match="separable"):
+    with pytest.warns(ConvergenceWarning, match="separable.*; use one"):
         LogisticRegression(penalty=None).fit(data.X, data.X[:, 0] > 0.1)
 
 
