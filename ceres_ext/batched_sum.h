@@ -8,7 +8,7 @@
 
 namespace ceres_ext {
 namespace internal {
-class LinearTerms;
+class Specialist;
 }  // namespace internal
 
 // Some of the terms of a BatchedSum, each with a weight.
@@ -134,8 +134,8 @@ class BatchedSum : public ceres::CostFunction {
 
   const Traits& traits() const { return traits_; }
 
-  // For the library's own linear models. Leave it as it is.
-  virtual const internal::LinearTerms* linear_terms() const { return nullptr; }
+  // For the library's own sums, which bring a step solver. Leave it as it is.
+  virtual const internal::Specialist* specialist() const { return nullptr; }
 
  private:
   Traits traits_;

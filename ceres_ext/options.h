@@ -123,8 +123,7 @@ struct AutoOptions {
   bool factorization = true;
   // Keep a factor as the preconditioner of later steps.
   bool reuse_factorization = true;
-  // Keep the Jacobians of many residual blocks, up to 16 MiB, and use them
-  // again while that changes the minimum by far less than function_tolerance.
+  // Has no effect. It is accepted so that programs which set it still compile.
   bool reuse_jacobians = true;
   // Where only the diagonal preconditions, start with L-BFGS steps.
   bool quasi_newton = true;

@@ -42,7 +42,8 @@ std::string ReportWork(const Solver::Summary& s) {
     return ReportLine(name, Format("%.6f", value));
   };
   std::string text = ReportCount("Threads", s.num_threads_used) +
-                     "Sampling: " + s.sampling + "\nSteps: " + s.step_solver;
+                     "Plan: " + s.plan + "\nSampling: " + s.sampling +
+                     "\nSteps: " + s.step_solver;
   for (const std::string& way : s.arrays) text += "\nArray: " + way;
   text += "\n\nCost:\n" + cost("Initial", s.initial_cost);
   if (s.IsSolutionUsable()) {

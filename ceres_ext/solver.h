@@ -70,7 +70,9 @@ class Solver {
     double fev = 0.0;
     // The Euclidean norm of the (projected) gradient at the solution.
     double final_gradient_norm = 0.0;
-    // In words: whether the terms were sampled, and how steps were computed.
+    // In words: the policies that were chosen, whether the terms were sampled,
+    // and how steps were computed.
+    std::string plan;
     std::string sampling;
     std::string step_solver;
     // For each kind of residual array: ResidualArray::HowItRuns.

@@ -19,11 +19,11 @@ constexpr int kAmpleBlocksPerParameter = 16;
 constexpr int kMaxSmallDenseSize = 2000;
 
 // Whether the options ask for something that only our minimizer does.
-bool AsksForOurMinimizer(const Settings& settings) {
-  const SubsampledNewtonOptions& options = settings.options;
-  return !settings.is_auto || !options.hand_over ||
-         settings.schedule != FunctionSampleSchedule::AUTOMATIC ||
-         settings.hessian_rule != HessianSampleRule::AUTOMATIC ||
+bool AsksForOurMinimizer(const Plan& plan) {
+  const SubsampledNewtonOptions& options = plan.options;
+  return !plan.is_auto || !options.hand_over ||
+         plan.schedule != FunctionSampleSchedule::AUTOMATIC ||
+         plan.hessian_rule != HessianSampleRule::AUTOMATIC ||
          options.function_sample.custom_rule ||
          options.function_sample.initial_size ||
          options.forcing_term.custom_rule ||
@@ -91,14 +91,13 @@ int SchurComplementSize(const ProblemIndex& index,
 
 }  // namespace
 
-const char* ReasonToHandOver(const Settings& settings,
-                             const ProblemIndex& index,
+const char* ReasonToHandOver(const Plan& plan, const ProblemIndex& index,
                              const ParameterSpace& space) {
   const int size = space.tangent_size();
-  const ceres::Solver::Options& options = settings.solver;
+  const ceres::Solver::Options& options = plan.solver;
   // Against a bound, Ceres's projected steps can stop short of the optimum.
   if (size <= kMaxSmallProblem || space.has_bounds() ||
-      AsksForOurMinimizer(settings) || !SuitsSparseTrustRegion(options) ||
+      AsksForOurMinimizer(plan) || !SuitsSparseTrustRegion(options) ||
       std::any_of(index.strata.begin(), index.strata.end(), [](auto& stratum) {
         return stratum.is_extension || stratum.num_residuals == 0;
       })) {

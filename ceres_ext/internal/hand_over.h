@@ -6,7 +6,7 @@
 // ours.
 
 #include "ceres/problem.h"
-#include "ceres_ext/internal/model/settings.h"
+#include "ceres_ext/internal/model/plan.h"
 #include "ceres_ext/internal/objective/parameter_space.h"
 #include "ceres_ext/internal/objective/problem_index.h"
 #include "ceres_ext/solver.h"
@@ -14,8 +14,7 @@
 namespace ceres_ext::internal {
 
 // Why Ceres is to solve the problem, or null if it is not.
-const char* ReasonToHandOver(const Settings& settings,
-                             const ProblemIndex& index,
+const char* ReasonToHandOver(const Plan& plan, const ProblemIndex& index,
                              const ParameterSpace& space);
 
 // Calls ceres::Solve, and fills in what our summary adds to Ceres's.

@@ -25,7 +25,7 @@ constexpr int kMaxBendTrials = 12;
 
 }  // namespace
 
-StepOutcome LineSearch::Run(const Step& step, double nu, Want gradient, Point* point) {
+StepOutcome LineSearch::Run(const Step& step, double nu, Point* point) {
   StepOutcome outcome;
   if (!(step.slope < 0.0 && std::isfinite(step.slope))) return outcome;
   const double value = point->value;
@@ -38,11 +38,11 @@ StepOutcome LineSearch::Run(const Step& step, double nu, Want gradient, Point* p
 
   // The cost f is not negative, so it cannot keep its slope g's for much longer
   // than t = f / |g's|.
-  double t = settings_.is_auto && value > 0.0
+  double t = plan_.is_auto && value > 0.0
                  ? std::min(1.0, 8.0 * value / -step.slope)
                  : 1.0;
-  const double c = settings_.options.line_search.sufficient_decrease;
-  const bool finds_bends = settings_.is_auto && !settings_.damped &&
+  const double c = plan_.options.line_search.sufficient_decrease;
+  const bool finds_bends = plan_.is_auto && !plan_.damped &&
                            !space_.has_bounds() && step.is_newton() &&
                            !is_lost_in_rounding;
   bool gradient_moved = false;
@@ -52,10 +52,10 @@ StepOutcome LineSearch::Run(const Step& step, double nu, Want gradient, Point* p
     const bool first = outcome.num_trials++ == 0;
     // With ordinary blocks, a gradient costs several values.
     const bool value_first =
-        settings_.damped && (!first || doubt_ > 0 || step.is_evidence);
+        plan_.damped && (!first || doubt_ > 0 || step.is_evidence);
     double result = value_first ? Try(point->x, step, t, Want::kValue) : limit;
     if (result <= limit) {
-      result = Try(point->x, step, t, gradient);
+      result = Try(point->x, step, t, Want::kGradient);
       gradient_moved = true;
     }
     if (result <= limit) break;
@@ -86,7 +86,7 @@ StepOutcome LineSearch::Run(const Step& step, double nu, Want gradient, Point* p
   }
   outcome.decrease = value - point->value;
   outcome.distance =
-      std::sqrt(Dot(settings_.num_threads, point->x - from_, point->x - from_));
+      std::sqrt(Dot(plan_.num_threads, point->x - from_, point->x - from_));
   return outcome;
 }
 
@@ -98,7 +98,7 @@ double LineSearch::Try(const Vector& from, const Step& step, double t,
 }
 
 double LineSearch::Shorten(const Step& step, double t, double increase) const {
-  if (!settings_.is_auto) return 0.5 * t;
+  if (!plan_.is_auto) return 0.5 * t;
   // The minimum of the parabola through both ends.
   const double share = 0.5 * t * step.slope / (t * step.slope - increase);
   return t * std::clamp(share, 0.1, 0.5);
@@ -106,8 +106,7 @@ double LineSearch::Shorten(const Step& step, double t, double increase) const {
 
 // A term that is flat here and steep further on, as a hinge is, adds nothing to
 // the Hessian, so the step overshoots. If backtracking stops short of the bend,
-// the next Hessian misses that term again. Without this search, the squared
-// hinge on mushrooms at C = 100 takes 2.7 times the passes.
+// the next Hessian misses that term again.
 //
 // The accepted point may also lie far beyond the bend: on the other straight
 // side of a Huber loss, or up a hinge, where nu allows that. The next step then

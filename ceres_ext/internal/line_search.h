@@ -2,7 +2,7 @@
 #define CERES_EXT_INTERNAL_LINE_SEARCH_H_
 
 #include "ceres_ext/internal/model/evaluator.h"
-#include "ceres_ext/internal/model/settings.h"
+#include "ceres_ext/internal/model/plan.h"
 #include "ceres_ext/internal/objective/parameter_space.h"
 #include "ceres_ext/internal/step/step_solver.h"
 
@@ -15,16 +15,16 @@ namespace ceres_ext::internal {
 // The paper's methods halve t. AUTO interpolates.
 class LineSearch {
  public:
-  LineSearch(const Settings& settings, const ParameterSpace& space,
+  LineSearch(const Plan& plan, const ParameterSpace& space,
              bool curvature_jumps, Evaluator* evaluator)
-      : settings_(settings),
+      : plan_(plan),
         space_(space),
         curvature_jumps_(curvature_jumps),
         evaluator_(evaluator) {}
 
   // Moves the point, unless no trial passes. Either way, the objective's last
-  // gradient is then that of the point. `gradient` is the kind to evaluate.
-  StepOutcome Run(const Step& step, double nu, Want gradient, Point* point);
+  // gradient is then that of the point.
+  StepOutcome Run(const Step& step, double nu, Point* point);
 
   // From now on, the caller's nu is zero, and noise in the cost is no excuse.
   void MakeMonotone() { is_monotone_ = true; }
@@ -51,7 +51,7 @@ class LineSearch {
                 const LinePoint& too_long, Point* point, StepOutcome* outcome);
   void RestoreGradient(const Point& point);
 
-  const Settings& settings_;
+  const Plan& plan_;
   const ParameterSpace& space_;
   const bool curvature_jumps_;
   Evaluator* evaluator_;

@@ -13,10 +13,10 @@ double Confine(double value, double lower, double upper) {
   return value < upper ? std::max(value, lower) : upper;
 }
 
-double AdaptiveSize(const Settings& settings, const IterationState& state) {
-  const HessianSampleOptions& sample = settings.options.hessian_sample;
+double AdaptiveSize(const Plan& plan, const IterationState& state) {
+  const HessianSampleOptions& sample = plan.options.hessian_sample;
   const auto first = static_cast<double>(
-      ShareOf(settings.hessian_fraction, state.function_sample_size));
+      ShareOf(plan.hessian_fraction, state.function_sample_size));
   if (state.iteration == 0) return first;
   const bool slow = state.cg_iterations > sample.slow_cg_iterations;
   const double accuracy = std::max(state.eta, state.gradient_norm);
@@ -25,41 +25,41 @@ double AdaptiveSize(const Settings& settings, const IterationState& state) {
       (slow ? sample.slow_c1 : sample.fast_c1) / (accuracy * accuracy));
 }
 
-double BernsteinSize(const Settings& settings, const IterationState& state) {
-  const HessianSampleOptions& sample = settings.options.hessian_sample;
-  const double largest_eta = settings.forcing_rule == ForcingTermRule::CONSTANT
-                                 ? settings.initial_eta
-                                 : settings.max_eta;
+double BernsteinSize(const Plan& plan, const IterationState& state) {
+  const HessianSampleOptions& sample = plan.options.hessian_sample;
+  const double largest_eta = plan.forcing_rule == ForcingTermRule::CONSTANT
+                                 ? plan.initial_eta
+                                 : plan.max_eta;
   const double constant = sample.bernstein_constant.value_or(
-      0.9 * (1.0 / largest_eta - 1.0) * settings.min_eigenvalue / 2.0);
+      0.9 * (1.0 / largest_eta - 1.0) * plan.min_eigenvalue / 2.0);
   const double gamma = constant * std::max(state.eta, state.gradient_norm);
-  const double bound = settings.max_eigenvalue;
+  const double bound = plan.max_eigenvalue;
   return 2.0 *
          std::log(2.0 * state.num_parameters / sample.failure_probability) *
          (bound * bound + bound * gamma / 3.0) / (gamma * gamma);
 }
 
-double ChernoffSize(const Settings& settings, const IterationState& state) {
-  const HessianSampleOptions& sample = settings.options.hessian_sample;
-  const double room = 1.0 - settings.min_eigenvalue;
+double ChernoffSize(const Plan& plan, const IterationState& state) {
+  const HessianSampleOptions& sample = plan.options.hessian_sample;
+  const double room = 1.0 - plan.min_eigenvalue;
   const double mu = sample.chernoff_margin.value_or(room / 2.0);
-  return 2.0 * settings.max_eigenvalue * room * room *
+  return 2.0 * plan.max_eigenvalue * room * room *
          std::log(state.num_parameters / sample.failure_probability) /
-         (mu * mu * settings.min_eigenvalue);
+         (mu * mu * plan.min_eigenvalue);
 }
 
 }  // namespace
 
-double ForcingTerm(const Settings& settings, const IterationState& state,
+double ForcingTerm(const Plan& plan, const IterationState& state,
                    const StepOutcome& last) {
-  if (const auto& rule = settings.options.forcing_term.custom_rule) {
+  if (const auto& rule = plan.options.forcing_term.custom_rule) {
     return Confine(rule(state), 0.0, kMaxCustomEta);
   }
-  if (state.iteration == 0) return settings.initial_eta;
+  if (state.iteration == 0) return plan.initial_eta;
   const auto confine = [&](double eta) {
-    return Confine(eta, settings.min_eta, settings.max_eta);
+    return Confine(eta, plan.min_eta, plan.max_eta);
   };
-  switch (settings.forcing_rule) {
+  switch (plan.forcing_rule) {
     case ForcingTermRule::MODEL_AGREEMENT:
       return confine(
           std::abs(state.predicted_decrease - state.actual_decrease) /
@@ -69,40 +69,40 @@ double ForcingTerm(const Settings& settings, const IterationState& state,
     case ForcingTermRule::CONSTANT:
       break;
   }
-  return settings.initial_eta;
+  return plan.initial_eta;
 }
 
-std::optional<double> HessianFraction(const Settings& settings,
+std::optional<double> HessianFraction(const Plan& plan,
                                       const IterationState& state) {
   const auto available =
       static_cast<double>(std::max<int64_t>(state.function_sample_size, 1));
   const auto share = [&](double size) {
     return Confine(std::ceil(size), 1.0, available) / available;
   };
-  if (const auto& rule = settings.options.hessian_sample.custom_rule) {
+  if (const auto& rule = plan.options.hessian_sample.custom_rule) {
     return share(static_cast<double>(rule(state)));
   }
-  switch (settings.hessian_rule) {
+  switch (plan.hessian_rule) {
     case HessianSampleRule::FIXED_FRACTION:
-      return settings.hessian_fraction;
+      return plan.hessian_fraction;
     case HessianSampleRule::ADAPTIVE:
-      return share(AdaptiveSize(settings, state));
+      return share(AdaptiveSize(plan, state));
     case HessianSampleRule::BERNSTEIN:
-      return share(BernsteinSize(settings, state));
+      return share(BernsteinSize(plan, state));
     case HessianSampleRule::CHERNOFF:
-      return share(ChernoffSize(settings, state));
+      return share(ChernoffSize(plan, state));
     case HessianSampleRule::AUTOMATIC:
       break;
   }
   return std::nullopt;
 }
 
-double ToleratedIncrease(const Settings& settings, int k, double initial_cost,
+double ToleratedIncrease(const Plan& plan, int k, double initial_cost,
                          double cost, double slope) {
-  const LineSearchOptions& search = settings.options.line_search;
+  const LineSearchOptions& search = plan.options.line_search;
   const double decay = search.error_scale / std::pow(k, search.error_exponent);
-  const double start = std::max(settings.total_weight, initial_cost);
-  switch (settings.error_sequence) {
+  const double start = std::max(plan.total_weight, initial_cost);
+  switch (plan.error_sequence) {
     case ErrorSequence::PAPER:
       return start * decay;
     case ErrorSequence::GEOMETRIC:

@@ -6,22 +6,22 @@
 
 #include <optional>
 
-#include "ceres_ext/internal/model/settings.h"
+#include "ceres_ext/internal/model/plan.h"
 #include "ceres_ext/internal/step/step_solver.h"
 #include "ceres_ext/options.h"
 
 namespace ceres_ext::internal {
 
 // eta for the step to come.
-double ForcingTerm(const Settings& settings, const IterationState& state,
+double ForcingTerm(const Plan& plan, const IterationState& state,
                    const StepOutcome& last);
 
 // D_k / N_k, given that eta. Empty if the step solver is to choose.
-std::optional<double> HessianFraction(const Settings& settings,
+std::optional<double> HessianFraction(const Plan& plan,
                                       const IterationState& state);
 
 // nu for the k-th step, from 1. Arguments and result are in units of the cost.
-double ToleratedIncrease(const Settings& settings, int k, double initial_cost,
+double ToleratedIncrease(const Plan& plan, int k, double initial_cost,
                          double cost, double slope);
 
 }  // namespace ceres_ext::internal

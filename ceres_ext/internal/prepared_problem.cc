@@ -50,6 +50,7 @@ struct RankRecord {
   StartDigest start;
   Shape shape;
   Reduction reduction;
+  bool has_specialist = false;
 };
 
 }  // namespace
@@ -58,12 +59,12 @@ bool PreparedProblem::Init(std::string* error) {
   const bool prepared = PrepareOwnProblem(error);
   if (hand_over_reason_ != nullptr) return true;
   if (!(ranks_->alone() ? prepared : JoinRanks(prepared, error))) return false;
-  if (settings_->options.stream.source != nullptr && space_.size() > 0 &&
+  if (plan_->options.stream.source != nullptr && space_.size() > 0 &&
       !OpenStream(error)) {
     return false;
   }
-  return settings_->Complete(objective()->shape(), space_.tangent_size(),
-                             space_.has_manifolds(), error);
+  return plan_->Complete(objective()->shape(), space_.tangent_size(),
+                         space_.has_manifolds(), error);
 }
 
 void PreparedProblem::RestoreUserState() const {
@@ -85,8 +86,8 @@ bool PreparedProblem::PrepareOwnProblem(std::string* error) {
   *error = problem_ == nullptr ? "The problem is null."
                                : FindInvalidOption(options_);
   if (!error->empty()) return false;
-  settings_.emplace(options_);
-  const SubsampledNewtonOptions& newton = settings_->options;
+  plan_.emplace(options_);
+  const SubsampledNewtonOptions& newton = plan_->options;
 
   // The first rank holds the replicated blocks, and keeps them in every sample.
   std::vector<ceres::ResidualBlockId> pinned = newton.pinned_residual_blocks;
@@ -95,7 +96,7 @@ bool PreparedProblem::PrepareOwnProblem(std::string* error) {
   auto& list = ranks_->rank() == 0 ? pinned : excluded;
   list.insert(list.end(), replicated.begin(), replicated.end());
   ProblemIndex index;
-  if (!index.Init(*problem_, pinned, excluded, settings_->num_threads)) {
+  if (!index.Init(*problem_, pinned, excluded, plan_->num_threads)) {
     *error =
         "A block in pinned_residual_blocks or replicated_residual_blocks is "
         "not "
@@ -113,14 +114,15 @@ bool PreparedProblem::PrepareOwnProblem(std::string* error) {
   if (!ReadL1Penalties(*problem_, index, &space_, &fixed_penalty, error)) {
     return false;
   }
-  if (space_.has_l1() && !settings_->allows_proximal_steps()) {
+  if (space_.has_l1() &&
+      (!plan_->chooses_hessian_sample() || newton.stream.source != nullptr)) {
     *error =
         "An L1 penalty needs the method AUTO, with its own rule for the "
         "Hessian "
         "sample and without a stream.";
     return false;
   }
-  hand_over_reason_ = ReasonToHandOver(*settings_, index, space_);
+  hand_over_reason_ = ReasonToHandOver(*plan_, index, space_);
   if (hand_over_reason_ != nullptr) return true;
   user_state_ = space_.ReadUserState();
   if (space_.has_bounds()) {
@@ -134,13 +136,14 @@ bool PreparedProblem::PrepareOwnProblem(std::string* error) {
   for (const Stratum& stratum : index.strata) {
     if (stratum.kind != TermKind::kArray) continue;
     arrays_.push_back(static_cast<const ResidualArray*>(
-        problem_->GetCostFunctionForResidualBlock(index.blocks[stratum.begin])));
+        problem_->GetCostFunctionForResidualBlock(
+            index.blocks[stratum.begin])));
   }
-  own_ =
-      ProblemObjective::Create(*problem_, std::move(index), space_,
-                               settings_->ForObjective(ranks_->rank()), error);
+  own_ = ProblemObjective::Create(*problem_, std::move(index), space_,
+                                  plan_->ForObjective(ranks_->rank()), error);
   if (own_ == nullptr) return false;
   reduction_ = own_->reduction();
+  if (newton.stream.source == nullptr) lone_sum_ = own_->lone_sum();
   if (ranks_->rank() == 0) reduction_.fixed_cost += fixed_penalty;
   return true;
 }
@@ -148,7 +151,7 @@ bool PreparedProblem::PrepareOwnProblem(std::string* error) {
 bool PreparedProblem::ListParameterBlocks(const ProblemIndex& index,
                                           std::vector<double*>* blocks,
                                           std::string* error) const {
-  const SubsampledNewtonOptions& newton = settings_->options;
+  const SubsampledNewtonOptions& newton = plan_->options;
   *blocks = index.DistinctParameters();
   if (ranks_->alone() && newton.stream.source == nullptr) return true;
 
@@ -198,7 +201,7 @@ uint64_t PreparedProblem::Fingerprint() const {
        {&space_.lower(), &space_.upper(), &space_.l1()}) {
     for (const double value : *values) add(value);
   }
-  const Settings& s = *settings_;
+  const Plan& s = *plan_;
   add(options_.max_num_iterations, options_.function_tolerance,
       options_.gradient_tolerance, options_.parameter_tolerance,
       s.options.gradient_norm_tolerance, s.options.method, s.schedule,
@@ -210,7 +213,7 @@ uint64_t PreparedProblem::Fingerprint() const {
 bool PreparedProblem::JoinRanks(bool succeeded, std::string* error) {
   const std::vector<RankRecord> records = ranks_->Gather(
       succeeded ? RankRecord{true, Fingerprint(), StartDigest::Of(start()),
-                             own_->shape(), reduction_}
+                             own_->shape(), reduction_, lone_sum_ != nullptr}
                 : RankRecord());
   std::vector<Shape> shapes;
   reduction_ = Reduction();
@@ -220,6 +223,7 @@ bool PreparedProblem::JoinRanks(bool succeeded, std::string* error) {
       return false;
     }
     shapes.push_back(record.shape);
+    if (!record.has_specialist) lone_sum_ = nullptr;
     reduction_.Add(record.reduction);
   }
   for (size_t rank = 1; rank < records.size(); ++rank) {
@@ -237,9 +241,9 @@ bool PreparedProblem::JoinRanks(bool succeeded, std::string* error) {
 }
 
 bool PreparedProblem::OpenStream(std::string* error) {
-  const SubsampledNewtonOptions& newton = settings_->options;
+  const SubsampledNewtonOptions& newton = plan_->options;
   auto stream = std::make_unique<StreamObjective>(
-      *problem_, own_.get(), space_, newton.stream, settings_->ForObjective(0));
+      *problem_, own_.get(), space_, newton.stream, plan_->ForObjective(0));
   if (!stream->Init(start(),
                     newton.function_sample.initial_size.value_or(
                         kFirstStreamTermsPerParameter * space_.size()))) {

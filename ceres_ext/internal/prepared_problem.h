@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "ceres/problem.h"
-#include "ceres_ext/internal/model/settings.h"
+#include "ceres_ext/internal/model/plan.h"
 #include "ceres_ext/internal/objective/objective.h"
 #include "ceres_ext/internal/objective/parameter_space.h"
 #include "ceres_ext/internal/objective/ranks.h"
@@ -34,13 +34,15 @@ class PreparedProblem {
   const char* hand_over_reason() const { return hand_over_reason_; }
 
   // These are for after Init has succeeded otherwise.
-  const Settings& settings() const { return *settings_; }
+  const Plan& plan() const { return *plan_; }
   const ParameterSpace& space() const { return space_; }
   // The user's parameters, clamped to their bounds.
   const Vector& start() const {
     return space_.has_bounds() ? clamped_ : user_state_;
   }
   Objective* objective() const { return outer_ ? outer_.get() : own_.get(); }
+  // This rank's share of the one sum, if that has a Specialist on every rank.
+  BatchedObjective* lone_sum() const { return lone_sum_; }
   // Summed over the ranks.
   const Reduction& reduction() const { return reduction_; }
   // See Solver::Summary::arrays.
@@ -59,13 +61,14 @@ class PreparedProblem {
   const ceres::Problem* problem_;
   Ranks* ranks_;
 
-  std::optional<Settings> settings_;
+  std::optional<Plan> plan_;
   const char* hand_over_reason_ = nullptr;
   ParameterSpace space_;
   Vector user_state_;
   Vector clamped_;
   std::unique_ptr<ProblemObjective> own_;
-  // What wraps it: the other ranks, or a stream.
+  BatchedObjective* lone_sum_ = nullptr;
+  // The objective around own_: that of all ranks, or of a stream.
   std::unique_ptr<Objective> outer_;
   Reduction reduction_;
   // One of each stratum.

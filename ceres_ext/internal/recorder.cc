@@ -10,53 +10,62 @@ namespace ceres_ext::internal {
 
 Recorder::Recorder(const PreparedProblem& prepared, const Stopwatch& stopwatch,
                    const Work& work, Ranks* ranks, Solver::Summary* summary)
-    : settings_(prepared.settings()),
+    : plan_(prepared.plan()),
       space_(prepared.space()),
       stopwatch_(stopwatch),
       work_(work),
       ranks_(ranks),
       summary_(summary),
-      last_row_seconds_(stopwatch.Seconds()) {}
+      last_row_seconds_(stopwatch.Seconds()) {
+  row_.step_is_valid = row_.step_is_successful = true;
+  row_.trust_region_radius = plan_.damped
+                                 ? plan_.solver.initial_trust_region_radius
+                                 : plan_.solver.max_trust_region_radius;
+}
 
-void Recorder::AddRow(const IterationRecord& record, const Point& point,
-                      double cost, const Vector& shown) {
+void Recorder::Prepare(const IterationRecord& record) {
   const Step& step = record.step;
   const StepOutcome& outcome = record.outcome;
-  ceres::IterationSummary row;
-  row.iteration = static_cast<int>(summary_->iterations.size());
-  row.step_is_valid = true;
-  row.step_is_successful = row.iteration == 0 || outcome.accepted();
-  row.step_is_nonmonotonic = outcome.decrease < 0.0;
-  row.cost = cost + summary_->fixed_cost;
-  row.cost_change = outcome.decrease;
-  row.gradient_max_norm = point.gradient_max_norm;
-  row.gradient_norm = point.gradient_norm;
-  row.step_norm = outcome.distance;
-  row.relative_decrease = outcome.agreement;
-  row.eta = record.eta;
-  const double damping =
-      row.iteration == 0 && settings_.damped ? settings_.initial_damping : step.damping;
-  row.trust_region_radius =
-      damping > 0.0 ? 1.0 / damping : settings_.solver.max_trust_region_radius;
-  row.step_size = outcome.step_length;
-  row.line_search_function_evaluations = outcome.num_trials;
-  row.line_search_iterations = outcome.num_trials;
-  row.linear_solver_iterations = step.cg_iterations;
-  row.step_solver_time_in_seconds = record.step_seconds;
-  row.cumulative_time_in_seconds = stopwatch_.Seconds();
-  row.iteration_time_in_seconds =
-      row.cumulative_time_in_seconds - last_row_seconds_;
-  last_row_seconds_ = row.cumulative_time_in_seconds;
+  row_.step_is_successful = outcome.accepted();
+  row_.step_is_nonmonotonic = outcome.decrease < 0.0;
+  row_.cost_change = outcome.decrease;
+  row_.step_norm = outcome.distance;
+  row_.relative_decrease = outcome.agreement;
+  row_.eta = record.eta;
+  row_.trust_region_radius = step.damping > 0.0
+                                 ? 1.0 / step.damping
+                                 : plan_.solver.max_trust_region_radius;
+  row_.step_size = outcome.step_length;
+  row_.line_search_function_evaluations = outcome.num_trials;
+  row_.line_search_iterations = outcome.num_trials;
+  row_.linear_solver_iterations = step.cg_iterations;
+  row_.step_solver_time_in_seconds = record.step_seconds;
+  more_ = {0,
+           step.hessian_sample_size,
+           record.eta,
+           step.cg_iterations,
+           outcome.step_length,
+           record.nu,
+           step.slope,
+           step.curvature};
+}
 
-  const SampledIterationSummary more = {
-      point.sample_size,  step.hessian_sample_size, record.eta,
-      step.cg_iterations, outcome.step_length,      record.nu,
-      step.slope,         step.curvature,           work_.fev};
+void Recorder::AddRow(const Point& point, double cost, const Vector& shown) {
+  row_.iteration = static_cast<int>(summary_->iterations.size());
+  row_.cost = cost + summary_->fixed_cost;
+  row_.gradient_max_norm = point.gradient_max_norm;
+  row_.gradient_norm = point.gradient_norm;
+  row_.cumulative_time_in_seconds = stopwatch_.Seconds();
+  row_.iteration_time_in_seconds =
+      row_.cumulative_time_in_seconds - last_row_seconds_;
+  last_row_seconds_ = row_.cumulative_time_in_seconds;
+  more_.function_sample_size = point.sample_size;
+  more_.fev = work_.fev;
 
   ranks_->PostPoint(shown);
-  ranks_->Post(Request::kRow, PlainArgument<ceres::IterationSummary>{row},
-               PlainArgument<SampledIterationSummary>{more});
-  Show(row, more, shown);
+  ranks_->Post(Request::kRow, PlainArgument<ceres::IterationSummary>{row_},
+               PlainArgument<SampledIterationSummary>{more_});
+  Show(row_, more_, shown);
 }
 
 void Recorder::AddRowOfFirstRank(const Message& message) {
@@ -74,7 +83,7 @@ void Recorder::Show(const ceres::IterationSummary& row,
                             : summary_->num_unsuccessful_steps);
   summary_->num_line_search_steps += row.line_search_iterations;
 
-  const Solver::Options& options = settings_.solver;
+  const Solver::Options& options = plan_.solver;
   if (options.update_state_every_iteration) space_.WriteUserState(shown);
   if (options.minimizer_progress_to_stdout &&
       options.logging_type != ceres::SILENT && ranks_->rank() == 0) {
@@ -85,7 +94,7 @@ void Recorder::Show(const ceres::IterationSummary& row,
 }
 
 void Recorder::CheckTime() {
-  if (stopwatch_.Seconds() >= settings_.solver.max_solver_time_in_seconds) {
+  if (stopwatch_.Seconds() >= plan_.solver.max_solver_time_in_seconds) {
     ranks_->Vote(StopVote::kTimeLimit);
   }
 }
@@ -111,7 +120,7 @@ void Recorder::Log() const {
 }
 
 void Recorder::RunCallbacks() {
-  for (ceres::IterationCallback* callback : settings_.solver.callbacks) {
+  for (ceres::IterationCallback* callback : plan_.solver.callbacks) {
     const ceres::CallbackReturnType wish =
         (*callback)(summary_->iterations.back());
     if (wish == ceres::SOLVER_CONTINUE) continue;

@@ -3,7 +3,7 @@
 
 #include "ceres_ext/internal/base/stopwatch.h"
 #include "ceres_ext/internal/model/evaluator.h"
-#include "ceres_ext/internal/model/settings.h"
+#include "ceres_ext/internal/model/plan.h"
 #include "ceres_ext/internal/objective/parameter_space.h"
 #include "ceres_ext/internal/objective/ranks.h"
 #include "ceres_ext/internal/prepared_problem.h"
@@ -12,7 +12,7 @@
 
 namespace ceres_ext::internal {
 
-// An iteration, as it is reported. Row 0 has no step.
+// An iteration, as it is reported.
 struct IterationRecord {
   double eta = 0.0;
   double nu = 0.0;
@@ -30,10 +30,11 @@ class Recorder {
   Recorder(const PreparedProblem& prepared, const Stopwatch& stopwatch,
            const Work& work, Ranks* ranks, Solver::Summary* summary);
 
+  // Notes the step that the next row is to describe. Row 0 has none.
+  void Prepare(const IterationRecord& record);
   // `cost` leaves out the fixed cost. `shown` is for
   // update_state_every_iteration.
-  void AddRow(const IterationRecord& record, const Point& point, double cost,
-              const Vector& shown);
+  void AddRow(const Point& point, double cost, const Vector& shown);
   // On a follower: the row that AddRow has posted.
   void AddRowOfFirstRank(const Message& message);
   // Votes to stop if the time is up. AddRow does so too.
@@ -45,13 +46,15 @@ class Recorder {
   void Log() const;
   void RunCallbacks();
 
-  const Settings& settings_;
+  const Plan& plan_;
   const ParameterSpace& space_;
   const Stopwatch& stopwatch_;
   const Work& work_;
   Ranks* ranks_;
   Solver::Summary* summary_;
   double last_row_seconds_;
+  ceres::IterationSummary row_;
+  SampledIterationSummary more_;
 };
 
 }  // namespace ceres_ext::internal

@@ -10,10 +10,8 @@
 namespace ceres_ext::internal {
 namespace {
 
-// The Newton decrement must be within this share of the tolerance. A proof
-// catches a decrement that is too low, and so allows a larger share.
-constexpr double kDecreaseMargin = 0.25;
-constexpr double kProvenDecreaseMargin = 0.4;
+// The Newton decrement must be within this share of the tolerance.
+constexpr double kDecreaseMargin = 0.4;
 // The duality gap must be within this share. The rest is for rounding the
 // solution to the user's coordinates.
 constexpr double kGapMargin = 0.9;
@@ -38,24 +36,16 @@ bool TakesFinalStep(const Shape& shape) {
 
 }  // namespace
 
-Termination Termination::Unresolved() {
-  Termination end = {
-      ceres::NO_CONVERGENCE,
-      "Double precision cannot reach the minimum to within the tolerance: some "
-      "columns are too large, or too nearly alike."};
-  end.is_unresolved = true;
-  return end;
-}
-
-StoppingRule::StoppingRule(const Settings& settings, const Shape& shape)
-    : settings_(settings),
+StoppingRule::StoppingRule(const Plan& plan, const Shape& shape, bool has_proof)
+    : plan_(plan),
       shape_(shape),
+      has_proof_(has_proof),
       takes_final_step_(TakesFinalStep(shape)) {}
 
 // Ceres's other two tolerances depend on units. They count only if
 // function_tolerance is zero, and then put its default in force.
 StoppingRule::Tolerance StoppingRule::ToleranceAt(const Point& point) const {
-  const Solver::Options& options = settings_.solver;
+  const Solver::Options& options = plan_.solver;
   if (options.function_tolerance > 0.0) {
     return {options.function_tolerance, "Function"};
   }
@@ -76,22 +66,23 @@ double StoppingRule::ToleratedGap(const Point& point) const {
 }
 
 void StoppingRule::Aim(const Point& point, StepRequest* request) const {
-  const bool has_proof = shape_.has_proof();
-  request->final_decrease =
-      (has_proof ? kProvenDecreaseMargin : kDecreaseMargin) * last_.trust *
-      ToleranceAt(point).value * std::abs(point.value);
+  request->final_decrease = kDecreaseMargin * last_.trust *
+                            ToleranceAt(point).value * std::abs(point.value);
   request->final_gap = kGapMargin * ToleratedGap(point);
-  request->is_stalled = last_.num_stalls >= (has_proof ? kMaxStalls - 1 : 1);
-  const bool awaits_final_step = takes_final_step_ && !has_proof &&
-                                 !last_.looked_final && !request->is_stalled &&
-                                 request->iterations_left > 1;
-  request->may_end = point.sample_size == shape_.num_terms &&
-                     !point.is_stale && !awaits_final_step;
+  request->is_stalled = last_.num_stalls >= (has_proof_ ? kMaxStalls - 1 : 1);
+  // A small step may cross a jump of the curvature and uncover a long way to
+  // go.
+  const bool awaits_final_step =
+      !has_proof_ && !last_.looked_final && !request->is_stalled &&
+      (shape_.curvature_jumps ||
+       (takes_final_step_ && request->iterations_left > 1));
+  request->may_end =
+      point.sample_size == shape_.num_terms && !awaits_final_step;
 }
 
 std::optional<Termination> StoppingRule::AtPoint(const Point& point) const {
-  const double tolerance = settings_.options.gradient_norm_tolerance;
-  if (point.is_stale || !(point.gradient_norm <= tolerance)) return {};
+  const double tolerance = plan_.options.gradient_norm_tolerance;
+  if (!(point.gradient_norm <= tolerance)) return {};
   return Termination{
       ceres::CONVERGENCE,
       Format("Gradient tolerance reached. Gradient norm: %e <= %e",
@@ -117,10 +108,10 @@ Termination StoppingRule::Converged(const Point& point, const Step& step,
 bool StoppingRule::IsZero(const Point& point, const Step& step) const {
   constexpr double kSmall = 1e-20;
   const double share = point.value / largest_cost_;
-  if (point.is_stale || !(share <= kSmall)) return false;
+  if (!(share <= kSmall)) return false;
   // Rounding a parameter that tends to zero makes no noise.
   return point.value < step.cost_noise ||
-         (point.gradient_max_norm <= settings_.solver.gradient_tolerance &&
+         (point.gradient_max_norm <= plan_.solver.gradient_tolerance &&
           (share <= kSmall * kSmall || last_.num_stalls >= kMaxStalls));
 }
 
@@ -134,7 +125,8 @@ std::optional<Termination> StoppingRule::BeforeSearch(
     return Converged(point, step, "The cost is zero to within rounding.");
   }
   if (!looks_final || !(step.is_evidence || on_sample)) {
-    return last_.num_stalls < kMaxStalls ? std::nullopt : EndOfStall(point, step);
+    return last_.num_stalls < kMaxStalls ? std::nullopt
+                                         : EndOfStall(point, step);
   }
   const Tolerance tolerance = ToleranceAt(point);
   Termination end = Converged(
@@ -151,29 +143,14 @@ std::optional<Termination> StoppingRule::BeforeSearch(
   return end;
 }
 
-// Newton's method shrinks the decrement at least at the rate of its last step.
-bool StoppingRule::ExpectsEnd(const StepRequest& request,
-                              const Step& step) const {
-  constexpr double kFirstRate = 1e-3;
-  const double predicted = step.predicted_decrease();
-  const double rate = last_.predicted_decrease > 0.0
-                          ? predicted / last_.predicted_decrease
-                          : kFirstRate;
-  return request.iterations_left > 1 &&
-         std::min(rate, 1.0) * predicted <= request.final_decrease;
-}
-
 std::optional<Termination> StoppingRule::AfterSearch(
     const Point& point, const Step& step, const StepOutcome& outcome) {
   if (auto end = std::exchange(last_.proven, std::nullopt)) {
     end->slack += std::min(outcome.decrease, 0.0);
     if (end->slack >= 0.0) return end;
   }
-  if (outcome.accepted()) {
-    last_.predicted_decrease = step.predicted_decrease();
-    last_.distance = outcome.distance;
-  }
-  const double overgain = settings_.damped ? outcome.overgain() : 0.0;
+  if (outcome.accepted()) last_.distance = outcome.distance;
+  const double overgain = plan_.damped ? outcome.overgain() : 0.0;
   last_.trust = std::max(1.0 - overgain, 1.0 - StepOutcome::kMaxOvergain);
   CountStall(point, step, outcome);
   return AtPoint(point);
@@ -198,12 +175,14 @@ void StoppingRule::CountStall(const Point& point, const Step& step,
   const bool is_crawling = step.is_evidence && !step.is_proven();
   const bool is_lost_in_rounding =
       !(-step.slope > 2.0 * (rounding + step.cost_noise));
-  const bool needs_gain = is_crawling || (is_lost_in_rounding && step.cost_noise > rounding);
+  const bool needs_gain =
+      is_crawling || (is_lost_in_rounding && step.cost_noise > rounding);
   const bool has_progress =
       gain > (needs_gain ? ToleratedGap(point) : 2.0 * rounding) ||
       (is_crawling ? fell(step.possible_decrease, 0.5, &last_.least_decrement)
                    : gradient_fell);
-  const bool is_stuck = is_crawling || is_lost_in_rounding || step.is_hopeless ||
+  const bool is_stuck = is_crawling || is_lost_in_rounding ||
+                        step.is_hopeless ||
                         (!outcome.accepted() && step.damping == 0.0);
   if (has_progress) {
     last_.num_stalls = 0;
@@ -216,8 +195,8 @@ void StoppingRule::CountStall(const Point& point, const Step& step,
 
 std::optional<Termination> StoppingRule::EndOfStall(const Point& point,
                                                     const Step& step) const {
-  const double gradient_tolerance = settings_.options.gradient_norm_tolerance;
-  if (gradient_tolerance > 0.0 && settings_.solver.function_tolerance == 0.0) {
+  const double gradient_tolerance = plan_.options.gradient_norm_tolerance;
+  if (gradient_tolerance > 0.0 && plan_.solver.function_tolerance == 0.0) {
     return Termination{ceres::NO_CONVERGENCE,
                        Format("Rounding errors keep the gradient norm at %e, "
                               "above its tolerance of %e.",
@@ -226,19 +205,22 @@ std::optional<Termination> StoppingRule::EndOfStall(const Point& point,
   // Noise excuses a tolerance that is tighter than the default, and any
   // tolerance if the cost is little more than noise.
   const double cost = std::abs(point.value);
-  const double excused = step.cost_noise > 0.1 * cost
-                             ? step.cost_noise
-                             : std::clamp(step.cost_noise, kLeastRelativeGap * cost,
-                                          kDefaultTolerance * cost);
+  const double excused =
+      step.cost_noise > 0.1 * cost
+          ? step.cost_noise
+          : std::clamp(step.cost_noise, kLeastRelativeGap * cost,
+                       kDefaultTolerance * cost);
   const bool is_lost_in_rounding =
       step.is_evidence && step.possible_decrease <= excused;
   if (step.is_proven() || is_lost_in_rounding) {
     return Converged(point, step,
                      "Any further decrease of the cost is lost in rounding.");
   }
-  if (shape_.has_proof() && point.sample_size == shape_.num_terms) {
+  if (has_proof_ && point.sample_size == shape_.num_terms) {
     if (last_.num_stalls < kMaxUnprovenStalls) return std::nullopt;
-    return Termination::Unresolved();
+    return Termination{ceres::NO_CONVERGENCE,
+                       "Rounding errors leave no room for a proof.", 0.0,
+                       /*is_unresolved=*/true};
   }
   const std::string cause =
       !last_.error.empty() ? "Trial points cannot be evaluated. " + last_.error

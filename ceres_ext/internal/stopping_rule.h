@@ -7,36 +7,38 @@
 
 #include "ceres/types.h"
 #include "ceres_ext/internal/model/evaluator.h"
-#include "ceres_ext/internal/model/settings.h"
+#include "ceres_ext/internal/model/plan.h"
 #include "ceres_ext/internal/step/step_solver.h"
 
 namespace ceres_ext::internal {
 
 struct Termination {
-  static Termination Unresolved();
+  bool is_usable() const {
+    return type != ceres::FAILURE && type != ceres::USER_FAILURE;
+  }
 
   ceres::TerminationType type;
   std::string message;
   // With CONVERGENCE: by how much the cost could rise, and the claim still
   // hold. Infinite if the claim is about the gradient and not the cost.
   double slack = 0.0;
-  // Rounding errors keep a linear model from converging.
+  // Rounding errors leave no room for a proof.
   bool is_unresolved = false;
 };
 
 // Decides when a solve ends. A point has converged if
 //
-//   g'inv(H)g / 2 <= function_tolerance f / 4,
+//   g'inv(H)g / 2 <= 0.4 function_tolerance f,
 //
 // where g and H are fresh, undamped and of all terms. The left side is the
 // Newton decrement, and depends on neither the origin nor the units of the
-// parameters. Where the shape has a proof, the duality gap must confirm it.
+// parameters. If the step solver `has_proof`, a duality gap must confirm it.
 //
 // On a function sample, the same rule says when the sample has been solved, and
 // takes the step solver's guess for the left side.
 class StoppingRule {
  public:
-  StoppingRule(const Settings& settings, const Shape& shape);
+  StoppingRule(const Plan& plan, const Shape& shape, bool has_proof);
 
   // Sets the request's fields from `final_decrease` on.
   void Aim(const Point& point, StepRequest* request) const;
@@ -48,9 +50,6 @@ class StoppingRule {
                                           const Step& step);
   std::optional<Termination> AfterSearch(const Point& point, const Step& step,
                                          const StepOutcome& outcome);
-
-  // Whether the solve will probably end at the point that the step leads to.
-  bool ExpectsEnd(const StepRequest& request, const Step& step) const;
 
   // Forgets the last sample.
   void Reset();
@@ -73,8 +72,9 @@ class StoppingRule {
   std::optional<Termination> EndOfStall(const Point& point,
                                         const Step& step) const;
 
-  const Settings& settings_;
+  const Plan& plan_;
   const Shape& shape_;
+  const bool has_proof_;
   const bool takes_final_step_;
   double largest_cost_ = 0.0;
 
@@ -84,7 +84,6 @@ class StoppingRule {
     bool looked_final = false;
     // A proof that holds after the last step too, unless that raised the cost.
     std::optional<Termination> proven;
-    double predicted_decrease = 0.0;
     // The length of the last accepted step.
     double distance = HUGE_VAL;
     // Below 1 if the last step gained more than the model foresaw, since then

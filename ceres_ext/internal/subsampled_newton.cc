@@ -81,7 +81,7 @@ void CountProblem(const ceres::Problem& problem,
   s->num_parameters_reduced = space.size();
   s->num_effective_parameters_reduced = space.tangent_size();
   s->is_constrained = space.has_bounds();
-  s->num_threads_used = prepared.settings().num_threads;
+  s->num_threads_used = prepared.plan().num_threads;
 }
 
 std::string DescribeSampling(const PreparedProblem& prepared,
@@ -93,7 +93,7 @@ std::string DescribeSampling(const PreparedProblem& prepared,
                   rows.front().function_sample_size,
                   rows.back().function_sample_size);
   }
-  return prepared.settings().schedule == FunctionSampleSchedule::FULL
+  return prepared.plan().schedule == FunctionSampleSchedule::FULL
              ? "all terms in every iteration"
              : "all terms in every iteration: too few per parameter to sample";
 }
@@ -124,7 +124,8 @@ const char* SolveOrDecline(const Solver::Options& options,
             ? Minimizer(prepared, &ranks, stopwatch, summary).Minimize()
             : Follow(prepared, &ranks, stopwatch, summary);
     // Wrong derivatives may be right at the start, as where a factor is zero.
-    if (options.check_gradients && ranks.alone() && summary->IsSolutionUsable()) {
+    if (options.check_gradients && ranks.alone() &&
+        summary->IsSolutionUsable()) {
       std::string error =
           FindGradientError(options, *problem, prepared.space(), solution);
       if (!error.empty()) {
@@ -141,6 +142,7 @@ const char* SolveOrDecline(const Solver::Options& options,
     }
     summary->minimizer_time_in_seconds =
         stopwatch.Seconds() - summary->preprocessor_time_in_seconds;
+    summary->plan = prepared.plan().Describe();
     summary->sampling = DescribeSampling(prepared, *summary);
     summary->arrays = prepared.DescribeArrays();
   }

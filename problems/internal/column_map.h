@@ -3,8 +3,8 @@
 
 #include <vector>
 
-#include "ceres_ext/internal/base/column_basis.h"
 #include "problems/internal/rows.h"
+#include "problems/internal/solver/column_basis.h"
 
 namespace ceres_ext::problems::internal {
 

@@ -4,10 +4,10 @@
 #include <cstdint>
 #include <vector>
 
-#include "ceres_ext/internal/base/scaled_columns.h"
 #include "problems/feature_matrix.h"
 #include "problems/internal/gram.h"
 #include "problems/internal/rows.h"
+#include "problems/internal/solver/scaled_columns.h"
 
 namespace ceres_ext::problems::internal {
 

@@ -1,8 +1,8 @@
 #ifndef PROBLEMS_INTERNAL_ENTRY_SIZES_H_
 #define PROBLEMS_INTERNAL_ENTRY_SIZES_H_
 
-#include "ceres_ext/internal/base/linear_terms.h"
 #include "problems/internal/rows.h"
+#include "problems/internal/solver/linear_terms.h"
 
 namespace ceres_ext::problems::internal {
 

@@ -7,9 +7,9 @@
 #include <optional>
 
 #include "ceres_ext/batched_sum.h"
-#include "ceres_ext/internal/base/linear_terms.h"
 #include "problems/internal/leverage.h"
 #include "problems/internal/rows.h"
+#include "problems/internal/solver/linear_terms.h"
 #include "problems/internal/targets.h"
 
 namespace ceres_ext::problems::internal {
@@ -30,7 +30,7 @@ class LinearSum : public BatchedSum, public ::ceres_ext::internal::LinearTerms {
   void TermScales(int64_t begin, int64_t end, float* scales) const final;
   void AddHessian(const double* x, const TermSample& sample,
                   const HessianOutput& output) const final;
-  const LinearTerms* linear_terms() const final { return this; }
+  const Specialist* specialist() const final { return this; }
 
   const ::ceres_ext::internal::EntrySizes& entry_sizes(
       int num_threads) const final;

@@ -5,9 +5,9 @@
 #include <memory>
 #include <optional>
 
-#include "ceres_ext/internal/base/dual_ascent.h"
 #include "problems/internal/rows.h"
 #include "problems/internal/scalar_loss.h"
+#include "problems/internal/solver/dual_ascent.h"
 #include "problems/internal/targets.h"
 
 namespace ceres_ext::problems::internal {

@@ -24,6 +24,7 @@ LAYERS = (
     "ceres_ext/internal/*",
     "ceres_ext/*.cc",
     "problems/*.h",
+    "problems/internal/solver/*",
     "problems/internal/*",
     "problems/internal/losses/*",
     # It includes the list of losses.
@@ -51,6 +52,7 @@ LAYERS = (
 # of the includer's folder and the included one.
 SHARED = (
     ("problems/", "ceres_ext/internal/base/"),
+    ("problems/internal/solver/", "ceres_ext/internal/"),
     ("tools/", "ceres_ext/internal/base/"),
     ("python/", "ceres_ext/internal/base/"),
     ("tools/kernel_benchmark/", "problems/internal/"),

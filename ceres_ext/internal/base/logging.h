@@ -2,7 +2,7 @@
 #define CERES_EXT_INTERNAL_BASE_LOGGING_H_
 
 // LOG(severity) of the library that Ceres logs with, so that a program's log
-// settings apply to both. That is glog up to Ceres 2.2, and Abseil after it.
+// plan apply to both. That is glog up to Ceres 2.2, and Abseil after it.
 // Their macros clash, so no other file includes either.
 
 #include "ceres/version.h"

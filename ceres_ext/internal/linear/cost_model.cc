@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "ceres_ext/internal/model/settings.h"
+#include "ceres_ext/internal/model/plan.h"
 
 namespace ceres_ext::internal {
 namespace {

@@ -45,7 +45,7 @@ class Factor {
 std::unique_ptr<Factor> MakeDenseFactor(int num_threads);
 
 // The same factor, but from the QR decomposition of the Jacobian where that is
-// ill-conditioned. See Settings::uses_qr.
+// ill-conditioned. See Plan::uses_qr.
 std::unique_ptr<Factor> MakeQrFactor(int num_threads);
 
 // One dense factor for each output of a multinomial model.

@@ -25,17 +25,17 @@ std::unique_ptr<Factor> MakeFactor(FactorKind kind, int num_threads) {
 
 }  // namespace
 
-FactoredSystem::FactoredSystem(FactorKind kind, const Settings& settings,
+FactoredSystem::FactoredSystem(FactorKind kind, const Plan& plan,
                                QuadraticModel* model)
     : kind_(kind),
       model_(model),
-      factor_(settings.uses_qr && kind != FactorKind::kDiagonal
-                  ? MakeQrFactor(settings.num_threads)
-                  : MakeFactor(kind, settings.num_threads)),
-      single_precision_(settings.options.automatic.single_precision &&
+      factor_(plan.uses_qr && kind != FactorKind::kDiagonal
+                  ? MakeQrFactor(plan.num_threads)
+                  : MakeFactor(kind, plan.num_threads)),
+      single_precision_(plan.options.automatic.single_precision &&
                         model->shape().num_batched_terms > 0) {
   if (model->num_outputs() > 1 && kind != FactorKind::kDiagonal) {
-    factor_ = MakeCentredFactor(std::move(factor_), settings.num_threads);
+    factor_ = MakeCentredFactor(std::move(factor_), plan.num_threads);
   }
 }
 

@@ -6,16 +6,15 @@
 #include "ceres_ext/internal/base/eigen.h"
 #include "ceres_ext/internal/linear/cost_model.h"
 #include "ceres_ext/internal/linear/factor.h"
+#include "ceres_ext/internal/model/plan.h"
 #include "ceres_ext/internal/model/quadratic_model.h"
-#include "ceres_ext/internal/model/settings.h"
 
 namespace ceres_ext::internal {
 
 // A Factor, kept positive definite whatever the Hessian is like.
 class FactoredSystem {
  public:
-  FactoredSystem(FactorKind kind, const Settings& settings,
-                 QuadraticModel* model);
+  FactoredSystem(FactorKind kind, const Plan& plan, QuadraticModel* model);
 
   // Forms the matrix from the model's current sample.
   void Form();

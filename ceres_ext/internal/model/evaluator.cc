@@ -11,7 +11,7 @@ namespace ceres_ext::internal {
 
 bool Evaluator::Evaluate(Want want, Point* point) {
   const Stopwatch stopwatch;
-  const bool differentiate = HasGradient(want);
+  const bool differentiate = want == Want::kGradient;
   manifold_error_ = nullptr;
   if (space_.has_manifolds() &&
       !space_.PlusJacobian(point->x, &point->plus_jacobian)) {
@@ -31,7 +31,6 @@ bool Evaluator::Evaluate(Want want, Point* point) {
   point->sample_size = evaluation.sample_size;
   point->is_thin = evaluation.is_thin;
   point->noise = evaluation.noise;
-  point->is_stale = evaluation.is_stale;
   if (valid && differentiate) {
     point->gradient.swap(evaluation.gradient);
     if (space_.has_manifolds()) {
@@ -96,7 +95,8 @@ void Evaluator::MeasureGradient(Point* point) const {
   };
   measure(point->gradient);
   point->working_gradient_norm = point->gradient_norm;
-  if (!basis_.is_users()) measure(basis_.GradientToUser(point->gradient));
+  if (coordinates_ != nullptr)
+    measure(coordinates_->GradientToUser(point->gradient));
 }
 
 std::string Evaluator::Error() const {

@@ -7,14 +7,16 @@
 #include <string>
 
 #include "ceres_ext/internal/base/eigen.h"
-#include "ceres_ext/internal/model/working_basis.h"
+#include "ceres_ext/internal/model/coordinates.h"
 #include "ceres_ext/internal/objective/objective.h"
 #include "ceres_ext/internal/objective/parameter_space.h"
 
 namespace ceres_ext::internal {
 
 // How much of a cost may be the rounding error of its sum.
-inline double RoundingOf(double cost) { return 32 * DBL_EPSILON * std::abs(cost); }
+inline double RoundingOf(double cost) {
+  return 32 * DBL_EPSILON * std::abs(cost);
+}
 
 // A point, evaluated on the function sample.
 struct Point {
@@ -24,12 +26,11 @@ struct Point {
   // See Evaluation.
   bool is_thin = false;
   double noise = 0.0;
-  bool is_stale = false;
 
   // In the tangent space, and without the L1 penalty, which `value` includes.
   Vector gradient;
   // Of the least subgradient, projected if there are bounds: in the user's
-  // coordinates, and in the WorkingBasis.
+  // coordinates, and in the minimizer's.
   double gradient_norm = 0.0;
   double gradient_max_norm = 0.0;
   double working_gradient_norm = 0.0;
@@ -54,13 +55,18 @@ struct Work {
 // Evaluates points, and keeps account.
 class Evaluator {
  public:
-  Evaluator(Objective* objective, const ParameterSpace& space,
-            const WorkingBasis& basis, int num_threads, Work* work)
+  Evaluator(Objective* objective, const ParameterSpace& space, int num_threads,
+            Work* work)
       : objective_(objective),
         space_(space),
-        basis_(basis),
         num_threads_(num_threads),
         work_(work) {}
+
+  // Null stands for the user's.
+  const Coordinates* coordinates() const { return coordinates_; }
+  void set_coordinates(const Coordinates* coordinates) {
+    coordinates_ = coordinates;
+  }
 
   // Fills in the point from its x: the value alone, unless the gradient is
   // wanted.
@@ -80,7 +86,7 @@ class Evaluator {
 
   Objective* objective_;
   const ParameterSpace& space_;
-  const WorkingBasis& basis_;
+  const Coordinates* coordinates_ = nullptr;
   const int num_threads_;
   Work* work_;
   const char* manifold_error_ = nullptr;

@@ -95,8 +95,7 @@ const SparseMatrix& QuadraticModel::Sparse(SparseMatrix* storage) {
 // Errors e in N residuals r change the cost by about |e|^2 + |e| |r| / sqrt(N),
 // if they are independent.
 double QuadraticModel::CostNoise(const Vector& diagonal) const {
-  Vector errors =
-      (DBL_EPSILON * point_.x).cwiseAbs2();
+  Vector errors = (DBL_EPSILON * point_.x).cwiseAbs2();
   if (space_.has_manifolds()) {
     // The step along each tangent direction that moves x by its error.
     const Vector speeds = ToTangentDiagonal(Vector::Ones(space_.size()));
@@ -117,21 +116,6 @@ void QuadraticModel::RestoreGradient() {
   evaluator_->Evaluate(Want::kGradient, &copy);
 }
 
-std::unique_ptr<DualAscent> QuadraticModel::StartDualAscent() {
-  if (space_.has_bounds() || space_.has_manifolds()) return nullptr;
-  return objective_->StartDualAscent();
-}
-
-Vector QuadraticModel::AskLinearModel(const LinearQuery& query) {
-  Vector answer = objective_->AskLinearModel(query);
-  if (query.kind == LinearQuery::Kind::kMoveSlopes) Charge(1.0);
-  if (query.kind == LinearQuery::Kind::kMagnitudes ||
-      query.kind == LinearQuery::Kind::kShrinkageGap) {
-    ChargePass();
-  }
-  return answer;
-}
-
 bool QuadraticModel::SquareRoot(Matrix* root) {
   if (!objective_->SquareRoot(point_.x, root)) return false;
   if (!space_.has_manifolds()) return true;
@@ -140,26 +124,6 @@ bool QuadraticModel::SquareRoot(Matrix* root) {
   Matrix tangent(root->rows(), size() + 1);
   tangent << turned, root->rightCols(1);
   root->swap(tangent);
-  return true;
-}
-
-Matrix QuadraticModel::HessianOfColumns(const std::vector<int>& columns) {
-  LinearQuery query = {LinearQuery::Kind::kHessianOfColumns};
-  query.basis.columns = columns;
-  const Vector sums = objective_->AskLinearModel(query);
-  const int64_t formed =
-      static_cast<int64_t>(columns.size() +
-                           (shape().linear.traits.has_intercept ? 1 : 0)) *
-      shape().num_outputs;
-  Charge(1.0 + shape().hessian_cost / shape().evaluation_cost *
-                   static_cast<double>(formed) / size());
-  return Matrix::Map(sums.data(), formed, formed);
-}
-
-bool QuadraticModel::ExtractColumns(const std::vector<int>& columns,
-                                    ScaledColumns* out) {
-  if (!objective_->ExtractColumns(columns, out)) return false;
-  Charge(1.0);
   return true;
 }
 

@@ -2,7 +2,6 @@
 #define CERES_EXT_INTERNAL_MODEL_QUADRATIC_MODEL_H_
 
 #include <cstdint>
-#include <memory>
 
 #include "ceres_ext/internal/base/eigen.h"
 #include "ceres_ext/internal/model/evaluator.h"
@@ -17,7 +16,8 @@ class QuadraticModel {
  public:
   // The last gradient that the objective computed must be that of `point`.
   QuadraticModel(Objective* objective, const ParameterSpace& space,
-                 const Point& point, Evaluator* evaluator, int num_threads, Work* work)
+                 const Point& point, Evaluator* evaluator, int num_threads,
+                 Work* work)
       : objective_(objective),
         space_(space),
         point_(point),
@@ -61,21 +61,16 @@ class QuadraticModel {
   }
   void RestoreGradient();
 
-  // Null unless the objective has a dual, and x no constraints.
-  std::unique_ptr<DualAscent> StartDualAscent();
-  // See Objective::AskLinearModel.
-  Vector AskLinearModel(const LinearQuery& query);
-  // For a linear model: see LinearTerms. The matrix is a lower triangle,
-  // without the ridge.
-  Matrix HessianOfColumns(const std::vector<int>& columns);
-  bool ExtractColumns(const std::vector<int>& columns, ScaledColumns* out);
   // Charges for a pass over all terms.
   void ChargePass(double count = 1.0) { work_->fev += count; }
 
- private:
-  Vector ToTangentDiagonal(const Vector& diagonal) const;
+ protected:
+  Objective* objective() const { return objective_; }
   // Charges for one product with H, times `products`.
   void Charge(double products);
+
+ private:
+  Vector ToTangentDiagonal(const Vector& diagonal) const;
 
   Objective* objective_;
   const ParameterSpace& space_;

@@ -28,25 +28,6 @@ void Shape::Add(const Shape& other) {
   min_ridge_curvature += other.min_ridge_curvature;
   max_ridge_curvature += other.max_ridge_curvature;
   max_term_curvature = std::max(max_term_curvature, other.max_term_curvature);
-  if (other.linear.count == 0) return;
-  const bool had_wide_range = linear.traits.has_wide_range;
-  linear.count += other.linear.count;
-  linear.traits = other.linear.traits;
-  linear.traits.has_wide_range |= had_wide_range;
-  linear.has_l1 = other.linear.has_l1;
-  linear.keeps_weights = other.linear.keeps_weights;
-  linear.keeps_intercept = other.linear.keeps_intercept;
-  // Only the first rank has the ridge.
-  linear.least_ridge += other.linear.least_ridge;
-  linear.intercept_ridge += other.linear.intercept_ridge;
-  linear.num_unpenalised += other.linear.num_unpenalised;
-}
-
-bool Shape::has_proof() const {
-  // Each column without a ridge costs the proof a pass.
-  constexpr int64_t kMaxUnpenalised = 64;
-  return linear.count > 0 && (max_ridge_curvature > 0.0 || linear.has_l1) &&
-         linear.num_unpenalised <= kMaxUnpenalised;
 }
 
 int64_t ShareOf(double fraction, int64_t size) {

@@ -3,45 +3,17 @@
 
 #include <cstdint>
 #include <limits>
-#include <memory>
 #include <string>
-#include <vector>
 
-#include "ceres_ext/internal/base/dual_ascent.h"
 #include "ceres_ext/internal/base/eigen.h"
-#include "ceres_ext/internal/base/linear_terms.h"
-#include "ceres_ext/internal/objective/linear_query.h"
 
 namespace ceres_ext::internal {
-
-// A column of a linear model is heavy if its sum of squares is this many times
-// its ridge. Until then, the ridge keeps six digits of every pivot correct.
-inline constexpr double kHeavyColumn = 1e10;
-
-// What is known of an objective that is one linear model.
-struct LinearShape {
-  // The ranks' shares of it. Zero for any other objective.
-  int count = 0;
-  LinearTraits traits;
-  // Over the columns.
-  double least_ridge = 0.0;
-  int64_t num_unpenalised = 0;
-  double intercept_ridge = 0.0;
-  bool has_l1 = false;
-  // An L1 penalty or bounds tie the minimizer to the user's weights, so that it
-  // can at most centre the columns; and not even that if they reach the
-  // intercept.
-  bool keeps_weights = false;
-  bool keeps_intercept = false;
-};
 
 // What is known of an objective before the first step. Costs are in rough
 // processor cycles.
 struct Shape {
   // Makes this the shape of the sum of both objectives.
   void Add(const Shape& other);
-  // Whether convergence must be proven: see BoundDualityGap.
-  bool has_proof() const;
 
   int64_t num_terms = 0;
   // What the cost is divided by to give the paper's mean.
@@ -85,8 +57,6 @@ struct Shape {
   double min_ridge_curvature = 0.0;
   double max_ridge_curvature = 0.0;
   double max_term_curvature = 0.0;
-
-  LinearShape linear;
 };
 
 // Value and gradient, scaled to estimate those of all terms.
@@ -101,32 +71,31 @@ struct Evaluation {
   // With a gradient: the decrease that its sampling error alone would promise,
   // or zero if that has not been measured.
   double noise = 0.0;
-  // The gradient rests on derivatives from an earlier point.
-  bool is_stale = false;
 };
 
-// kRoughGradient allows a stale gradient: see KeptJacobians.
-enum class Want { kValue, kValueOfAllTerms, kGradient, kRoughGradient };
-
-inline bool HasGradient(Want want) { return want >= Want::kGradient; }
+enum class Want { kValue, kGradient, kValueOfAllTerms };
 
 struct CurvatureRequest {
   // The share of the function sample to draw.
   double fraction = 1.0;
-  // If set, terms are drawn in proportion to their importance, and `fraction`
-  // is the chance of a term of average importance; it may exceed 1. Ordinary
-  // blocks are not drawn at all, as their curvature comes with their gradient.
+  // If set, each kind of term is drawn in the way that suits it. Those of a
+  // batched sum are drawn in proportion to their importance, and `fraction` is
+  // the chance of one of average importance; it may exceed 1. Arrays give
+  // `boost` times their usual number of rows. Ordinary blocks are not drawn at
+  // all, as their curvature comes with their gradient.
+  //
   // Otherwise the draw is uniform, without replacement.
   bool by_importance = false;
-  // For a uniform draw: H is to be computed at x, and may be from more terms
-  // than are asked for.
-  bool is_fresh = false;
+  double boost = 1.0;
+  // For a uniform draw: H may be from more terms than are asked for, if those
+  // are at hand.
+  bool may_exceed = false;
   // Without this, a small draw may be from a part of the function sample.
   bool weigh_all_terms = false;
   // How much of the negative curvature of robust losses to keep, from 0 to 1.
   double negative_share = 0.0;
-  // For a linear model: keep the terms of the last draw instead, and cut the
-  // weights that exceed this.
+  // For a batched sum: keep the terms of the last draw instead, and cut the
+  // weights that exceed `max_weight`.
   bool keep_terms = false;
   double max_weight = std::numeric_limits<double>::infinity();
 };
@@ -173,17 +142,9 @@ class Objective {
   // The diagonal Hessian of the ridge, which is part of H.
   virtual void AddRidge(Vector* /*diagonal*/) const {}
 
-  // Null unless the objective is one sum that knows its dual.
-  virtual std::unique_ptr<DualAscent> StartDualAscent() { return nullptr; }
-
-  // Only if Shape::linear says that the objective is one.
-  virtual Vector AskLinearModel(const LinearQuery& /*query*/) { return {}; }
-  // See LinearTerms::ExtractColumns. Returns false unless all of the sample is
-  // in the memory of this process.
-  virtual bool ExtractColumns(const std::vector<int>& /*columns*/,
-                              ScaledColumns* /*out*/) {
-    return false;
-  }
+  // Passes a message to the Specialist of the objective's one sum on every
+  // rank, and returns the sum of their answers.
+  virtual Vector AskSpecialist(const std::string& /*message*/) { return {}; }
 
   // Why the last call failed. Slow, as it may search for the place.
   virtual std::string Error() const = 0;

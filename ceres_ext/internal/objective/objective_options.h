@@ -8,16 +8,14 @@ namespace ceres_ext::internal {
 struct ObjectiveOptions {
   int num_threads = 1;
   uint64_t seed = 0;
-  // Curvature will be asked for by importance, so gradient passes prepare it.
-  bool expect_importance_sampling = true;
+  // Blocks and arrays sum their curvature in the pass for their gradient.
+  bool curvature_with_gradient = true;
   // Weigh the ridge on a sample of a batched sum as heavily, against the
   // sample, as it weighs against all terms. Without that a small sample is
   // overfitted, and its minimizer is a poor start for the next.
   bool strengthen_sampled_ridge = false;
-  // See KeptJacobians. Zero keeps none.
-  double kept_jacobian_tolerance = 0.0;
-  // A linear model with bounds may be solved as one.
-  bool allows_proximal_steps = false;
+  // See AutoOptions::importance_sampling.
+  bool weighs_importance = true;
   // False on all ranks but the first.
   bool include_ridge = true;
 };

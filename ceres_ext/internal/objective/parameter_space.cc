@@ -108,6 +108,16 @@ int ParameterSpace::Find(const double* user_state) const {
   return found == index_.end() ? -1 : found->second;
 }
 
+std::vector<int> ParameterSpace::Entries(const int* blocks, int count) const {
+  std::vector<int> entries;
+  for (int i = 0; i < count; ++i) {
+    if (blocks[i] < 0) continue;
+    const Block& block = blocks_[blocks[i]];
+    for (int j = 0; j < block.size; ++j) entries.push_back(block.offset + j);
+  }
+  return entries;
+}
+
 const double* ParameterSpace::Locate(const double* user_state,
                                      const Vector& x) const {
   const int index = Find(user_state);

@@ -42,6 +42,9 @@ class ParameterSpace {
   // The index of a block, or -1 if it is constant or unknown.
   int Find(const double* user_state) const;
 
+  // The entries of x that belong to these blocks. An index of -1 is skipped.
+  std::vector<int> Entries(const int* blocks, int count) const;
+
   // Where a block's values are: in x, or with the user if it is not part of x.
   const double* Locate(const double* user_state, const Vector& x) const;
 

@@ -33,7 +33,7 @@ enum class Request {
   kDiagonal,
   kDenseHessian,
   kRidge,
-  kLinearModel,
+  kSpecialist,
   kError,
 };
 

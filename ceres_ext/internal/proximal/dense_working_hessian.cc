@@ -1,5 +1,3 @@
-#include <algorithm>
-#include <numeric>
 #include <utility>
 
 #include "ceres_ext/internal/proximal/face_factor.h"
@@ -8,42 +6,8 @@
 namespace ceres_ext::internal {
 namespace {
 
-// With more than this share of the columns, picking them out of the data costs
-// more than forming the whole Hessian does.
-constexpr double kMaxPickedShare = 0.75;
 // The factor understates a residual along a direction that it has lost.
 constexpr double kCarefulEta = 1e-4;
-
-bool PicksColumns(const QuadraticModel& model, const Indices& columns) {
-  return model.shape().linear.count > 0 &&
-         static_cast<double>(columns.size()) * model.shape().num_outputs <
-             kMaxPickedShare * model.size();
-}
-
-Matrix FormFromRows(QuadraticModel* model, const WorkingSet& set) {
-  const Indices columns = set.Columns(*model);
-  Matrix lower;
-  Indices places = set.indices;
-  if (PicksColumns(*model, columns)) {
-    lower = model->HessianOfColumns(columns);
-    const int outputs = model->shape().num_outputs;
-    size_t k = 0;
-    for (int& place : places) {
-      while (k < columns.size() && columns[k] < place / outputs) ++k;
-      place = static_cast<int>(k) * outputs + place % outputs;
-    }
-    lower.diagonal()(places) += model->Ridge()(set.indices);
-  } else {
-    model->Dense(/*output=*/-1, &lower, /*rounding_error=*/nullptr);
-  }
-  Matrix matrix(set.size(), set.size());
-  for (int i = 0; i < set.size(); ++i) {
-    for (int j = 0; j <= i; ++j) {
-      matrix(i, j) = matrix(j, i) = lower(places[i], places[j]);
-    }
-  }
-  return matrix;
-}
 
 class DenseWorkingHessian final : public WorkingHessian {
  public:
@@ -108,25 +72,23 @@ class DenseWorkingHessian final : public WorkingHessian {
 
 }  // namespace
 
-int64_t DenseWorkingSize(const QuadraticModel& model, const WorkingSet& set) {
-  const Indices columns = set.Columns(model);
-  return PicksColumns(model, columns)
-             ? static_cast<int64_t>(columns.size() + 1) *
-                   model.shape().num_outputs
-             : model.space().size();
+Matrix PickBlock(const Matrix& lower, const Indices& places) {
+  const auto size = static_cast<int>(places.size());
+  Matrix block(size, size);
+  for (int i = 0; i < size; ++i) {
+    for (int j = 0; j <= i; ++j)
+      block(i, j) = block(j, i) = lower(places[i], places[j]);
+  }
+  return block;
 }
 
 std::unique_ptr<WorkingHessian> MakeDenseWorkingHessian(QuadraticModel* model,
                                                         const WorkingSet& set,
-                                                        WorkingHessian* source,
+                                                        Matrix matrix,
                                                         bool is_careful,
                                                         int num_threads) {
-  Indices all(set.size());
-  std::iota(all.begin(), all.end(), 0);
-  return std::make_unique<DenseWorkingHessian>(
-      model, set,
-      source != nullptr ? source->Block(all) : FormFromRows(model, set),
-      is_careful, num_threads);
+  return std::make_unique<DenseWorkingHessian>(model, set, std::move(matrix),
+                                               is_careful, num_threads);
 }
 
 }  // namespace ceres_ext::internal

@@ -10,7 +10,7 @@ namespace {
 
 class ProductWorkingHessian final : public WorkingHessian {
  public:
-  ProductWorkingHessian(const Settings& settings, QuadraticModel* model,
+  ProductWorkingHessian(const Plan& plan, QuadraticModel* model,
                         const WorkingSet& set)
       : model_(model),
         set_(set),
@@ -21,7 +21,7 @@ class ProductWorkingHessian final : public WorkingHessian {
       diagonal_ = model->Diagonal()(set_.indices);
       return;
     }
-    stored_.emplace(FactorKind::kSparse, settings, model);
+    stored_.emplace(FactorKind::kSparse, plan, model);
     stored_->Form();
     diagonal_ = stored_->diagonal()(set_.indices);
   }
@@ -82,8 +82,8 @@ class ProductWorkingHessian final : public WorkingHessian {
 }  // namespace
 
 std::unique_ptr<WorkingHessian> MakeProductWorkingHessian(
-    const Settings& settings, QuadraticModel* model, const WorkingSet& set) {
-  return std::make_unique<ProductWorkingHessian>(settings, model, set);
+    const Plan& plan, QuadraticModel* model, const WorkingSet& set) {
+  return std::make_unique<ProductWorkingHessian>(plan, model, set);
 }
 
 }  // namespace ceres_ext::internal

@@ -4,8 +4,8 @@
 #include <functional>
 #include <memory>
 
+#include "ceres_ext/internal/model/plan.h"
 #include "ceres_ext/internal/model/quadratic_model.h"
-#include "ceres_ext/internal/model/settings.h"
 #include "ceres_ext/internal/proximal/working_set.h"
 
 namespace ceres_ext::internal {
@@ -57,28 +57,22 @@ class WorkingHessian {
   int cg_iterations_ = 0;
 };
 
-// All of them use the model's current sample, and refer to the set.
+// Both makers use the model's current sample, and refer to the set.
 //
 // A dense matrix, whose faces are solved by Cholesky. Rounding in the matrix
 // hides a direction in which columns agree to 7 digits. A careful one only
 // preconditions products with the terms themselves, which keep twice as many.
-// It is copied out of `source`, or formed from the rows if that is null.
 std::unique_ptr<WorkingHessian> MakeDenseWorkingHessian(QuadraticModel* model,
                                                         const WorkingSet& set,
-                                                        WorkingHessian* source,
+                                                        Matrix matrix,
                                                         bool is_careful,
                                                         int num_threads);
-// The size of the matrix that the rows give on the way.
-int64_t DenseWorkingSize(const QuadraticModel& model, const WorkingSet& set);
-
-// The columns of a linear model's data. Null unless they are in the memory of
-// this process.
-std::unique_ptr<WorkingHessian> MakeColumnWorkingHessian(QuadraticModel* model,
-                                                         const WorkingSet& set);
+// The symmetric matrix of those rows and columns of a lower triangle.
+Matrix PickBlock(const Matrix& lower, const Indices& places);
 
 // Products with the whole of H, which every objective has.
 std::unique_ptr<WorkingHessian> MakeProductWorkingHessian(
-    const Settings& settings, QuadraticModel* model, const WorkingSet& set);
+    const Plan& plan, QuadraticModel* model, const WorkingSet& set);
 
 }  // namespace ceres_ext::internal
 

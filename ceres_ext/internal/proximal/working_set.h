@@ -62,17 +62,9 @@ class StepPenalties {
 
 // The parameters that one proximal Newton step may move.
 struct WorkingSet {
-  // Takes those that are not held by a kink or a bound, and of the others those
-  // whose gradient pulls hardest against their penalty: about as many again, or
-  // `least_newcomers`.
-  static WorkingSet Choose(const QuadraticModel& model,
-                           const StepPenalties& penalties,
-                           int64_t least_newcomers);
   static WorkingSet All(const QuadraticModel& model);
 
   int size() const { return static_cast<int>(indices.size()); }
-  // For a linear model: the columns of data that they belong to.
-  Indices Columns(const QuadraticModel& model) const;
 
   // A vector over all parameters from one over a face, and back. A face lists
   // places in the set.

@@ -13,15 +13,13 @@ constexpr double kMaxDirectTerms = 500;
 constexpr double kProductTerms = 20;
 constexpr double kPreconditionerTerms = 8;
 // A step takes a pass for its gradient anyway, so this many more for its
-// Hessian are well spent. With the least sample, a9a at C = 100 takes 1.4 times
-// the passes.
+// Hessian are well spent.
 constexpr double kDirectPasses = 1.5;
 
 // The inverse of a sampled Hessian is too large on average, so its steps
 // overshoot. All sizes are multiplied by a boost, which grows after a step that
 // gained less than this share of its promise, and more after one that had to be
-// shortened. Without the first rule, the squared hinge on w8a at C = 100 takes
-// 1.5 times the passes, and without the second 6.8 times.
+// shortened.
 constexpr double kSoftAgreement = 0.85;
 constexpr double kBoostIfSoft = 2;
 constexpr double kBoostIfShortened = 3;
@@ -62,8 +60,9 @@ void AutoHessianSample::Draw(const StepRequest& request, double terms,
   sample.weigh_all_terms = weigh_all_terms_;
   if (request.hessian_fraction) {
     sample.fraction = *request.hessian_fraction;
-  } else if (model_->shape().num_batched_terms > 0) {
-    sample.by_importance = by_importance_;
+  } else {
+    sample.by_importance = true;
+    sample.boost = boost_;
     sample.fraction = terms / function_sample_size();
   }
   model_->Sample(sample);

@@ -13,11 +13,9 @@ namespace ceres_ext::internal {
 // number of parameters n. They grow when steps disappoint.
 class AutoHessianSample {
  public:
-  AutoHessianSample(QuadraticModel* model, const CostModel& costs,
-                    bool by_importance)
+  AutoHessianSample(QuadraticModel* model, const CostModel& costs)
       : model_(model),
         costs_(costs),
-        by_importance_(by_importance),
         dimension_(model->size()),
         negative_curvature_(model->shape().has_few_blocks) {}
 
@@ -46,7 +44,6 @@ class AutoHessianSample {
 
   QuadraticModel* model_;
   const CostModel& costs_;
-  const bool by_importance_;
   int dimension_;
   NegativeCurvaturePolicy negative_curvature_;
   double boost_ = 1.0;

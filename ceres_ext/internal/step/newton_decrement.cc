@@ -48,7 +48,7 @@ double DifferenceStep(const Vector& v, double h, double bend,
 Step BoundDecrement(const StepRequest& request, double guess, bool refactorize,
                     QuadraticModel* model, NewtonSystem* system) {
   CurvatureRequest sample;
-  sample.is_fresh = true;
+  sample.may_exceed = true;
   sample.fraction = std::max(2.0 * guess / request.final_decrease,
                              kLeastBoundTerms * model->size() /
                                  static_cast<double>(model->shape().num_terms));
@@ -66,9 +66,10 @@ Step BoundDecrement(const StepRequest& request, double guess, bool refactorize,
     system->shift = factor.least_jitter() * factor.diagonal();
     if (refactorize) system->LimitFlatSteps();
     Step step = system->MakeStep(
-        refactorize ? system->Solve(accurate)
-                    : system->SolveByCg(accurate, NewtonSystem::kMaxCgIterations,
-                                        /*refactorize=*/false));
+        refactorize
+            ? system->Solve(accurate)
+            : system->SolveByCg(accurate, NewtonSystem::kMaxCgIterations,
+                                /*refactorize=*/false));
     // Doubles cannot come nearer to a parameter's optimum than its last bit.
     if (refactorize && is_whole && !request.LooksFinal(step)) {
       if (auto rest = system->SolveWithoutRoundedParts(step.direction)) {
@@ -86,8 +87,8 @@ Step BoundDecrement(const StepRequest& request, double guess, bool refactorize,
 
 Step MeasureDecrement(const StepRequest& request, double cost_noise,
                       QuadraticModel* model, NewtonSystem* system) {
-  const double bend = std::max(kDifferenceBend * model->point().value,
-                               kBendRange * cost_noise);
+  const double bend =
+      std::max(kDifferenceBend * model->point().value, kBendRange * cost_noise);
   const LinearMap multiply = [&](const Vector& v, Vector* product) {
     product->setZero(v.size());
     const double curvature = system->factor().diagonal().dot(v.cwiseAbs2());

@@ -16,9 +16,6 @@ constexpr double kEndless = std::numeric_limits<double>::infinity();
 // What CG takes with a fresh factor, and with one of the usual age.
 constexpr double kFreshCgIterations = 3;
 constexpr double kUsualCgIterations = 5;
-// Least squares with wide blocks takes several times the iterations if its
-// steps are inexact. So up to this size, they come from a dense factor.
-constexpr int kMaxExactSize = 2000;
 // A factor is bought when the rent reaches this share of its price. The first
 // is bought sooner, and at once if it costs only this many passes over all
 // terms, which a solve without a factor seldom stays below. See the columns on
@@ -32,8 +29,7 @@ constexpr double kCheapFactorPasses = 40;
 constexpr double kWastedShare = 0.25;
 
 // After a relative decrease below this, the Hessian has hardly changed, and the
-// old factor may show that the solve is over. That saves 4% of the passes in
-// the logistic benchmark.
+// old factor may show that the solve is over.
 constexpr double kSettledDecrease = 1e-3;
 // The negative curvature of robust losses makes convergence quadratic, but is
 // safe only near the minimum. It is used below this relative decrease, and not
@@ -52,18 +48,15 @@ double LikelyMinEigenvalue(int num_steps) {
 
 }  // namespace
 
-NewtonPhase::NewtonPhase(const Settings& settings, QuadraticModel* model,
-                         bool may_damp)
-    : settings_(settings),
+NewtonPhase::NewtonPhase(const Plan& plan, QuadraticModel* model, bool may_damp)
+    : plan_(plan),
       model_(model),
       costs_(*model),
-      checks_twice_(model->shape().curvature_jumps &&
-                    !model->shape().has_proof()),
-      sample_(model, costs_, settings.options.automatic.importance_sampling),
-      damping_(may_damp ? settings.initial_damping : 0.0),
-      system_(settings, model) {}
+      sample_(model, costs_),
+      damping_(may_damp ? plan.initial_damping : 0.0),
+      system_(plan, model) {}
 
-void NewtonPhase::Plan(const StepRequest& request) {
+void NewtonPhase::Prepare(const StepRequest& request) {
   step_.cycles = 0.0;
   step_.uses_negative_curvature = step_.is_measured = false;
   step_.is_direct = DirectIsCheaper(request);
@@ -71,7 +64,8 @@ void NewtonPhase::Plan(const StepRequest& request) {
 }
 
 bool NewtonPhase::has_strong_factor() const {
-  return step_.is_direct || (system_.has_factor() && system_.factor().kind() != costs_.weak_kind());
+  return step_.is_direct || (system_.has_factor() &&
+                             system_.factor().kind() != costs_.weak_kind());
 }
 
 double NewtonPhase::PassesForFactor() const {
@@ -102,8 +96,8 @@ std::optional<Step> NewtonPhase::FinalStepFromOldFactor(
   if (last_.function_sample_size != point.sample_size ||
       last_.decrease > kSettledDecrease * std::abs(point.value) ||
       damping_.is_on() || model_->space().has_bounds() ||
-      model_->shape().curvature_jumps || request.hessian_fraction || !system_.has_factor() ||
-      !settings_.options.automatic.reuse_factorization) {
+      model_->shape().curvature_jumps || request.hessian_fraction ||
+      !system_.has_factor() || !plan_.options.automatic.reuse_factorization) {
     return std::nullopt;
   }
   // The diagonal is too rough for more than the bound that the ridge gives.
@@ -123,25 +117,21 @@ std::optional<Step> NewtonPhase::FinalStepFromOldFactor(
 }
 
 bool NewtonPhase::DirectIsCheaper(const StepRequest& request) const {
-  if (!model_->shape().has_implicit_curvature) return true;
-  if (settings_.is_local_least_squares && model_->size() <= kMaxExactSize &&
-      settings_.options.automatic.factorization) {
+  if (!model_->shape().has_implicit_curvature || plan_.factors_every_step)
     return true;
-  }
   const FactorKind kind = costs_.strong_kind();
   const double available = sample_.Available(request);
   const double iteration =
       costs_.Pass(std::min(sample_.ProductTerms(), available)) +
       costs_.Solve(kind);
-  return kind == FactorKind::kDense &&
-         settings_.options.automatic.factorization &&
+  return kind == FactorKind::kDense && plan_.options.automatic.factorization &&
          costs_.Build(kind, std::min(sample_.LeastDirectTerms(), available)) <=
              kUsualCgIterations * iteration + costs_.Pass(available) +
                  account_.wasted;
 }
 
 void NewtonPhase::BuyFactorIfDue(const StepRequest& request) {
-  const AutoOptions& options = settings_.options.automatic;
+  const AutoOptions& options = plan_.options.automatic;
   const FactorKind strong = costs_.strong_kind();
   account_.price = kEndless;
   if (strong == costs_.weak_kind() || !options.factorization) return;
@@ -167,7 +157,8 @@ LinearSolution NewtonPhase::SolveDirectly(const StepRequest& request,
   sample_.Draw(request, sample_.DirectTerms(), step_.uses_negative_curvature);
   Form(costs_.strong_kind());
   if (step_.uses_negative_curvature &&
-      !(system_.factor().is_exact() && system_.factor().TryFactorize(system_.shift, Vector()))) {
+      !(system_.factor().is_exact() &&
+        system_.factor().TryFactorize(system_.shift, Vector()))) {
     step_.uses_negative_curvature = false;
     sample_.Draw(request, sample_.DirectTerms());
     Form(costs_.strong_kind());
@@ -187,8 +178,8 @@ LinearSolution NewtonPhase::SolveIteratively(const StepRequest& request) {
     sample_.Draw(request, terms > available ? kEndless : terms);
     Form(costs_.weak_kind());
   }
-  const double iteration =
-      costs_.Pass(std::min(terms, available)) + costs_.Solve(system_.factor().kind());
+  const double iteration = costs_.Pass(std::min(terms, available)) +
+                           costs_.Solve(system_.factor().kind());
   // CG gives up where a new factor would have been the better buy.
   const double limit =
       std::min<double>(2 * kUsualCgIterations + account_.price / iteration,
@@ -219,10 +210,8 @@ void NewtonPhase::PayRentOfOnePass(const StepRequest& request) {
 
 LinearSolution NewtonPhase::RunCg(const StepRequest& request,
                                   int max_iterations, bool refactorize) {
-  StepRequest own = request;
-  // The step that is to uncover a jump must be accurate, however small.
-  if (checks_twice_ && !last_.looked_final) own.final_decrease = 0.0;
-  LinearSolution solution = system_.SolveByCg(own, max_iterations, refactorize);
+  LinearSolution solution =
+      system_.SolveByCg(request, max_iterations, refactorize);
   step_.cycles += solution.iterations *
                   (costs_.Pass(static_cast<double>(model_->sample_size())) +
                    costs_.Solve(system_.factor().kind()));
@@ -241,10 +230,10 @@ void NewtonPhase::Form(FactorKind kind) {
   step_.cycles +=
       costs_.Build(kind, static_cast<double>(model_->sample_size()));
   if (is_diagonal) {
-    system_.min_eigenvalue =
-        std::max(std::min({system_.min_eigenvalue, LikelyMinEigenvalue(num_steps_),
-                           system_.factor().eigenvalue_ceiling()}),
-                 system_.factor().eigenvalue_bound());
+    system_.min_eigenvalue = std::max(
+        std::min({system_.min_eigenvalue, LikelyMinEigenvalue(num_steps_),
+                  system_.factor().eigenvalue_ceiling()}),
+        system_.factor().eigenvalue_bound());
   }
   if (is_diagonal && !damping_.is_on()) return;
   system_.shift = DampingShift();
@@ -256,17 +245,14 @@ Step NewtonPhase::MakeStep(LinearSolution solution,
   Step step = system_.MakeStep(std::move(solution));
   step.damping = damping_.mu();
   step.is_held_back &= damping_.is_on();
-  if (!model_->shape().has_proof()) {
+  if (damping_.is_on())
     step.cost_noise = model_->CostNoise(system_.factor().diagonal());
-  }
-  const bool looked_final =
-      std::exchange(last_.looked_final, request.LooksFinal(step));
-  const bool moves_rare_parameter = MovesRareParameter(
-      *model_, system_.factor().diagonal(), step.direction, request.final_decrease);
+  const bool moves_rare_parameter =
+      MovesRareParameter(*model_, system_.factor().diagonal(), step.direction,
+                         request.final_decrease);
   if (moves_rare_parameter) sample_.WeighAllTerms();
   // A prescribed sample may be poor, and says nothing of the minimum.
-  if (request.hessian_fraction.value_or(1.0) < 1.0 || moves_rare_parameter ||
-      (checks_twice_ && !looked_final)) {
+  if (request.hessian_fraction.value_or(1.0) < 1.0 || moves_rare_parameter) {
     step.possible_decrease = kEndless;
   }
   return step;
@@ -282,14 +268,16 @@ void NewtonPhase::AddEvidence(const StepRequest& request, Step* step) {
   step_.uses_negative_curvature = false;
   const double decrement = undamped.possible_decrease;
   const bool looks_final = request.LooksFinal(undamped);
-  step_.is_measured = refactorize && model_->shape().has_gauss_newton &&
-                      (looks_final ? has_overgained_ && model_->size() <= kMaxMeasurements
-                                   : last_.was_refuted && !is_in_valley_) &&
-                      decrement > noise + RoundingOf(model_->point().value);
+  step_.is_measured =
+      refactorize && model_->shape().has_gauss_newton &&
+      (looks_final ? has_overgained_ && model_->size() <= kMaxMeasurements
+                   : last_.was_refuted && !is_in_valley_) &&
+      decrement > noise + RoundingOf(model_->point().value);
   if (step_.is_measured) {
     undamped = MeasureDecrement(request, noise, model_, &system_);
     if (!looks_final) {
-      is_in_valley_ = undamped.predicted_decrease() > 1e-6 * model_->point().value;
+      is_in_valley_ =
+          undamped.predicted_decrease() > 1e-6 * model_->point().value;
       undamped.possible_decrease =
           std::min(decrement, undamped.possible_decrease);
     }
@@ -315,7 +303,8 @@ void NewtonPhase::Observe(const Step& step, const StepOutcome& outcome) {
   // A large gain leads to a place where the model may be good again.
   if (outcome.decrease > kSettledDecrease * model_->point().value) {
     has_overgained_ = is_in_valley_ = false;
-  } else if (outcome.overgain() > StepOutcome::kMaxOvergain && !step.is_held_back) {
+  } else if (outcome.overgain() > StepOutcome::kMaxOvergain &&
+             !step.is_held_back) {
     has_overgained_ = true;
   }
   if (step.is_evidence) last_.was_refuted = step_.is_measured || !good;

@@ -20,7 +20,7 @@ namespace ceres_ext::internal {
 // count as rent, and one is bought when the rent nears its price.
 class NewtonPhase {
  public:
-  NewtonPhase(const Settings& settings, QuadraticModel* model, bool may_damp);
+  NewtonPhase(const Plan& plan, QuadraticModel* model, bool may_damp);
 
   // The old factor's step, if it shows that the solve is over. This takes no
   // pass over the terms.
@@ -28,7 +28,7 @@ class NewtonPhase {
 
   // Chooses between a direct solve and CG, and buys a factor if one is due.
   // Comes first in each iteration, whichever phase takes the step.
-  void Plan(const StepRequest& request);
+  void Prepare(const StepRequest& request);
   bool has_strong_factor() const;
   // The price of a factor, in passes over all terms.
   double PassesForFactor() const;
@@ -69,12 +69,9 @@ class NewtonPhase {
   Vector DampingShift();
   Step MakeStep(LinearSolution solution, const StepRequest& request);
 
-  const Settings& settings_;
+  const Plan& plan_;
   QuadraticModel* model_;
   const CostModel costs_;
-  // A small step may cross a jump of the curvature and uncover a long way to
-  // go. Without a proof of convergence, two steps in a row must look final.
-  const bool checks_twice_;
   AutoHessianSample sample_;
   Damping damping_;
   NewtonSystem system_;
@@ -109,7 +106,6 @@ class NewtonPhase {
     int64_t function_sample_size = 0;
     double decrease = 0.0;
     bool was_good = false;
-    bool looked_final = false;
     // It was an undamped step that gained far less than it promised.
     bool was_refuted = false;
   } last_;

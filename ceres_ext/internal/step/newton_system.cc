@@ -10,7 +10,7 @@ namespace ceres_ext::internal {
 
 void NewtonSystem::Form(FactorKind kind) {
   if (!factor_ || factor_->kind() != kind) {
-    factor_.emplace(kind, settings_, model_);
+    factor_.emplace(kind, plan_, model_);
     min_eigenvalue = 1.0;
   }
   factor_->Form();
@@ -71,11 +71,10 @@ LinearSolution NewtonSystem::SolveByCg(const StepRequest& request,
                                        LinearMap multiply) {
   CgOptions options;
   options.eta = request.eta;
-  options.max_iterations =
-      std::min(max_iterations, settings_.max_cg_iterations);
+  options.max_iterations = std::min(max_iterations, plan_.max_cg_iterations);
   options.final_decrease = request.final_decrease;
   options.min_eigenvalue = min_eigenvalue;
-  options.num_threads = settings_.num_threads;
+  options.num_threads = plan_.num_threads;
   used_cg_ |= !multiply;
   if (!multiply) multiply = Product();
   const LinearMap precondition = [&](const Vector& b, Vector* x) {

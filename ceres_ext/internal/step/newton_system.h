@@ -14,8 +14,8 @@ namespace ceres_ext::internal {
 // the model's current sample, and a factor that solves or preconditions them.
 class NewtonSystem {
  public:
-  NewtonSystem(const Settings& settings, QuadraticModel* model)
-      : settings_(settings), model_(model) {}
+  NewtonSystem(const Plan& plan, QuadraticModel* model)
+      : plan_(plan), model_(model) {}
 
   // Forms a factor's matrix from the current sample.
   void Form(FactorKind kind);
@@ -52,7 +52,7 @@ class NewtonSystem {
   LinearMap Product();
   LinearSolution SolveExactly(const Point& point);
 
-  const Settings& settings_;
+  const Plan& plan_;
   QuadraticModel* model_;
   std::optional<FactoredSystem> factor_;
   bool used_cg_ = false;

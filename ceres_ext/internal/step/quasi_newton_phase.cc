@@ -6,9 +6,6 @@
 namespace ceres_ext::internal {
 namespace {
 
-// Without this phase, news20 at C = 100 takes 1.9 times the passes, and with
-// softmax over 7 times.
-//
 // Steps in a row: enough to judge their gain, and the most before CG is tried.
 constexpr int kMinRun = 2;
 constexpr int kMaxRun = 150;

@@ -7,15 +7,15 @@
 #include <string>
 
 #include "ceres_ext/internal/base/eigen.h"
+#include "ceres_ext/internal/model/plan.h"
 #include "ceres_ext/internal/model/quadratic_model.h"
-#include "ceres_ext/internal/model/settings.h"
 
 namespace ceres_ext::internal {
 
 struct Step {
   // Only a Newton step aims at the minimum of the model. The others cover an
   // unknown part of the way.
-  enum class Kind { kNewton, kQuasiNewton, kDual };
+  enum class Kind { kNewton, kQuasiNewton, kOwn };
 
   bool is_newton() const { return kind == Kind::kNewton; }
   bool is_proven() const { return std::isfinite(proven_gap); }
@@ -108,6 +108,7 @@ class StepSolver {
   virtual Step Compute(const StepRequest& request) = 0;
   // Learns from the fate of the step just computed.
   virtual void Observe(const Step& /*step*/, const StepOutcome& /*outcome*/) {}
+  // Empty if there has been no step.
   virtual std::string Describe() const = 0;
 };
 

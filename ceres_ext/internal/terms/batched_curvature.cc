@@ -172,32 +172,34 @@ void BatchedCurvature::AddDiagonal(double* diagonal) {
          });
 }
 
-bool BatchedCurvature::ExtractColumns(const std::vector<int>& columns,
-                                      ScaledColumns* out) {
-  if (on_disk() || sample_size_ == 0 || sample_size_ > UINT32_MAX) return false;
-  Visit(Chunk(num_units(), 1, 0), [&](const TermSample& all) {
-    sum_->linear_terms()->ExtractColumns(all, columns, num_threads_, out);
-  });
-  return true;
+TermSample BatchedCurvature::InMemory() const {
+  if (on_disk() || sample_size_ == 0) return {};
+  return {sample_.size(),
+          sample_.terms.data(),
+          sample_.weights.data(),
+          cache_.data(),
+          0,
+          traits_.cache_size};
 }
 
-void BatchedCurvature::AddHessian(HessianOutput output,
-                                  const std::vector<int>* columns) {
-  const auto add = [&](const TermSample& part, const HessianOutput& to) {
-    if (columns == nullptr) return sum_->AddHessian(x_, part, to);
-    sum_->linear_terms()->AddHessianOfColumns(part, *columns, to);
-  };
+void BatchedCurvature::AddHessian(const HessianOutput& output) {
+  AddMatrix(
+      output,
+      output.output < 0 ? HessianCost(traits_) : OutputHessianCost(traits_),
+      [&](const TermSample& part, const HessianOutput& to) {
+        sum_->AddHessian(x_, part, to);
+      });
+}
+
+void BatchedCurvature::AddMatrix(
+    HessianOutput output, double cycles,
+    const std::function<void(const TermSample&, const HessianOutput&)>& add) {
   if (output.size > kMaxPrivateHessianSize && traits_.hessian_cost > 0.0) {
     output.num_threads = num_threads_;
     return Visit(Chunk(num_units(), 1, 0),
                  [&](const TermSample& part) { add(part, output); });
   }
   const int64_t area = int64_t{output.size} * output.size;
-  const double cycles =
-      output.output < 0
-          ? HessianCost(traits_) * output.size / traits_.num_parameters +
-                (columns == nullptr ? 0.0 : EvaluationCost(traits_))
-          : OutputHessianCost(traits_);
   const int num_chunks =
       NumChunks(cycles * static_cast<double>(sample_size_), 4 * area);
   Matrix errors = Matrix::Zero(num_chunks, output.size);

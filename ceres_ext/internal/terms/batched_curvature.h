@@ -34,11 +34,14 @@ class BatchedCurvature {
 
   void AddProduct(const double* v, double* product);
   void AddDiagonal(double* diagonal);
-  // For a linear model, `columns` may pick some.
-  void AddHessian(HessianOutput output,
-                  const std::vector<int>* columns = nullptr);
-  // Returns false if the data is on disk.
-  bool ExtractColumns(const std::vector<int>& columns, ScaledColumns* out);
+  void AddHessian(const HessianOutput& output);
+  // Likewise for the matrix that add(part, output) forms, at that many cycles
+  // per term.
+  void AddMatrix(
+      HessianOutput output, double cycles,
+      const std::function<void(const TermSample&, const HessianOutput&)>& add);
+  // The whole sample, which is empty if the data is on disk.
+  TermSample InMemory() const;
 
   // Adds to sum[0, length) what add(part, sum) does for the sample's parts.
   void Reduce(double cycles_per_term, int64_t length, double* sum,

@@ -4,10 +4,12 @@
 #include <cmath>
 #include <limits>
 #include <numeric>
+#include <utility>
 #include <vector>
 
 #include "ceres_ext/internal/base/long_vectors.h"
 #include "ceres_ext/internal/objective/problem_index.h"
+#include "ceres_ext/internal/objective/specialist.h"
 #include "ceres_ext/internal/objective/square_root_residual.h"
 #include "ceres_ext/internal/objective/whole_sum.h"
 
@@ -96,7 +98,6 @@ BatchedObjective::BatchedObjective(const ceres::Problem& problem,
       ridge_(options.include_ridge && !traits_.ridge.empty()
                  ? traits_.ridge.data()
                  : nullptr) {
-  shape_.linear = ShapeOfLinearModel();
   if (pinned) shape_.useful_sample_size = shape_.num_terms;
   if (ridge().size() > 0) {
     shape_.min_ridge_curvature = 2.0 * ridge().minCoeff();
@@ -189,7 +190,7 @@ bool BatchedObjective::Evaluate(const Vector& x, Want want,
   const int64_t size =
       want == Want::kValueOfAllTerms ? traits_.num_terms : sample_.num_terms;
   double value = 0.0;
-  if (HasGradient(want)) {
+  if (want == Want::kGradient) {
     double* gradient = result->gradient.data() + offset_;
     value = AddSample(own, gradient, &result->terms_evaluated);
     value += AddPenalty(own, ridge_weight_, gradient);
@@ -220,6 +221,7 @@ void BatchedObjective::SampleCurvature(const Vector& x,
   if (pinned_ || (request.by_importance && shape_.num_terms <= kWantedRuns)) {
     own.fraction = std::numeric_limits<double>::infinity();
   }
+  own.by_importance &= options_.weighs_importance;
   curvature_.Sample(x.data() + offset_, sample_, own);
 }
 
@@ -264,6 +266,19 @@ void BatchedObjective::AddDenseHessian(int output, Matrix* hessian,
 
 void BatchedObjective::AddRidge(Vector* diagonal) const {
   diagonal->segment(offset_, ridge().size()) += 2.0 * ridge_weight_ * ridge();
+}
+
+Vector BatchedObjective::AskSpecialist(const std::string& message) {
+  return sum_->specialist()->Answer(message, this);
+}
+
+void BatchedObjective::Replace(std::unique_ptr<BatchedSum> sum, Vector ridge) {
+  replacement_ = std::move(sum);
+  sum_ = replacement_.get();
+  curvature_.ReplaceSum(sum_);
+  kept_.num_runs = 0;
+  replaced_ridge_ = std::move(ridge);
+  if (ridge_ != nullptr) ridge_ = replaced_ridge_.data();
 }
 
 std::string BatchedObjective::Error() const {

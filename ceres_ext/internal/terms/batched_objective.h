@@ -36,13 +36,21 @@ class BatchedObjective final : public Objective {
   void AddDenseHessian(int output, Matrix* hessian,
                        Vector* rounding_error) override;
   void AddRidge(Vector* diagonal) const override;
-  std::unique_ptr<DualAscent> StartDualAscent() override;
-  Vector AskLinearModel(const LinearQuery& query) override;
-  bool ExtractColumns(const std::vector<int>& columns,
-                      ScaledColumns* out) override {
-    return curvature_.ExtractColumns(columns, out);
-  }
+  Vector AskSpecialist(const std::string& message) override;
   std::string Error() const override;
+
+  // The rest is for a Specialist.
+  const BatchedSum& sum() const { return *sum_; }
+  const BatchedSum::Traits& traits() const { return traits_; }
+  const ObjectiveOptions& options() const { return options_; }
+  BatchedCurvature& curvature() { return curvature_; }
+  Random& random() { return random_; }
+  // Empty if there is no ridge on this rank.
+  ConstVectorRef ridge() const {
+    return {ridge_, ridge_ == nullptr ? 0 : size_};
+  }
+  // Puts the same terms, in other coordinates, in place of the sum.
+  void Replace(std::unique_ptr<BatchedSum> sum, Vector ridge);
 
  private:
   // Returns the unweighted value of the runs, or NaN. Adds their gradient and
@@ -53,17 +61,10 @@ class BatchedObjective final : public Objective {
   double sample_weight() const;
   // Likewise for the ridge. Returns NaN if the gradient is then not finite.
   double AddPenalty(const double* x, double weight, double* gradient) const;
-  // Empty if there is no ridge here.
-  ConstVectorRef ridge() const {
-    return {ridge_, ridge_ == nullptr ? 0 : size_};
-  }
-
-  LinearShape ShapeOfLinearModel() const;
-  void UseBasis(const ColumnBasis& basis, const Vector& column_ridge);
 
   const ceres::Problem& problem_;
   const ceres::ResidualBlockId block_;
-  // The user's, or sum_in_basis_. The traits are always the user's.
+  // The user's, or replacement_. The traits are always the user's.
   const BatchedSum* sum_;
   const BatchedSum::Traits& traits_;
   const int offset_;
@@ -80,8 +81,8 @@ class BatchedObjective final : public Objective {
 
   const double* ridge_;
   double ridge_weight_ = 1.0;
-  std::unique_ptr<BatchedSum> sum_in_basis_;
-  Vector ridge_in_basis_;
+  std::unique_ptr<BatchedSum> replacement_;
+  Vector replaced_ridge_;
 
   // The unweighted sums over the lowest ranked runs, at the last gradient.
   struct {

@@ -29,16 +29,6 @@ void FlushRows(Panel<double>* rows, double* matrix) {
 
 }  // namespace
 
-std::vector<int> BlockBatch::ColumnsIn(const ParameterSpace& space) const {
-  std::vector<int> columns;
-  for (int i = 0; i < stratum->num_parameters; ++i) {
-    if (variables[i] < 0) continue;
-    const ParameterSpace::Block& block = space.blocks()[variables[i]];
-    for (int j = 0; j < block.size; ++j) columns.push_back(block.offset + j);
-  }
-  return columns;
-}
-
 bool BlockEvaluator::Evaluate(const BlockBatch& batch,
                               const BatchOutput& output) {
   output_ = output;
@@ -84,7 +74,6 @@ void BlockEvaluator::LookAhead(int first) {
 void BlockEvaluator::Prepare(const BlockBatch& batch) {
   batch_ = batch;
   cost_ = largest_cost_ = 0.0;
-  num_renewed_ = 0;
   const int panel_rows = output_.hessian == nullptr ? 0 : kJacobianPanelRows;
   rows_.Reshape(panel_rows, batch.width + 1);
   negative_rows_.Reshape(panel_rows, batch.width + 1);
@@ -135,42 +124,19 @@ void BlockEvaluator::PrepareScalarTerms(const std::vector<int32_t>& sizes) {
   values_.resize(std::max(values_.size(), slot_size_ + size_t{2} * kPadding));
 }
 
-inline bool BlockEvaluator::EvaluateSlot(int i, bool differentiate) {
-  const size_t num_jacobians = batch_.stratum->num_parameters;
-  return functions_[i]->Evaluate(
-      batch_.parameters, slot(i),
-      differentiate ? &jacobians_[i * num_jacobians] : nullptr);
-}
-
 bool BlockEvaluator::AddResidualBlocks(int first, int count) {
-  const ceres::ResidualBlockId* blocks = batch_.blocks + first;
-  const KeptRows& kept = batch_.kept;
-  const bool reuses = kept.move != nullptr;
-  const bool differentiates = output_.gradient != nullptr && !reuses;
-  const int num_residuals = batch_.stratum->num_residuals;
-  if (!reuses) std::fill(slot(0), slot(count), kUnwritten);
-  for (int k = 0; reuses && k < num_residuals; ++k) {
-    for (int i = 0; i < count; ++i) slot(i)[k] = kUnwritten;
-  }
+  const bool differentiates = output_.gradient != nullptr;
+  const size_t num_jacobians = batch_.stratum->num_parameters;
+  std::fill(slot(0), slot(count), kUnwritten);
   for (int i = 0; i < count; ++i) {
-    if (!EvaluateSlot(i, differentiates)) return false;
+    if (!functions_[i]->Evaluate(
+            batch_.parameters, slot(i),
+            differentiates ? &jacobians_[i * num_jacobians] : nullptr)) {
+      return false;
+    }
   }
-  if (!ApplyLosses(blocks, count)) return false;
-  if (output_.gradient == nullptr) return true;
-
-  const size_t stride = KeptRows::Stride(batch_.width);
-  const size_t kept_size = num_residuals * stride;
-  if (reuses) {
-    // That of a pose.
-    constexpr size_t kUsualStride = 8;
-    const float* rows = kept.rows + first * kept_size;
-    return stride == kUsualStride ? AddKeptJacobians<kUsualStride>(rows, count)
-                                  : AddKeptJacobians<0>(rows, count);
-  }
-  for (int i = 0; i < count; ++i) {
-    AddJacobian(i, kept.rows == nullptr ? nullptr
-                                        : kept.rows + (first + i) * kept_size);
-  }
+  if (!ApplyLosses(batch_.blocks + first, count)) return false;
+  for (int i = 0; differentiates && i < count; ++i) AddJacobian(i);
   return true;
 }
 
@@ -258,7 +224,7 @@ void BlockEvaluator::ProjectResiduals(const double* values, double scale,
 
 // With u = J'r, the gradient is rho' u and the curvature is
 // rho' J'J + 2 rho'' uu'.
-void BlockEvaluator::AddJacobian(int i, float* kept) {
+void BlockEvaluator::AddJacobian(int i) {
   const double* values = slot(i);
   const int width = batch_.width;
   if (output_.hessian == nullptr) {
@@ -269,21 +235,13 @@ void BlockEvaluator::AddJacobian(int i, float* kept) {
   }
   const double scale = roots_[i][0];
   const int num_residuals = batch_.stratum->num_residuals;
-  const size_t stride = KeptRows::Stride(width);
   for (ptrdiff_t k = 0; k < num_residuals; ++k) {
     double* row = NextRow();
-    float* kept_row = kept == nullptr ? nullptr : kept + k * stride;
-    if (kept != nullptr) Eigen::Array4f::Map(kept_row + stride - 4).setZero();
     for (const auto [column, source, step] : pairs_) {
-      const Eigen::Array2d two =
-          Eigen::Array2d::Map(values + source + k * step);
-      Eigen::Array2d::Map(row + column) = scale * two;
-      if (kept != nullptr) {
-        Eigen::Array2f::Map(kept_row + column) = two.cast<float>();
-      }
+      Eigen::Array2d::Map(row + column) =
+          scale * Eigen::Array2d::Map(values + source + k * step);
     }
     row[width] = scale * values[k];
-    if (kept != nullptr) kept_row[width] = static_cast<float>(values[k]);
   }
 
   if (double* row = RankOneRow(rho_[i][2])) {
@@ -301,49 +259,6 @@ inline double* BlockEvaluator::RankOneRow(double second_derivative) {
     FlushRows(&negative_rows_, output_.negative_hessian);
   }
   return negative_rows_.AddRow();
-}
-
-// As AddJacobian. The rows of a panel are at least as long as kept ones.
-template <size_t kStride>
-bool BlockEvaluator::AddKeptJacobians(const float* rows, int count) {
-  const KeptRows kept = batch_.kept;
-  const int width = batch_.width;
-  const int num_residuals = batch_.stratum->num_residuals;
-  const size_t stride = kStride > 0 ? kStride : KeptRows::Stride(width);
-  const auto scale_row = [&](double scale, const float* from, double* to) {
-#pragma omp simd
-    for (size_t j = 0; j < stride; ++j) to[j] = scale * from[j];
-  };
-  for (int i = 0; i < count; ++i, rows += num_residuals * stride) {
-    const double* residuals = slot(i);
-    bool fits = true;
-    for (int k = 0; k < num_residuals; ++k) {
-      fits &= kept.Fits(rows + k * stride, stride, residuals[k]);
-    }
-    if (!fits) {
-      ++num_renewed_;
-      std::fill(slot(i), slot(i + 1), kUnwritten);
-      if (!EvaluateSlot(i, /*differentiate=*/true)) return false;
-      AddJacobian(i, nullptr);
-      continue;
-    }
-    const auto [scale, bend] = roots_[i];
-    for (int k = 0; k < num_residuals; ++k) {
-      double* row = NextRow();
-      scale_row(scale, rows + k * stride, row);
-      row[width] = scale * residuals[k];
-    }
-    double* row = RankOneRow(rho_[i][2]);
-    if (row == nullptr) continue;
-    scale_row(bend * residuals[0], rows, row);
-    for (int k = 1; k < num_residuals; ++k) {
-      const double weight = bend * residuals[k];
-      for (size_t j = 0; j < stride; ++j)
-        row[j] += weight * rows[k * stride + j];
-    }
-    row[width] = 0.0;
-  }
-  return true;
 }
 
 bool BlockEvaluator::EvaluateScalarTerm(const ceres::CostFunction& function,

@@ -8,16 +8,12 @@
 #include "ceres_ext/internal/base/panel.h"
 #include "ceres_ext/internal/objective/parameter_space.h"
 #include "ceres_ext/internal/objective/problem_index.h"
-#include "ceres_ext/internal/terms/kept_rows.h"
 
 namespace ceres_ext::internal {
 
 // Some blocks of one stratum. Its `width` columns are the entries of the
 // stratum's variable parameter blocks, laid end to end.
 struct BlockBatch {
-  // The entries of x that the columns stand for.
-  std::vector<int> ColumnsIn(const ParameterSpace& space) const;
-
   const ceres::ResidualBlockId* blocks = nullptr;
   int size = 0;
   const Stratum* stratum = nullptr;
@@ -26,8 +22,6 @@ struct BlockBatch {
   // For each parameter block: its index in the ParameterSpace, or -1.
   const int* variables = nullptr;
   int width = 0;
-  // Only with BatchOutput::hessian.
-  KeptRows kept;
 };
 
 // Where the sums over a batch go. Null members are not computed.
@@ -65,9 +59,6 @@ class alignas(128) BlockEvaluator {
   // something that is not finite, or leaves an output unwritten.
   bool Evaluate(const BlockBatch& batch, const BatchOutput& output);
 
-  // The blocks of the last batch whose kept rows would not do.
-  int num_renewed() const { return num_renewed_; }
-
  private:
   // Two neighbouring columns of the Jacobian, which are moved together. Row i
   // of them is at source + i * stride in a slot. The second may lie beyond its
@@ -86,16 +77,10 @@ class alignas(128) BlockEvaluator {
   // Looks up the cost functions of the blocks that follow those in the slots.
   void LookAhead(int first);
   bool AddResidualBlocks(int first, int count);
-  bool EvaluateSlot(int i, bool differentiate);
   bool ApplyLosses(const ceres::ResidualBlockId* blocks, int count);
-  // Unless `kept` is null, also writes the rows there. See KeptRows.
-  void AddJacobian(int i, float* kept);
+  void AddJacobian(int i);
   // Writes scale J'r, and one number more.
   void ProjectResiduals(const double* values, double scale, double* out) const;
-  // Where it is known when compiling, kStride is that of the rows. Otherwise it
-  // is zero.
-  template <size_t kStride>
-  bool AddKeptJacobians(const float* rows, int count);
   double* NextRow();
   // Where the row for 2 rho'' uu' goes, or null if there is to be none.
   double* RankOneRow(double second_derivative);
@@ -117,7 +102,6 @@ class alignas(128) BlockEvaluator {
   BatchOutput output_;
   double cost_ = 0.0;
   double largest_cost_ = 0.0;
-  int num_renewed_ = 0;
 
   // A slot holds a block's residuals and then its Jacobians; or a scalar term's
   // gradient and then its Hessian.

@@ -6,13 +6,10 @@
 #include <utility>
 
 #include "ceres_ext/internal/base/parallel.h"
-#include "ceres_ext/internal/base/square_root.h"
 
 namespace ceres_ext::internal {
 namespace {
 
-// A sample is worth minimizing from this many blocks per parameter and group.
-constexpr int kUsefulBlocksPerParameter = 24;
 // Narrower groups always form J'J.
 constexpr int kMinWideWidth = 200;
 // Pieces are evaluated in waves whose outputs take about this many doubles.
@@ -20,21 +17,6 @@ constexpr size_t kWaveSize = 1 << 16;
 // A block with this share of its group's cost would unbalance any sample.
 constexpr double kHeavyShare = 0.005;
 constexpr int kMinSizeForHeavyBlocks = 4000;
-// A sample is thin if a parameter's curvature rests on fewer rows than this.
-constexpr double kMinEffectiveRows = 8;
-// The negative curvature of a loss is only trusted as an average of many.
-constexpr int64_t kNewtonBlocksPerParameter = 200;
-
-// The rows are over those entries of x, and end in their residual.
-void AddToSquareRoot(const Matrix& rows, std::vector<int> columns,
-                     Matrix* root) {
-  const auto width = static_cast<int>(root->cols());
-  columns.push_back(width - 1);
-  Matrix spread = Matrix::Zero(rows.rows(), width);
-  spread(Eigen::indexing::all, columns) = rows;
-  AddRowsToSquareRoot(spread.data(), static_cast<int>(rows.rows()), width,
-                      width, root->data());
-}
 
 }  // namespace
 
@@ -43,14 +25,11 @@ BlockObjective::BlockObjective(const ceres::Problem& problem,
                                const ObjectiveOptions& options,
                                const std::vector<const Stratum*>& strata,
                                ProblemIndex* index)
-    : problem_(problem),
-      space_(space),
-      options_(options),
+    : StoredObjective(space, options),
+      problem_(problem),
       index_(index),
-      x_(space.size()),
       random_(options.seed, 1),
-      evaluators_(options.num_threads, BlockEvaluator(problem)),
-      pattern_(space) {
+      evaluators_(options.num_threads, BlockEvaluator(problem)) {
   variables_.reserve(index->parameters.size());
   values_.reserve(index->parameters.size());
   for (const double* block : index->parameters) {
@@ -59,29 +38,12 @@ BlockObjective::BlockObjective(const ceres::Problem& problem,
   }
   groups_.reserve(strata.size());
   for (const Stratum* stratum : strata) AddGroup(*stratum);
-  hessian_ = pattern_.Finish();
-  shape_.total_weight = static_cast<double>(shape_.num_terms);
-  shape_.max_term_curvature = std::numeric_limits<double>::infinity();
-
-  const bool has_loss = std::any_of(
-      groups_.begin(), groups_.end(),
-      [](const BlockGroup& group) { return group.stratum->has_loss; });
   shape_.has_few_blocks =
-      shape_.num_terms < kNewtonBlocksPerParameter * space.size();
-  if (has_loss && options.expect_importance_sampling) {
-    negative_hessian_.setZero(hessian_.nonZeros());
-    shape_.has_negative_curvature = true;
-  }
+      shape_.num_terms < kNewtonTermsPerParameter * space.size();
+  FinishShape(std::any_of(
+      groups_.begin(), groups_.end(),
+      [](const BlockGroup& group) { return group.stratum->has_loss; }));
   sample_ = SampleBlocks(groups_, fraction_, options_.seed);
-
-  if (KeptJacobians::Suits(space, options.kept_jacobian_tolerance)) {
-    std::vector<BlockBatch> batches;
-    batches.reserve(groups_.size());
-    for (int g = 0; g < static_cast<int>(groups_.size()); ++g) {
-      batches.push_back(WholeBatchOf(g));
-    }
-    kept_.emplace(space, batches, options.kept_jacobian_tolerance);
-  }
 }
 
 void BlockObjective::AddGroup(const Stratum& stratum) {
@@ -99,30 +61,17 @@ void BlockObjective::AddGroup(const Stratum& stratum) {
   groups_.push_back(group);
 
   if (group.is_wide) {
-    MakeWideRows(static_cast<int>(groups_.size()) - 1);
+    wide_rows_[static_cast<int>(groups_.size()) - 1] = {
+        Matrix::Zero(int64_t{stratum.size} * (stratum.num_residuals + 1),
+                     group.width + 1),
+        space_.Entries(variables, stratum.num_parameters)};
   } else {
     pattern_.AddClique(variables, stratum.num_parameters);
   }
-  shape_.num_terms += stratum.size;
-  shape_.useful_sample_size += std::min(
-      stratum.size,
-      std::max(MinSampleSize(group), kUsefulBlocksPerParameter * group.width));
+  CountStratum(stratum.size, group.width, MinSampleSize(group));
   if (is_residual) shape_.num_plain_blocks += stratum.size;
   shape_.has_gauss_newton |= is_residual;
   shape_.has_implicit_curvature |= group.is_wide;
-}
-
-void BlockObjective::MakeWideRows(int group) {
-  const Stratum& stratum = *groups_[group].stratum;
-  WideRows& wide = wide_rows_[group];
-  wide.rows.setZero(int64_t{stratum.size} * (stratum.num_residuals + 1),
-                    groups_[group].width + 1);
-  wide.columns = WholeBatchOf(group).ColumnsIn(space_);
-}
-
-BlockBatch BlockObjective::WholeBatchOf(int group) const {
-  return BatchOf(
-      {group, groups_[group].stratum->size, groups_[group].blocks, 1.0});
 }
 
 BlockBatch BlockObjective::BatchOf(const BlockSample::Piece& piece) const {
@@ -132,8 +81,7 @@ BlockBatch BlockObjective::BatchOf(const BlockSample::Piece& piece) const {
           group.stratum,
           values_.data() + group.stratum->first_parameter,
           variables_.data() + group.stratum->first_parameter,
-          group.width,
-          KeptRows()};
+          group.width};
 }
 
 bool BlockObjective::ResizeSample(const Vector& /*x*/, double fraction) {
@@ -147,33 +95,26 @@ bool BlockObjective::ResizeSample(const Vector& /*x*/, double fraction) {
 bool BlockObjective::Evaluate(const Vector& x, Want want, Evaluation* result) {
   x_ = x;
   if (want == Want::kValue) return Accumulate(sample_, Order::kValue, result);
-  if (HasGradient(want)) {
-    hessian_is_whole_ = options_.expect_importance_sampling;
-    return hessian_is_whole_ ? EvaluateWithCurvature(want, result)
-                             : Accumulate(sample_, Order::kGradient, result);
+  if (want == Want::kGradient) {
+    hessian_is_whole_ = options_.curvature_with_gradient;
+    if (!Accumulate(sample_,
+                    hessian_is_whole_ ? Order::kHessian : Order::kGradient,
+                    result))
+      return false;
+    if (!hessian_is_whole_ || sample_.size == shape_.num_terms) return true;
+    result->is_thin |= IsThin(kThinTerms);
+    // An error e in the gradient promises a decrease of e'inv(H)e / 2. Its mean
+    // is taken from the diagonals, which is exact if all residuals are alike.
+    const Eigen::ArrayXd diagonal = hessian_.diagonal();
+    result->noise +=
+        0.5 * (diagonal > 0.0)
+                  .select(gradient_variance_.array() / diagonal, 0.0)
+                  .sum();
+    return true;
   }
   const BlockSample all = SampleBlocks(groups_, 1.0, options_.seed);
   if (!Accumulate(all, Order::kValue, result)) return false;
   PinHeavyBlocks(all);
-  return true;
-}
-
-bool BlockObjective::EvaluateWithCurvature(Want want, Evaluation* result) {
-  if (!kept_ || sample_.size < shape_.num_terms) {
-    const bool valid = Accumulate(sample_, Order::kHessian, result);
-    if (valid && sample_.size < shape_.num_terms) JudgeSample(result);
-    return valid;
-  }
-  if (want == Want::kRoughGradient && kept_->Serve(x_, evaluators_.data())) {
-    result->is_stale = true;
-    return Accumulate(sample_, Order::kHessian, result, Keeping::kReuse);
-  }
-  kept_->BeginRenewal();
-  const double other_cost = result->value;
-  if (!Accumulate(sample_, Order::kHessian, result, Keeping::kRenew)) {
-    return false;
-  }
-  kept_->EndRenewal(x_, hessian_, result->value - other_cost);
   return true;
 }
 
@@ -218,14 +159,11 @@ BatchOutput BlockObjective::OutputAt(const BlockSample::Piece& piece,
 
 // Threads sum each piece on its own; the pieces are then added in order.
 bool BlockObjective::Accumulate(const BlockSample& sample, Order order,
-                                Evaluation* result, Keeping keeping) {
+                                Evaluation* result) {
   if (order == Order::kHessian) {
-    hessian_.coeffs().setZero();
-    negative_hessian_.setZero();
+    ClearHessian();
     square_root_.setZero();
-    diagonal_variance_.setZero(space_.size());
     gradient_variance_.setZero(space_.size());
-    negative_share_ = 0.0;
     for (auto& [group, wide] : wide_rows_) wide.rows.setZero();
   }
   piece_costs_.clear();
@@ -244,12 +182,7 @@ bool BlockObjective::Accumulate(const BlockSample& sample, Order order,
     ParallelFor(options_.num_threads, count, [&](int64_t i, int thread) {
       double* memory = outputs_.data() + starts[i];
       std::fill(memory, outputs_.data() + starts[i + 1], 0.0);
-      BlockBatch batch = BatchOf(pieces[i]);
-      if (keeping != Keeping::kNothing) {
-        batch.kept = kept_->RowsOf(pieces[i].group, batch.blocks,
-                                   keeping == Keeping::kReuse);
-      }
-      if (!evaluators_[thread].Evaluate(batch,
+      if (!evaluators_[thread].Evaluate(BatchOf(pieces[i]),
                                         OutputAt(pieces[i], order, memory))) {
         memory[0] = std::numeric_limits<double>::quiet_NaN();
       }
@@ -298,7 +231,7 @@ void BlockObjective::Scatter(const BlockSample::Piece& piece,
     AddToSquareRoot(
         std::sqrt(piece.weight) *
             Matrix::Map(output.square_root, batch.width, batch.width + 1),
-        batch.ColumnsIn(space_), &square_root_);
+        space_.Entries(batch.variables, count), &square_root_);
   }
 }
 
@@ -306,8 +239,7 @@ bool BlockObjective::SquareRoot(const Vector& x, Matrix* root) {
   if (negative_share_ > 0.0) return false;
   if (square_root_.size() == 0) {
     square_root_.resize(x.size() + 1, x.size() + 1);
-    // Single precision would lose what the decomposition is to keep.
-    kept_.reset();
+    // From now on it comes with the Hessian.
     hessian_is_whole_ = false;
   }
   SampleCurvature(x, CurvatureRequest());
@@ -337,19 +269,6 @@ std::string BlockObjective::Error() const {
   return DescribeFailure(problem_, failed_block_);
 }
 
-// An error e in the gradient promises a decrease of e'inv(H)e / 2. Its mean is
-// taken from the diagonals alone, which is exact if all residuals are alike.
-void BlockObjective::JudgeSample(Evaluation* result) const {
-  const Eigen::ArrayXd diagonal = hessian_.diagonal();
-  result->is_thin |=
-      (diagonal > 0.0 &&
-       diagonal.square() <= kMinEffectiveRows * diagonal_variance_.array())
-          .any();
-  result->noise +=
-      0.5 *
-      (diagonal > 0.0).select(gradient_variance_.array() / diagonal, 0.0).sum();
-}
-
 void BlockObjective::PinHeavyBlocks(const BlockSample& all) {
   std::vector<double> group_costs(groups_.size(), 0.0);
   for (size_t i = 0; i < all.pieces.size(); ++i) {
@@ -377,15 +296,13 @@ void BlockObjective::PinHeavyBlocks(const BlockSample& all) {
       changed = true;
     }
   }
-  if (!changed) return;
-  sample_ = SampleBlocks(groups_, fraction_, options_.seed);
-  if (kept_) kept_->Forget();
+  if (changed) sample_ = SampleBlocks(groups_, fraction_, options_.seed);
 }
 
 void BlockObjective::SampleCurvature(const Vector& x,
                                      const CurvatureRequest& request) {
   const bool whole = request.by_importance || request.fraction >= 1.0 ||
-                     (request.is_fresh && hessian_is_whole_);
+                     (request.may_exceed && hessian_is_whole_);
   curvature_size_ = sample_.size;
   if (!whole || !hessian_is_whole_) {
     x_ = x;
@@ -402,22 +319,11 @@ void BlockObjective::SampleCurvature(const Vector& x,
     }
     hessian_is_whole_ = whole;
   }
-  if (negative_hessian_.size() == 0) return;
-  const double share = request.negative_share;
-  if (share == negative_share_) return;
-  hessian_.coeffs() += (negative_share_ - share) * negative_hessian_.array();
-  negative_share_ = share;
+  SetNegativeShare(request.negative_share);
 }
 
 void BlockObjective::AddProduct(const Vector& v, Vector* product) {
-  if (square_root_.size() > 0 && negative_share_ == 0.0) {
-    for (int i = 0; i < v.size(); ++i) {
-      const auto row = square_root_.row(i).head(v.size());
-      *product += row.dot(v) * row;
-    }
-  } else {
-    product->noalias() += hessian_.selfadjointView<Eigen::Lower>() * v;
-  }
+  StoredObjective::AddProduct(v, product);
   for (const auto& [group, wide] : wide_rows_) {
     const auto rows = wide.rows.leftCols(groups_[group].width);
     const Vector local = v(wide.columns);

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "ceres_ext/internal/base/parallel.h"
+#include "ceres_ext/internal/arrays/row_sample.h"
 #include "ceres_ext/internal/objective/objective.h"
 
 namespace ceres_ext::internal {
@@ -46,6 +46,19 @@ int DrawSize(const BlockGroup& group, double fraction) {
   return std::min(size, std::max(share, MinSampleSize(group)));
 }
 
+// Draws `count` of the range's blocks. The sample's storage must have room.
+void AddDraw(const BlockSample::Piece& range, int count, Random* random,
+             BlockSample* sample) {
+  sample->pieces.push_back({range.group, count,
+                            sample->storage.data() + sample->storage.size(),
+                            range.weight * range.size / count});
+  std::vector<int32_t> places(count);
+  RowSample(range.size)
+      .Draw(count, random->Next())
+      .List(0, count, places.data());
+  for (const int32_t i : places) sample->storage.push_back(range.blocks[i]);
+}
+
 }  // namespace
 
 int MinSampleSize(const BlockGroup& group) {
@@ -73,16 +86,8 @@ BlockSample SampleBlocks(const std::vector<BlockGroup>& groups, double fraction,
       continue;
     }
     sample.pieces.push_back({g, group.num_pinned, group.blocks, 1.0});
-    sample.pieces.push_back({g, count,
-                             sample.storage.data() + sample.storage.size(),
-                             static_cast<double>(size) / count});
-    for (int i = 0; i < count; ++i) {
-      const Chunk cell(size, count, i);
-      const auto offset = static_cast<int64_t>(
-          random.Uniform() * static_cast<double>(cell.end - cell.begin));
-      sample.storage.push_back(
-          group.blocks[group.num_pinned + cell.begin + offset]);
-    }
+    AddDraw({g, size, group.blocks + group.num_pinned, 1.0}, count, &random,
+            &sample);
   }
   CutIntoPieces(groups, &sample);
   return sample;
@@ -110,14 +115,8 @@ BlockSample SubsampleBlocks(const std::vector<BlockGroup>& groups,
     const int size = range.size - num_kept;
     if (size == 0) continue;
 
-    const auto count = static_cast<int>(ShareOf(fraction, size));
-    result.pieces.push_back({range.group, count,
-                             result.storage.data() + result.storage.size(),
-                             range.weight * size / count});
-    SubsetPicker picker(count, size, random);
-    for (int i = num_kept; i < range.size; ++i) {
-      if (picker.PickNext()) result.storage.push_back(range.blocks[i]);
-    }
+    AddDraw({range.group, size, range.blocks + num_kept, range.weight},
+            static_cast<int>(ShareOf(fraction, size)), random, &result);
   }
   CutIntoPieces(groups, &result);
   return result;

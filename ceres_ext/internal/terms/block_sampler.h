@@ -42,13 +42,12 @@ struct BlockSample {
 // The fewest blocks of a group that a sample may hold.
 int MinSampleSize(const BlockGroup& group);
 
-// About `fraction` of each group, spread evenly over it: on sorted data that is
-// better than a uniform draw, and otherwise no worse.
+// About `fraction` of each group, drawn as a RowSample.
 BlockSample SampleBlocks(const std::vector<BlockGroup>& groups, double fraction,
                          uint64_t seed);
 
-// A uniform draw of `fraction` of each group's part of `sample`, without
-// replacement. Groups that are kept whole stay whole.
+// Likewise of each group's part of `sample`. Groups that are kept whole stay
+// whole.
 BlockSample SubsampleBlocks(const std::vector<BlockGroup>& groups,
                             const BlockSample& sample, double fraction,
                             Random* random);

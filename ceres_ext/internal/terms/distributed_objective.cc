@@ -30,7 +30,6 @@ DistributedObjective::DistributedObjective(Objective* own,
   shape_.evaluation_cost /= ranks->size();
   shape_.hessian_cost /= ranks->size();
   shape_.output_hessian_cost /= ranks->size();
-  if (shape_.linear.count != ranks->size()) shape_.linear = {};
   shape_.has_implicit_curvature = true;
   shape_.round_cost = kRoundCost;
   shape_.transfer_cost = kTransferCost;
@@ -48,7 +47,7 @@ bool DistributedObjective::Evaluate(const Vector& x, Want want,
   ranks_->PostPoint(x);
   ranks_->Ask(Request::kEvaluate, want);
   Evaluation own;
-  if (HasGradient(want)) own.gradient.setZero(x.size());
+  if (want == Want::kGradient) own.gradient.setZero(x.size());
   failed_here_ = !own_->Evaluate(x, want, &own);
   std::array<double, 5> sums = {
       failed_here_ ? 1.0 : 0.0, own.value, static_cast<double>(own.sample_size),
@@ -59,7 +58,7 @@ bool DistributedObjective::Evaluate(const Vector& x, Want want,
   result->sample_size += static_cast<int64_t>(sums[2]);
   result->terms_evaluated += static_cast<int64_t>(sums[3]);
   result->is_thin |= sums[4] > 0.0;
-  if (HasGradient(want)) result->gradient += own.gradient;
+  if (want == Want::kGradient) result->gradient += own.gradient;
   return sums[0] == 0.0;
 }
 
@@ -125,10 +124,11 @@ void DistributedObjective::AddRidge(Vector* diagonal) const {
   *diagonal += ridge_;
 }
 
-Vector DistributedObjective::AskLinearModel(const LinearQuery& query) {
-  ranks_->Ask(Request::kLinearModel, query);
-  if (query.kind == LinearQuery::Kind::kUseBasis) ridge_.resize(0);
-  Vector answer = own_->AskLinearModel(query);
+Vector DistributedObjective::AskSpecialist(const std::string& message) {
+  ranks_->Ask(Request::kSpecialist, message);
+  Vector answer = own_->AskSpecialist(message);
+  // A message without an answer changes the sum.
+  if (answer.size() == 0) ridge_.resize(0);
   SumCurvature(&answer);
   return answer;
 }
@@ -192,10 +192,10 @@ void DistributedObjective::Answer(const Message& message) {
       AddRidge(&unused);
       break;
     }
-    case Request::kLinearModel: {
-      LinearQuery query;
-      message.Read(&query);
-      AskLinearModel(query);
+    case Request::kSpecialist: {
+      std::string content;
+      message.Read(&content);
+      AskSpecialist(content);
       break;
     }
     case Request::kError:

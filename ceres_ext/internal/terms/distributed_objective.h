@@ -32,7 +32,7 @@ class DistributedObjective final : public Objective {
   void AddDenseHessian(int output, Matrix* hessian,
                        Vector* rounding_error) override;
   void AddRidge(Vector* diagonal) const override;
-  Vector AskLinearModel(const LinearQuery& query) override;
+  Vector AskSpecialist(const std::string& message) override;
   std::string Error() const override;
 
   // On a follower: does this rank's part of a call on the first rank.

@@ -5,7 +5,6 @@
 
 #include "ceres_ext/internal/base/square_root.h"
 #include "ceres_ext/internal/terms/array_objective.h"
-#include "ceres_ext/internal/terms/batched_objective.h"
 #include "ceres_ext/internal/terms/block_objective.h"
 
 namespace ceres_ext::internal {
@@ -80,7 +79,10 @@ bool ProblemObjective::AddParts(std::string* error) {
     shape_.num_outputs = 1;
     shape_.min_ridge_curvature = 0.0;
   }
-  CompleteLinearShape();
+  if (parts_.size() > 1 || space_.blocks().size() > 1 ||
+      space_.has_manifolds() || notifier_.has_callback()) {
+    lone_sum_ = nullptr;
+  }
   return (fixed.empty() ||
           AddFixedCost(
               BlockObjective(problem_, space_, options_, fixed, &index_),
@@ -89,32 +91,6 @@ bool ProblemObjective::AddParts(std::string* error) {
           AddFixedCost(
               ArrayObjective(problem_, space_, options_, fixed_arrays, index_),
               error));
-}
-
-void ProblemObjective::CompleteLinearShape() {
-  LinearShape& linear = shape_.linear;
-  // A callback may change the terms, and must see the user's coordinates.
-  if (parts_.size() > 1 || space_.blocks().size() > 1 ||
-      space_.has_manifolds() || notifier_.has_callback() ||
-      (space_.has_bounds() && !options_.allows_proximal_steps)) {
-    linear = {};
-  }
-  if (linear.count == 0 || !(space_.has_l1() || space_.has_bounds())) return;
-  const int intercepts = linear.traits.has_intercept ? shape_.num_outputs : 0;
-  linear.has_l1 = space_.has_l1();
-  linear.keeps_weights = true;
-  linear.keeps_intercept =
-      intercepts == 0 ||
-      (space_.has_l1() && space_.l1().tail(intercepts).any()) ||
-      (space_.has_bounds() &&
-       (space_.lower().tail(intercepts).array().isFinite().any() ||
-        space_.upper().tail(intercepts).array().isFinite().any()));
-  if (!space_.has_l1() || !options_.include_ridge) return;
-  Vector penalties = space_.l1();
-  AddRidge(&penalties);
-  linear.num_unpenalised =
-      (penalties.head(space_.size() - intercepts).array() == 0.0).count() /
-      shape_.num_outputs;
 }
 
 bool ProblemObjective::AddBatchedSums(const Stratum& stratum,
@@ -132,8 +108,10 @@ bool ProblemObjective::AddBatchedSums(const Stratum& stratum,
     }
     ObjectiveOptions options = options_;
     options.seed = Random(options_.seed, parts_.size() + 2).Next();
-    parts_.push_back(std::make_unique<BatchedObjective>(
-        problem_, block, offset, stratum.pinned, options));
+    auto part = std::make_unique<BatchedObjective>(problem_, block, offset,
+                                                   stratum.pinned, options);
+    if (sum->specialist() != nullptr) lone_sum_ = part.get();
+    parts_.push_back(std::move(part));
   }
   return true;
 }
@@ -157,7 +135,7 @@ bool ProblemObjective::ResizeSample(const Vector& x, double fraction) {
 
 bool ProblemObjective::Evaluate(const Vector& x, Want want,
                                 Evaluation* result) {
-  notifier_.Announce(x, HasGradient(want));
+  notifier_.Announce(x, want == Want::kGradient);
   for (const auto& part : parts_) {
     if (!part->Evaluate(x, want, result)) {
       failed_part_ = part.get();
@@ -169,8 +147,8 @@ bool ProblemObjective::Evaluate(const Vector& x, Want want,
 
 void ProblemObjective::SampleCurvature(const Vector& x,
                                        const CurvatureRequest& request) {
-  // Otherwise the blocks' curvature has come with their gradient.
-  if (!options_.expect_importance_sampling) {
+  // The blocks' curvature may have come with their gradient.
+  if (!options_.curvature_with_gradient) {
     notifier_.Announce(x, /*jacobians=*/true);
   }
   for (const auto& part : parts_) part->SampleCurvature(x, request);
@@ -222,10 +200,6 @@ bool ProblemObjective::SquareRoot(const Vector& x, Matrix* root) {
 
 void ProblemObjective::AddRidge(Vector* diagonal) const {
   for (const auto& part : parts_) part->AddRidge(diagonal);
-}
-
-std::unique_ptr<DualAscent> ProblemObjective::StartDualAscent() {
-  return parts_.size() == 1 ? parts_[0]->StartDualAscent() : nullptr;
 }
 
 }  // namespace ceres_ext::internal

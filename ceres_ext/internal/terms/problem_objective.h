@@ -10,6 +10,7 @@
 #include "ceres_ext/internal/objective/objective_options.h"
 #include "ceres_ext/internal/objective/parameter_space.h"
 #include "ceres_ext/internal/objective/problem_index.h"
+#include "ceres_ext/internal/terms/batched_objective.h"
 #include "ceres_ext/internal/terms/evaluation_notifier.h"
 
 namespace ceres_ext::internal {
@@ -37,6 +38,8 @@ class ProblemObjective final : public Objective {
       std::string* error);
 
   const Reduction& reduction() const { return reduction_; }
+  // Null unless the problem is one sum that may use its Specialist.
+  BatchedObjective* lone_sum() const { return lone_sum_; }
 
   const Shape& shape() const override { return shape_; }
   bool ResizeSample(const Vector& x, double fraction) override;
@@ -51,13 +54,8 @@ class ProblemObjective final : public Objective {
   const SparseMatrix* SparseHessian() const override;
   bool SquareRoot(const Vector& x, Matrix* root) override;
   void AddRidge(Vector* diagonal) const override;
-  std::unique_ptr<DualAscent> StartDualAscent() override;
-  Vector AskLinearModel(const LinearQuery& query) override {
-    return parts_[0]->AskLinearModel(query);
-  }
-  bool ExtractColumns(const std::vector<int>& columns,
-                      ScaledColumns* out) override {
-    return parts_[0]->ExtractColumns(columns, out);
+  Vector AskSpecialist(const std::string& message) override {
+    return parts_[0]->AskSpecialist(message);
   }
   std::string Error() const override { return failed_part_->Error(); }
 
@@ -67,7 +65,6 @@ class ProblemObjective final : public Objective {
                    const ObjectiveOptions& options);
 
   bool AddParts(std::string* error);
-  void CompleteLinearShape();
   bool AddBatchedSums(const Stratum& stratum, std::string* error);
   bool AddFixedCost(Objective&& fixed, std::string* error);
 
@@ -80,6 +77,7 @@ class ProblemObjective final : public Objective {
   Shape shape_;
 
   std::vector<std::unique_ptr<Objective>> parts_;
+  BatchedObjective* lone_sum_ = nullptr;
   const Objective* failed_part_ = nullptr;
   // Used where both arrays and ordinary blocks store a Hessian.
   mutable SparseMatrix stored_sum_;

@@ -53,7 +53,6 @@ bool StreamObjective::Init(const Vector& x, int64_t sample_size) {
   shape_.evaluation_cost = scale * first.evaluation_cost;
   shape_.hessian_cost = scale * first.hessian_cost;
   shape_.num_outputs = 1;
-  shape_.linear = {};
   shape_.has_implicit_curvature = true;
   shape_.is_stream = true;
   return true;
@@ -154,7 +153,7 @@ bool StreamObjective::Evaluate(const Vector& x, Want want, Evaluation* result) {
   Evaluation base = *result;
   if (!base_->Evaluate(x, want, &base)) return false;
   Evaluation sum;
-  if (HasGradient(want)) sum.gradient.setZero(x.size());
+  if (want == Want::kGradient) sum.gradient.setZero(x.size());
   for (const Batch& batch : batches_) {
     failed_ = batch.objective.get();
     if (!batch.objective->Evaluate(x, want, &sum)) return false;
@@ -162,7 +161,7 @@ bool StreamObjective::Evaluate(const Vector& x, Want want, Evaluation* result) {
   }
   AddFolded(x, &sum);
   result->value = base.value + weight() * sum.value;
-  if (HasGradient(want)) {
+  if (want == Want::kGradient) {
     result->gradient = base.gradient + weight() * sum.gradient;
   }
   result->sample_size += num_drawn_;

@@ -112,7 +112,7 @@ TEST(StoppingRule, FollowsAValleyWithAHugePrefactor) {
 
 // The few blocks on the line have residuals that are no noise, and so errors in
 // their derivatives do not average out.
-TEST(StoppingRule, DoesNotRestOnKeptJacobians) {
+TEST(StoppingRule, RestsOnFreshDerivatives) {
   for (int trial = 0; trial < 6; ++trial) {
     Workload w;
     const double width = 4.0 + 3 * trial;
@@ -137,13 +137,14 @@ TEST(StoppingRule, NamesAWallOfDerivativesThatAreNotFinite) {
   EXPECT_TRUE(Contains(summary.message, "residual block 0"));
 }
 
-// The Jacobian loses a column at the minimum, where p[1] = 0.
+// A circle and a line that do not meet. Their Jacobian is singular at the
+// minimum, and the Gauss-Newton model promises all of the cost.
 TEST(StoppingRule, ConvergesWhereGaussNewtonHasNoCurvature) {
   Workload w;
-  const auto square = [](const Number* p, int i) {
-    return p[0] + p[1] * p[1] * (0.1 * i) - (1 - 0.01 * i + 0.1 * Wobble(i));
+  const auto curves = [](const Number* p, int i) {
+    return i == 0 ? p[0] * p[0] + p[1] * p[1] - 1.0 : p[0] + 2.0 * p[1] - 4.0;
   };
-  AddResiduals({0, 1}, 30, square, &w);
+  AddResiduals({2, 1}, 2, curves, &w);
   ExpectTrueConvergence(&w);
 }
 
@@ -167,7 +168,8 @@ TEST(StoppingRule, DoesNotTakeAHugeFallForAnExactFit) {
   Workload w;
   const auto growth = [](const Number* p, int i) {
     const double year = 1990.0 + i;
-    return p[0] * std::exp(0.035 * year) - std::exp(0.035 * i) - 0.1 * Wobble(i);
+    return p[0] * std::exp(0.035 * year) - std::exp(0.035 * i) -
+           0.1 * Wobble(i);
   };
   AddResiduals({1}, 30, growth, &w);
   ExpectTrueConvergence(&w);

@@ -6,9 +6,9 @@
 #include <string>
 
 #include "Eigen/Dense"
-#include "ceres_ext/internal/base/linear_terms.h"
 #include "ceres_ext/solver.h"
 #include "gmock/gmock.h"
+#include "problems/internal/solver/linear_terms.h"
 #include "tests/problems/fixtures.h"
 #include "tests/problems/plain_model.h"
 
@@ -21,7 +21,7 @@ const std::vector<Loss> kScalarLosses = {Loss::LOGISTIC, Loss::SQUARED_HINGE,
                                          Loss::SQUARED, Loss::POISSON};
 
 std::unique_ptr<DualAscent> DualOf(const BatchedSum& sum) {
-  return sum.linear_terms()->StartDualAscent(/*seed=*/1);
+  return ::ceres_ext::internal::LinearTermsOf(sum).StartDualAscent(/*seed=*/1);
 }
 
 // The textbook model at example.x, with its ridge.

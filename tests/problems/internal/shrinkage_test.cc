@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "ceres_ext/internal/base/linear_terms.h"
+#include "problems/internal/solver/linear_terms.h"
 #include "tests/problems/fixtures.h"
 
 namespace ceres_ext::problems {
@@ -63,8 +63,8 @@ TEST(ShrinkageGap, BoundsEachRowAndGoesWithTheSquareOfTheShare) {
       for (double& entry : example.x) entry *= scale;
       const std::unique_ptr<BatchedSum> sum = example.Make();
       const auto bound = [&](double share, int begin, int end) {
-        return sum->linear_terms()->ShrinkageGap(example.x.data(), share, begin,
-                                                 end);
+        return ::ceres_ext::internal::LinearTermsOf(*sum).ShrinkageGap(
+            example.x.data(), share, begin, end);
       };
       for (int row = 0; row < recipe.rows; ++row) {
         for (const double share : {0.3, 1e-3}) {

@@ -1,0 +1,18 @@
+#ifndef PROBLEMS_INTERNAL_SOLVER_COLUMN_WORKING_HESSIAN_H_
+#define PROBLEMS_INTERNAL_SOLVER_COLUMN_WORKING_HESSIAN_H_
+
+#include <memory>
+
+#include "ceres_ext/internal/proximal/working_hessian.h"
+#include "problems/internal/solver/score_model.h"
+
+namespace ceres_ext::internal {
+
+// A WorkingHessian that holds the set's columns of the data. Null unless they
+// are in the memory of this process.
+std::unique_ptr<WorkingHessian> MakeColumnWorkingHessian(ScoreModel* model,
+                                                         const WorkingSet& set);
+
+}  // namespace ceres_ext::internal
+
+#endif  // PROBLEMS_INTERNAL_SOLVER_COLUMN_WORKING_HESSIAN_H_
