@@ -109,9 +109,11 @@ Example::Example(const Recipe& recipe) {
   Numbers weights;
   for (int i = 0; i < recipe.rows; ++i) {
     const double u = random.Uniform();
-    targets.push_back(recipe.loss == Loss::SQUARED   ? 4 * u - 2
-                      : recipe.loss == Loss::POISSON ? std::floor(5 * u)
-                                                     : std::floor(classes * u));
+    const bool is_signed = recipe.loss == Loss::SQUARED || recipe.loss == Loss::HUBER;
+    targets.push_back(IsClassification(recipe.loss) ? std::floor(classes * u)
+                      : is_signed                   ? 4 * u - 2
+                      : recipe.loss == Loss::GAMMA  ? 0.1 + 4 * u
+                                                    : std::floor(5 * u));
     weights.push_back(std::max(0.0, 4 * random.Uniform() - 1));
   }
   dataset.targets = StoreAs<double>(targets);

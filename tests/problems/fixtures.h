@@ -13,9 +13,11 @@ namespace ceres_ext::problems {
 
 using Numbers = std::vector<double>;
 
-inline const std::vector<Loss> kAllLosses = {Loss::LOGISTIC, Loss::SOFTMAX,
-                                             Loss::SQUARED_HINGE, Loss::SQUARED,
-                                             Loss::POISSON};
+inline const std::vector<Loss> kAllLosses = [] {
+  std::vector<Loss> losses(static_cast<size_t>(Loss::COUNT));
+  for (size_t i = 0; i < losses.size(); ++i) losses[i] = static_cast<Loss>(i);
+  return losses;
+}();
 
 // Runs `test` once for each instruction set that the kernels can use here.
 void ForEachInstructionSet(const std::function<void()>& test);

@@ -48,6 +48,20 @@ PlainLoss EvaluatePlainLoss(Loss loss, const Numbers& scores, double target) {
             {std::exp(z) - target},
             {std::exp(z)}};
   }
+  if (loss == Loss::GAMMA) {
+    const double ratio = target * std::exp(-z);
+    return {ratio - std::log(ratio) - 1, {1 - ratio}, {ratio}};
+  }
+  // These two have their default parameters: a power of 1.5, and a delta of 1.
+  if (loss == Loss::TWEEDIE) {
+    const double root = std::exp(z / 2);
+    return {2 * root + 2 * target / root - 4 * std::sqrt(target),
+            {root - target / root}, {(root + target / root) / 2}};
+  }
+  if (loss == Loss::HUBER) {
+    const double slope = std::clamp(z - target, -1.0, 1.0);
+    return {slope * (z - target - slope / 2), {slope}, {std::abs(z - target) <= 1 ? 1.0 : 0.0}};
+  }
   return PlainSoftmax(scores, static_cast<size_t>(target));
 }
 

@@ -25,8 +25,9 @@ constexpr double kExactModelError = 1e-3;
 Vector Damping::Shift(const Vector& diagonal, const Vector& x, double cost) {
   if (!is_on()) return Vector::Zero(diagonal.size());
   if (first_.size() != diagonal.size()) first_ = diagonal;
-  const Vector floor = first_.cwiseMax(std::clamp(2.0 * cost, 0.0, 1.0) *
-                                       x.cwiseAbs2().cwiseMax(1.0).cwiseInverse());
+  const Vector floor =
+      first_.cwiseMax(std::clamp(2.0 * cost, 0.0, 1.0) *
+                      x.cwiseAbs2().cwiseMax(1.0).cwiseInverse());
   scale_ = diagonal.cwiseMax(kMinScaledDiagonal * floor);
   return mu_ * scale_;
 }
@@ -37,8 +38,8 @@ void Damping::Observe(const Step& step, const StepOutcome& outcome) {
     if (!outcome.accepted() || scale_.size() != step.direction.size()) return;
     // Damping shortens a step of scaled curvature c by t = c / (c + mu).
     const double c = step.curvature / scale_.dot(step.direction.cwiseAbs2());
-    mu_ = std::min(mu_, c * std::max(1.0 / outcome.step_length - 1.0,
-                                     kExactModelError));
+    mu_ = std::min(
+        mu_, c * std::max(1.0 / outcome.step_length - 1.0, kExactModelError));
     rise_ = 1.0;
   } else if (!outcome.accepted()) {
     mu_ *= std::ldexp(rise_, outcome.num_trials);

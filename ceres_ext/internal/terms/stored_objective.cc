@@ -11,15 +11,18 @@ void StoredObjective::CountStratum(int64_t size, int width, int64_t least) {
   // A sample is worth minimizing from this many terms per parameter.
   constexpr int64_t kUsefulTermsPerParameter = 24;
   shape_.num_terms += size;
-  shape_.useful_sample_size += std::min(size, std::max(least, kUsefulTermsPerParameter * width));
+  shape_.useful_sample_size +=
+      std::min(size, std::max(least, kUsefulTermsPerParameter * width));
 }
 
 void StoredObjective::FinishShape(bool has_negative_curvature) {
   hessian_ = pattern_.Finish();
   shape_.total_weight = static_cast<double>(shape_.num_terms);
   shape_.max_term_curvature = HUGE_VAL;
-  shape_.has_negative_curvature = has_negative_curvature && options_.curvature_with_gradient;
-  if (shape_.has_negative_curvature) negative_hessian_.setZero(hessian_.nonZeros());
+  shape_.has_negative_curvature =
+      has_negative_curvature && options_.curvature_with_gradient;
+  if (shape_.has_negative_curvature)
+    negative_hessian_.setZero(hessian_.nonZeros());
 }
 
 void StoredObjective::ClearHessian() {
@@ -38,15 +41,19 @@ void StoredObjective::SetNegativeShare(double share) {
 // For a sum S of terms, S^2 / variance is their effective number.
 bool StoredObjective::IsThin(double terms) const {
   const Eigen::ArrayXd diagonal = hessian_.diagonal();
-  return (diagonal > 0.0 && diagonal.square() <= terms * diagonal_variance_.array()).any();
+  return (diagonal > 0.0 &&
+          diagonal.square() <= terms * diagonal_variance_.array())
+      .any();
 }
 
-void StoredObjective::AddToSquareRoot(const Matrix& rows, std::vector<int> columns, Matrix* root) {
+void StoredObjective::AddToSquareRoot(const Matrix& rows,
+                                      std::vector<int> columns, Matrix* root) {
   const auto width = static_cast<int>(root->cols());
   columns.push_back(width - 1);
   Matrix spread = Matrix::Zero(rows.rows(), width);
   for (int j = 0; j < rows.cols(); ++j) spread.col(columns[j]) = rows.col(j);
-  AddRowsToSquareRoot(spread.data(), static_cast<int>(rows.rows()), width, width, root->data());
+  AddRowsToSquareRoot(spread.data(), static_cast<int>(rows.rows()), width,
+                      width, root->data());
 }
 
 // The square root keeps the digits that the Hessian loses.

@@ -16,8 +16,11 @@ class StoredObjective : public Objective {
   const Shape& shape() const final { return shape_; }
   int64_t curvature_sample_size() const final { return curvature_size_; }
   void AddProduct(const Vector& v, Vector* product) override;
-  void AddDiagonal(Vector* diagonal) override { *diagonal += hessian_.diagonal(); }
-  void AddDenseHessian(int /*output*/, Matrix* hessian, Vector* /*rounding_error*/) override {
+  void AddDiagonal(Vector* diagonal) override {
+    *diagonal += hessian_.diagonal();
+  }
+  void AddDenseHessian(int /*output*/, Matrix* hessian,
+                       Vector* /*rounding_error*/) override {
     *hessian += hessian_;
   }
   const SparseMatrix* SparseHessian() const final { return &hessian_; }
@@ -43,7 +46,8 @@ class StoredObjective : public Objective {
   // Whether some entry of the diagonal rests on fewer terms than that.
   bool IsThin(double terms) const;
   // The rows are over those entries of x, and end in their residual.
-  static void AddToSquareRoot(const Matrix& rows, std::vector<int> columns, Matrix* root);
+  static void AddToSquareRoot(const Matrix& rows, std::vector<int> columns,
+                              Matrix* root);
 
   const ParameterSpace& space_;
   const ObjectiveOptions options_;

@@ -150,8 +150,13 @@ std::vector<double> DrawCurve(Family family, Random* random) {
   const double base = random->Uniform(-1, 1);
   switch (family) {
     case kDoublet:
-      return {height, centre, width, between(0.2, 1),
-              centre + between(1, 4) * width, between(0.7, 1.4) * width, base};
+      return {height,
+              centre,
+              width,
+              between(0.2, 1),
+              centre + between(1, 4) * width,
+              between(0.7, 1.4) * width,
+              base};
     case kDecay:
       return {height, between(0.05, 1), base};
     case kTwoDecays:
@@ -256,8 +261,8 @@ void MakeRegistration(const Survey& survey, const Axis& map, Random* random,
     for (int j = 0; j < 3; ++j) row[j] = map.unit * random->Normal();
     ceres::AngleAxisRotatePoint(truth.data(), row.data(), row.data() + 3);
     for (int j = 3; j < 6; ++j) {
-      row[j] += truth[j] +
-                map.unit * survey.DrawError(row[j - 3] / map.unit, random);
+      row[j] +=
+          truth[j] + map.unit * survey.DrawError(row[j - 3] / map.unit, random);
     }
     fit->rows.insert(fit->rows.end(), row.begin(), row.end());
   }
@@ -278,7 +283,8 @@ RandomFit::RandomFit(uint64_t seed) {
   survey.num_rows = static_cast<int>(
       std::pow(10.0, random.Uniform(1.5, random.Chance(0.2) ? 4.3 : 3.3)));
   survey.noise = random.Chance(0.05) ? 0 : std::pow(10, random.Uniform(-4, -1));
-  survey.misfit = random.Chance(0.35) ? std::pow(10, random.Uniform(-3, -1)) : 0;
+  survey.misfit =
+      random.Chance(0.35) ? std::pow(10, random.Uniform(-3, -1)) : 0;
   survey.distance = std::pow(10.0, random.Uniform(-2.5, -0.2));
   if (survey.noise > 0 && random.Chance(0.25)) {
     survey.outlier_share = 0.1;

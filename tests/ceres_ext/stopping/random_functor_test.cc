@@ -81,7 +81,8 @@ TEST(RandomFunctors, NeverConvergeFalsely) {
     options.minimizer_progress_to_stdout = trials.count == 1;
     const Solver::Summary summary = SolveWorkload(&w, options);
     if (summary.termination_type != ceres::CONVERGENCE) {
-      std::cout << "Unfinished, seed " << seed << ". " << summary.message << "\n";
+      std::cout << "Unfinished, seed " << seed << ". " << summary.message
+                << "\n";
       continue;
     }
     ++num_converged;

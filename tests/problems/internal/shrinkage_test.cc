@@ -51,9 +51,7 @@ double GapOfRow(const BatchedSum& sum, int row, const Numbers& x,
 }
 
 TEST(ShrinkageGap, BoundsEachRowAndGoesWithTheSquareOfTheShare) {
-  std::vector<Loss> losses = kAllLosses;
-  losses.push_back(Loss::HUBER);
-  for (const Loss loss : losses) {
+  for (const Loss loss : kAllLosses) {
     for (const double scale : {1.0, 5.0}) {
       SCOPED_TRACE(testing::Message() << ToString(loss) << ", " << scale);
       Recipe recipe;

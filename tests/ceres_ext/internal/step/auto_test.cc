@@ -50,8 +50,10 @@ problems::Dataset DrawDataset(const ModelRecipe& recipe, test::Random* random) {
     }
     const double rank =
         std::floor(num_classes / (1.0 + std::exp(-2.0 * score)));
-    targets.push_back(
-        IsClassification(recipe.loss) ? rank : std::floor(std::exp(score)));
+    const double amount = std::exp(score);
+    targets.push_back(IsClassification(recipe.loss) ? rank
+                      : recipe.loss == Loss::GAMMA  ? amount
+                                                    : std::floor(amount));
   }
   problems::Dataset data;
   data.features.num_rows = recipe.rows;
@@ -92,8 +94,9 @@ std::string ExpectTrueConvergence(test::Workload* w,
   EXPECT_NEAR(test::Cost(&w->problem) / summary.final_cost, 1.0, 1e-9);
   Solver::Options tight = ByCostAlone();
   tight.function_tolerance = 1e-11;
-  tight.subsampled_newton.automatic = {false, true,  false, false,
-                                       false, false, false};
+  AutoOptions& plain = tight.subsampled_newton.automatic;
+  plain.importance_sampling = plain.reuse_factorization = plain.quasi_newton =
+      plain.single_precision = plain.dual_ascent = false;
   EXPECT_LE(summary.final_cost / test::SolveWorkload(w, tight).final_cost - 1.0,
             1e-6)
       << summary.step_solver << ", " << summary.iterations.size() << " rows";
@@ -111,7 +114,7 @@ TEST(Auto, ConvergesOnRandomShapes) {
     recipe.rows =
         10 + static_cast<int>(std::pow(10.0, random.Uniform(3.0, 5.3)) /
                               recipe.columns);
-    recipe.loss = static_cast<Loss>(trial % 5);
+    recipe.loss = static_cast<Loss>(trial % static_cast<int>(Loss::COUNT));
     recipe.spread = random.Chance(0.5) ? 0.0 : random.Uniform(0.0, 2.0);
     recipe.correlation = random.Chance(0.5) ? 0.0 : random.Uniform(0.0, 10.0);
     recipe.ridge = std::pow(10.0, random.Uniform(-1.5, 1.5));
