@@ -19,6 +19,8 @@ struct RowPiece {
   RowSample sample;
   // The rows of the array that each of these stands for.
   double weight = 1.0;
+  // Which half of a Hessian sample this is, or negative if it has no halves.
+  int half = -1;
   int64_t begin = 0;
   int64_t end = 0;
   // Owns RowJob::trace.

@@ -10,8 +10,16 @@ RowSample RowSample::Draw(int64_t size, uint64_t seed) const {
   RowSample result = *this;
   if (size < size_) {
     result.size_ = size;
-    result.stages_.insert(result.stages_.begin(), {size_, size, seed});
+    result.stages_.insert(result.stages_.begin(), {size_, size, seed, -1});
   }
+  return result;
+}
+
+RowSample RowSample::Half(int parity) const {
+  RowSample result = *this;
+  result.size_ = (size_ + 1 - parity) / 2;
+  result.stages_.insert(result.stages_.begin(),
+                        {size_, result.size_, 0, parity});
   return result;
 }
 
@@ -19,6 +27,11 @@ void RowSample::List(int64_t begin, int64_t end, int32_t* rows) const {
   int32_t* const last = rows + (end - begin);
   std::iota(rows, last, static_cast<int32_t>(begin));
   for (const Stage& stage : stages_) {
+    if (stage.parity >= 0) {
+      for (int32_t* row = rows; row != last; ++row)
+        *row = 2 * *row + stage.parity;
+      continue;
+    }
     // The length of a cell, with 32 bits after the point. It is rounded up so
     // that the last cell ends at the last row.
     const uint64_t cell =

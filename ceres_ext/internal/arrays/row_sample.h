@@ -6,8 +6,8 @@
 
 namespace ceres_ext::internal {
 
-// Some rows of an array, or blocks of a stratum, in ascending order. It takes
-// no memory per row, as each is computed from its position in the sample.
+// Some rows of an array, or blocks of a stratum, in ascending order. It takes no
+// memory per row, as each is computed from its position in the sample.
 //
 // A draw cuts the rows into equal cells and takes one at random from each. On
 // sorted data that is better than a uniform draw, and otherwise no worse.
@@ -20,6 +20,9 @@ class RowSample {
   // `size` of this sample's rows.
   RowSample Draw(int64_t size, uint64_t seed) const;
 
+  // The rows at its even positions, or at its odd ones.
+  RowSample Half(int parity) const;
+
   // Writes the rows at the positions [begin, end).
   void List(int64_t begin, int64_t end, int32_t* rows) const;
 
@@ -30,6 +33,8 @@ class RowSample {
     int64_t population;
     int64_t size;
     uint64_t seed;
+    // Negative for a draw.
+    int parity;
   };
 
   int64_t size_ = 0;

@@ -87,6 +87,8 @@ struct CurvatureRequest {
   // Otherwise the draw is uniform, without replacement.
   bool by_importance = false;
   double boost = 1.0;
+  // Arrays may keep the Hessian of an earlier point.
+  bool may_be_old = false;
   // For a uniform draw: H may be from more terms than are asked for, if those
   // are at hand.
   bool may_exceed = false;

@@ -25,6 +25,14 @@ constexpr double kBoostIfSoft = 2;
 constexpr double kBoostIfShortened = 3;
 constexpr double kMaxBoost = 1e6;
 
+// A Hessian may be kept until the residuals have moved by this share of their
+// length, while steps gain what it predicts to within the second share.
+constexpr double kMostDrift = 0.1;
+constexpr double kMostMisfit = 0.25;
+// A solve that goes on after steps gain this share of the cost is after many
+// digits, which an array's whole Hessian gives in fewer iterations.
+constexpr double kFineGain = 1e-8;
+
 }  // namespace
 
 double AutoHessianSample::function_sample_size() const {
@@ -62,13 +70,19 @@ void AutoHessianSample::Draw(const StepRequest& request, double terms,
     sample.fraction = *request.hessian_fraction;
   } else {
     sample.by_importance = true;
-    sample.boost = boost_;
+    sample.boost = is_fine_ ? HUGE_VAL : boost_;
+    sample.may_be_old = drift_ <= kMostDrift;
+    if (!sample.may_be_old) drift_ = 0.0;
     sample.fraction = terms / function_sample_size();
   }
   model_->Sample(sample);
 }
 
 void AutoHessianSample::Observe(const Step& step, const StepOutcome& outcome) {
+  const double gain = step.predicted_decrease() / model_->point().value;
+  const bool fits = std::abs(outcome.agreement - 1.0) <= kMostMisfit && !step.is_evidence;
+  drift_ = fits ? drift_ + std::sqrt(gain) : HUGE_VAL;
+  is_fine_ = gain <= kFineGain && model_->point().sample_size == model_->shape().num_terms;
   if (!step.is_newton() ||
       step.hessian_sample_size >= model_->point().sample_size) {
     return;

@@ -47,6 +47,9 @@ class AutoHessianSample {
   int dimension_;
   NegativeCurvaturePolicy negative_curvature_;
   double boost_ = 1.0;
+  // The sum of |J s| / |r| over the steps since the Hessian was summed.
+  double drift_ = HUGE_VAL;
+  bool is_fine_ = false;
   bool weigh_all_terms_ = false;
 };
 

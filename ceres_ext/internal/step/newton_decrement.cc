@@ -49,10 +49,11 @@ Step BoundDecrement(const StepRequest& request, double guess, bool refactorize,
                     QuadraticModel* model, NewtonSystem* system) {
   CurvatureRequest sample;
   sample.may_exceed = true;
-  sample.fraction = std::max(2.0 * guess / request.final_decrease,
+  // The guess came from a sample too, so the share leaves room for its error.
+  sample.fraction = std::max(1.4 * guess / request.final_decrease,
                              kLeastBoundTerms * model->size() /
                                  static_cast<double>(model->shape().num_terms));
-  if (request.is_stalled || !(sample.fraction < 0.5)) sample.fraction = 1.0;
+  if (request.is_stalled || !(sample.fraction < 0.7)) sample.fraction = 1.0;
   for (;; sample.fraction = 1.0) {
     model->Sample(sample);
     const bool is_whole = sample.fraction == 1.0 ||

@@ -76,6 +76,7 @@ class NewtonPhase {
   Damping damping_;
   NewtonSystem system_;
   int num_steps_ = 0;
+  bool has_put_off_ = false;
   // A step nearby has met far less curvature than the model has.
   bool has_overgained_ = false;
   // The true Hessian nearby has shown a way down too, so it would be measured

@@ -1,9 +1,12 @@
 #include "ceres_ext/internal/terms/array_objective.h"
 
 #include <algorithm>
+#include <array>
+#include <cfloat>
 #include <cmath>
 #include <utility>
 
+#include "Eigen/Cholesky"
 #include "ceres_ext/internal/arrays/row_square_root.h"
 
 namespace ceres_ext::internal {
@@ -20,6 +23,16 @@ constexpr double kHessianRowsPerParameter = 200;
 // Above the second, one pass for both is as cheap.
 constexpr double kLeastHessianShare = 1.0 / 48;
 constexpr double kMostHessianShare = 1.0 / 3;
+
+// Whether a <= 1.6 b as quadratic forms, but for rounding in a null space.
+// Halves that cover each other have a mean that is good to about a quarter in
+// its worst direction.
+bool IsCoveredBy(const Matrix& a, const Matrix& b) {
+  constexpr double kHalvesRatio = 1.6;
+  Matrix margin = kHalvesRatio * b - a;
+  margin.diagonal().array() += 1e-12 * b.diagonal().array() + DBL_MIN;
+  return Eigen::LLT<Eigen::Ref<Matrix>>(margin).info() == Eigen::Success;
+}
 
 const ResidualArray* ArrayOf(const ceres::Problem& problem,
                              ceres::ResidualBlockId block) {
@@ -93,6 +106,7 @@ void ArrayObjective::AddArray(ceres::ResidualBlockId block,
 }
 
 bool ArrayObjective::ResizeSample(const Vector& /*x*/, double fraction) {
+  curvature_size_ = 0;
   Random seeds(options_.seed);
   for (size_t i = 0; i < arrays_.size(); ++i) {
     const int64_t size = std::max(ShareOf(fraction, all_rows_[i].size()),
@@ -110,23 +124,11 @@ bool ArrayObjective::Evaluate(const Vector& x, Want want, Evaluation* result) {
   }
   square_root_.resize(0, 0);
   hessian_share_ = 0.0;
-  if (!options_.curvature_with_gradient)
-    return Accumulate(sample_, RowOrder::kGradient, result);
-  const Samples usual = UsualHessianSample();
-  if (2 * TotalSize(usual) >= TotalSize(sample_)) {
-    if (!Accumulate(sample_, RowOrder::kGaussNewton, result)) return false;
-  } else {
-    const Vector before = result->gradient;
-    if (!Accumulate(sample_, RowOrder::kGradient, result) || !SumHessian(usual))
-      return false;
-    // A parameter with a slope and no curvature has had all its rows missed.
-    const Eigen::ArrayXd diagonal = hessian_.diagonal();
-    if (IsThin(2 * kThinTerms) ||
-        (diagonal == 0.0 && result->gradient.array() != before.array()).any()) {
-      boost_ = HUGE_VAL;
-      if (!SumHessian(sample_)) return false;
-    }
-  }
+  const int64_t size = TotalSize(sample_);
+  const bool is_one_pass = options_.curvature_with_gradient && 2 * TotalSize(UsualHessianSample()) >= size;
+  if (!Accumulate(sample_, is_one_pass ? RowOrder::kGaussNewton : RowOrder::kGradient, result)) return false;
+  if (!options_.curvature_with_gradient || size == shape_.num_terms) return true;
+  if (!is_one_pass && !SumUsualHessian()) return false;
   result->is_thin |= IsThin(kThinTerms);
   return true;
 }
@@ -136,7 +138,7 @@ ArrayObjective::Samples ArrayObjective::UsualHessianSample() const {
   for (size_t i = 0; i < arrays_.size(); ++i) {
     const auto all = static_cast<double>(sample_[i].size());
     const auto width = static_cast<double>(arrays_[i].columns.size());
-    const double size = boost_ * std::max(kHessianRowsPerParameter * width,
+    const double size = boost_ * arrays_[i].growth * std::max(kHessianRowsPerParameter * width,
                                           kLeastHessianShare * all);
     if (size > kMostHessianShare * all) continue;
     samples[i] = sample_[i].Draw(static_cast<int64_t>(size),
@@ -149,38 +151,64 @@ void ArrayObjective::SampleCurvature(const Vector& x,
                                      const CurvatureRequest& request) {
   const bool is_usual =
       request.by_importance && options_.curvature_with_gradient;
-  const bool is_at_hand =
-      is_usual ? hessian_share_ > 0.0 && (request.boost <= boost_ ||
-                                          curvature_size_ == TotalSize(sample_))
-               : request.may_exceed && hessian_share_ >= request.fraction;
+  const bool is_boosted = request.boost > boost_ && curvature_size_ < TotalSize(sample_);
   boost_ = std::max(boost_, request.boost);
+  const bool is_at_hand = is_usual ? !is_boosted && (hessian_share_ > 0.0 || (request.may_be_old && curvature_size_ > 0))
+                                   : request.may_exceed && hessian_share_ >= request.fraction;
   if (!is_at_hand) {
-    Samples samples = is_usual ? UsualHessianSample() : sample_;
+    Samples samples = sample_;
     for (size_t i = 0; !request.by_importance && i < arrays_.size(); ++i) {
       // An array that is in every sample, such as a prior, stays whole.
       if (all_rows_[i].size() <= arrays_[i].min_sample_size) continue;
-      samples[i] = sample_[i].Draw(ShareOf(request.fraction, sample_[i].size()),
-                                   random_.Next());
+      samples[i] = sample_[i].Draw(ShareOf(request.fraction, sample_[i].size()), random_.Next());
     }
     x_ = x;
     // A Hessian may overflow where its gradient did not. Zero is a lower bound.
     const RowPiece failed = failed_piece_;
-    if (!SumHessian(samples)) ClearHessian();
+    if (!(is_usual ? SumUsualHessian() : SumHessian(samples))) ClearHessian();
     failed_piece_ = failed;
   }
   SetNegativeShare(request.negative_share);
 }
 
+// A heavy row that was drawn sets the halves of the sample apart. A parameter
+// with a slope and no curvature has had all its rows missed. Either way, the
+// array's sample grows.
+bool ArrayObjective::SumUsualHessian() {
+  for (bool is_settled = false; !is_settled;) {
+    if (!SumHessian(UsualHessianSample())) return false;
+    is_settled = true;
+    for (size_t k = 0; k < pieces_.size();) {
+      const size_t index = pieces_[k].array;
+      Array& array = arrays_[index];
+      const auto n = static_cast<int>(array.columns.size());
+      if (pieces_[k].half < 0) {
+        ++k;
+        continue;
+      }
+      std::array<Matrix, 2> halves = {Matrix::Zero(n, n), Matrix::Zero(n, n)};
+      for (; k < pieces_.size() && pieces_[k].array == index; ++k) {
+        halves[pieces_[k].half] += Matrix::Map(piece_sums_[k].hessian.data(), n + 1, n + 1).topLeftCorner(n, n);
+      }
+      if (IsCoveredBy(halves[0], halves[1]) && IsCoveredBy(halves[1], halves[0]) &&
+          (halves[0].diagonal().array() > 0.0 || array.gradient.array() == 0.0).all()) {
+        continue;
+      }
+      array.growth *= 3;
+      is_settled = false;
+    }
+  }
+  return true;
+}
+
 bool ArrayObjective::SumHessian(const Samples& samples) {
-  Evaluation unused;
-  unused.gradient.setZero(x_.size());
-  return Accumulate(samples, RowOrder::kGaussNewton, &unused);
+  return Accumulate(samples, RowOrder::kGaussNewton, nullptr);
 }
 
 // Threads sum each piece on its own; the pieces are then added in order.
 bool ArrayObjective::Accumulate(const Samples& samples, RowOrder order,
                                 Evaluation* result) {
-  const std::vector<RowPiece> pieces = Cut(samples, order);
+  const std::vector<RowPiece>& pieces = pieces_ = Cut(samples, order);
   piece_sums_.resize(std::max(piece_sums_.size(), pieces.size()));
   const RowPiece* failed = RunPieces(pieces, options_.num_threads, [&](int k) {
     const RowPiece& piece = pieces[k];
@@ -197,17 +225,22 @@ bool ArrayObjective::Accumulate(const Samples& samples, RowOrder order,
     curvature_size_ = total;
     hessian_share_ = 1.0;
   }
+  for (size_t k = 0; order == RowOrder::kGaussNewton && k < pieces.size(); ++k) {
+    AddToHessian(pieces[k], piece_sums_[k]);
+  }
+  if (result == nullptr) return true;
+
   for (size_t k = 0; k < pieces.size(); ++k) {
     const RowPiece& piece = pieces[k];
     const RowSums& sums = piece_sums_[k];
     result->value += piece.weight * sums.cost;
     if (sums.hessian.empty()) continue;
-    const std::vector<int>& columns = arrays_[piece.array].columns;
-    const double* gradient =
-        sums.hessian.data() + columns.size() * (columns.size() + 1);
-    for (const int j : columns)
-      result->gradient[j] += piece.weight * *gradient++;
-    if (order == RowOrder::kGaussNewton) AddToHessian(piece, sums);
+    Array& array = arrays_[piece.array];
+    const auto n = static_cast<int64_t>(array.columns.size());
+    const ConstVectorRef gradient(sums.hessian.data() + n * (n + 1), n);
+    if (piece.begin == 0) array.gradient.setZero(n);
+    array.gradient += gradient;
+    result->gradient(array.columns) += piece.weight * gradient;
   }
   result->sample_size += total;
   result->terms_evaluated += total;
@@ -231,10 +264,15 @@ std::vector<RowPiece> ArrayObjective::Cut(const Samples& samples,
       request.negative_hessian_period = static_cast<int>(std::clamp<int64_t>(
           size / (kNewtonTermsPerParameter * width), 1, kMaxNewtonPeriod));
     }
-    request.wants_diagonal_squares = has_hessian && size < all_rows_[i].size();
-    const double weight = static_cast<double>(all_rows_[i].size()) /
-                          static_cast<double>(std::max<int64_t>(size, 1));
-    CutPieces({i, request, samples[i], weight}, total, &pieces);
+    const bool has_halves = has_hessian && size > 1 && size < sample_[i].size();
+    request.wants_diagonal_squares = has_hessian && !has_halves && size < all_rows_[i].size();
+    RowPiece piece = {i, request, samples[i],
+        static_cast<double>(all_rows_[i].size()) / static_cast<double>(std::max<int64_t>(size, 1))};
+    if (!has_halves) CutPieces(piece, total, &pieces);
+    for (piece.half = 0; has_halves && piece.half < 2; ++piece.half) {
+      piece.sample = samples[i].Half(piece.half);
+      CutPieces(piece, total, &pieces);
+    }
   }
   return pieces;
 }

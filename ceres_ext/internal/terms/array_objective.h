@@ -45,6 +45,9 @@ class ArrayObjective final : public StoredObjective {
     std::vector<int> columns;
     // No sample of it is smaller.
     int64_t min_sample_size;
+    // What its Hessian sample has been multiplied by, and its last gradient.
+    double growth = 1.0;
+    Vector gradient;
   };
   // One for each array.
   using Samples = std::vector<RowSample>;
@@ -53,8 +56,9 @@ class ArrayObjective final : public StoredObjective {
                 double* const* parameters);
   // AUTO's Hessian sample, at the present boost.
   Samples UsualHessianSample() const;
+  bool SumUsualHessian();
   bool SumHessian(const Samples& samples);
-  // Adds to `result`, and for kGaussNewton sets the Hessian.
+  // Adds to `result` unless that is null, and for kGaussNewton sets the Hessian.
   bool Accumulate(const Samples& samples, RowOrder order, Evaluation* result);
   std::vector<RowPiece> Cut(const Samples& samples, RowOrder order) const;
   void AddToHessian(const RowPiece& piece, const RowSums& sums);
@@ -64,9 +68,11 @@ class ArrayObjective final : public StoredObjective {
   Samples all_rows_;
   Samples sample_;
   Random random_;
+  // Of the last pass.
+  std::vector<RowPiece> pieces_;
   std::vector<RowSums> piece_sums_;
 
-  // See CurvatureRequest::boost. Infinite once a sample has proved too thin.
+  // See CurvatureRequest::boost.
   double boost_ = 1.0;
   // The least share of an array's rows that hessian_ was summed over, or zero
   // if that was at an earlier point.

@@ -455,6 +455,11 @@ TEST(RowSample, DrawsDistinctRowsFromAllOver) {
         ASSERT_GE(rows[i], total * i / size);
         ASSERT_LT(rows[i], total * (i + 1) / size);
       }
+      std::vector<int32_t> odd(size / 2);
+      ASSERT_EQ(sample.Half(0).size() + odd.size(), size);
+      sample.Half(1).List(0, sample.Half(1).size(), odd.data());
+      for (size_t i = 0; i < odd.size(); ++i)
+        ASSERT_EQ(odd[i], rows[2 * i + 1]);
       int32_t inner = -1;
       sample.Draw(1, 2).List(0, 1, &inner);
       EXPECT_TRUE(std::binary_search(rows.begin(), rows.end(), inner));
