@@ -10,8 +10,6 @@
 namespace ceres_ext::internal {
 namespace {
 
-// The Newton decrement must be within this share of the tolerance.
-constexpr double kDecreaseMargin = 0.4;
 // The duality gap must be within this share. The rest is for rounding the
 // solution to the user's coordinates.
 constexpr double kGapMargin = 0.9;
@@ -66,7 +64,7 @@ double StoppingRule::ToleratedGap(const Point& point) const {
 }
 
 void StoppingRule::Aim(const Point& point, StepRequest* request) const {
-  request->final_decrease = kDecreaseMargin * last_.trust *
+  request->final_decrease = StepRequest::kMargin * last_.trust *
                             ToleranceAt(point).value * std::abs(point.value);
   request->final_gap = kGapMargin * ToleratedGap(point);
   request->is_stalled = last_.num_stalls >= (has_proof_ ? kMaxStalls - 1 : 1);

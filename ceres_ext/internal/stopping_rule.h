@@ -28,7 +28,7 @@ struct Termination {
 
 // Decides when a solve ends. A point has converged if
 //
-//   g'inv(H)g / 2 <= 0.4 function_tolerance f,
+//   g'inv(H)g / 2 <= function_tolerance f,
 //
 // where g and H are fresh, undamped and of all terms. The left side is the
 // Newton decrement, and depends on neither the origin nor the units of the

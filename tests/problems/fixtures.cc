@@ -109,7 +109,8 @@ Example::Example(const Recipe& recipe) {
   Numbers weights;
   for (int i = 0; i < recipe.rows; ++i) {
     const double u = random.Uniform();
-    const bool is_signed = recipe.loss == Loss::SQUARED || recipe.loss == Loss::HUBER;
+    const bool is_signed =
+        recipe.loss == Loss::SQUARED || recipe.loss == Loss::HUBER;
     targets.push_back(IsClassification(recipe.loss) ? std::floor(classes * u)
                       : is_signed                   ? 4 * u - 2
                       : recipe.loss == Loss::GAMMA  ? 0.1 + 4 * u

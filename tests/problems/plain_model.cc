@@ -56,11 +56,14 @@ PlainLoss EvaluatePlainLoss(Loss loss, const Numbers& scores, double target) {
   if (loss == Loss::TWEEDIE) {
     const double root = std::exp(z / 2);
     return {2 * root + 2 * target / root - 4 * std::sqrt(target),
-            {root - target / root}, {(root + target / root) / 2}};
+            {root - target / root},
+            {(root + target / root) / 2}};
   }
   if (loss == Loss::HUBER) {
     const double slope = std::clamp(z - target, -1.0, 1.0);
-    return {slope * (z - target - slope / 2), {slope}, {std::abs(z - target) <= 1 ? 1.0 : 0.0}};
+    return {slope * (z - target - slope / 2),
+            {slope},
+            {std::abs(z - target) <= 1 ? 1.0 : 0.0}};
   }
   return PlainSoftmax(scores, static_cast<size_t>(target));
 }

@@ -6,8 +6,8 @@
 
 namespace ceres_ext::internal {
 
-// Some rows of an array, or blocks of a stratum, in ascending order. It takes no
-// memory per row, as each is computed from its position in the sample.
+// Some rows of an array, or blocks of a stratum, in ascending order. It takes
+// no memory per row, as each is computed from its position in the sample.
 //
 // A draw cuts the rows into equal cells and takes one at random from each. On
 // sorted data that is better than a uniform draw, and otherwise no worse.

@@ -50,15 +50,17 @@ Step BoundDecrement(const StepRequest& request, double guess, bool refactorize,
   CurvatureRequest sample;
   sample.may_exceed = true;
   // The guess came from a sample too, so the share leaves room for its error.
-  sample.fraction = std::max(1.4 * guess / request.final_decrease,
-                             kLeastBoundTerms * model->size() /
-                                 static_cast<double>(model->shape().num_terms));
+  sample.fraction =
+      std::max(1.4 * StepRequest::kMargin * guess / request.final_decrease,
+               kLeastBoundTerms * model->size() /
+                   static_cast<double>(model->shape().num_terms));
   if (request.is_stalled || !(sample.fraction < 0.7)) sample.fraction = 1.0;
   for (;; sample.fraction = 1.0) {
     model->Sample(sample);
     const bool is_whole = sample.fraction == 1.0 ||
                           model->sample_size() >= model->shape().num_terms;
-    const double share = is_whole ? 1.0 : sample.fraction;
+    const double share =
+        is_whole ? 1.0 : std::min(sample.fraction / StepRequest::kMargin, 1.0);
     StepRequest accurate = request;
     accurate.final_decrease *= share;
     FactoredSystem& factor = system->factor();

@@ -9,9 +9,9 @@
 
 namespace ceres_ext::internal {
 
-// Returns the undamped Newton step, whose possible_decrease bounds the
-// decrement. `guess` is an estimate of that. If `refactorize` is false, the
-// system's present factor preconditions CG.
+// Returns the undamped Newton step, whose possible_decrease is at least
+// StepRequest::kMargin times the decrement. `guess` is an estimate of that. If
+// `refactorize` is false, the system's present factor preconditions CG.
 //
 // Each term adds a positive semidefinite matrix to H. So if a uniform sample of
 // a share p of them, weighted by 1 / p, gives a decrement d, then that of all

@@ -31,8 +31,8 @@ constexpr double kWastedShare = 0.25;
 // After a relative decrease below this, the Hessian has hardly changed, and the
 // old factor may show that the solve is over.
 constexpr double kSettledDecrease = 1e-3;
-// A Hessian from this share of the terms costs about as much as a step.
-constexpr double kDearBoundShare = 0.3;
+// Bounding a decrement above this share of its limit costs more than a step.
+constexpr double kDearBoundShare = 0.7;
 // The negative curvature of robust losses makes convergence quadratic, but is
 // safe only near the minimum. It is used below this relative decrease, and not
 // for this many steps after it did harm. Without it, the test
@@ -263,8 +263,9 @@ Step NewtonPhase::MakeStep(LinearSolution solution,
 void NewtonPhase::AddEvidence(const StepRequest& request, Step* step) {
   // A decrement near its limit takes most terms to bound. One more step is
   // cheaper than that, and leaves a far smaller one.
-  if (step->hessian_sample_size < model_->shape().num_terms / 2 && request.may_put_off_proof &&
-      request.iterations_left > 1 && !request.is_stalled && !std::exchange(has_put_off_, true) &&
+  if (step->hessian_sample_size < model_->shape().num_terms / 2 &&
+      request.may_put_off_proof && request.iterations_left > 1 &&
+      !request.is_stalled && !std::exchange(has_put_off_, true) &&
       step->possible_decrease > kDearBoundShare * request.final_decrease) {
     return;
   }

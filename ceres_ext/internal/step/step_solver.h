@@ -51,6 +51,10 @@ struct Step {
 };
 
 struct StepRequest {
+  // `final_decrease` is this share of what the tolerance allows. The rest is
+  // for the error of the model, or of a bound on its decrement.
+  static constexpr double kMargin = 0.4;
+
   bool LooksFinal(const Step& step) const {
     return final_decrease > 0.0 && step.possible_decrease <= final_decrease;
   }

@@ -125,9 +125,14 @@ bool ArrayObjective::Evaluate(const Vector& x, Want want, Evaluation* result) {
   square_root_.resize(0, 0);
   hessian_share_ = 0.0;
   const int64_t size = TotalSize(sample_);
-  const bool is_one_pass = options_.curvature_with_gradient && 2 * TotalSize(UsualHessianSample()) >= size;
-  if (!Accumulate(sample_, is_one_pass ? RowOrder::kGaussNewton : RowOrder::kGradient, result)) return false;
-  if (!options_.curvature_with_gradient || size == shape_.num_terms) return true;
+  const bool is_one_pass = options_.curvature_with_gradient &&
+                           2 * TotalSize(UsualHessianSample()) >= size;
+  if (!Accumulate(sample_,
+                  is_one_pass ? RowOrder::kGaussNewton : RowOrder::kGradient,
+                  result))
+    return false;
+  if (!options_.curvature_with_gradient || size == shape_.num_terms)
+    return true;
   if (!is_one_pass && !SumUsualHessian()) return false;
   result->is_thin |= IsThin(kThinTerms);
   return true;
@@ -138,8 +143,9 @@ ArrayObjective::Samples ArrayObjective::UsualHessianSample() const {
   for (size_t i = 0; i < arrays_.size(); ++i) {
     const auto all = static_cast<double>(sample_[i].size());
     const auto width = static_cast<double>(arrays_[i].columns.size());
-    const double size = boost_ * arrays_[i].growth * std::max(kHessianRowsPerParameter * width,
-                                          kLeastHessianShare * all);
+    const double size =
+        boost_ * arrays_[i].growth *
+        std::max(kHessianRowsPerParameter * width, kLeastHessianShare * all);
     if (size > kMostHessianShare * all) continue;
     samples[i] = sample_[i].Draw(static_cast<int64_t>(size),
                                  Random(options_.seed, i + 1).Next());
@@ -151,16 +157,20 @@ void ArrayObjective::SampleCurvature(const Vector& x,
                                      const CurvatureRequest& request) {
   const bool is_usual =
       request.by_importance && options_.curvature_with_gradient;
-  const bool is_boosted = request.boost > boost_ && curvature_size_ < TotalSize(sample_);
+  const bool is_boosted =
+      request.boost > boost_ && curvature_size_ < TotalSize(sample_);
   boost_ = std::max(boost_, request.boost);
-  const bool is_at_hand = is_usual ? !is_boosted && (hessian_share_ > 0.0 || (request.may_be_old && curvature_size_ > 0))
-                                   : request.may_exceed && hessian_share_ >= request.fraction;
+  const bool is_at_hand =
+      is_usual ? !is_boosted && (hessian_share_ > 0.0 ||
+                                 (request.may_be_old && curvature_size_ > 0))
+               : request.may_exceed && hessian_share_ >= request.fraction;
   if (!is_at_hand) {
     Samples samples = sample_;
     for (size_t i = 0; !request.by_importance && i < arrays_.size(); ++i) {
       // An array that is in every sample, such as a prior, stays whole.
       if (all_rows_[i].size() <= arrays_[i].min_sample_size) continue;
-      samples[i] = sample_[i].Draw(ShareOf(request.fraction, sample_[i].size()), random_.Next());
+      samples[i] = sample_[i].Draw(ShareOf(request.fraction, sample_[i].size()),
+                                   random_.Next());
     }
     x_ = x;
     // A Hessian may overflow where its gradient did not. Zero is a lower bound.
@@ -188,10 +198,14 @@ bool ArrayObjective::SumUsualHessian() {
       }
       std::array<Matrix, 2> halves = {Matrix::Zero(n, n), Matrix::Zero(n, n)};
       for (; k < pieces_.size() && pieces_[k].array == index; ++k) {
-        halves[pieces_[k].half] += Matrix::Map(piece_sums_[k].hessian.data(), n + 1, n + 1).topLeftCorner(n, n);
+        halves[pieces_[k].half] +=
+            Matrix::Map(piece_sums_[k].hessian.data(), n + 1, n + 1)
+                .topLeftCorner(n, n);
       }
-      if (IsCoveredBy(halves[0], halves[1]) && IsCoveredBy(halves[1], halves[0]) &&
-          (halves[0].diagonal().array() > 0.0 || array.gradient.array() == 0.0).all()) {
+      if (IsCoveredBy(halves[0], halves[1]) &&
+          IsCoveredBy(halves[1], halves[0]) &&
+          (halves[0].diagonal().array() > 0.0 || array.gradient.array() == 0.0)
+              .all()) {
         continue;
       }
       array.growth *= 3;
@@ -225,7 +239,8 @@ bool ArrayObjective::Accumulate(const Samples& samples, RowOrder order,
     curvature_size_ = total;
     hessian_share_ = 1.0;
   }
-  for (size_t k = 0; order == RowOrder::kGaussNewton && k < pieces.size(); ++k) {
+  for (size_t k = 0; order == RowOrder::kGaussNewton && k < pieces.size();
+       ++k) {
     AddToHessian(pieces[k], piece_sums_[k]);
   }
   if (result == nullptr) return true;
@@ -265,9 +280,11 @@ std::vector<RowPiece> ArrayObjective::Cut(const Samples& samples,
           size / (kNewtonTermsPerParameter * width), 1, kMaxNewtonPeriod));
     }
     const bool has_halves = has_hessian && size > 1 && size < sample_[i].size();
-    request.wants_diagonal_squares = has_hessian && !has_halves && size < all_rows_[i].size();
+    request.wants_diagonal_squares =
+        has_hessian && !has_halves && size < all_rows_[i].size();
     RowPiece piece = {i, request, samples[i],
-        static_cast<double>(all_rows_[i].size()) / static_cast<double>(std::max<int64_t>(size, 1))};
+                      static_cast<double>(all_rows_[i].size()) /
+                          static_cast<double>(std::max<int64_t>(size, 1))};
     if (!has_halves) CutPieces(piece, total, &pieces);
     for (piece.half = 0; has_halves && piece.half < 2; ++piece.half) {
       piece.sample = samples[i].Half(piece.half);

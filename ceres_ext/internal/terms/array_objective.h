@@ -58,7 +58,8 @@ class ArrayObjective final : public StoredObjective {
   Samples UsualHessianSample() const;
   bool SumUsualHessian();
   bool SumHessian(const Samples& samples);
-  // Adds to `result` unless that is null, and for kGaussNewton sets the Hessian.
+  // Adds to `result` unless that is null, and for kGaussNewton sets the
+  // Hessian.
   bool Accumulate(const Samples& samples, RowOrder order, Evaluation* result);
   std::vector<RowPiece> Cut(const Samples& samples, RowOrder order) const;
   void AddToHessian(const RowPiece& piece, const RowSums& sums);

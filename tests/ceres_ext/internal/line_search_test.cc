@@ -11,7 +11,8 @@ namespace ceres_ext::internal {
 namespace {
 
 // Searches along a step of that length towards zero.
-StepOutcome SearchParabola(Method method, double length, double nu, double damping = 0) {
+StepOutcome SearchParabola(Method method, double length, double nu,
+                           double damping = 0) {
   double x = 1;
   ceres::Problem problem;
   test::AddPrior({0}, 1, &x, &problem);
@@ -31,8 +32,9 @@ StepOutcome SearchParabola(Method method, double length, double nu, double dampi
   step.slope = -length;
   step.curvature = length * length;
   step.damping = damping;
-  StepOutcome outcome =
-      LineSearch(prepared.plan(), prepared.space(), /*curvature_jumps=*/false, &evaluator).Run(step, nu, &point);
+  StepOutcome outcome = LineSearch(prepared.plan(), prepared.space(),
+                                   /*curvature_jumps=*/false, &evaluator)
+                            .Run(step, nu, &point);
   EXPECT_DOUBLE_EQ(point.x[0], 1 - outcome.step_length * length);
   EXPECT_DOUBLE_EQ(point.gradient[0], point.x[0]);
   return outcome;

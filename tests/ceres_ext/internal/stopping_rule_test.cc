@@ -15,7 +15,8 @@ class StoppingRuleAlone : public testing::Test {
     shape_.num_terms = point_.sample_size = 1000000;
     point_.x = Vector::Ones(2);
     point_.value = 10;
-    point_.gradient_norm = point_.gradient_max_norm = point_.working_gradient_norm = 1;
+    point_.gradient_norm = point_.gradient_max_norm =
+        point_.working_gradient_norm = 1;
   }
 
   // The verdict on a step whose decrement is that share of the cost.
