@@ -38,7 +38,8 @@ int fpclassify(const Value& x) {
 }
 
 Number Difference(const Number& x, const Number& y) {
-  return Tape::Apply(Op::kFdim, x.a, y.a);
+  return Tape::Apply(Op::kSelect, Tape::Apply(Op::kLessOrEqual, x.a, y.a).a,
+                     Value(), (x - y).a);
 }
 Number Larger(const Number& x, const Number& y) {
   return Tape::Apply(Op::kMax, x.a, y.a);

@@ -93,9 +93,6 @@ HWY_INLINE Lanes VectorForm(Lanes a, [[maybe_unused]] Lanes b,
   if constexpr (kOp == Op::kLess) return OneIf(hn::Lt(a, b));
   if constexpr (kOp == Op::kLessOrEqual) return OneIf(hn::Le(a, b));
   if constexpr (kOp == Op::kEqual) return OneIf(hn::Eq(a, b));
-  if constexpr (kOp == Op::kFdim) {
-    return hn::IfThenZeroElse(hn::Le(a, b), hn::Sub(a, b));
-  }
   if constexpr (kOp == Op::kMax || kOp == Op::kMin) {
     const LaneMask b_wins = kOp == Op::kMax ? hn::Lt(a, b) : hn::Lt(b, a);
     return hn::IfThenElse(hn::Or(b_wins, hn::IsNaN(a)), b, a);

@@ -49,7 +49,6 @@ std::vector<bool> Graph::DecisiveNodes() const {
       case Op::kBilinear:
       case Op::kCopySign:
       case Op::kEqual:
-      case Op::kFdim:
       case Op::kLess:
       case Op::kLessOrEqual:
       case Op::kMax:

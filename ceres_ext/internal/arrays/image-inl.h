@@ -8,6 +8,9 @@
 #define CERES_EXT_INTERNAL_ARRAYS_IMAGE_INL_H_
 #endif
 
+#include <algorithm>
+#include <climits>
+#include <cmath>
 #include <cstring>
 #include <type_traits>
 
@@ -69,9 +72,10 @@ HWY_INLINE void LoadTaps(const T* pixels, Lanes* taps) {
   }
 }
 
-// Samples the rows whose pixels all lie inside the image, and returns them.
+// Samples the live rows whose position fits an int, and returns them.
 template <int kTaps, typename T>
-RowMask SampleLanes(const ImageInterpolator& image, ImageColumns x) {
+RowMask SampleLanes(const ImageInterpolator& image, ImageColumns x,
+                    RowMask live) {
   if (image.num_rows() < kTaps || image.num_columns() < kTaps) return 0;
   constexpr int kBefore = kTaps / 2 - 1;
   const hn::Rebind<int32_t, Doubles> integers;
@@ -105,6 +109,19 @@ RowMask SampleLanes(const ImageInterpolator& image, ImageColumns x) {
                   kTaps * sizeof(T));
     }
   }
+  // The pixels at the border continue outwards.
+  ForEachRow(live & ~done, [&](int i) HWY_ATTR {
+    if (!(std::abs(x.r[i]) + std::abs(x.c[i]) < INT_MAX - kTaps)) return;
+    const int top = static_cast<int>(std::floor(x.r[i])) - kBefore;
+    const int left = static_cast<int>(std::floor(x.c[i])) - kBefore;
+    CERES_EXT_UNROLL
+    for (int k = 0; k < kTaps * kTaps; ++k) {
+      const int r = std::clamp(top + k / kTaps, 0, image.num_rows() - 1);
+      const int c = std::clamp(left + k % kTaps, 0, image.num_columns() - 1);
+      patches[k / kTaps][i * kTaps + k % kTaps] = pixels[r * stride + c];
+    }
+    done |= RowMask{1} << i;
+  });
 
   for (int i = 0; i < kBatchRows; i += kLanes) {
     const Lanes down = hn::Sub(Get(x.r + i), hn::Floor(Get(x.r + i)));
@@ -131,11 +148,12 @@ RowMask SampleLanes(const ImageInterpolator& image, ImageColumns x) {
 inline void SampleImage(const ImageInterpolator& image, const ImageColumns& x,
                         RowMask live, bool is_decisive) {
   // In the order of ImageInterpolator's Method and PixelType.
-  RowMask (*const loops[2][3])(const ImageInterpolator&, ImageColumns) = {
+  RowMask (*const loops[2][3])(const ImageInterpolator&, ImageColumns,
+                               RowMask) = {
       {SampleLanes<2, uint8_t>, SampleLanes<2, float>, SampleLanes<2, double>},
       {SampleLanes<4, uint8_t>, SampleLanes<4, float>, SampleLanes<4, double>}};
   const auto loop = loops[image.method()][static_cast<int>(image.pixel_type())];
-  const RowMask done = is_decisive ? 0 : loop(image, x);
+  const RowMask done = is_decisive ? 0 : loop(image, x, live);
   ForEachRow(live & ~done, [&](int i) {
     image.Evaluate(x.r[i], x.c[i], x.value + i, x.by_r + i, x.by_c + i);
   });

@@ -24,8 +24,6 @@ double Compute(Op op, double a, double b, double c) {
       return std::atan2(a, b);
     case Op::kCopySign:
       return std::copysign(a, b);
-    case Op::kFdim:
-      return std::fdim(a, b);
     case Op::kFma:
       return std::fma(a, b, c);
     case Op::kHypot:

@@ -25,7 +25,6 @@ enum class Op : int32_t {
   kDivide,
   kAbs,
   kCopySign,
-  kFdim,
   kMax,
   kMin,
   kSqrt,

@@ -121,9 +121,6 @@ Partial PartialOf(int y, int k, GraphBuilder* graph) {
       if (k == 0) return {g.Make(Op::kSign, a), g.Make(Op::kSign, b)};
       return {g.Times(Limits::infinity(), g.Make(Op::kAbs, a)), Graph::kOne,
               g.Make(Op::kEqual, b, Graph::kZero)};
-    case Op::kFdim:
-      return {g.Literal(k == 0 ? 1.0 : -1.0), Graph::kOne,
-              g.Make(Op::kLess, b, a)};
     case Op::kHypot:
     case Op::kHypot3:
       return {g.Make(Op::kDivide, node.operands[k], y)};

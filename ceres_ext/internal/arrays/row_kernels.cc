@@ -58,9 +58,8 @@ RowMask RunProgram(RowMask live, Machine* machine) {
 }
 
 RowMask FiniteRows(const Machine& machine) {
-  for (const auto [scale, column] : machine.program->jacobian) {
-    if (column != Node::kNone && !std::isfinite(machine.uniforms[scale]))
-      return 0;
+  for (const Program::Entry& entry : machine.program->jacobian) {
+    if (!std::isfinite(machine.uniforms[entry.scale])) return 0;
   }
   RowMask rows = 0;
   for (int i = 0; i < kBatchRows; i += kLanes) {
