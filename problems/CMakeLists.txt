@@ -49,3 +49,8 @@ target_link_libraries(ceres_ext_problems
           Utf8proc::Utf8proc
           $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>
           $<BUILD_INTERFACE:FastFloat::fast_float>)
+# In conda, iconv is not part of libc.
+find_package(Iconv REQUIRED)
+if(NOT Iconv_IS_BUILT_IN)
+  target_link_libraries(ceres_ext_problems PRIVATE ${Iconv_LIBRARIES})
+endif()

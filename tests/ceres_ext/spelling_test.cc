@@ -51,7 +51,11 @@ struct Parabola : ceres::FirstOrderFunction {
 
 TEST(Spellings, AGradientProblemGoesToCeres) {
   using ceres_ext::Solve;
+#if CERES_VERSION_MAJOR == 2 && CERES_VERSION_MINOR <= 2
   const ceres::GradientProblem problem(new Parabola);
+#else
+  const ceres::GradientProblem problem(std::make_unique<Parabola>());
+#endif
   const ceres::GradientProblemSolver::Options options;
   ceres::GradientProblemSolver::Summary summary;
   double x[2] = {};

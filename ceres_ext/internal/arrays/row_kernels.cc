@@ -97,7 +97,7 @@ void AddLossCurvature(const Machine& machine, const Column& weights,
                       BatchSums* sums) {
   const Program::Gram& gram = machine.program->loss_curvature;
   Column part;
-  if (sums->adds_concave && SelectSign(weights, -1.0, &part)) {
+  if (!sums->concave.empty() && SelectSign(weights, -1.0, &part)) {
     AddGramSums(gram, machine.columns.data(), part, sums->concave.data());
   }
   if (!sums->convex.empty() && SelectSign(weights, 1.0, &part)) {
@@ -146,7 +146,7 @@ void AddBatch(RowMask live, const Column* weights, const RowLoss& loss,
     KeepLiveRows(live, *weights, &live_weights);
     weights = &live_weights;
   }
-  const bool wants_curvatures = sums->adds_concave || !sums->convex.empty();
+  const bool wants_curvatures = !sums->concave.empty() || !sums->convex.empty();
   const double* residual = columns[program.residuals[0]].rows;
   const bool takes_residual = program.residuals.size() == 1 &&
                               loss.kind != RowLoss::Kind::kOther &&

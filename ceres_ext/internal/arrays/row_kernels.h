@@ -36,8 +36,6 @@ struct BatchSums {
   // where rho'' is below zero and above it.
   std::vector<LaneSum> concave;
   std::vector<LaneSum> convex;
-  // Whether the next batch is to add to `concave`.
-  bool adds_concave = false;
   // For each column c that is an output, the sum of (w rho' c^2)^2.
   std::vector<LaneSum> fourth_powers;
 };

@@ -1,7 +1,6 @@
 #include "ceres_ext/internal/arrays/row_sums.h"
 
 #include <algorithm>
-#include <bitset>
 #include <cmath>
 
 namespace ceres_ext::internal {
@@ -14,8 +13,8 @@ class SumSink final : public RowSink {
     const size_t size = stride_ * stride_;
     sums->cost = 0.0;
     sums->hessian.assign(request.job.order == RowOrder::kValue ? 0 : size, 0.0);
-    sums->negative_hessian.assign(
-        request.negative_hessian_period > 0 ? size : 0, 0.0);
+    sums->negative_hessian.assign(request.wants_negative_hessian ? size : 0,
+                                  0.0);
     sums->diagonal_squares.assign(
         request.wants_diagonal_squares ? request.job.width : 0, 0.0);
   }
@@ -23,10 +22,10 @@ class SumSink final : public RowSink {
   void Begin(const Machine& machine) override {
     const Program& program = *machine.program;
     const size_t count = program.loss_curvature.pairs.size();
-    num_rows_ = num_concave_rows_ = batches_to_skip_ = 0;
+    has_rows_ = false;
     batch_.cost = {};
     batch_.gauss_newton.assign(program.gauss_newton.pairs.size(), {});
-    batch_.concave.assign(request_.negative_hessian_period > 0 ? count : 0, {});
+    batch_.concave.assign(request_.wants_negative_hessian ? count : 0, {});
     batch_.convex.assign(
         request_.loss.kind == RowLoss::Kind::kOther ? count : 0, {});
     batch_.fourth_powers.assign(
@@ -35,28 +34,20 @@ class SumSink final : public RowSink {
 
   void Add(const int32_t* /*rows*/, RowMask live, const Column* weights,
            Machine* machine) override {
-    const int count =
-        live == kAllRows ? kBatchRows : std::bitset<kBatchRows>(live).count();
-    num_rows_ += count;
-    batch_.adds_concave = !batch_.concave.empty() && batches_to_skip_-- == 0;
-    if (batch_.adds_concave) {
-      num_concave_rows_ += count;
-      batches_to_skip_ = request_.negative_hessian_period - 1;
-    }
+    has_rows_ |= live != 0;
     AddBatch(live, weights, request_.loss, machine, &batch_);
   }
 
   void End(const Machine& machine) override {
     // A branch that no row took may have scales that are not finite.
-    if (num_rows_ == 0) return;
+    if (!has_rows_) return;
     const Program& program = *machine.program;
     const double* uniforms = machine.uniforms.data();
     sums_.cost += 0.5 * batch_.cost.Total();
     Spread(program.gauss_newton, uniforms, batch_.gauss_newton, &sums_.hessian);
     Spread(program.loss_curvature, uniforms, batch_.convex, &sums_.hessian);
     Spread(program.loss_curvature, uniforms, batch_.concave,
-           &sums_.negative_hessian,
-           static_cast<double>(num_rows_) / std::max(num_concave_rows_, 1));
+           &sums_.negative_hessian);
     if (batch_.fourth_powers.empty()) return;
     for (size_t i = 0; i < program.jacobian.size(); ++i) {
       const auto [scale, column] = program.jacobian[i];
@@ -69,12 +60,12 @@ class SumSink final : public RowSink {
 
  private:
   void Spread(const Program::Gram& gram, const double* uniforms,
-              const std::vector<LaneSum>& sums, std::vector<double>* matrix,
-              double weight = 1.0) const {
+              const std::vector<LaneSum>& sums,
+              std::vector<double>* matrix) const {
     if (sums.empty()) return;
     for (const auto& [i, j, sum, scales] : gram.contributions) {
-      (*matrix)[i * stride_ + j] += weight * uniforms[scales[0]] *
-                                    sums[sum].Total() * uniforms[scales[1]];
+      (*matrix)[i * stride_ + j] +=
+          uniforms[scales[0]] * sums[sum].Total() * uniforms[scales[1]];
     }
   }
 
@@ -82,10 +73,8 @@ class SumSink final : public RowSink {
   const size_t stride_;
   RowSums& sums_;
   BatchSums batch_;
-  // These count from the last call of Begin.
-  int num_rows_ = 0;
-  int num_concave_rows_ = 0;
-  int batches_to_skip_ = 0;
+  // Since the last call of Begin.
+  bool has_rows_ = false;
 };
 
 bool AreFinite(const std::vector<double>& values) {
@@ -99,7 +88,7 @@ bool SumRows(const RowSumRequest& request, const RowSample& sample,
              int64_t begin, int64_t end, RowSums* sums) {
   RowJob job = request.job;
   if (job.order == RowOrder::kGaussNewton &&
-      (request.negative_hessian_period > 0 ||
+      (request.wants_negative_hessian ||
        request.loss.kind == RowLoss::Kind::kOther)) {
     job.order = RowOrder::kLossCurvature;
   }

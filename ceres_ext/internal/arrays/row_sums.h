@@ -27,8 +27,7 @@ struct RowSumRequest {
   // The order is raised as far as the loss needs.
   RowJob job;
   RowLoss loss;
-  // If positive, the negative Hessian is estimated from one batch in this many.
-  int negative_hessian_period = 0;
+  bool wants_negative_hessian = false;
   bool wants_diagonal_squares = false;
 };
 

@@ -61,10 +61,28 @@ double AutoHessianSample::Available(const StepRequest& request) const {
   return request.hessian_fraction.value_or(1.0) * function_sample_size();
 }
 
+// Without the negative curvature of a robust loss, a step is that of
+// iteratively reweighted least squares, which converges only linearly. As an
+// average over many blocks it can be trusted at once. A parameter on few blocks
+// may have no curvature left with it, so there it is let in by degrees.
+double AutoHessianSample::NegativeShare(bool newton) {
+  constexpr double kCautionFall = 0.6;
+  constexpr double kCautionRise = 3;
+  constexpr double kLeastCaution = 0.05;
+  if (!model_->shape().has_few_blocks) return newton ? 1.0 : 0.0;
+  if (newton) {
+    caution_ = std::max(kCautionFall * caution_, kLeastCaution);
+  } else if (last_was_newton_) {
+    caution_ = std::min(1.0, kCautionRise * caution_);
+  }
+  last_was_newton_ = newton;
+  return newton ? 1.0 - caution_ : 0.0;
+}
+
 void AutoHessianSample::Draw(const StepRequest& request, double terms,
                              bool newton) {
   CurvatureRequest sample;
-  sample.negative_share = negative_curvature_.NextShare(newton);
+  sample.negative_share = NegativeShare(newton);
   sample.weigh_all_terms = weigh_all_terms_;
   if (request.hessian_fraction) {
     sample.fraction = *request.hessian_fraction;

@@ -3,7 +3,6 @@
 
 #include "ceres_ext/internal/linear/cost_model.h"
 #include "ceres_ext/internal/model/quadratic_model.h"
-#include "ceres_ext/internal/step/negative_curvature.h"
 #include "ceres_ext/internal/step/step_solver.h"
 
 namespace ceres_ext::internal {
@@ -14,10 +13,7 @@ namespace ceres_ext::internal {
 class AutoHessianSample {
  public:
   AutoHessianSample(QuadraticModel* model, const CostModel& costs)
-      : model_(model),
-        costs_(costs),
-        dimension_(model->size()),
-        negative_curvature_(model->shape().has_few_blocks) {}
+      : model_(model), costs_(costs), dimension_(model->size()) {}
 
   // The terms for a factor that solves the system: the fewest that will do, and
   // as many as are worth their time.
@@ -30,7 +26,7 @@ class AutoHessianSample {
   double Available(const StepRequest& request) const;
 
   // Draws about that many terms, or all for infinity, unless the request
-  // prescribes the sample.
+  // prescribes the sample. `newton` asks for the negative curvature of losses.
   void Draw(const StepRequest& request, double terms, bool newton = false);
 
   void Observe(const Step& step, const StepOutcome& outcome);
@@ -41,11 +37,14 @@ class AutoHessianSample {
 
  private:
   double function_sample_size() const;
+  double NegativeShare(bool newton);
 
   QuadraticModel* model_;
   const CostModel& costs_;
   int dimension_;
-  NegativeCurvaturePolicy negative_curvature_;
+  // The share of the negative curvature that was last left out.
+  double caution_ = 1.0;
+  bool last_was_newton_ = false;
   double boost_ = 1.0;
   // The sum of |J s| / |r| over the steps since the Hessian was summed.
   double drift_ = HUGE_VAL;

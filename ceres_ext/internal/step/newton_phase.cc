@@ -17,16 +17,10 @@ constexpr double kEndless = std::numeric_limits<double>::infinity();
 constexpr double kFreshCgIterations = 3;
 constexpr double kUsualCgIterations = 5;
 // A factor is bought when the rent reaches this share of its price. The first
-// is bought sooner, and at once if it costs only this many passes over all
-// terms, which a solve without a factor seldom stays below. See the columns on
-// factors in the ablation of docs/benchmarks.md.
+// is bought at once if it costs only this many passes over all terms, which a
+// solve without a factor seldom stays below.
 constexpr double kRentShare = 0.5;
-constexpr double kFirstRentShare = 0.3;
 constexpr double kCheapFactorPasses = 40;
-// Inexact steps zigzag among the kinks of a hinge. This share of the work of a
-// step that had to be shortened counts towards solving directly. Without it, a
-// wide case of Auto.ConvergesOnRandomShapes does not converge.
-constexpr double kWastedShare = 0.25;
 
 // After a relative decrease below this, the Hessian has hardly changed, and the
 // old factor may show that the solve is over.
@@ -34,11 +28,9 @@ constexpr double kSettledDecrease = 1e-3;
 // Bounding a decrement above this share of its limit costs more than a step.
 constexpr double kDearBoundShare = 0.7;
 // The negative curvature of robust losses makes convergence quadratic, but is
-// safe only near the minimum. It is used below this relative decrease, and not
-// for this many steps after it did harm. Without it, the test
-// Workloads.PoseGraphUnderARobustLoss fails.
+// safe only near the minimum. It is used after a good step whose relative
+// decrease was below this.
 constexpr double kNegativeCurvatureDecrease = 0.05;
-constexpr int kNegativeCurvaturePause = 3;
 
 // A short CG sees only the large eigenvalues. A gradient method needs about
 // sqrt(condition number) steps per digit, so k steps suggest that the least
@@ -59,7 +51,6 @@ NewtonPhase::NewtonPhase(const Plan& plan, QuadraticModel* model, bool may_damp)
       system_(plan, model) {}
 
 void NewtonPhase::Prepare(const StepRequest& request) {
-  step_.cycles = 0.0;
   step_.uses_negative_curvature = step_.is_measured = false;
   step_.is_direct = DirectIsCheaper(request);
   if (!step_.is_direct) BuyFactorIfDue(request);
@@ -87,8 +78,7 @@ Step NewtonPhase::Compute(const StepRequest& request) {
 }
 
 bool NewtonPhase::IsNear(double decrease) const {
-  return damping_.is_on() && negative_curvature_pause_ == 0 &&
-         model_->shape().has_negative_curvature &&
+  return damping_.is_on() && model_->shape().has_negative_curvature &&
          decrease < kNegativeCurvatureDecrease * model_->point().value;
 }
 
@@ -108,7 +98,6 @@ std::optional<Step> NewtonPhase::FinalStepFromOldFactor(
                        : last_.was_good ? system_.min_eigenvalue
                                         : 0.0;
   if (least == 0.0) return std::nullopt;
-  step_.cycles = 0.0;
   LinearSolution solution;
   system_.factor().Solve(-point.gradient, &solution.x);
   solution.curvature = -solution.x.dot(point.gradient);
@@ -128,8 +117,7 @@ bool NewtonPhase::DirectIsCheaper(const StepRequest& request) const {
       costs_.Solve(kind);
   return kind == FactorKind::kDense && plan_.options.automatic.factorization &&
          costs_.Build(kind, std::min(sample_.LeastDirectTerms(), available)) <=
-             kUsualCgIterations * iteration + costs_.Pass(available) +
-                 account_.wasted;
+             kUsualCgIterations * iteration + costs_.Pass(available);
 }
 
 void NewtonPhase::BuyFactorIfDue(const StepRequest& request) {
@@ -144,9 +132,14 @@ void NewtonPhase::BuyFactorIfDue(const StepRequest& request) {
       system_.has_factor() && system_.factor().kind() == strong
           ? account_.rent >= kRentShare * account_.price ||
                 !options.reuse_factorization
-          : account_.rent >= kFirstRentShare * account_.price ||
+          : account_.rent >= kRentShare * account_.price ||
                 account_.price <= kCheapFactorPasses * costs_.FullPass();
-  if (!is_due) return;
+  // A factor keeps the curvature of rows that have since crossed a kink. If one
+  // is huge, CG no longer sees its direction, and ends too soon to pay rent.
+  const bool is_blind =
+      model_->shape().curvature_jumps && has_strong_factor() &&
+      std::abs(last_.decrease) <= RoundingOf(model_->point().value);
+  if (!is_due && !is_blind) return;
   sample_.Draw(request, terms);
   Form(strong);
   system_.factor().Factorize(system_.shift, Vector());
@@ -186,8 +179,8 @@ LinearSolution NewtonPhase::SolveIteratively(const StepRequest& request) {
   const double limit =
       std::min<double>(2 * kUsualCgIterations + account_.price / iteration,
                        NewtonSystem::kMaxCgIterations);
-  LinearSolution solution = RunCg(request, static_cast<int>(limit),
-                                  /*refactorize=*/!has_strong);
+  LinearSolution solution = system_.SolveByCg(request, static_cast<int>(limit),
+                                              /*refactorize=*/!has_strong);
   account_.rent +=
       iteration * std::max(solution.iterations - kFreshCgIterations, 0.0);
   return solution;
@@ -203,21 +196,12 @@ Vector NewtonPhase::InverseDiagonal(const StepRequest& request) {
 }
 
 Step NewtonPhase::StepAlongGradient(const StepRequest& request) {
-  return MakeStep(RunCg(request, 1, /*refactorize=*/false), request);
+  return MakeStep(system_.SolveByCg(request, 1, /*refactorize=*/false),
+                  request);
 }
 
 void NewtonPhase::PayRentOfOnePass(const StepRequest& request) {
   account_.rent += costs_.Pass(sample_.Available(request));
-}
-
-LinearSolution NewtonPhase::RunCg(const StepRequest& request,
-                                  int max_iterations, bool refactorize) {
-  LinearSolution solution =
-      system_.SolveByCg(request, max_iterations, refactorize);
-  step_.cycles += solution.iterations *
-                  (costs_.Pass(static_cast<double>(model_->sample_size())) +
-                   costs_.Solve(system_.factor().kind()));
-  return solution;
 }
 
 Vector NewtonPhase::DampingShift() {
@@ -229,8 +213,6 @@ Vector NewtonPhase::DampingShift() {
 void NewtonPhase::Form(FactorKind kind) {
   const bool is_diagonal = kind == FactorKind::kDiagonal;
   system_.Form(kind);
-  step_.cycles +=
-      costs_.Build(kind, static_cast<double>(model_->sample_size()));
   if (is_diagonal) {
     system_.min_eigenvalue = std::max(
         std::min({system_.min_eigenvalue, LikelyMinEigenvalue(num_steps_),
@@ -299,14 +281,7 @@ void NewtonPhase::AddEvidence(const StepRequest& request, Step* step) {
 void NewtonPhase::Observe(const Step& step, const StepOutcome& outcome) {
   ++num_steps_;
   sample_.Observe(step, outcome);
-  if (model_->shape().curvature_jumps && step.is_newton() &&
-      outcome.step_length < 1.0) {
-    account_.wasted += kWastedShare * step_.cycles;
-  }
   const bool good = outcome.is_good() && step.is_newton();
-  negative_curvature_pause_ = step_.uses_negative_curvature && !good
-                                  ? kNegativeCurvaturePause
-                                  : std::max(negative_curvature_pause_ - 1, 0);
   if (!step_.is_measured && (!step_.uses_negative_curvature || good)) {
     damping_.Observe(step, outcome);
   }

@@ -61,8 +61,6 @@ class NewtonPhase {
   LinearSolution SolveDirectly(const StepRequest& request,
                                bool with_negative_curvature);
   LinearSolution SolveIteratively(const StepRequest& request);
-  LinearSolution RunCg(const StepRequest& request, int max_iterations,
-                       bool refactorize);
 
   // Forms a factor of that kind from the current sample, and sets the shift.
   void Form(FactorKind kind);
@@ -82,16 +80,12 @@ class NewtonPhase {
   // The true Hessian nearby has shown a way down too, so it would be measured
   // in vain.
   bool is_in_valley_ = false;
-  // Steps that must pass before the next uses negative curvature.
-  int negative_curvature_pause_ = 0;
 
   // In cycles.
   struct {
     // Since the last strong factor, and of the next.
     double rent = 0.0;
     double price = 0.0;
-    // What direct solves would have saved.
-    double wasted = 0.0;
   } account_;
 
   struct {
@@ -100,7 +94,6 @@ class NewtonPhase {
     bool uses_negative_curvature = false;
     // Whether it is from MeasureDecrement.
     bool is_measured = false;
-    double cycles = 0.0;
   } step_;
 
   struct {

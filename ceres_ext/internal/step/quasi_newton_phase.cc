@@ -6,12 +6,8 @@
 namespace ceres_ext::internal {
 namespace {
 
-// Steps in a row: enough to judge their gain, and the most before CG is tried.
+// This many steps in a row are enough to judge their gain.
 constexpr int kMinRun = 2;
-constexpr int kMaxRun = 150;
-// The diagonal settles as the steps shorten, so it is renewed after 4, 16, 64,
-// ... steps.
-constexpr int kRenewalRatio = 4;
 // Enough for CG to finish from anywhere, and Ceres's default limit.
 constexpr int kIterationsKeptForCg = 50;
 // The minimum is near when steps gain this multiple of the tolerance, or this
@@ -25,7 +21,7 @@ std::optional<Step> QuasiNewtonPhase::Compute(const StepRequest& request) {
   pairs_.Begin(model_->point());
   if (!IsDue(request)) return std::nullopt;
   newton_->PayRentOfOnePass(request);
-  const bool renews_diagonal = RenewsDiagonal() || pairs_.empty();
+  const bool renews_diagonal = pairs_.empty();
   if (renews_diagonal) {
     pairs_.SetInverseDiagonal(newton_->InverseDiagonal(request));
   }
@@ -39,8 +35,7 @@ std::optional<Step> QuasiNewtonPhase::Compute(const StepRequest& request) {
 }
 
 bool QuasiNewtonPhase::IsDue(const StepRequest& request) const {
-  if (cg_is_good_ || run_ >= kMaxRun ||
-      request.iterations_left <= kIterationsKeptForCg) {
+  if (cg_is_good_ || request.iterations_left <= kIterationsKeptForCg) {
     return false;
   }
   return run_ < kMinRun ||
@@ -49,15 +44,8 @@ bool QuasiNewtonPhase::IsDue(const StepRequest& request) const {
                       kNearCost * std::abs(model_->point().value));
 }
 
-bool QuasiNewtonPhase::RenewsDiagonal() const {
-  int due = kRenewalRatio;
-  while (due < num_steps_) due *= kRenewalRatio;
-  return due == num_steps_;
-}
-
 void QuasiNewtonPhase::Observe(const Step& step, const StepOutcome& outcome) {
   pairs_.End(model_->point(), step, outcome);
-  ++num_steps_;
   if (step.is_newton()) {
     cg_is_good_ = outcome.is_good();
     run_ = 0;

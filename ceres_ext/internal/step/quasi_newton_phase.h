@@ -14,9 +14,8 @@ namespace ceres_ext::internal {
 //
 // Far from the minimum of a wide problem the curvature changes so fast that a
 // long CG solves the wrong system; a step that costs one pass does better. CG
-// takes over near the minimum, as only it can tell how near that is, and is
-// tried now and then in between. It stays for as long as its steps are good.
-// docs/benchmarks.md has the gain, on news20 with a weak ridge or 20 classes.
+// takes over near the minimum, as only it can tell how near that is.
+// It stays for as long as its steps are good.
 class QuasiNewtonPhase {
  public:
   QuasiNewtonPhase(const QuadraticModel* model, NewtonPhase* newton,
@@ -32,12 +31,10 @@ class QuasiNewtonPhase {
 
  private:
   bool IsDue(const StepRequest& request) const;
-  bool RenewsDiagonal() const;
 
   const QuadraticModel* model_;
   NewtonPhase* newton_;
   QuasiNewton pairs_;
-  int num_steps_ = 0;
   bool cg_is_good_ = false;
   // Quasi-Newton steps in a row, and what the last of them gained.
   int run_ = 0;

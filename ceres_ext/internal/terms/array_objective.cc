@@ -12,10 +12,6 @@
 namespace ceres_ext::internal {
 namespace {
 
-// Where there are more rows than the negative curvature needs, one batch in up
-// to this many stands for the rest. An error in it can slow the last steps, but
-// leaves the Hessian below that of Gauss-Newton.
-constexpr int64_t kMaxNewtonPeriod = 16;
 // From D rows, the relative error of a Hessian in n parameters is about
 // sqrt(2 n / D) if their Jacobians are Gaussian. This D makes it a tenth.
 constexpr double kHessianRowsPerParameter = 200;
@@ -274,11 +270,9 @@ std::vector<RowPiece> ArrayObjective::Cut(const Samples& samples,
     RowSumRequest request = {{own.function, own.parameters.data(),
                               own.variables.data(), width, order},
                              own.loss};
-    if (has_hessian && shape_.has_negative_curvature &&
-        own.loss.kind != RowLoss::Kind::kNone) {
-      request.negative_hessian_period = static_cast<int>(std::clamp<int64_t>(
-          size / (kNewtonTermsPerParameter * width), 1, kMaxNewtonPeriod));
-    }
+    request.wants_negative_hessian = has_hessian &&
+                                     shape_.has_negative_curvature &&
+                                     own.loss.kind != RowLoss::Kind::kNone;
     const bool has_halves = has_hessian && size > 1 && size < sample_[i].size();
     request.wants_diagonal_squares =
         has_hessian && !has_halves && size < all_rows_[i].size();

@@ -47,7 +47,8 @@ class GapSearch {
       bound.gap = 0.0;
     } else if (Prepare(/*measure=*/request_.is_thorough)) {
       bound.gap = Search();
-      bound.step = free_->Direction(std::move(step_));
+      bound.step = free_->Direction(
+          std::move(uncut_step_.size() > 0 ? uncut_step_ : step_));
     } else {
       bound.is_hopeless = true;
     }
@@ -159,6 +160,12 @@ class GapSearch {
             model_->Ask({LinearQuery::Kind::kMoveSlopes, step_});
         slopes += sums.head(slopes.size());
         moves += sums[slopes.size()];
+        // A move that is cut short leaves a residual that no step removes.
+        // Later rounds add its correction again and again, and so overshoot.
+        if (round > 0 && sums[slopes.size() + 1] > 0.0 &&
+            uncut_step_.size() == 0) {
+          uncut_step_ = step_;
+        }
       }
       Vector residual = free_->Residual(slopes, step_);
       const double gap = Total(moves + RidgeGap(slopes), residual);
@@ -218,6 +225,8 @@ class GapSearch {
   RoundingErrors rounding_;
   std::optional<FreeParameters> free_;
   Vector step_;
+  // The Newton step, kept from the first round that cut a slope's move short.
+  Vector uncut_step_;
 };
 
 }  // namespace

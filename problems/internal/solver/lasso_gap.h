@@ -57,7 +57,8 @@ class LassoGap {
  private:
   // The error of q_j that theta can make up for.
   double ScalingSlack(int j) const;
-  // The parameters whose rounding errors leave theta no room.
+  // Counts the parameters whose q_j has a rounding error that rivals
+  // ScalingSlack.
   size_t CountHeavy() const;
   // Tries the smaller term for theta.
   void WidenScalingRoom();

@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "ceres/version.h"
 #include "tests/ceres_ext/arrays/fixtures.h"
 
 namespace ceres_ext::test {
@@ -27,68 +28,70 @@ const std::vector<NamedFunction<T>>& Functions() {
            [[maybe_unused]] const T& z) { return T(expression); } \
   }
   static const std::vector<NamedFunction<T>> functions = {
-      ENTRY(1, -x),
-      ENTRY(1, 2.5 / x),
-      ENTRY(1, ceres::abs(x)),
-      ENTRY(1, ceres::acos(x)),
-      ENTRY(1, ceres::asin(x)),
-      ENTRY(1, ceres::atan(x)),
-      ENTRY(1, ceres::cbrt(x)),
-      ENTRY(1, ceres::ceil(x)),
-      ENTRY(1, ceres::cos(x)),
-      ENTRY(1, ceres::cosh(x)),
-      ENTRY(1, ceres::erf(x)),
-      ENTRY(1, ceres::erfc(x)),
-      ENTRY(1, ceres::exp(x)),
-      ENTRY(1, ceres::exp2(x)),
-      ENTRY(1, ceres::expm1(x)),
-      ENTRY(1, ceres::floor(x)),
-      ENTRY(1, ceres::log(x)),
-      ENTRY(1, ceres::log10(x)),
-      ENTRY(1, ceres::log1p(x)),
-      ENTRY(1, ceres::log2(x)),
-      ENTRY(1, ceres::norm(x)),
-      ENTRY(1, ceres::sin(x)),
-      ENTRY(1, ceres::sinh(x)),
-      ENTRY(1, ceres::sqrt(x)),
-      ENTRY(1, ceres::tan(x)),
-      ENTRY(1, ceres::tanh(x)),
-      ENTRY(1, ceres::BesselJ0(x)),
-      ENTRY(1, ceres::BesselJ1(x)),
-      ENTRY(1, ceres::BesselJn(3, x)),
-      ENTRY(1, ceres::pow(x, 2.0)),
-      ENTRY(1, ceres::pow(x, 3)),
-      ENTRY(1, ceres::pow(x, 4.0)),
-      ENTRY(1, ceres::pow(x, 1.5)),
-      ENTRY(1, ceres::pow(x, -1.0)),
-      ENTRY(1, ceres::pow(0.0, x)),
-      ENTRY(1, ceres::pow(2.0, x)),
-      ENTRY(1, ceres::fmax(x, 0.5)),
-      ENTRY(1, ceres::fmin(1.0, x)),
-      ENTRY(1, ceres::fmax(ceres::sqrt(x), 1.0)),
-      ENTRY(1, ceres::fpclassify(x)),
-      ENTRY(1, ceres::isfinite(x) + 2 * ceres::isinf(x) + 4 * ceres::isnan(x) +
-                   8 * ceres::isnormal(x) + 16 * ceres::signbit(x)),
-      ENTRY(2, x + y),
-      ENTRY(2, x - y),
-      ENTRY(2, (x * y)),
-      ENTRY(2, x / y),
-      ENTRY(2, ceres::atan2(x, y)),
-      ENTRY(2, ceres::copysign(x, y)),
-      ENTRY(2, ceres::fdim(x, y)),
-      ENTRY(2, ceres::fmax(x, y)),
-      ENTRY(2, ceres::fmin(x, y)),
-      ENTRY(2, ceres::hypot(x, y)),
-      ENTRY(2, ceres::pow(x, y)),
-      ENTRY(2, (x < y) + 2 * (x <= y) + 4 * (x > y) + 8 * (x >= y) +
-                   16 * (x == y) + 32 * (x != y)),
-      ENTRY(2, ceres::isless(x, y) + 2 * ceres::islessequal(x, y) +
-                   4 * ceres::isgreater(x, y) +
-                   8 * ceres::isgreaterequal(x, y) +
-                   16 * ceres::islessgreater(x, y) +
-                   32 * ceres::isunordered(x, y)),
-      ENTRY(3, ceres::fma(x, y, z)),
-      ENTRY(3, ceres::hypot(x, y, z)),
+    ENTRY(1, -x),
+    ENTRY(1, 2.5 / x),
+    ENTRY(1, ceres::abs(x)),
+    ENTRY(1, ceres::acos(x)),
+    ENTRY(1, ceres::asin(x)),
+    ENTRY(1, ceres::atan(x)),
+    ENTRY(1, ceres::cbrt(x)),
+    ENTRY(1, ceres::ceil(x)),
+    ENTRY(1, ceres::cos(x)),
+    ENTRY(1, ceres::cosh(x)),
+    ENTRY(1, ceres::erf(x)),
+    ENTRY(1, ceres::erfc(x)),
+    ENTRY(1, ceres::exp(x)),
+    ENTRY(1, ceres::exp2(x)),
+    ENTRY(1, ceres::expm1(x)),
+    ENTRY(1, ceres::floor(x)),
+    ENTRY(1, ceres::log(x)),
+    ENTRY(1, ceres::log10(x)),
+    ENTRY(1, ceres::log1p(x)),
+    ENTRY(1, ceres::log2(x)),
+    ENTRY(1, ceres::norm(x)),
+    ENTRY(1, ceres::sin(x)),
+    ENTRY(1, ceres::sinh(x)),
+    ENTRY(1, ceres::sqrt(x)),
+    ENTRY(1, ceres::tan(x)),
+    ENTRY(1, ceres::tanh(x)),
+// Later versions of Ceres throw on a negative order or argument.
+#if CERES_VERSION_MAJOR == 2 && CERES_VERSION_MINOR <= 2
+    ENTRY(1, ceres::BesselJ0(x)),
+    ENTRY(1, ceres::BesselJ1(x)),
+    ENTRY(1, ceres::BesselJn(3, x)),
+#endif
+    ENTRY(1, ceres::pow(x, 2.0)),
+    ENTRY(1, ceres::pow(x, 3)),
+    ENTRY(1, ceres::pow(x, 4.0)),
+    ENTRY(1, ceres::pow(x, 1.5)),
+    ENTRY(1, ceres::pow(x, -1.0)),
+    ENTRY(1, ceres::pow(0.0, x)),
+    ENTRY(1, ceres::pow(2.0, x)),
+    ENTRY(1, ceres::fmax(x, 0.5)),
+    ENTRY(1, ceres::fmin(1.0, x)),
+    ENTRY(1, ceres::fmax(ceres::sqrt(x), 1.0)),
+    ENTRY(1, ceres::fpclassify(x)),
+    ENTRY(1, ceres::isfinite(x) + 2 * ceres::isinf(x) + 4 * ceres::isnan(x) +
+                 8 * ceres::isnormal(x) + 16 * ceres::signbit(x)),
+    ENTRY(2, x + y),
+    ENTRY(2, x - y),
+    ENTRY(2, (x * y)),
+    ENTRY(2, x / y),
+    ENTRY(2, ceres::atan2(x, y)),
+    ENTRY(2, ceres::copysign(x, y)),
+    ENTRY(2, ceres::fdim(x, y)),
+    ENTRY(2, ceres::fmax(x, y)),
+    ENTRY(2, ceres::fmin(x, y)),
+    ENTRY(2, ceres::hypot(x, y)),
+    ENTRY(2, ceres::pow(x, y)),
+    ENTRY(2, (x < y) + 2 * (x <= y) + 4 * (x > y) + 8 * (x >= y) +
+                 16 * (x == y) + 32 * (x != y)),
+    ENTRY(2, ceres::isless(x, y) + 2 * ceres::islessequal(x, y) +
+                 4 * ceres::isgreater(x, y) + 8 * ceres::isgreaterequal(x, y) +
+                 16 * ceres::islessgreater(x, y) +
+                 32 * ceres::isunordered(x, y)),
+    ENTRY(3, ceres::fma(x, y, z)),
+    ENTRY(3, ceres::hypot(x, y, z)),
   };
 #undef ENTRY
   return functions;

@@ -2,6 +2,7 @@
 // CERES_EXT_RANDOM_TRIALS sets the number of tables, and CERES_EXT_FIRST_TRIAL
 // the first seed.
 
+#include <algorithm>
 #include <cstdlib>
 #include <string>
 #include <thread>
@@ -118,6 +119,24 @@ TEST(HardColumns, HuberStopsInANarrowValley) {
     const Solved solved = SolveTable(table);
     EXPECT_TRUE(ConvergesTruly(table, solved)) << solved.summary.message;
     EXPECT_LT(solved.summary.iterations.size(), 100);
+  }
+}
+
+// At the minimum, a row with a huge code lies just inside its hinge, and steps
+// cross the kink. Each order of the rows rounds differently, as another
+// instruction set does.
+TEST(HardColumns, AHugeRowAtItsHingeConvergesInAnyOrder) {
+  HardTable table = DrawHardTable(314, Hardness::kOrdinary);
+  ASSERT_EQ(table.options.loss, Loss::SQUARED_HINGE);
+  ASSERT_TRUE(table.weights.empty());
+  const auto rotate = [](std::vector<double>& column) {
+    std::rotate(column.begin(), column.begin() + 1, column.end());
+  };
+  for (int turn = 0; turn < table.num_rows(); ++turn) {
+    const Solved solved = SolveTable(table);
+    EXPECT_TRUE(ConvergesTruly(table, solved)) << turn;
+    rotate(table.targets);
+    std::for_each(table.columns.begin(), table.columns.end(), rotate);
   }
 }
 
