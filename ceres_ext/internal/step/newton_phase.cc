@@ -22,6 +22,11 @@ constexpr double kUsualCgIterations = 5;
 constexpr double kRentShare = 0.5;
 constexpr double kCheapFactorPasses = 40;
 
+// Inexact steps zigzag among the kinks of a hinge, and may never arrive. This
+// share of the CG work of a step that had to be shortened counts towards
+// solving directly.
+constexpr double kWastedShare = 0.25;
+
 // After a relative decrease below this, the Hessian has hardly changed, and the
 // old factor may show that the solve is over.
 constexpr double kSettledDecrease = 1e-3;
@@ -117,7 +122,8 @@ bool NewtonPhase::DirectIsCheaper(const StepRequest& request) const {
       costs_.Solve(kind);
   return kind == FactorKind::kDense && plan_.options.automatic.factorization &&
          costs_.Build(kind, std::min(sample_.LeastDirectTerms(), available)) <=
-             kUsualCgIterations * iteration + costs_.Pass(available);
+             kUsualCgIterations * iteration + costs_.Pass(available) +
+                 account_.wasted;
 }
 
 void NewtonPhase::BuyFactorIfDue(const StepRequest& request) {
@@ -281,6 +287,13 @@ void NewtonPhase::AddEvidence(const StepRequest& request, Step* step) {
 void NewtonPhase::Observe(const Step& step, const StepOutcome& outcome) {
   ++num_steps_;
   sample_.Observe(step, outcome);
+  if (model_->shape().curvature_jumps && step.is_newton() &&
+      outcome.step_length < 1.0) {
+    account_.wasted +=
+        kWastedShare * step.cg_iterations *
+        (costs_.Pass(static_cast<double>(step.hessian_sample_size)) +
+         costs_.Solve(system_.factor().kind()));
+  }
   const bool good = outcome.is_good() && step.is_newton();
   if (!step_.is_measured && (!step_.uses_negative_curvature || good)) {
     damping_.Observe(step, outcome);

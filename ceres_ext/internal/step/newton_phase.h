@@ -86,6 +86,8 @@ class NewtonPhase {
     // Since the last strong factor, and of the next.
     double rent = 0.0;
     double price = 0.0;
+    // What direct solves would have saved.
+    double wasted = 0.0;
   } account_;
 
   struct {
