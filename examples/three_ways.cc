@@ -11,6 +11,7 @@
 #include <cstdio>
 #include <cstdlib>
 #include <random>
+#include <string>
 #include <thread>
 #include <vector>
 
@@ -99,6 +100,7 @@ int main(int argc, char** argv) {
 
   std::printf("%-26s %9s %14s  %s\n", "", "Seconds", "Cost",
               "Amplitude, decay, frequency, phase");
+  std::string verdict;
   // The array goes first, as a million freed blocks leave a slow heap behind.
   for (const auto& [way, name] :
        {std::pair(Way::kArray, "ceres_ext::Solve, array"),
@@ -115,6 +117,8 @@ int main(int argc, char** argv) {
     }
     std::printf("%-26s %9.3f %14.3f  %.2f %.2f %.2f %.2f\n", name, time.count(),
                 summary.final_cost, p[0], p[1], p[2], p[3]);
+    if (way == Way::kArray) verdict = summary.message;
   }
+  std::printf("\nThe array's solve: %s\n", verdict.c_str());
   return 0;
 }

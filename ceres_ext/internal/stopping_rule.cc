@@ -15,8 +15,6 @@ namespace {
 constexpr double kGapMargin = 0.9;
 // A smaller relative gap is not demanded, as rounding could hide it.
 constexpr double kLeastRelativeGap = 1e-9;
-// Ceres's default function_tolerance.
-constexpr double kDefaultTolerance = 1e-6;
 constexpr int kMaxStalls = 3;
 // A row with a huge entry goes flat by a factor of e in each step. Before the
 // other rows take over, several steps gain nothing that rounding would show.
@@ -105,18 +103,25 @@ Termination StoppingRule::Converged(const Point& point, const Step& step,
 // to tell has a second witness.
 bool StoppingRule::IsZero(const Point& point, const Step& step) const {
   constexpr double kSmall = 1e-20;
-  const double share = point.value / largest_cost_;
-  if (!(share <= kSmall)) return false;
-  // Rounding a parameter that tends to zero makes no noise.
-  return point.value < step.cost_noise ||
-         (point.gradient_max_norm <= plan_.solver.gradient_tolerance &&
-          (share <= kSmall * kSmall || last_.num_stalls >= kMaxStalls));
+  if (point.value == 0.0) return true;
+  const double share = std::abs(point.value) / largest_cost_;
+  // Terms that cancel make more noise than rounding the parameters does.
+  if (last_.num_stalls >= kMaxStalls && share <= DBL_EPSILON &&
+      step.is_evidence &&
+      step.direction.norm() <= std::sqrt(DBL_EPSILON) * longest_step_) {
+    return true;
+  }
+  // Rounding a parameter that tends to zero makes no noise at all.
+  return (share <= kSmall && point.value < step.cost_noise) ||
+         (share <= (plan_.damped ? kSmall * kSmall : kSmall) &&
+          point.gradient_max_norm <= plan_.solver.gradient_tolerance);
 }
 
 std::optional<Termination> StoppingRule::BeforeSearch(
     const Point& point, const StepRequest& request, const Step& step) {
   const bool looks_final = request.LooksFinal(step);
   const bool looked_final = std::exchange(last_.looked_final, looks_final);
+  last_.iterations_left = request.iterations_left;
   const bool on_sample = point.sample_size < shape_.num_terms;
   largest_cost_ = std::max(largest_cost_, point.value);
   if (IsZero(point, step)) {
@@ -148,6 +153,7 @@ std::optional<Termination> StoppingRule::AfterSearch(
     if (end->slack >= 0.0) return end;
   }
   if (outcome.accepted()) last_.distance = outcome.distance;
+  longest_step_ = std::max(longest_step_, outcome.distance);
   const double overgain = plan_.damped ? outcome.overgain() : 0.0;
   last_.trust = std::max(1.0 - overgain, 1.0 - StepOutcome::kMaxOvergain);
   CountStall(point, step, outcome);
@@ -168,9 +174,12 @@ void StoppingRule::CountStall(const Point& point, const Step& step,
   const double rounding = RoundingOf(point.value);
   const bool gradient_fell =
       fell(point.working_gradient_norm, 0.9, &last_.least_gradient_norm);
-  // The step looked final, and the undamped model did not agree. Gains below
-  // the tolerance then add up to nothing, unless the decrement falls.
-  const bool is_crawling = step.is_evidence && !step.is_proven();
+  // A damped step looked final, and the undamped model did not agree. Gains
+  // below the tolerance are then no progress, unless the decrement falls or
+  // the iterations that are left could use it up.
+  const bool is_crawling =
+      plan_.damped && step.is_evidence &&
+      !(gain * last_.iterations_left > step.possible_decrease);
   const bool is_lost_in_rounding =
       !(-step.slope > 2.0 * (rounding + step.cost_noise));
   const bool needs_gain =

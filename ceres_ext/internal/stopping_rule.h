@@ -77,6 +77,7 @@ class StoppingRule {
   const bool has_proof_;
   const bool takes_final_step_;
   double largest_cost_ = 0.0;
+  double longest_step_ = 0.0;
 
   // What the rule remembers of the steps on the current sample.
   struct History {
@@ -89,6 +90,7 @@ class StoppingRule {
     // Below 1 if the last step gained more than the model foresaw, since then
     // the model also underrates what is left.
     double trust = 1.0;
+    int iterations_left = 0;
     int num_stalls = 0;
     double least_cost = HUGE_VAL;
     double least_gradient_norm = HUGE_VAL;

@@ -10,6 +10,8 @@
 
 namespace ceres_ext::internal {
 
+// Ceres's default function_tolerance.
+inline constexpr double kDefaultTolerance = 1e-6;
 // Up to here a dense factorization is quicker than a sparse one's bookkeeping.
 inline constexpr int kAlwaysDenseSize = 100;
 

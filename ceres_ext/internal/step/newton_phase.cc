@@ -274,8 +274,8 @@ void NewtonPhase::AddEvidence(const StepRequest& request, Step* step) {
   if (step_.is_measured) {
     undamped = MeasureDecrement(request, noise, model_, &system_);
     if (!looks_final) {
-      is_in_valley_ =
-          undamped.predicted_decrease() > 1e-6 * model_->point().value;
+      is_in_valley_ = undamped.predicted_decrease() >
+                      kDefaultTolerance * model_->point().value;
       undamped.possible_decrease =
           std::min(decrement, undamped.possible_decrease);
     }

@@ -188,6 +188,19 @@ TEST(StoppingRule, ExactFitsConvergeFromAnyStart) {
   }
 }
 
+// The rounding is that of the data, and no parameter is large.
+TEST(StoppingRule, ExactFitsConvergeInMapCoordinates) {
+  Workload w;
+  const auto survey = [](const Number* p, int i) {
+    const double north = 5.3e5 + 3.7 * i;
+    return (north + p[0] + p[1] * Wobble(i)) - (north + 0.3 + 0.7 * Wobble(i));
+  };
+  AddResiduals({0, 0}, 40, survey, &w);
+  const Solver::Summary summary = SolveWorkload(&w);
+  EXPECT_EQ(summary.termination_type, ceres::CONVERGENCE) << summary.message;
+  ExpectNear(w.x, {0.3, 0.7}, 1e-9);
+}
+
 TEST(Iterations, AreNotUsedUpBySamples) {
   for (const int limit : {3, 20}) {
     Workload w;
