@@ -121,7 +121,7 @@ class Differentiator {
   // The derivative by each variable that a node depends on.
   using Gradient = std::map<int, int>;
 
-  // The same term, with no condition.
+  // Returns the same term, with its condition inside its factor.
   Term Masked(const Term& term) {
     if (term.condition == Graph::kOne) return term;
     return Times({}, Select(term.condition, Product(term)));

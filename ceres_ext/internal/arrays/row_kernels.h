@@ -3,7 +3,6 @@
 #ifndef CERES_EXT_INTERNAL_ARRAYS_ROW_KERNELS_H_
 #define CERES_EXT_INTERNAL_ARRAYS_ROW_KERNELS_H_
 
-#include <array>
 #include <cstdint>
 #include <vector>
 

@@ -147,6 +147,8 @@ Judged Judge(const Step& step, const std::array<Judged, 3>& in, bool on_jets) {
     out.slope += std::abs(partials.v[k]) * in[k].slope;
     out.slope_error +=
         std::abs(partials.v[k]) * in[k].slope_error + spread[k] * in[k].slope;
+    // A Jet's derivative may underflow on the way.
+    out.slope_error += std::numeric_limits<double>::denorm_min();
   }
   return out;
 }
