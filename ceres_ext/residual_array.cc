@@ -80,7 +80,7 @@ bool ResidualArray::is_vectorized() const {
 
 std::string ResidualArray::HowItRuns() const {
   const std::lock_guard lock(history_->mutex);
-  const std::string lanes =
+  std::string lanes =
       internal::Format("in vector code (%s)", internal::VectorTarget());
   if (!history_->plan) return "not yet run; it will try to run " + lanes;
   if (const char* obstacle = history_->plan->obstacle) {

@@ -109,6 +109,7 @@ TEST(ArrayExactness, StepsOnGriddedDataFallAsOnDoubles) {
     using T = decltype(t);
     if (form == 0) return ceres::floor(t * 20.0 - 7.0);
     if (form == 1) return ceres::ceil(t * 0.3 * 1000.0);
+    // NOLINTNEXTLINE(misc-redundant-expression)
     if (form == 2) return t * 50.0 - t * 50.0 < 0.0 ? T(1.0) : T(2.0);
     if (form == 3) return ceres::sin(M_PI * 10.0 * t) > 0.0 ? T(1.0) : T(2.0);
     if (form == 4) return ceres::floor(100.0 * ceres::log(ceres::exp(t)));
