@@ -6,8 +6,10 @@
 namespace ceres_ext::internal {
 namespace {
 
-// This many steps in a row are enough to judge their gain.
+// The steps in a row that are enough to judge their gain, and the most before
+// CG is tried. Among the kinks of a hinge, L-BFGS alone may never arrive.
 constexpr int kMinRun = 2;
+constexpr int kMaxRun = 150;
 // Enough for CG to finish from anywhere, and Ceres's default limit.
 constexpr int kIterationsKeptForCg = 50;
 // The minimum is near when steps gain this multiple of the tolerance, or this
@@ -35,7 +37,8 @@ std::optional<Step> QuasiNewtonPhase::Compute(const StepRequest& request) {
 }
 
 bool QuasiNewtonPhase::IsDue(const StepRequest& request) const {
-  if (cg_is_good_ || request.iterations_left <= kIterationsKeptForCg) {
+  if (cg_is_good_ || run_ >= kMaxRun ||
+      request.iterations_left <= kIterationsKeptForCg) {
     return false;
   }
   return run_ < kMinRun ||

@@ -15,7 +15,7 @@ namespace ceres_ext::internal {
 // Far from the minimum of a wide problem the curvature changes so fast that a
 // long CG solves the wrong system; a step that costs one pass does better. CG
 // takes over near the minimum, as only it can tell how near that is.
-// It stays for as long as its steps are good.
+// It is also tried now and then in between, and stays while its steps are good.
 class QuasiNewtonPhase {
  public:
   QuasiNewtonPhase(const QuadraticModel* model, NewtonPhase* newton,
