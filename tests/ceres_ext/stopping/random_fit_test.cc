@@ -38,9 +38,13 @@ double Graininess(const RandomFit& fit, const std::vector<double>& x) {
   const double cost = fit.PreciseCost(x);
   double sum = 0;
   for (size_t j = 0; j < x.size(); ++j) {
-    std::vector<double> moved = x;
-    moved[j] *= 1 + 0x1p-51;
-    sum += std::abs(fit.PreciseCost(moved) - cost);
+    double change = 0;
+    for (const double bits : {0x1p-51, -0x1p-51}) {
+      std::vector<double> moved = x;
+      moved[j] *= 1 + bits;
+      change = std::max(change, std::abs(fit.PreciseCost(moved) - cost));
+    }
+    sum += change;
   }
   return sum;
 }
