@@ -24,7 +24,7 @@ class LinearStepSolver final : public AutoStepSolver {
   }
 
   std::string Describe() const override {
-    const std::string rest = AutoStepSolver::Describe();
+    std::string rest = AutoStepSolver::Describe();
     if (!used_dual_) return rest;
     return "dual coordinate ascent" + (rest.empty() ? "" : ", then " + rest);
   }
