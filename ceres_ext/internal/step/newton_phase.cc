@@ -135,11 +135,10 @@ void NewtonPhase::BuyFactorIfDue(const StepRequest& request) {
   account_.price =
       costs_.Build(strong, std::min(terms, sample_.Available(request)));
   const bool is_due =
-      system_.has_factor() && system_.factor().kind() == strong
-          ? account_.rent >= kRentShare * account_.price ||
-                !options.reuse_factorization
-          : account_.rent >= kRentShare * account_.price ||
-                account_.price <= kCheapFactorPasses * costs_.FullPass();
+      account_.rent >= kRentShare * account_.price ||
+      (system_.has_factor() && system_.factor().kind() == strong
+           ? !options.reuse_factorization
+           : account_.price <= kCheapFactorPasses * costs_.FullPass());
   // A factor keeps the curvature of rows that have since crossed a kink. If one
   // is huge, CG no longer sees its direction, and ends too soon to pay rent.
   const bool is_blind =

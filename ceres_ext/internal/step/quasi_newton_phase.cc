@@ -23,14 +23,15 @@ std::optional<Step> QuasiNewtonPhase::Compute(const StepRequest& request) {
   pairs_.Begin(model_->point());
   if (!IsDue(request)) return std::nullopt;
   newton_->PayRentOfOnePass(request);
-  const bool renews_diagonal = pairs_.empty();
-  if (renews_diagonal) {
+  Step step;
+  if (pairs_.empty()) {
     pairs_.SetInverseDiagonal(newton_->InverseDiagonal(request));
+    // One CG iteration sets the scale for the steps that follow.
+    step = newton_->StepAlongGradient(request);
+    step.hessian_sample_size = model_->sample_size();
+  } else {
+    step = pairs_.ComputeStep(model_->point());
   }
-  // One CG iteration sets the scale for the steps that follow.
-  Step step = pairs_.empty() ? newton_->StepAlongGradient(request)
-                             : pairs_.ComputeStep(model_->point());
-  if (renews_diagonal) step.hessian_sample_size = model_->sample_size();
   step.possible_decrease = HUGE_VAL;
   step.kind = Step::Kind::kQuasiNewton;
   return step;
