@@ -6,53 +6,10 @@
 #include <numeric>
 
 #include "Eigen/OrderingMethods"
-#include "ceres_ext/internal/base/double_double.h"
+#include "ceres_ext/internal/linear/precise_kernels.h"
 
 namespace ceres_ext::internal {
 namespace {
-
-// The rounding error of product = a b, exactly. Without an instruction for it,
-// std::fma would be a call, so the factors are split in halves (Dekker, 1971).
-inline double ErrorOfProduct(double a, double b, double product) {
-#if defined(FP_FAST_FMA) || defined(__FMA__) || defined(__ARM_FEATURE_FMA)
-  return std::fma(a, b, -product);
-#else
-  const auto upper_half = [](double x) {
-    const double shifted = (0x1p27 + 1.0) * x;
-    return shifted - (shifted - x);
-  };
-  const double a1 = upper_half(a);
-  const double b1 = upper_half(b);
-  const double a2 = a - a1;
-  const double b2 = b - b1;
-  return (((a1 * b1 - product) + a1 * b2) + a2 * b1) + a2 * b2;
-#endif
-}
-
-// y += a x, for vectors of double-doubles. The low parts of y collect the
-// rounding errors, and are not folded into the high ones.
-inline void AddMultiple(int size, DoubleDouble a, const double* x_high,
-                        const double* x_low, double* y_high, double* y_low) {
-  if (a.high == 0.0) return;
-#pragma omp simd
-  for (int i = 0; i < size; ++i) {
-    const double product = a.high * x_high[i];
-    const double sum = y_high[i] + product;
-    const double added = sum - y_high[i];
-    y_low[i] += ((y_high[i] - (sum - added)) + (product - added)) +
-                (ErrorOfProduct(a.high, x_high[i], product) +
-                 (a.high * x_low[i] + a.low * x_high[i]));
-    y_high[i] = sum;
-  }
-}
-
-// One step of Newton's method doubles the digits of 1 / sqrt(x).
-DoubleDouble InverseRoot(DoubleDouble x) {
-  const double root = 1.0 / std::sqrt(x.high);
-  const DoubleDouble rest =
-      AddProduct({1.0}, AddProduct({}, x, {root}), {-root});
-  return ExactSum(root, 0.5 * root * rest.high);
-}
 
 // The blocks in approximate minimum degree order.
 Eigen::VectorXi OrderBlocks(int count,
@@ -78,15 +35,14 @@ Eigen::VectorXi OrderBlocks(int count,
 
 PreciseCholesky::PreciseCholesky(const std::vector<int>& sizes,
                                  const std::vector<std::vector<int>>& cliques)
-    : strips_(sizes.size()) {
+    : strips_(sizes.size()), strip_of_block_(sizes.size()) {
   const auto count = static_cast<int>(sizes.size());
   const Eigen::VectorXi order = OrderBlocks(count, cliques);
   std::vector<int> offsets(count);
   std::exclusive_scan(sizes.begin(), sizes.end(), offsets.begin(), 0);
   position_of_column_.resize(offsets.back() + sizes.back());
-  std::vector<int> strip_of_block(count);
   for (int s = 0; s < count; ++s) {
-    strip_of_block[order[s]] = s;
+    strip_of_block_[order[s]] = s;
     strips_[s].width = sizes[order[s]];
     for (int j = 0; j < strips_[s].width; ++j) {
       const auto position = static_cast<int>(column_at_.size());
@@ -101,8 +57,8 @@ PreciseCholesky::PreciseCholesky(const std::vector<int>& sizes,
   std::vector<std::vector<int>> neighbours(count);
   for (const std::vector<int>& clique : cliques) {
     int first = count;
-    for (const int i : clique) first = std::min(first, strip_of_block[i]);
-    for (const int i : clique) neighbours[first].push_back(strip_of_block[i]);
+    for (const int i : clique) first = std::min(first, strip_of_block_[i]);
+    for (const int i : clique) neighbours[first].push_back(strip_of_block_[i]);
   }
   size_t size = 0;
   for (int s = 0; s < count; ++s) {
@@ -126,6 +82,7 @@ PreciseCholesky::PreciseCholesky(const std::vector<int>& sizes,
   }
   high_.assign(size, 0.0);
   low_.assign(size, 0.0);
+  is_held_.assign(column_at_.size(), false);
 }
 
 std::vector<int> PreciseCholesky::Sort(const std::vector<int>& columns,
@@ -139,26 +96,6 @@ std::vector<int> PreciseCholesky::Sort(const std::vector<int>& columns,
   for (const int i : order)
     positions->push_back(position_of_column_[columns[i]]);
   return order;
-}
-
-template <typename Visit>
-void PreciseCholesky::ForEachRun(const int* positions, int size,
-                                 const Visit& visit) const {
-  for (int first = 0; first < size;) {
-    const Strip& strip = strips_[strip_at_[positions[first]]];
-    const auto top = strip.positions.begin();
-    auto row = top;
-    for (int begin = first, end = first; begin < size; begin = end) {
-      row = std::lower_bound(row, strip.positions.end(), positions[begin]);
-      while (end < size && row[end - begin] == positions[end]) ++end;
-      for (int j = 0; j < strip.width; ++j) {
-        const int i = std::max(begin, first + j);
-        visit(first + j, i, end - i,
-              strip.start_of(j) + (row - top) + i - begin);
-      }
-    }
-    first += strip.width;
-  }
 }
 
 void PreciseCholesky::AddRoot(const std::vector<int>& columns,
@@ -190,6 +127,47 @@ void PreciseCholesky::AddSymmetric(const std::vector<int>& columns,
              });
 }
 
+// Cholesky's method with diagonal pivoting, which reveals the rank.
+std::vector<int> PreciseCholesky::DependentColumns(int block,
+                                                   const Vector& floors) const {
+  const Strip& strip = strips_[strip_of_block_[block]];
+  const int width = strip.width;
+  const int first = column_at_[strip.positions[0]];
+  Matrix high(width, width);
+  Matrix low(width, width);
+  for (int j = 0; j < width; ++j) {
+    for (int i = j; i < width; ++i) {
+      high(i, j) = high(j, i) = high_[strip.start_of(j) + i];
+      low(i, j) = low(j, i) = low_[strip.start_of(j) + i];
+    }
+  }
+  std::vector<int> rest(width);
+  std::iota(rest.begin(), rest.end(), 0);
+  while (true) {
+    int pivot = -1;
+    double most = 1.0;
+    for (const int j : rest) {
+      const double excess = (high(j, j) + low(j, j)) / floors[first + j];
+      if (excess > most) {
+        most = excess;
+        pivot = j;
+      }
+    }
+    if (pivot < 0) break;
+    rest.erase(std::find(rest.begin(), rest.end(), pivot));
+    double* row_high = &high(pivot, 0);
+    double* row_low = &low(pivot, 0);
+    MultiplyBy(width, InverseRoot(ExactSum(row_high[pivot], row_low[pivot])),
+               row_high, row_low);
+    for (const int j : rest) {
+      AddMultiple(width, {-row_high[j], -row_low[j]}, row_high, row_low,
+                  &high(j, 0), &low(j, 0));
+    }
+  }
+  for (int& j : rest) j += first;
+  return rest;
+}
+
 int PreciseCholesky::Factorize(const Vector& floors) {
   for (const Strip& strip : strips_) {
     // Takes from the entries at `at` what the strip's first `count` columns
@@ -204,17 +182,18 @@ int PreciseCholesky::Factorize(const Vector& floors) {
     const int width = strip.width;
     for (int j = 0; j < width; ++j) {
       const size_t diagonal = strip.start_of(j) + j;
+      if (is_held_[strip.positions[j]]) {
+        std::fill_n(&high_[diagonal], strip.height() - j, 0.0);
+        std::fill_n(&low_[diagonal], strip.height() - j, 0.0);
+        high_[diagonal] = std::numeric_limits<double>::infinity();
+        continue;
+      }
       subtract(j, j, j, strip.height() - j, diagonal);
       const DoubleDouble square = ExactSum(high_[diagonal], low_[diagonal]);
       const int column = column_at_[strip.positions[j]];
       if (!(square.high > floors[column])) return column;
-      const DoubleDouble scale = InverseRoot(square);
-      for (size_t at = diagonal; at < strip.start_of(j + 1); ++at) {
-        const DoubleDouble entry =
-            AddProduct({}, ExactSum(high_[at], low_[at]), scale);
-        high_[at] = entry.high;
-        low_[at] = entry.low;
-      }
+      MultiplyBy(strip.height() - j, InverseRoot(square), &high_[diagonal],
+                 &low_[diagonal]);
     }
     ForEachRun(strip.positions.data() + width, strip.height() - width,
                [&](int j, int i, int length, size_t at) {
@@ -232,33 +211,6 @@ double PreciseCholesky::LeastPivot() const {
     }
   }
   return least;
-}
-
-Vector PreciseCholesky::Solve(const Vector& b) const {
-  Vector x = b(column_at_);
-  for (const Strip& strip : strips_) {
-    const int* rows = strip.positions.data();
-    for (int j = 0; j < strip.width; ++j) {
-      if (x[rows[j]] == 0.0) continue;
-      const double* column = &high_[strip.start_of(j)];
-      const double value = x[rows[j]] /= column[j];
-      for (int i = j + 1; i < strip.height(); ++i) {
-        x[rows[i]] -= column[i] * value;
-      }
-    }
-  }
-  for (auto strip = strips_.rbegin(); strip != strips_.rend(); ++strip) {
-    const int* rows = strip->positions.data();
-    for (int j = strip->width - 1; j >= 0; --j) {
-      const double* column = &high_[strip->start_of(j)];
-      double sum = 0.0;
-#pragma omp simd reduction(+ : sum)
-      for (int i = j + 1; i < strip->height(); ++i)
-        sum += column[i] * x[rows[i]];
-      x[rows[j]] = (x[rows[j]] - sum) / column[j];
-    }
-  }
-  return x(position_of_column_);
 }
 
 }  // namespace ceres_ext::internal

@@ -6,6 +6,7 @@
 #include <limits>
 #include <numeric>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "ceres/covariance.h"
@@ -20,6 +21,7 @@ namespace ceres_ext::test {
 namespace {
 
 using Numbers = std::vector<double>;
+using Pairs = std::vector<std::pair<const double*, const double*>>;
 
 // Empty if it is refused.
 Numbers OursOf(const ceres::Problem& problem,
@@ -98,7 +100,8 @@ struct Reference {
       if (given[i] == covariance[i]) continue;
       const double error = std::abs(given[i] - covariance[i]) /
                            (deviations[i / n] * deviations[i % n]);
-      if (!(error <= worst)) worst = error;
+      if (std::isnan(error)) return error;
+      worst = std::max(worst, error);
     }
     return worst / (condition * std::numeric_limits<double>::epsilon());
   }
@@ -110,9 +113,13 @@ struct Reference {
 };
 
 // Set CERES_EXT_RANDOM_TRIALS for a longer run.
-TEST(Covariance, AgreesWithCeresOnRandomScenes) {
+int NumTrials() {
   const char* wanted = std::getenv("CERES_EXT_RANDOM_TRIALS");
-  const int num_seeds = wanted != nullptr ? std::atoi(wanted) : 60;
+  return wanted != nullptr ? std::atoi(wanted) : 60;
+}
+
+TEST(Covariance, AgreesWithCeresOnRandomScenes) {
+  const int num_seeds = NumTrials();
   int num_accepted = 0;
   int num_singular = 0;
   for (int seed = 0; seed < num_seeds; ++seed) {
@@ -183,14 +190,220 @@ TEST(Covariance, RefusesAColumnThatIsZeroButForRounding) {
 TEST(Covariance, NamesABlockThatIsNotListed) {
   Scene scene(0);
   MakeBundle(6, /*fixes_scale=*/true, &scene);
-  double lone[2] = {};
-  scene.ours.AddResidualBlock(new RowCost({6, 2}, scene.random.Normals(8), 0),
-                              nullptr, scene.blocks[2], lone);
+  // Only the sum of these two is measured.
+  double a = 0;
+  double b = 0;
+  scene.ours.AddResidualBlock(new RowCost({1, 1}, {1, 1}, 0), nullptr, &a, &b);
   std::string error;
   Numbers result;
   EXPECT_FALSE(
       ComputeCovariance(scene.ours, {scene.blocks[2]}, &result, &error));
-  EXPECT_TRUE(Contains(error, "parameter block 1 of residual block 24"));
+  EXPECT_TRUE(Contains(error, " of residual block 24"));
+}
+
+TEST(Covariance, NamesAPointSeenOnceOnlyIfItIsListed) {
+  Scene scene(0);
+  MakeBundle(6, /*fixes_scale=*/true, &scene);
+  const Reference without(&scene);
+  std::vector<const double*> blocks = scene.Listed();
+  const double* lone = AddPoint(10, {2}, &scene);
+  const Numbers result = OursOf(scene.ours, blocks);
+  ASSERT_FALSE(result.empty());
+  EXPECT_LT(without.ErrorOf(result), 20);
+  std::string error;
+  Numbers unset;
+  EXPECT_FALSE(
+      ComputeCovariance(scene.ours, {blocks[2], lone}, &unset, &error));
+  EXPECT_TRUE(Contains(error, "of blocks[1]"));
+}
+
+// The matrix over the blocks, put together from all their pairs. Empty if it is
+// refused.
+Numbers ByPairs(const ceres::Problem& problem,
+                const std::vector<const double*>& blocks,
+                std::vector<const double*>* undetermined, int num_threads = 1) {
+  Pairs pairs;
+  for (const double* a : blocks) {
+    for (const double* b : blocks) pairs.emplace_back(a, b);
+  }
+  CovarianceBlocks result;
+  if (!ComputeCovarianceBlocks(problem, pairs, &result, nullptr, num_threads)) {
+    return {};
+  }
+  *undetermined = result.undetermined;
+  Numbers whole;
+  for (size_t a = 0; a < blocks.size(); ++a) {
+    for (int i = 0; i < problem.ParameterBlockTangentSize(blocks[a]); ++i) {
+      for (size_t b = 0; b < blocks.size(); ++b) {
+        const int width = problem.ParameterBlockTangentSize(blocks[b]);
+        for (int j = 0; j < width; ++j) {
+          whole.push_back(
+              result.matrices[a * blocks.size() + b].at(i * width + j));
+        }
+      }
+    }
+  }
+  return whole;
+}
+
+TEST(CovarianceBlocks, AreAsAccurateOnRandomScenes) {
+  int num_compared = 0;
+  for (int seed = 0; seed < NumTrials(); ++seed) {
+    SCOPED_TRACE(seed);
+    Scene scene(seed);
+    MakeRandomScene(&scene);
+    std::vector<ceres::ResidualBlockId> terms;
+    scene.plain.GetResidualBlocksForParameterBlock(scene.blocks.back(), &terms);
+    if (terms.empty()) scene.blocks.pop_back();
+    std::vector<const double*> undetermined;
+    const Numbers ours = ByPairs(scene.ours, scene.Listed(), &undetermined);
+    const bool is_whole = !ours.empty() && undetermined.empty();
+    ASSERT_EQ(is_whole, !OursOf(scene.ours, scene.Listed()).empty());
+    if (!is_whole) continue;
+    ++num_compared;
+    EXPECT_LT(Reference(&scene).ErrorOf(ours), 20);
+  }
+  EXPECT_GT(num_compared, NumTrials() / 3);
+}
+
+// The covariance of the first `num_blocks` blocks, by Ceres's dense SVD without
+// the least `nullity` singular values.
+Numbers PseudoInverseOf(Scene* scene, int num_blocks, int nullity,
+                        size_t size) {
+  ceres::Covariance::Options options;
+  options.algorithm_type = ceres::DENSE_SVD;
+  options.null_space_rank = nullity;
+  ceres::Covariance covariance(options);
+  std::vector<const double*> blocks = scene->Listed();
+  blocks.resize(num_blocks);
+  Numbers result(size);
+  EXPECT_TRUE(
+      covariance.Compute(blocks, &scene->plain) &&
+      covariance.GetCovarianceMatrixInTangentSpace(blocks, result.data()));
+  return result;
+}
+
+TEST(CovarianceBlocks, AreThoseOfThePseudoInverse) {
+  for (int seed = 0; seed < NumTrials() / 3; ++seed) {
+    SCOPED_TRACE(seed);
+    Scene scene(seed);
+    Random& random = scene.random;
+    scene.uses_arrays = random.Chance(0.5);
+    const bool fixes_scale = seed % 4 != 0;
+    MakeBundle(random.Integer(6, 12), fixes_scale, &scene);
+    const std::vector<const double*> sound = scene.Listed();
+    // Points that one camera sees once or twice.
+    std::vector<const double*> free;
+    for (int k = random.Integer(1, 3); k > 0; --k) {
+      const std::vector<int> cameras(random.Integer(1, 2),
+                                     random.Integer(0, 3));
+      free.push_back(AddPoint(10, cameras, &scene));
+    }
+    std::vector<const double*> undetermined;
+    if (!fixes_scale) {
+      EXPECT_TRUE(ByPairs(scene.ours, sound, &undetermined).empty());
+      continue;
+    }
+    // A block with six neighbours, so that it is not eliminated first. Its
+    // first column is zero, and the last is all but absent from the dependence
+    // of the others.
+    double* hub = scene.AddBlock({1, 1, 1, 1});
+    const int nullity = static_cast<int>(free.size()) + 2;
+    free.push_back(hub);
+    for (int k = 0; k < 6; ++k) {
+      Numbers row = random.Normals(7);
+      row[0] = 0;
+      row[1] = 0.3 * row[2] + 1e-7 * row[3];
+      for (ceres::Problem* problem : {&scene.ours, &scene.plain}) {
+        problem->AddResidualBlock(new RowCost({4, 3}, row, 0), nullptr, hub,
+                                  scene.blocks[4 + k]);
+      }
+    }
+    const Numbers ours = ByPairs(scene.ours, sound, &undetermined);
+    ASSERT_FALSE(ours.empty());
+    EXPECT_EQ(undetermined, free);
+    const Numbers theirs = PseudoInverseOf(
+        &scene, static_cast<int>(sound.size()), nullity, ours.size());
+    ExpectNear(ours, theirs,
+               1e-9 * *std::max_element(theirs.begin(), theirs.end()));
+  }
+}
+
+// The depth of a far point is unknown, but its parallax is no rounding error.
+// So the cameras' covariance tends to a limit as the point recedes.
+TEST(CovarianceBlocks, DoNotTakeTheDepthOfAFarPointAsKnown) {
+  std::vector<Numbers> results;
+  for (const double depth : {1e6, 1e12}) {
+    Scene scene(0);
+    MakeBundle(6, /*fixes_scale=*/true, &scene);
+    const double* far = AddPoint(depth, {1, 2, 3}, &scene);
+    // The tolerance grows with the number of rows.
+    MakePolynomial(1, scene.random.Normals(2000), &scene);
+    std::vector<const double*> undetermined;
+    results.push_back(ByPairs(scene.ours, {scene.blocks[3]}, &undetermined));
+    ASSERT_FALSE(results.back().empty());
+    EXPECT_EQ(undetermined, std::vector<const double*>(depth > 1e6, far));
+  }
+  for (int i = 0; i < 6; ++i) {
+    EXPECT_NEAR(results[1][7 * i] / results[0][7 * i], 1, 1e-3);
+  }
+}
+
+TEST(CovarianceBlocks, MarkConstantUnusedAndForeignBlocks) {
+  double x = 0;
+  double constant = 0;
+  double unused = 0;
+  double half_seen[2] = {};
+  ceres::Problem problem;
+  problem.AddParameterBlock(&unused, 1);
+  CovarianceBlocks result;
+  std::string error;
+  ASSERT_TRUE(ComputeCovarianceBlocks(problem, {}, &result, &error));
+  EXPECT_TRUE(result.matrices.empty() && result.undetermined.empty());
+
+  AddPrior({1}, 2, &x, &problem);
+  problem.AddResidualBlock(new RowCost({1, 2, 1}, {1, 2, 3, 4}, 0), nullptr, &x,
+                           half_seen, &constant);
+  problem.SetParameterBlockConstant(&constant);
+  const Pairs pairs = {{&x, &x},
+                       {half_seen, &constant},
+                       {&x, half_seen},
+                       {&unused, &unused},
+                       {&x, &x}};
+  ASSERT_TRUE(ComputeCovarianceBlocks(problem, pairs, &result, &error));
+  EXPECT_EQ(result.undetermined,
+            (std::vector<const double*>{half_seen, &unused}));
+  ExpectNear(result.matrices[0], {0.25}, 1e-16);
+  EXPECT_EQ(result.matrices[1], (Numbers{0, 0}));
+  EXPECT_TRUE(std::isnan(result.matrices[2].at(1)));
+  EXPECT_TRUE(std::isnan(result.matrices[3].at(0)));
+  EXPECT_EQ(result.matrices[4], result.matrices[0]);
+
+  const double foreign = 0;
+  EXPECT_FALSE(ComputeCovarianceBlocks(problem, {{&x, &x}, {&x, &foreign}},
+                                       &result, &error));
+  EXPECT_EQ(error, "pairs[1].second is not in the problem.");
+}
+
+// The graph is dense enough for threads to be used.
+TEST(CovarianceBlocks, HaveTheSameBitsAtAnyThreadCount) {
+  const ScopedCores cores(3);
+  Scene scene(3);
+  Random& random = scene.random;
+  for (int i = 0; i < 40; ++i) scene.AddBlock(random.Normals(5));
+  for (int i = 0; i < 400; ++i) {
+    const int a = random.Integer(1, 39);
+    scene.ours.AddResidualBlock(new RowCost({5, 5}, random.Normals(10), 0),
+                                nullptr, scene.blocks[a],
+                                scene.blocks[random.Integer(0, a - 1)]);
+  }
+  const std::vector<const double*> blocks(scene.blocks.begin(),
+                                          scene.blocks.begin() + 8);
+  std::vector<const double*> undetermined;
+  const Numbers alone = ByPairs(scene.ours, blocks, &undetermined);
+  ASSERT_FALSE(alone.empty());
+  ExpectNear(alone, OursOf(scene.ours, blocks), 1e-13);
+  EXPECT_EQ(ByPairs(scene.ours, blocks, &undetermined, 3), alone);
 }
 
 TEST(Covariance, GivesZerosToAnUnusedBlockAndRepeatsOneListedTwice) {
@@ -262,6 +475,10 @@ TEST(Covariance, NeedsOnlyTheSumToBeConvex) {
   ceres::Problem problem;
   problem.AddResidualBlock(new ConcaveTerm, nullptr, &x);
   EXPECT_TRUE(OursOf(problem, {&x}).empty());
+  // A maximum in x is not taken for a free parameter.
+  double y = 0;
+  AddPrior({0}, 1, &y, &problem);
+  EXPECT_TRUE(OursOf(problem, {&y}).empty());
   AddPrior({0}, 3, &x, &problem);
   ExpectNear(OursOf(problem, {&x}), {1.0 / 8}, 1e-15);
 }

@@ -175,6 +175,16 @@ void MakeBundle(int num_points, bool fixes_scale, Scene* scene) {
   scene->is_singular = !fixes_scale;
 }
 
+double* AddPoint(double depth, const std::vector<int>& cameras, Scene* scene) {
+  const auto u = [&] { return scene->random.Uniform(-0.3, 0.3); };
+  double* point = scene->AddBlock({depth * u(), depth * u(), depth});
+  for (const int i : cameras) {
+    AddTerms<Pixel, 2, 6, 3>({u(), u(), 0, 0, 0, 0}, scene->blocks[i], point,
+                             scene);
+  }
+  return point;
+}
+
 void MakeRegistration(Surface surface, double offset, Scene* scene) {
   Random& random = scene->random;
   // The surface is symmetric about the origin of the fixed frame, or its z.

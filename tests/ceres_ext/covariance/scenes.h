@@ -45,6 +45,9 @@ void MakePolynomial(int degree, const std::vector<double>& times, Scene* scene);
 // too, the scale is free.
 void MakeBundle(int num_points, bool fixes_scale, Scene* scene);
 
+// Adds to such a bundle a point at about that depth, which these cameras see.
+double* AddPoint(double depth, const std::vector<int>& cameras, Scene* scene);
+
 // A pose from distances to a surface, whose symmetries leave it free.
 enum class Surface { kRough, kPlane, kCylinder, kSphere };
 void MakeRegistration(Surface surface, double offset, Scene* scene);
