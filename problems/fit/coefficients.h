@@ -10,6 +10,15 @@
 
 namespace ceres_ext::problems {
 
+// What a row's weight w says. The estimates are the same either way.
+enum class WeightKind {
+  // The row was observed w times.
+  FREQUENCY,
+  // The row is one observation, whose variance goes with 1 / w: a rate with its
+  // exposure, or a mean of w values. Under `robust`, also a sampling weight.
+  PRECISION,
+};
+
 struct CoefficientOptions {
   // The HC0 sandwich, which holds even if the loss has the variance wrong.
   bool robust = false;
@@ -18,6 +27,7 @@ struct CoefficientOptions {
   // In a table without errors, as under an L1 penalty, list only the weights
   // that are not zero.
   bool omit_zeros = false;
+  WeightKind weight_kind = WeightKind::FREQUENCY;
 };
 
 // A figure that does not exist is NaN.
@@ -44,6 +54,7 @@ struct CoefficientTable {
   std::vector<Coefficient> rows;
   // What the errors are, or why there are none.
   std::string description;
+  // Whether any row has one. The description names the rows that lack theirs.
   bool has_errors = false;
   // Pearson's estimate, or 1 for a loss that has none.
   double dispersion = 1.0;

@@ -20,6 +20,10 @@ DEFINE_string(coefficients, "",
 DEFINE_bool(robust_errors, false,
             "Take the standard errors from the HC0 sandwich, which holds even "
             "if the loss has the variance wrong.");
+DEFINE_string(weight_kind, "frequency",
+              "What a weight w means for the standard errors: frequency, for a "
+              "row that was observed w times; or precision, for one whose "
+              "variance goes with 1/w, such as a rate with its exposure.");
 DEFINE_string(initial_model, "", "A saved model to continue from.");
 DEFINE_string(checkpoint, "",
               "A file that is saved as the solve goes. If it exists, the solve "
@@ -116,8 +120,15 @@ bool TrainOptionsFromFlags(TrainOptions* options, std::string* error) {
   fit.cross_validation.num_folds = FLAGS_cv;
   fit.cross_validation.one_standard_error = FLAGS_one_standard_error;
   fit.verbose = FLAGS_verbose;
-  if (!FLAGS_coefficients.empty() || FLAGS_robust_errors) {
+  if (!FLAGS_coefficients.empty() || FLAGS_robust_errors ||
+      FlagIsSet("weight_kind")) {
     fit.coefficients.emplace().robust = FLAGS_robust_errors;
+    if (FLAGS_weight_kind == "precision") {
+      fit.coefficients->weight_kind = problems::WeightKind::PRECISION;
+    } else if (FLAGS_weight_kind != "frequency") {
+      return RefuseFlag("weight_kind", "expected frequency or precision",
+                        error);
+    }
   }
 
   if (!options->liblinear_format && FLAGS_model_format != "json") {

@@ -48,7 +48,8 @@ double EliminateColumn(const Matrix& gram, Eigen::Index j, Matrix* factor) {
   return gram(j, j) - row.head(j).squaredNorm();
 }
 
-DesignBasis::DesignBasis(const LinearObjective& objective, int num_threads)
+DesignBasis::DesignBasis(const LinearObjective& objective,
+                         const std::vector<int>& unbounded, int num_threads)
     : objective_(objective),
       num_threads_(num_threads),
       rows_(MakeRows(objective.dataset.features)) {
@@ -64,9 +65,17 @@ DesignBasis::DesignBasis(const LinearObjective& objective, int num_threads)
   roles_.assign(count, Role::DETERMINED);
   for (const auto& [begin, end] : LevelRanges(objective.schema)) {
     // A level without rows cannot be the reference.
-    int first = begin + shift;
-    while (first < end + shift && norms_[first] == 0.0) ++first;
-    if (first == end + shift) continue;
+    const auto unfitness = [&](int j) {
+      return std::pair(
+          norms_[j + shift] == 0.0,
+          std::binary_search(unbounded.begin(), unbounded.end(), j));
+    };
+    int first = begin;
+    for (int j = begin; j < end; ++j) {
+      if (unfitness(j) < unfitness(first)) first = j;
+    }
+    first += shift;
+    if (norms_[first] == 0.0) continue;
     roles_[features_[first]] = Role::REFERENCE;
     const auto move_last = [&, last = end + shift](auto* entries) {
       std::rotate(entries + first, entries + first + 1, entries + last);
@@ -86,7 +95,8 @@ void DesignBasis::Centre() {
   std::iota(kept_.begin(), kept_.end(), 0);
   means_ = Vector::Zero(count);
   const Vector sums =
-      Sum(2 * count, [&](RowList rows, const Matrix& z, double* sum) {
+      Sum(2 * count + 1, [&](RowList rows, const Matrix& z, double* sum) {
+        sum[2 * count] += static_cast<double>(rows.size);
         for (int64_t i = 0; i < rows.size; ++i) {
           const double weight = objective_.WeightOf(rows[i]);
           for (Eigen::Index j = 0; j < count; ++j) {
@@ -95,10 +105,15 @@ void DesignBasis::Centre() {
           }
         }
       });
-  norms_ = sums.tail(count).cwiseSqrt();
+  norms_ = sums.segment(count, count).cwiseSqrt();
+  num_rows_ = sums[2 * count];
   if (!objective_.model.intercept) return;
-  means_ = sums.head(count) / objective_.total_weight;
-  means_[0] = 0.0;
+  // A mean below the standard deviation does no harm. It may also come from a
+  // few rows that have no curvature, and would then swamp the others.
+  for (Eigen::Index j = 1; j < count; ++j) {
+    const double mean = sums[j] / objective_.total_weight;
+    if (2.0 * mean * sums[j] > sums[count + j]) means_[j] = mean;
+  }
 }
 
 bool DesignBasis::Orthogonalise() {

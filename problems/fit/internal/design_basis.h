@@ -16,7 +16,7 @@ using ::ceres_ext::internal::Vector;
 
 // Writes row j of the Cholesky factor of `gram`, but for its diagonal, and
 // returns the pivot: the squared distance of column j from those before it. An
-// earlier row with zero on the diagonal is a column that is passed over.
+// earlier row with zero or infinity on the diagonal is a column passed over.
 double EliminateColumn(const Matrix& gram, Eigen::Index j, Matrix* factor);
 
 // A well-conditioned basis of the columns of a linear model, the intercept's
@@ -33,10 +33,16 @@ class DesignBasis {
  public:
   enum class Role { ESTIMATED, REFERENCE, DETERMINED };
 
-  // The objective must outlive this object.
-  DesignBasis(const LinearObjective& objective, int num_threads);
+  // The objective must outlive this object. A level among the ascending
+  // `unbounded` features is the reference only if no other can be.
+  DesignBasis(const LinearObjective& objective,
+              const std::vector<int>& unbounded, int num_threads);
 
   int size() const { return static_cast<int>(kept_.size()); }
+  // Of positive weight.
+  double num_rows() const { return num_rows_; }
+  // Z'Z, with the rows' weights.
+  Matrix Gram() const { return gram_(kept_, kept_); }
   // Of a feature, or of the intercept, which follows the last.
   Role role(int feature) const { return roles_[feature]; }
 
@@ -59,9 +65,10 @@ class DesignBasis {
   const LinearObjective& objective_;
   int num_threads_;
   std::unique_ptr<Rows> rows_;
+  double num_rows_ = 0.0;
 
   // These have an entry for each column, in the order in which they are looked
-  // at: its feature, its mean if there is an intercept, and its norm.
+  // at: its feature, its mean if it is centred, and its norm.
   std::vector<int> features_;
   Vector means_;
   Vector norms_;

@@ -1,5 +1,6 @@
 #include "problems/fit/internal/information.h"
 
+#include <algorithm>
 #include <array>
 #include <cmath>
 
@@ -8,6 +9,18 @@
 
 namespace ceres_ext::problems::internal {
 namespace {
+
+using ::ceres_ext::internal::Panel;
+
+Panel<double> PanelOf(const Matrix& matrix) {
+  Panel<double> panel;
+  panel.Reshape(static_cast<int>(matrix.rows()),
+                static_cast<int>(matrix.cols()));
+  for (Eigen::Index i = 0; i < matrix.rows(); ++i) {
+    std::copy_n(&matrix(i, 0), matrix.cols(), panel.AddRow());
+  }
+  return panel;
+}
 
 // One row's loss, its slopes, and a matrix F with F'F its curvature.
 struct RowDerivatives {
@@ -68,7 +81,7 @@ class KroneckerGram {
   }
 
  private:
-  ::ceres_ext::internal::Panel<double> panel_;
+  Panel<double> panel_;
   double* matrix_;
 };
 
@@ -76,26 +89,41 @@ class KroneckerGram {
 
 InformationSums SumInformation(const LinearObjective& objective,
                                const DesignBasis& basis, const Matrix& at,
-                               Information kind, const Matrix* step) {
-  enum { COST, SLOPES, CURVATURE, SCORES, PEARSON, FAR_MOVES, NUM_SCALARS };
+                               const InformationRequest& request) {
+  const Information kind = request.kind;
+  const Matrix* step = request.step;
+  enum {
+    COST,
+    SLOPES,
+    CURVATURE,
+    SCORES,
+    PEARSON,
+    FAR_MOVES,
+    FLAT,
+    NUM_SCALARS
+  };
   const Loss loss = objective.model.loss;
   const ScalarLoss scalar =
       GetScalarLoss(loss == Loss::SOFTMAX ? Loss::SQUARED : loss,
                     objective.model.loss_parameter.value_or(
                         Describe(loss).parameter.default_value));
-  const bool proportions =
-      loss == Loss::LOGISTIC && objective.dataset.labels.empty();
   const bool uses_mean =
       kind == Information::EXPECTED && Describe(loss).link == Link::LOG;
   const SharedArray<double>& offsets = objective.dataset.offsets;
   const int size = static_cast<int>(at.size());
-  const int side = kind == Information::NONE ? 0 : size;
+  Panel<double> inverse;
+  if (kind == Information::LEVERAGE) inverse = PanelOf(*request.inverse);
 
   const auto add = [&](RowList rows, const Matrix& z, double* sum) {
     Eigen::Map<Matrix> gradient(sum + NUM_SCALARS, at.rows(), at.cols());
     KroneckerGram gram(size, sum + NUM_SCALARS + size);
     RowDerivatives row;
     Vector scores;
+    Matrix solved;
+    if (kind == Information::LEVERAGE) {
+      solved.setZero(rows.size, size);
+      AddCrossProduct(PanelOf(z.transpose()), inverse, solved.data(), size);
+    }
     for (int64_t i = 0; i < rows.size; ++i) {
       scores.noalias() = at * z.row(i).transpose();
       if (!offsets.empty()) scores[0] += offsets[rows[i]];
@@ -120,10 +148,15 @@ InformationSums SumInformation(const LinearObjective& objective,
         ++sum[FAR_MOVES];
       }
       gradient.noalias() += (w * row.slopes) * z.row(i);
+      const double v = request.has_precisions ? w : 1.0;
+      if (h < request.least_curvature) sum[FLAT] += w / v;
       if (kind == Information::SCORES) {
-        gram.Add(proportions ? w : std::sqrt(w), row.slopes.data(), &z(i, 0),
-                 z.cols());
-      } else if (kind != Information::NONE) {
+        gram.Add(std::sqrt(w * v), row.slopes.data(), &z(i, 0), z.cols());
+      } else if (kind == Information::LEVERAGE) {
+        const double leverage =
+            std::min(v, w) * h * std::abs(solved.row(i).dot(z.row(i)));
+        gram.Add(std::sqrt(w * leverage), row.root.data(), &z(i, 0), z.cols());
+      } else {
         for (Eigen::Index c = 0; c < row.root.rows(); ++c) {
           gram.Add(std::sqrt(w), &row.root(c, 0), &z(i, 0), z.cols());
         }
@@ -131,7 +164,7 @@ InformationSums SumInformation(const LinearObjective& objective,
     }
     gram.Flush();
   };
-  const Vector sums = basis.Sum(NUM_SCALARS + size + side * side, add);
+  const Vector sums = basis.Sum(NUM_SCALARS + size + size * size, add);
   return {
       sums[COST],
       sums[SLOPES],
@@ -139,8 +172,9 @@ InformationSums SumInformation(const LinearObjective& objective,
       sums[SCORES],
       sums[PEARSON],
       sums[FAR_MOVES],
+      sums[FLAT],
       sums.segment(NUM_SCALARS, size),
-      Eigen::Map<const Matrix>(sums.data() + NUM_SCALARS + size, side, side)};
+      Eigen::Map<const Matrix>(sums.data() + NUM_SCALARS + size, size, size)};
 }
 
 }  // namespace ceres_ext::problems::internal

@@ -10,14 +10,26 @@ namespace ceres_ext::problems::internal {
 // With u and h the first two derivatives of a row's loss by its scores, w its
 // weight and z its row of the basis, which matrix to sum.
 enum class Information {
-  NONE,
-  // w h z z': the Hessian.
+  // w h z z': the Hessian H.
   OBSERVED,
   // The same, with the target replaced by its expected value (Fisher's).
   EXPECTED,
-  // w u^2 z z': the middle of the sandwich. A proportion is one observation of
-  // weight w, not w observations, and so has w^2.
+  // w v u^2 z z': the middle of the sandwich. The weight v of one observation
+  // is 1 for a frequency, and w for a precision.
   SCORES,
+  // w h z z' times an observation's leverage v h z' H^-1 z, for one score.
+  LEVERAGE,
+};
+
+struct InformationRequest {
+  Information kind = Information::OBSERVED;
+  bool has_precisions = false;
+  // For InformationSums::far_moves: a step of the shape of `at`, or null.
+  const Matrix* step = nullptr;
+  // For LEVERAGE: H^-1.
+  const Matrix* inverse = nullptr;
+  // For InformationSums::num_flat.
+  double least_curvature = 0.0;
 };
 
 struct InformationSums {
@@ -30,16 +42,18 @@ struct InformationSums {
   double pearson = 0.0;
   // The rows whose score the step moves by more than 1/2.
   double far_moves = 0.0;
+  // The observations with less than the least curvature.
+  double num_flat = 0.0;
   // In the order of the entries of `at`. The matrix has its lower triangle.
   Vector gradient;
   Matrix matrix;
 };
 
 // `at` has a row for each score; under SOFTMAX the first class has none, and
-// scores zero. `step` has the same shape, or is null.
+// scores zero.
 InformationSums SumInformation(const LinearObjective& objective,
                                const DesignBasis& basis, const Matrix& at,
-                               Information kind, const Matrix* step);
+                               const InformationRequest& request);
 
 }  // namespace ceres_ext::problems::internal
 

@@ -159,6 +159,108 @@ TEST(Coefficients, NearlyEqualColumnsKeepTheirDifference) {
   EXPECT_NEAR(got.std_error, wanted.std_error, 1e-5 * wanted.std_error);
 }
 
+void ExpectSameFigures(const Coefficient& got, const Coefficient& wanted) {
+  EXPECT_NEAR(got.estimate, wanted.estimate, 1e-4 * wanted.std_error);
+  EXPECT_NEAR(got.std_error, wanted.std_error, 1e-5 * wanted.std_error);
+}
+
+// A mean of w values is those values' sum, with the offset ln w. For least
+// squares it is the row times the root of w.
+TEST(Coefficients, PrecisionsAreNotFrequencies) {
+  for (const Loss loss : {Loss::POISSON, Loss::SQUARED}) {
+    Table weighted(loss, 100, 2);
+    Table plain = weighted;
+    for (int i = 0; i < 100; ++i) {
+      const double w = weighted.weights.emplace_back(0.001 * (1 + i % 7));
+      if (loss == Loss::POISSON) {
+        plain.offsets.push_back(std::log(w));
+        plain.y[i] *= w;
+        continue;
+      }
+      for (double* x : {&plain.y[i], &plain.at(i, 0), &plain.at(i, 1)}) {
+        *x *= std::sqrt(w);
+      }
+    }
+    for (const bool robust : {false, true}) {
+      FitOptions options = Unpenalized(loss, robust);
+      options.intercept = false;
+      const Coefficient wanted = plain.FitWith(options).coefficients.rows[0];
+      options.coefficients->weight_kind = WeightKind::PRECISION;
+      const Coefficient got = weighted.FitWith(options).coefficients.rows[0];
+      ExpectSameFigures(got, wanted);
+      EXPECT_NEAR(got.p_value, wanted.p_value, 1e-4 * wanted.p_value);
+    }
+  }
+}
+
+// The other figures are those of the table without the level's rows.
+TEST(Coefficients, ALevelWithoutEventsCostsOnlyItsOwnFigures) {
+  for (const Loss loss : {Loss::LOGISTIC, Loss::POISSON, Loss::TWEEDIE}) {
+    for (const int empty : {0, 1}) {
+      Table table(loss, 300, 4);
+      for (int i = 0; i < 300; ++i) {
+        for (int k = 0; k < 3; ++k) table.at(i, 1 + k) = i % 3 == k;
+        if (i % 3 == empty) table.y[i] = 0.0;
+      }
+      Table rest = table;
+      for (int i = 0; i < 300; ++i) rest.weights.push_back(i % 3 != empty);
+      FitOptions options = Unpenalized(loss);
+      InputSchema& schema = options.schema.emplace();
+      schema.num_features = 4;
+      schema.columns = {{"x", TableColumn::Role::NUMBER, 0.0, {}},
+                        {"g", TableColumn::Role::TEXT, 0.0, {"a", "b", "c"}}};
+      const FitResult result = table.FitWith(options);
+      const auto& rows = result.coefficients.rows;
+      const auto wanted = rest.FitWith(options).coefficients.rows;
+      ASSERT_EQ(rows.size(), 4);
+      for (const int j : {0, 1, 3}) ExpectSameFigures(rows[j], wanted[j]);
+      EXPECT_TRUE(std::isnan(rows[2].estimate));
+      EXPECT_THAT(result.warnings,
+                  Contains(HasSubstr("no figures for " + rows[2].name)));
+    }
+  }
+}
+
+TEST(Coefficients, ALevelWithoutAClassCostsOnlyThatFigure) {
+  Table table(Loss::SOFTMAX, 300, 3);
+  for (int i = 0; i < 300; ++i) table.at(i, 2) = i % 5 == 0 && table.y[i] < 2;
+  for (const Coefficient& row :
+       table.FitWith(Unpenalized(Loss::SOFTMAX)).coefficients.rows) {
+    EXPECT_EQ(row.std_error < 1.0, row.name != "c:3") << row.name;
+  }
+}
+
+// The row with the code is fitted perfectly, and yet the optimum is finite.
+TEST(Coefficients, AHugeCodeIsNoSeparation) {
+  Table table(Loss::LOGISTIC, 200, 2);
+  table.y[0] = 1.0;
+  table.at(0, 0) = 1e12;
+  const auto got = table.FitWith(Unpenalized(Loss::LOGISTIC)).coefficients.rows;
+  table.weights.assign(200, 1.0);
+  table.weights[0] = 0.0;
+  const auto wanted =
+      table.FitWith(Unpenalized(Loss::LOGISTIC)).coefficients.rows;
+  for (int j = 0; j < 3; ++j) ExpectSameFigures(got[j], wanted[j]);
+}
+
+TEST(Coefficients, NoSandwichRestsOnAFewRows) {
+  Table table(Loss::HUBER, 200, 3);
+  FitOptions options = Unpenalized(Loss::HUBER);
+  options.loss_parameter = 0.02;
+  const FitResult result = table.FitWith(options);
+  EXPECT_FALSE(result.coefficients.has_errors);
+  EXPECT_THAT(result.warnings, Contains(HasSubstr("`huber_delta`")));
+  EXPECT_NEAR(result.coefficients.rows[1].estimate, 1.0, 0.7);
+
+  // A level of one row has no residual.
+  for (int i = 0; i < 200; ++i) table.at(i, 2) = i == 7;
+  for (const Loss loss : {Loss::HUBER, Loss::SQUARED}) {
+    const auto rows = table.FitWith(Unpenalized(loss, true)).coefficients.rows;
+    EXPECT_GT(rows[1].std_error, 0.1);
+    EXPECT_TRUE(std::isnan(rows[3].std_error));
+  }
+}
+
 TEST(Coefficients, SayWhyThereAreNoFigures) {
   // The difference of two features separates some rows, and neither does alone.
   Table table(Loss::LOGISTIC, 200, 3);
@@ -168,7 +270,9 @@ TEST(Coefficients, SayWhyThereAreNoFigures) {
   FitOptions options = Unpenalized(Loss::LOGISTIC);
   CoefficientTable found = table.FitWith(options).coefficients;
   EXPECT_THAT(found.description, HasSubstr("separation"));
-  EXPECT_TRUE(std::isnan(found.rows[1].estimate));
+  EXPECT_GT(found.rows[1].std_error, 0.1);
+  EXPECT_TRUE(std::isnan(found.rows[2].estimate));
+  EXPECT_TRUE(std::isnan(found.rows[3].estimate));
 
   options.penalty.lambda = 0.01;
   found = table.FitWith(options).coefficients;
