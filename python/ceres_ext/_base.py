@@ -9,6 +9,7 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from . import _core
+from ._categories import Columns, feature_names
 from ._features import Features, check_features, wrap
 from ._parameters import COMMON_RULES, Rule, check_parameters
 from ._solver import Solution, Start, numbered_labels, traces, warn
@@ -38,11 +39,17 @@ _SHARED_DOC = """
     standard_errors : {None, "classical", "robust"}, default=None
         In the estimators that have it, computes the errors of a fit without a
         penalty. "robust" is the HC0 sandwich.
+    weight_kind : {"frequency", "precision"}, default="frequency"
+        For `standard_errors`: whether a row of weight w was observed w times,
+        or once with a variance that goes with 1 / w, as a rate with the
+        exposure w. Survey weights are precisions, with robust errors.
 
     Attributes
     ----------
     coef_, intercept_, n_iter_, n_features_in_, feature_names_in_
         As in scikit-learn. The weights are always float64.
+    coef_names_ : list of str
+        A name for each column of `coef_`, such as "age" or "job=student".
     trace_ : structured ndarray, or a list with one for each class or target
         A row for each iteration, from the starting point on.
     coef_se_, intercept_se_ : ndarray
@@ -75,6 +82,13 @@ class LinearModel(BaseEstimator):  # type: ignore[misc]
     # The names of y and of the offset, if they were named series.
     _column_names: tuple[Any, Any] = (None, None)
     _has_offset = False
+    # Whether `fit` takes categorical columns, and the columns if it found some.
+    _takes_categories = False
+    _columns: Columns | None = None
+    # In a loaded model with text columns: the columns of its table.
+    _table: Columns | None = None
+    # For estimators that lack the parameter, or were pickled without it.
+    weight_kind = "frequency"
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -96,6 +110,15 @@ class LinearModel(BaseEstimator):  # type: ignore[misc]
         tags.input_tags.sparse = True
         return tags
 
+    @property
+    def coef_names_(self) -> list[str]:
+        self._require_fit()
+        if self._columns:
+            return feature_names(self._columns)
+        if hasattr(self, "feature_names_in_"):
+            return list(self.feature_names_in_)
+        return [f"x{j}" for j in range(self.n_features_in_)]
+
     def _loss(self) -> tuple[str, float | None]:
         """The library's name for the fitted model's loss, and its constant."""
         raise NotImplementedError
@@ -108,18 +131,20 @@ class LinearModel(BaseEstimator):  # type: ignore[misc]
         if not (getattr(self, "warm_start", False) and hasattr(self, "coef_")):
             return None
         coef, intercept = self._parameters()
-        if coef.shape != (outputs, self.n_features_in_):
+        shape = (outputs, len(self.coef_names_) if self._columns
+                 else self.n_features_in_)
+        if coef.shape != shape:
             raise ValueError(
-                f"warm_start needs weights of the shape "
-                f"{(outputs, self.n_features_in_)}, but coef_ has "
-                f"{coef.shape}.")
+                f"warm_start needs weights of the shape {shape}, but coef_ "
+                f"has {coef.shape}.")
         return Start(coef, intercept)
 
     def _end_fit(self, solutions: Sequence[Solution], y: Any,
                  offset: Any) -> None:
         """Records all but coef_, intercept_ and n_iter_, which must be set."""
         self.trace_ = traces(solutions)
-        for name in ("coef_se_", "intercept_se_", "coef_table_", "_source"):
+        for name in ("coef_se_", "intercept_se_", "coef_table_", "_source",
+                     "_table"):
             self.__dict__.pop(name, None)
         if getattr(self, "standard_errors", None):
             self._tabulate(solutions)
@@ -132,10 +157,7 @@ class LinearModel(BaseEstimator):  # type: ignore[misc]
 
     def _tabulate(self, solutions: Sequence[Solution]) -> None:
         outputs = len(np.atleast_2d(self.coef_))
-        features = getattr(self, "feature_names_in_", None)
-        if features is None:
-            features = [f"x{j}" for j in range(self.n_features_in_)]
-        names = [*features, "(intercept)"]
+        names = [*self.coef_names_, "(intercept)"]
         groups = getattr(self, "classes_", range(outputs))
         errors = np.full((outputs, len(names)), np.nan)
         table: dict[str, list[Any]] = {

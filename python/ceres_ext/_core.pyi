@@ -12,7 +12,11 @@ version: str
 # The widest kernels that this processor runs, such as "AVX2".
 instruction_set: str
 
-class Matrix: ...
+# The name of each column of features, and its levels if it has any.
+_Columns = list[tuple[str, list[str]]]
+
+class Matrix:
+    def set_columns(self, columns: _Columns, /) -> None: ...
 
 class Prediction:
     RESPONSE: ClassVar[Prediction]
@@ -31,6 +35,7 @@ class Model:
     class_names: list[str]
     has_offset: bool
     places: list[int]
+    columns: _Columns
     feature_names: list[str] | None
     def __init__(self, loss: str, weights: _Array, intercept: _Array,
                  labels: Sequence[str], /): ...
@@ -41,7 +46,7 @@ class Model:
     def to_json(self) -> str: ...
     def predict(self, features: Matrix, offsets: _Doubles | None,
                 kind: Prediction, num_threads: int, /) -> _Doubles: ...
-    def set_table(self, features: Sequence[str], label: str, offset: str,
+    def set_table(self, columns: _Columns, label: str, offset: str,
                   /) -> None: ...
     def set_index_base(self, base: int, /) -> None: ...
     def copy_input(self, other: Model, /) -> None: ...
@@ -60,7 +65,8 @@ class Options:
     verbose: bool
     def __init__(self, loss: str, method: str, /): ...
     def keep_weights_positive(self, num_features: int, /) -> None: ...
-    def ask_for_errors(self, robust: bool, /) -> None: ...
+    def ask_for_errors(self, robust: bool,
+                       precisions: bool = False) -> None: ...
 
 class Result:
     model: Model

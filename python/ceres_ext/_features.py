@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse
 
 from . import _core, _sklearn
+from ._categories import Columns, encode, find_columns, is_frame
 from ._threads import count_threads
 
 # The solver reads these as they are. Any other type becomes the first.
@@ -32,6 +33,17 @@ class Features(NamedTuple):
 def check_features(estimator: Any, X: Any, *, reset: bool) -> Features:
     """With `reset` it records the number and names of the features in the
     estimator, and otherwise compares them with its record."""
+    if reset:
+        vars(estimator).pop("_columns", None)
+        if estimator._takes_categories and (found := find_columns(X)):
+            estimator._columns = found
+    if estimator._columns:
+        _check_names(estimator, X, reset)
+        return _wrap_frame(X, estimator._columns, estimator.n_jobs)
+    # A loaded model takes a table's columns, as well as its features.
+    if not reset and estimator._table and is_frame(X) and (
+            list(X.columns) == [name for name, _ in estimator._table]):
+        return _wrap_frame(X, estimator._table, estimator.n_jobs)
     is_plain = type(X) is np.ndarray and X.dtype in _DENSE_TYPES
     is_sparse = not is_plain and scipy.sparse.issparse(X)
     if ((is_plain or is_sparse) and X.ndim == 2 and 0 not in X.shape
@@ -51,6 +63,23 @@ def check_features(estimator: Any, X: Any, *, reset: bool) -> Features:
         X = _sklearn.validate_data(estimator, X, reset=reset,
                                    dtype=_DENSE_TYPES, accept_sparse=True)
     return wrap(X, estimator.n_jobs)
+
+
+def _check_names(estimator: Any, X: Any, reset: bool) -> None:
+    if not is_frame(X):
+        raise ValueError("The model has categorical columns, so X must be a "
+                         f"data frame, not {type(X).__name__}.")
+    if _sklearn.VERSION >= (1, 6):
+        _sklearn.validate_data(estimator, X, reset=reset, skip_check_array=True)
+    else:
+        estimator._check_feature_names(X, reset=reset)
+        estimator._check_n_features(X, reset=reset)
+
+
+def _wrap_frame(X: Any, columns: Columns, n_jobs: int | None) -> Features:
+    features = wrap(encode(X, columns), n_jobs)
+    features.matrix.set_columns(columns)
+    return features
 
 
 def wrap(X: Any, n_jobs: int | None) -> Features:

@@ -34,12 +34,14 @@ class _GeneralizedLinearModel(RegressorMixin,  # type: ignore[misc]
               "solver": one_of("lbfgs", "newton-cholesky"),
               "link": one_of("auto", "identity", "log"),
               "power": (lambda x: is_number(x, -math.inf), "a finite number")}
+    _takes_categories = True
 
     def __init__(self, *, alpha: float = 1.0, fit_intercept: bool = True,
                  solver: str = "lbfgs", max_iter: int = 100, tol: float = 1e-4,
                  warm_start: bool = False, verbose: int = 0,
                  n_jobs: int | None = None, random_state: Any = None,
-                 method: str = "auto", standard_errors: str | None = None):
+                 method: str = "auto", standard_errors: str | None = None,
+                 weight_kind: str = "frequency"):
         self.alpha = alpha
         self.fit_intercept = fit_intercept
         self.solver = solver
@@ -51,11 +53,13 @@ class _GeneralizedLinearModel(RegressorMixin,  # type: ignore[misc]
         self.random_state = random_state
         self.method = method
         self.standard_errors = standard_errors
+        self.weight_kind = weight_kind
 
     def fit(self: _Glm, X: Any, y: Any, sample_weight: Any = None,
             offset: Any = None) -> _Glm:
         """Fits the model. `offset` is added to each row's score; under the log
-        link it is the logarithm of the exposure."""
+        link it is the logarithm of the exposure. Each level of a data frame's
+        categorical or text column gets a weight: see `coef_names_`."""
         features = self._begin_fit(X)
         count = features.array.shape[0]
         rows = Rows(features, check_measurements(y, count),
@@ -86,6 +90,9 @@ class _GeneralizedLinearModel(RegressorMixin,  # type: ignore[misc]
         """Returns D^2, the share of the null model's deviance that is
         explained. The null model has the offset and an intercept."""
         predicted, power = self.predict(X, offset), self._power()
+        if power != 0:
+            # The mean of a level without events may underflow.
+            predicted = np.maximum(predicted, np.finfo(float).tiny)
         offsets = check_per_row(offset, len(predicted), "offset")
         if offsets is None:
             return float(d2_tweedie_score(
@@ -171,12 +178,13 @@ class TweedieRegressor(_GeneralizedLinearModel):
                  solver: str = "lbfgs", max_iter: int = 100, tol: float = 1e-4,
                  warm_start: bool = False, verbose: int = 0,
                  n_jobs: int | None = None, random_state: Any = None,
-                 method: str = "auto", standard_errors: str | None = None):
+                 method: str = "auto", standard_errors: str | None = None,
+                 weight_kind: str = "frequency"):
         super().__init__(
             alpha=alpha, fit_intercept=fit_intercept, solver=solver,
             max_iter=max_iter, tol=tol, warm_start=warm_start, verbose=verbose,
             n_jobs=n_jobs, random_state=random_state, method=method,
-            standard_errors=standard_errors)
+            standard_errors=standard_errors, weight_kind=weight_kind)
         self.power = power
         self.link = link
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from . import _core
 from ._base import LinearModel
+from ._categories import Columns, spell
 from ._glm import GammaRegressor, PoissonRegressor, TweedieRegressor
 from ._least_squares import ElasticNet, Ridge
 from ._logistic import LogisticModel, LogisticRegression
@@ -35,21 +36,26 @@ def save_model(estimator: LinearModel, path: str | os.PathLike[str], *,
                          "several targets. Use pickle.")
     if not (np.isfinite(coef).all() and np.isfinite(intercept).all()):
         raise ValueError("The model has weights that are not finite.")
-    labels = [_spell(label) for label in getattr(estimator, "classes_", ())]
+    labels = [spell(label) for label in getattr(estimator, "classes_", ())]
     if isinstance(estimator, LogisticModel):
         scale = estimator._score_scale(len(labels))
         coef, intercept = scale * coef, scale * intercept
+    columns = estimator._columns or [
+        (name, []) for name in getattr(estimator, "feature_names_in_", ())]
+    if estimator._columns:
+        coef = coef[:, _sorted_order(columns)]
     model = _core.Model(loss, coef.T, intercept, labels)
     model.loss_parameter = parameter or 0.0
     model.ridge, model.l1 = getattr(estimator, "_penalty", (0.0, 0.0))
     if hasattr(estimator, "_source"):
         model.copy_input(_core.Model.from_json(estimator._source))
-    elif hasattr(estimator, "feature_names_in_"):
-        features = list(estimator.feature_names_in_)
+    elif columns:
+        features = [name for name, _ in columns]
         label, offset = (
             name if isinstance(name, str) and name not in features else ""
             for name in estimator._column_names)
-        model.set_table(features, label, "" if offset == label else offset)
+        model.set_table([(name, sorted(levels)) for name, levels in columns],
+                        label, "" if offset == label else offset)
     else:
         model.set_index_base(0 if zero_based else 1)
     if estimator._has_offset and not model.has_offset:
@@ -66,7 +72,8 @@ def load_model(path: str | os.PathLike[str]) -> Any:
     """Returns the estimator for a model file of the tools or of LIBLINEAR.
 
     Labels become numbers if all are numbers. A text column of the training
-    file becomes features with names such as "job=student".
+    file becomes features with names such as "job=student". The model takes
+    a data frame of these features, or of the file's columns.
     """
     # Raises the OSError that Python programs expect.
     open(path, "rb").close()
@@ -92,6 +99,8 @@ def load_model(path: str | os.PathLike[str]) -> Any:
     estimator.n_features_in_ = coef.shape[1]
     if model.feature_names is not None:
         estimator.feature_names_in_ = np.array(model.feature_names, object)
+    if any(levels for _, levels in model.columns):
+        estimator._table = model.columns
     estimator._penalty = (model.ridge, model.l1)
     estimator._has_offset = model.has_offset
     estimator._source = model.to_json()
@@ -116,10 +125,11 @@ def _estimator_for(model: _core.Model) -> LinearModel:
     return Ridge()
 
 
-def _spell(label: Any) -> str:
-    if isinstance(label, (float, np.floating)) and float(label).is_integer():
-        return str(int(label))
-    return str(label)
+def _sorted_order(columns: Columns) -> list[int]:
+    """The features in a file's order, in which levels are sorted as text."""
+    keys = [(j, level) for j, (_, levels) in enumerate(columns)
+            for level in levels or [""]]
+    return sorted(range(len(keys)), key=keys.__getitem__)
 
 
 def _parse(labels: Sequence[str]) -> Array:

@@ -55,6 +55,7 @@ COMMON_RULES: Mapping[str, Rule] = {
     "standard_errors": one_of(None, "classical", "robust"),
     "tol": NOT_NEGATIVE,
     "warm_start": BOOLEAN,
+    "weight_kind": one_of("frequency", "precision"),
 }
 
 

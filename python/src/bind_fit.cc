@@ -1,3 +1,4 @@
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -48,6 +49,14 @@ FitResult FitArrays(const Matrix& matrix, const py::buffer& target_array,
   const problems::Dataset dataset = {matrix.features, targets.Borrow(), labels,
                                      weights.Borrow(), offsets.Borrow()};
   options.initial_model = start;
+  options.schema = matrix.schema;
+  // A start is matched by the names of its features.
+  std::optional<problems::Model> named;
+  if (start != nullptr && matrix.schema) {
+    named = *start;
+    named->input = *matrix.schema;
+    options.initial_model = &*named;
+  }
   FitResult result;
   std::string error;
   bool has_model = false;
@@ -93,10 +102,15 @@ void BindOptions(py::module_& module) {
            [](FitOptions& self, int num_features) {
              self.penalty.lower_bounds.assign(num_features, 0.0);
            })
-      .def("ask_for_errors",
-           [](FitOptions& self, bool robust) {
-             self.coefficients.emplace().robust = robust;
-           })
+      .def(
+          "ask_for_errors",
+          [](FitOptions& self, bool robust, bool precisions) {
+            self.coefficients.emplace().robust = robust;
+            if (precisions) {
+              self.coefficients->weight_kind = problems::WeightKind::PRECISION;
+            }
+          },
+          py::arg("robust"), py::arg("precisions") = false)
       .def_readwrite("loss_parameter", &FitOptions::loss_parameter)
       .def_readwrite("intercept", &FitOptions::intercept)
       .def_readwrite("tolerance", &FitOptions::tolerance)

@@ -92,8 +92,25 @@ void CheckCompressed(const py::buffer& values, const py::buffer& indices,
 
 }  // namespace
 
+problems::InputSchema SchemaOf(const Columns& columns) {
+  problems::InputSchema schema;
+  schema.format = problems::InputFormat::TABLE;
+  schema.has_header = true;
+  for (const auto& [name, levels] : columns) {
+    problems::TableColumn& column = schema.columns.emplace_back();
+    column.name = name;
+    column.levels = levels;
+    if (!levels.empty()) column.role = problems::TableColumn::Role::TEXT;
+    schema.num_features += static_cast<int>(column.num_features());
+  }
+  return schema;
+}
+
 void BindMatrix(py::module_& module) {
-  const py::class_<Matrix> opaque(module, "Matrix");
+  py::class_<Matrix>(module, "Matrix")
+      .def("set_columns", [](Matrix& matrix, const Columns& columns) {
+        matrix.schema = SchemaOf(columns);
+      });
   module.def("from_dense", &FromDense);
   module.def("from_csr", &FromCsr);
   module.def("check_compressed", &CheckCompressed);

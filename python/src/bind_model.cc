@@ -78,6 +78,15 @@ std::optional<std::vector<std::string>> FeatureNames(const Model& model) {
   return names;
 }
 
+Columns ColumnsOf(const Model& model) {
+  Columns columns;
+  for (const TableColumn& column : model.input.columns) {
+    if (column.num_features() > 0)
+      columns.emplace_back(column.name, column.levels);
+  }
+  return columns;
+}
+
 // Where the features are among the columns of the model's data files.
 std::vector<int> Places(const Model& model) {
   std::vector<int> places(model.input.num_features);
@@ -98,16 +107,14 @@ void CopyInput(Model& model, const Model& other) {
 }
 
 // An empty name stands for a column that the table does not have.
-void SetTable(Model& model, const std::vector<std::string>& features,
-              const std::string& label, const std::string& offset) {
-  model.input.format = problems::InputFormat::TABLE;
-  model.input.has_header = true;
+void SetTable(Model& model, const Columns& columns, const std::string& label,
+              const std::string& offset) {
+  model.input = SchemaOf(columns);
   const auto add = [&](const std::string& name, TableColumn::Role role) {
     TableColumn& column = model.input.columns.emplace_back();
     column.name = name;
     column.role = role;
   };
-  for (const std::string& name : features) add(name, TableColumn::Role::NUMBER);
   if (!label.empty()) add(label, TableColumn::Role::LABEL);
   if (!offset.empty()) add(offset, TableColumn::Role::OFFSET);
 }
@@ -150,6 +157,7 @@ void BindModel(py::module_& module) {
       .def("copy_input", &CopyInput)
       .def_property_readonly("has_offset", &HasOffset)
       .def_property_readonly("places", &Places)
+      .def_property_readonly("columns", &ColumnsOf)
       .def_property_readonly(
           "loss", [](const Model& model) { return ToString(model.loss); })
       .def_property_readonly("weights", &WeightsOf)

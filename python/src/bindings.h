@@ -6,9 +6,13 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include <optional>
 #include <string>
+#include <utility>
+#include <vector>
 
 #include "problems/feature_matrix.h"
+#include "problems/input_schema.h"
 #include "python/src/arrays.h"
 
 namespace ceres_ext::python {
@@ -17,7 +21,13 @@ namespace ceres_ext::python {
 struct Matrix {
   problems::FeatureMatrix features;
   py::object owner;
+  // If the features stand for a table with categorical columns.
+  std::optional<problems::InputSchema> schema = std::nullopt;
 };
+
+// A table's columns of features: the name of each, and its levels or none.
+using Columns = std::vector<std::pair<std::string, std::vector<std::string>>>;
+problems::InputSchema SchemaOf(const Columns& columns);
 
 // For a loss or a method.
 template <typename Enum>
