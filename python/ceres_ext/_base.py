@@ -82,7 +82,7 @@ class LinearModel(BaseEstimator):  # type: ignore[misc]
     # The names of y and of the offset, if they were named series.
     _column_names: tuple[Any, Any] = (None, None)
     _has_offset = False
-    # Whether `fit` takes categorical columns, and the columns if it found some.
+    # Whether `fit` takes categorical columns; and all columns, if it met one.
     _takes_categories = False
     _columns: Columns | None = None
     # In a loaded model with text columns: the columns of its table.

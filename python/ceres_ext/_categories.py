@@ -10,7 +10,7 @@ import scipy.sparse
 
 from ._targets import Array, check_per_row
 
-# The name of each column, and its levels as text. A column of numbers has none.
+# The name of each column, and its levels as text. Numbers have no levels.
 Columns = list[tuple[str, list[str]]]
 
 

@@ -70,7 +70,8 @@ def _check_names(estimator: Any, X: Any, reset: bool) -> None:
         raise ValueError("The model has categorical columns, so X must be a "
                          f"data frame, not {type(X).__name__}.")
     if _sklearn.VERSION >= (1, 6):
-        _sklearn.validate_data(estimator, X, reset=reset, skip_check_array=True)
+        _sklearn.validate_data(estimator, X, reset=reset,
+                               skip_check_array=True)
     else:
         estimator._check_feature_names(X, reset=reset)
         estimator._check_n_features(X, reset=reset)

@@ -126,7 +126,8 @@ class Ridge(_LeastSquares):
                  tol: float = 1e-4, solver: str = "auto",
                  positive: bool = False, random_state: Any = None,
                  n_jobs: int | None = None, method: str = "auto",
-                 standard_errors: str | None = None):
+                 standard_errors: str | None = None,
+                 weight_kind: str = "frequency"):
         self.alpha = alpha
         self.fit_intercept = fit_intercept
         self.copy_X = copy_X
@@ -138,6 +139,7 @@ class Ridge(_LeastSquares):
         self.n_jobs = n_jobs
         self.method = method
         self.standard_errors = standard_errors
+        self.weight_kind = weight_kind
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None,
             offset: Any = None) -> "Ridge":

@@ -135,7 +135,8 @@ class LogisticRegression(LogisticModel):
                  multi_class: str = "auto", verbose: int = 0,
                  warm_start: bool = False, n_jobs: int | None = None,
                  l1_ratio: float | None = _sklearn.L1_RATIO,
-                 method: str = "auto", standard_errors: str | None = None):
+                 method: str = "auto", standard_errors: str | None = None,
+                 weight_kind: str = "frequency"):
         self.penalty = penalty
         self.dual = dual
         self.tol = tol
@@ -153,6 +154,7 @@ class LogisticRegression(LogisticModel):
         self.l1_ratio = l1_ratio
         self.method = method
         self.standard_errors = standard_errors
+        self.weight_kind = weight_kind
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None,
             offset: Any = None) -> "LogisticRegression":

@@ -159,5 +159,6 @@ def _options(estimator: Any, objective: Objective,
             raise ValueError(
                 "standard_errors needs a fit without a penalty or bounds, "
                 "which bias the estimates. Set penalty=None or alpha=0.")
-        options.ask_for_errors(errors == "robust")
+        options.ask_for_errors(errors == "robust",
+                               estimator.weight_kind == "precision")
     return options

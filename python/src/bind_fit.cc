@@ -102,15 +102,13 @@ void BindOptions(py::module_& module) {
            [](FitOptions& self, int num_features) {
              self.penalty.lower_bounds.assign(num_features, 0.0);
            })
-      .def(
-          "ask_for_errors",
-          [](FitOptions& self, bool robust, bool precisions) {
-            self.coefficients.emplace().robust = robust;
-            if (precisions) {
-              self.coefficients->weight_kind = problems::WeightKind::PRECISION;
-            }
-          },
-          py::arg("robust"), py::arg("precisions") = false)
+      .def("ask_for_errors",
+           [](FitOptions& self, bool robust, bool precisions) {
+             self.coefficients.emplace().robust = robust;
+             if (precisions) {
+               self.coefficients->weight_kind = problems::WeightKind::PRECISION;
+             }
+           })
       .def_readwrite("loss_parameter", &FitOptions::loss_parameter)
       .def_readwrite("intercept", &FitOptions::intercept)
       .def_readwrite("tolerance", &FitOptions::tolerance)

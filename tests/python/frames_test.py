@@ -110,3 +110,23 @@ def test_a_level_without_claims(policies):
     score = model.score(X, y)
     model.coef_[2] = -1e4
     assert model.score(X, y) == pytest.approx(score)
+
+
+def test_a_rate_with_its_exposure_is_a_count_with_an_offset(policies):
+    X, y = policies
+    years = np.linspace(0.02, 1, len(y))
+    model = PoissonRegressor(alpha=0, standard_errors="robust")
+    expected = model.fit(X, y, offset=np.log(years)).coef_se_
+    model.set_params(weight_kind="precision").fit(X, y / years, years)
+    assert_allclose(model.coef_se_, expected, rtol=1e-6)
+
+
+def test_a_frame_of_polars(policies):
+    pl = pytest.importorskip("polars")
+    X, y = policies
+    zones = pl.Series(list(map(str, X.zone))).cast(pl.Enum(["200", "9", "10"]))
+    expected = PoissonRegressor().fit(X, y).coef_
+    for kind in (pl.String, pl.Categorical):
+        frame = pl.DataFrame({"zone": zones, "age": list(X.age),
+                              "fuel": pl.Series(list(X.fuel), dtype=kind)})
+        assert_allclose(PoissonRegressor().fit(frame, y).coef_, expected)
