@@ -94,8 +94,8 @@ class BatchedSum : public ceres::CostFunction {
 
     // Set this above 1 for a multinomial model: x is a row-major matrix with
     // this many columns, adding a number to a whole row changes no term, and
-    // the ridge is constant along rows. A Hessian too large to factor is then
-    // preconditioned column by column.
+    // the ridge is constant along rows. The step solver of the library's own
+    // linear models makes use of that.
     int num_outputs = 1;
 
     // Threads for Evaluate, which is what Ceres's own minimizers call.

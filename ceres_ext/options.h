@@ -125,7 +125,7 @@ struct AutoOptions {
   bool reuse_factorization = true;
   // Has no effect. It is accepted so that programs which set it still compile.
   bool reuse_jacobians = true;
-  // Where only the diagonal preconditions, start with L-BFGS steps.
+  // On a linear model that only the diagonal preconditions, start with L-BFGS.
   bool quasi_newton = true;
   // Let a BatchedSum form its Hessian in single precision where that is safe.
   bool single_precision = true;

@@ -68,7 +68,7 @@ StepOutcome LineSearch::Run(const Step& step, double nu, Point* point) {
         (is_damped && first && result < kFailed) ||
         (-t * step.slope <= noise && !may_reach_bend)) {
       if (result == kFailed && !is_damped) outcome.error = evaluator_->Error();
-      if (gradient_moved) RestoreGradient(*point);
+      if (gradient_moved) evaluator_->RestoreGradient(point->x);
       doubt_ = kDoubtAfterRejection;
       return outcome;
     }
@@ -139,7 +139,7 @@ void LineSearch::FindBend(const Step& step, const LinePoint& start,
     std::swap(*point, trial_);
   }
   outcome->step_length = best.t;
-  if (gradient_moved) RestoreGradient(*point);
+  if (gradient_moved) evaluator_->RestoreGradient(point->x);
 }
 
 // Fits the value and slope at `high` by the model's parabola plus a term
@@ -168,11 +168,6 @@ LineSearch::LinePoint LineSearch::TrialAt(const Step& step, double t,
   return {t, value,
           value == kFailed ? std::numeric_limits<double>::quiet_NaN()
                            : SlopeAt(trial_, step)};
-}
-
-void LineSearch::RestoreGradient(const Point& point) {
-  trial_.x = point.x;
-  evaluator_->Evaluate(Want::kGradient, &trial_);
 }
 
 }  // namespace ceres_ext::internal

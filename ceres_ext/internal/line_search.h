@@ -49,7 +49,6 @@ class LineSearch {
   // where the cost bends.
   void FindBend(const Step& step, const LinePoint& start,
                 const LinePoint& too_long, Point* point, StepOutcome* outcome);
-  void RestoreGradient(const Point& point);
 
   const Plan& plan_;
   const ParameterSpace& space_;

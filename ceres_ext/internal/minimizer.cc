@@ -8,9 +8,8 @@
 #include "ceres_ext/internal/base/long_vectors.h"
 #include "ceres_ext/internal/objective/specialist.h"
 #include "ceres_ext/internal/policies.h"
-#include "ceres_ext/internal/step/auto_step_solver.h"
+#include "ceres_ext/internal/step/newton_solver.h"
 #include "ceres_ext/internal/step/prescribed_solver.h"
-#include "ceres_ext/internal/step/proximal_step_solver.h"
 
 namespace ceres_ext::internal {
 namespace {
@@ -93,13 +92,10 @@ Minimizer::End Minimizer::Iterate() {
 }
 
 std::unique_ptr<StepSolver> Minimizer::MakeGenericStepSolver() {
-  if (model_.space().has_l1())
-    return std::make_unique<ProximalStepSolver>(plan_, &model_);
-  const bool is_main = plan_.chooses_hessian_sample();
-  auto solver =
-      std::make_unique<AutoStepSolver>(plan_, &model_, is_main && plan_.damped);
-  if (is_main) return solver;
-  return MakePrescribedSolver(plan_, &model_, std::move(solver));
+  return MakeStepSolver(plan_, &model_, [this](bool may_damp) {
+    return std::make_unique<NewtonSolver>(plan_, &model_, may_damp,
+                                          std::make_unique<CostModel>(model_));
+  });
 }
 
 Minimizer::End Minimizer::Start(StepSolverMaker make_step_solver,

@@ -19,7 +19,6 @@ LAYERS = (
     "ceres_ext/internal/terms/*",
     "ceres_ext/internal/model/*",
     "ceres_ext/internal/linear/*",
-    "ceres_ext/internal/proximal/*",
     "ceres_ext/internal/step/*",
     "ceres_ext/internal/*",
     "ceres_ext/*.cc",

@@ -62,7 +62,13 @@ int RunTool(const Tool& tool, int argc, char** argv,
             const std::function<int()>& run) {
   TheVoice().name = tool.name;
   // The tools report a solver's failure themselves, and leave no log files.
-  ::ceres_ext::internal::LogOnlyFatalErrors(argv[0]);
+#ifdef CERES_EXT_LOGS_WITH_GLOG
+  FLAGS_logtostderr = true;
+  FLAGS_minloglevel = google::GLOG_FATAL;
+  google::InitGoogleLogging(argv[0]);
+#else
+  absl::SetMinLogLevel(absl::LogSeverityAtLeast::kFatal);
+#endif
   // A file size limit then fails the write, which is reported and cleaned up.
   std::signal(SIGXFSZ, SIG_IGN);
 

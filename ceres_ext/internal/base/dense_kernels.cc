@@ -319,8 +319,10 @@ void ForEachBand(int size, double cycles, int num_threads, Body body) {
               });
 }
 
+}  // namespace
+
 template <typename T>
-void AddProduct(const PanelProduct<T>& product, int num_threads) {
+void AddPanelProduct(const PanelProduct<T>& product, int num_threads) {
   const double cycles = 0.01 * sizeof(T) * product.left.num_rows() *
                         product.left.width() * product.right.width();
   ForEachBand(product.left.width(), cycles, num_threads,
@@ -333,27 +335,8 @@ void AddProduct(const PanelProduct<T>& product, int num_threads) {
               });
 }
 
-}  // namespace
-
-void AddGram(const Panel<double>& panel, double scale, double* matrix,
-             size_t stride, int num_threads) {
-  AddProduct<double>({panel, panel, true, scale, matrix, stride}, num_threads);
-}
-
-void AddGram(const Panel<float>& panel, double scale, double* matrix,
-             size_t stride, int num_threads) {
-  AddProduct<float>({panel, panel, true, scale, matrix, stride}, num_threads);
-}
-
-void AddCrossProduct(const Panel<double>& left, const Panel<double>& right,
-                     double* matrix, size_t stride) {
-  AddProduct<double>({left, right, false, 1.0, matrix, stride}, 1);
-}
-
-void AddCrossProduct(const Panel<float>& left, const Panel<float>& right,
-                     double* matrix, size_t stride) {
-  AddProduct<float>({left, right, false, 1.0, matrix, stride}, 1);
-}
+template void AddPanelProduct(const PanelProduct<double>&, int);
+template void AddPanelProduct(const PanelProduct<float>&, int);
 
 bool CholeskyFactor(int size, double* matrix, int num_threads) {
   const size_t stride = size;

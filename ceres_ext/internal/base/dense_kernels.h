@@ -13,17 +13,23 @@
 
 namespace ceres_ext::internal {
 
+// T is double or float.
+template <typename T>
+void AddPanelProduct(const PanelProduct<T>& product, int num_threads);
+
 // matrix += scale P'P. Entries above the diagonal may change too.
-void AddGram(const Panel<double>& panel, double scale, double* matrix,
-             size_t stride, int num_threads = 1);
-void AddGram(const Panel<float>& panel, double scale, double* matrix,
-             size_t stride, int num_threads = 1);
+template <typename T>
+void AddGram(const Panel<T>& panel, double scale, double* matrix, size_t stride,
+             int num_threads = 1) {
+  AddPanelProduct<T>({panel, panel, true, scale, matrix, stride}, num_threads);
+}
 
 // matrix += left' right, for panels with the same number of rows.
-void AddCrossProduct(const Panel<double>& left, const Panel<double>& right,
-                     double* matrix, size_t stride);
-void AddCrossProduct(const Panel<float>& left, const Panel<float>& right,
-                     double* matrix, size_t stride);
+template <typename T>
+void AddCrossProduct(const Panel<T>& left, const Panel<T>& right,
+                     double* matrix, size_t stride) {
+  AddPanelProduct<T>({left, right, false, 1.0, matrix, stride}, 1);
+}
 
 // Overwrites a symmetric matrix with L, where LL' is the matrix. Returns false
 // if it is not positive definite.

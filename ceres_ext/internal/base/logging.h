@@ -2,7 +2,7 @@
 #define CERES_EXT_INTERNAL_BASE_LOGGING_H_
 
 // LOG(severity) of the library that Ceres logs with, so that a program's log
-// plan apply to both. That is glog up to Ceres 2.2, and Abseil after it.
+// settings apply to both. That is glog up to Ceres 2.2, and Abseil after it.
 // Their macros clash, so no other file includes either.
 
 #include "ceres/version.h"
@@ -14,20 +14,5 @@
 #include "absl/log/globals.h"
 #include "absl/log/log.h"
 #endif
-
-namespace ceres_ext::internal {
-
-// For a program's main(): prints only fatal errors, and writes no log files.
-inline void LogOnlyFatalErrors([[maybe_unused]] const char* program) {
-#ifdef CERES_EXT_LOGS_WITH_GLOG
-  FLAGS_logtostderr = true;
-  FLAGS_minloglevel = google::GLOG_FATAL;
-  google::InitGoogleLogging(program);
-#else
-  absl::SetMinLogLevel(absl::LogSeverityAtLeast::kFatal);
-#endif
-}
-
-}  // namespace ceres_ext::internal
 
 #endif  // CERES_EXT_INTERNAL_BASE_LOGGING_H_

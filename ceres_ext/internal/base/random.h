@@ -37,26 +37,6 @@ inline uint64_t HashCombine(uint64_t state, uint64_t value) {
   return Random::Mix((state + 1) * 0x9e3779b97f4a7c15 + value);
 }
 
-// Picks exactly `wanted` of `total` items, every subset being equally likely,
-// as the items go by in order (selection sampling).
-class SubsetPicker {
- public:
-  SubsetPicker(int64_t wanted, int64_t total, Random* random)
-      : wanted_(wanted), left_(total), random_(random) {}
-
-  bool PickNext() {
-    const bool pick = random_->Uniform() * static_cast<double>(left_--) <
-                      static_cast<double>(wanted_);
-    wanted_ -= pick ? 1 : 0;
-    return pick;
-  }
-
- private:
-  int64_t wanted_;
-  int64_t left_;
-  Random* random_;
-};
-
 }  // namespace ceres_ext::internal
 
 #endif  // CERES_EXT_INTERNAL_BASE_RANDOM_H_

@@ -20,6 +20,30 @@ LinearSolution MinimizeWithinBounds(const Point& point,
                                     const LinearMap& multiply,
                                     const FreeSolver& solve);
 
+// The penalty sum_j weights_j |x_j + s_j| on a step s.
+struct L1Step {
+  const Vector& weights;
+  Vector x;
+  // The diagonal of A.
+  Vector diagonal;
+  // How many products with A are worth spending to save a solve.
+  int products_per_solve;
+  // See CgOptions.
+  double eta;
+  double final_decrease;
+};
+
+// g's plus the change of the penalty over the whole step.
+double L1Slope(const Vector& weights, const Vector& x, const Vector& gradient,
+               const Vector& step);
+
+// Minimizes that model plus the penalty. Accelerated proximal gradient steps
+// (FISTA) find the parameters that a kink or a bound holds, and a solve for the
+// others follows, in turns.
+LinearSolution MinimizeWithL1(const Point& point, const L1Step& l1,
+                              const LinearMap& multiply,
+                              const FreeSolver& solve);
+
 // The map, with its result set to zero where `free` is. Refers to both.
 LinearMap Restrict(const LinearMap& map, const Vector& free);
 

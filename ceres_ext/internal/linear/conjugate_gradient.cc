@@ -109,11 +109,9 @@ LinearSolution ConjugateGradient(const LinearMap& multiply,
     Assign(options.num_threads, z + beta * direction, &direction);
 
     ++solution.iterations;
-    if (options.residual_weights != nullptr) {
+    if (options.is_small_enough) {
       undecided = decrease <= options.final_decrease;
-      const double size = Dot(options.num_threads, *options.residual_weights,
-                              (scale * residual).cwiseAbs2());
-      if (size <= options.final_residual) break;
+      if (options.is_small_enough(scale * residual)) break;
       continue;
     }
     if (!precondition) continue;
@@ -132,7 +130,6 @@ LinearSolution ConjugateGradient(const LinearMap& multiply,
   }
   solution.x *= scale;
   solution.curvature = solution.x.dot(b - scale * residual);
-  if (options.residual_weights != nullptr) solution.residual = scale * residual;
   return solution;
 }
 

@@ -21,8 +21,6 @@ struct LinearSolution {
   int iterations = 0;
   // The least eigenvalue of the preconditioned A that has come to light.
   double min_eigenvalue = 1.0;
-  // b - A x, if CgOptions::residual_weights is set.
-  Vector residual;
 };
 
 struct CgOptions {
@@ -33,11 +31,9 @@ struct CgOptions {
   // If positive, the question is whether the whole decrease is below this. CG
   // goes on until it can tell, and stops early once what remains is far below.
   double final_decrease = 0.0;
-  // If not null, the question is instead whether the residual can get as small
-  // as sum_j weights_j r_j^2 <= final_residual. CG goes beyond eta for that
-  // while the decrease stays below final_decrease.
-  const Vector* residual_weights = nullptr;
-  double final_residual = 0.0;
+  // If set, the question is instead whether the residual b - A x can satisfy
+  // this. CG goes beyond eta while the decrease stays below final_decrease.
+  std::function<bool(const Vector& residual)> is_small_enough;
   // What earlier solves have shown of LinearSolution::min_eigenvalue.
   double min_eigenvalue = 1.0;
   // If A has no curvature along the first direction, x is this multiple of it.

@@ -18,13 +18,12 @@ double DataShare(double terms_per_parameter) {
 
 class DiagonalFactor final : public Factor {
  public:
-  explicit DiagonalFactor(int num_threads) : num_threads_(num_threads) {}
+  DiagonalFactor(int num_threads, int group_size)
+      : num_threads_(num_threads), group_size_(group_size) {}
 
   Vector Form(QuadraticModel* model, bool /*single_precision*/) override {
     Vector diagonal = model->Diagonal();
-    // Alike for all outputs, so that steps do not stray along a multinomial
-    // model's flat directions.
-    const int k = model->num_outputs();
+    const int k = group_size_;
     for (int i = 0; k > 1 && i < diagonal.size(); i += k) {
       diagonal.segment(i, k).setConstant(diagonal.segment(i, k).mean());
     }
@@ -68,6 +67,7 @@ class DiagonalFactor final : public Factor {
 
  private:
   const int num_threads_;
+  const int group_size_;
   double share_ = 1.0;
   double eigenvalue_bound_ = 0.0;
   double eigenvalue_ceiling_ = 1.0;
@@ -77,8 +77,8 @@ class DiagonalFactor final : public Factor {
 
 }  // namespace
 
-std::unique_ptr<Factor> MakeDiagonalFactor(int num_threads) {
-  return std::make_unique<DiagonalFactor>(num_threads);
+std::unique_ptr<Factor> MakeDiagonalFactor(int num_threads, int group_size) {
+  return std::make_unique<DiagonalFactor>(num_threads, group_size);
 }
 
 }  // namespace ceres_ext::internal

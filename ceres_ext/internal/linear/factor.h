@@ -1,6 +1,7 @@
 #ifndef CERES_EXT_INTERNAL_LINEAR_FACTOR_H_
 #define CERES_EXT_INTERNAL_LINEAR_FACTOR_H_
 
+#include <functional>
 #include <memory>
 
 #include "ceres_ext/internal/base/eigen.h"
@@ -27,6 +28,8 @@ class Factor {
     return x.dot(b);
   }
 
+  // The lower triangle of H, if it is dense and outlives Factorize.
+  virtual const Matrix* matrix() const { return nullptr; }
   // If not, Factorize uses up what Form has made.
   virtual bool keeps_matrix() const { return true; }
   // A lower bound on the eigenvalues of H under this preconditioner, or zero.
@@ -41,27 +44,25 @@ class Factor {
   virtual const char* name() const = 0;
 };
 
-// Cholesky's factor of the dense matrix.
-std::unique_ptr<Factor> MakeDenseFactor(int num_threads);
+// Forms a dense matrix as QuadraticModel::Dense does.
+using DenseSource =
+    std::function<void(QuadraticModel*, Matrix*, Vector* rounding_error)>;
+
+// Cholesky's factor of a dense matrix.
+std::unique_ptr<Factor> MakeDenseFactor(
+    int num_threads, DenseSource source = &QuadraticModel::Dense);
 
 // The same factor, but from the QR decomposition of the Jacobian where that is
 // ill-conditioned. See Plan::uses_qr.
 std::unique_ptr<Factor> MakeQrFactor(int num_threads);
 
-// One dense factor for each output of a multinomial model.
-std::unique_ptr<Factor> MakeOutputFactors(int num_threads);
-
 // A sparse factor of the stored part of H. If that would fill in too much, only
 // the diagonal blocks are factored.
 std::unique_ptr<Factor> MakeSparseFactor();
 
-// The ridge plus a small part of the rest of the diagonal.
-std::unique_ptr<Factor> MakeDiagonalFactor(int num_threads);
-
-// Wraps a factor for a multinomial model. Adding a number to a row of its
-// parameters meets only the ridge, so that part of the system is solved apart.
-std::unique_ptr<Factor> MakeCentredFactor(std::unique_ptr<Factor> factor,
-                                          int num_threads);
+// The ridge plus a small part of the rest of the diagonal. Each group of
+// consecutive parameters shares one entry.
+std::unique_ptr<Factor> MakeDiagonalFactor(int num_threads, int group_size = 1);
 
 }  // namespace ceres_ext::internal
 

@@ -4,40 +4,14 @@
 #include <utility>
 
 namespace ceres_ext::internal {
-namespace {
-
-// Jitter grows a hundredfold with each attempt, up to this.
-constexpr double kMaxJitter = 1e3;
-
-std::unique_ptr<Factor> MakeFactor(FactorKind kind, int num_threads) {
-  switch (kind) {
-    case FactorKind::kDiagonal:
-      return MakeDiagonalFactor(num_threads);
-    case FactorKind::kSparse:
-      return MakeSparseFactor();
-    case FactorKind::kOutputs:
-      return MakeOutputFactors(num_threads);
-    case FactorKind::kDense:
-      break;
-  }
-  return MakeDenseFactor(num_threads);
-}
-
-}  // namespace
 
 FactoredSystem::FactoredSystem(FactorKind kind, const Plan& plan,
-                               QuadraticModel* model)
+                               const CostModel& costs, QuadraticModel* model)
     : kind_(kind),
       model_(model),
-      factor_(plan.uses_qr && kind != FactorKind::kDiagonal
-                  ? MakeQrFactor(plan.num_threads)
-                  : MakeFactor(kind, plan.num_threads)),
+      factor_(costs.MakeFactor(kind, plan)),
       single_precision_(plan.options.automatic.single_precision &&
-                        model->shape().num_batched_terms > 0) {
-  if (model->num_outputs() > 1 && kind != FactorKind::kDiagonal) {
-    factor_ = MakeCentredFactor(std::move(factor_), plan.num_threads);
-  }
-}
+                        model->shape().num_batched_terms > 0) {}
 
 void FactoredSystem::Form() {
   diagonal_ = factor_->Form(model_, single_precision_);
@@ -60,6 +34,8 @@ void FactoredSystem::Factorize(const Vector& shift, const Vector& free) {
     TryFactorize(shift, free);
     return;
   }
+  // Jitter grows a hundredfold with each attempt, up to this.
+  constexpr double kMaxJitter = 1e3;
   for (jitter_ = least_jitter(); jitter_ < kMaxJitter;) {
     // Where there is no curvature at all, any pivot will do.
     const Vector total = ((diagonal_ + shift).array() > 0.0)

@@ -14,12 +14,14 @@ namespace ceres_ext::internal {
 // A Factor, kept positive definite whatever the Hessian is like.
 class FactoredSystem {
  public:
-  FactoredSystem(FactorKind kind, const Plan& plan, QuadraticModel* model);
+  FactoredSystem(FactorKind kind, const Plan& plan, const CostModel& costs,
+                 QuadraticModel* model);
 
   // Forms the matrix from the model's current sample.
   void Form();
   // The diagonal that was formed.
   const Vector& diagonal() const { return diagonal_; }
+  const Matrix* matrix() const { return factor_->matrix(); }
 
   // Factorizes the matrix plus diag(shift), as it is. The model must still have
   // the sample that it was formed from.

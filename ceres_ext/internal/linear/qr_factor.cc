@@ -23,7 +23,7 @@ class QrFactor final : public Factor {
 
   Vector Form(QuadraticModel* model, bool /*single_precision*/) override {
     model_ = model;
-    model->Dense(-1, &hessian_, nullptr);
+    model->Dense(&hessian_, nullptr);
     root_.resize(0, 0);
     return hessian_.diagonal();
   }
@@ -72,7 +72,7 @@ class QrFactor final : public Factor {
     return sum;
   }
 
-  bool keeps_matrix() const override { return true; }
+  const Matrix* matrix() const override { return &hessian_; }
   bool is_exact() const override { return true; }
   double least_jitter() const override { return 1e-28; }
   const char* name() const override {

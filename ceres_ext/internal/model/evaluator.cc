@@ -62,17 +62,16 @@ bool Evaluator::EvaluateStep(const Vector& from, const Vector& step, double t,
   return Evaluate(want, point);
 }
 
-Vector Evaluator::LeastSubgradient(const Point& point, Vector gradient) const {
-  if (space_.has_l1()) {
-    const Vector x = space_.InTangentOrder(point.x);
-    for (int64_t j = 0; j < x.size(); ++j) {
-      const double weight = space_.l1()[j];
-      gradient[j] += x[j] == 0.0 ? std::clamp(-gradient[j], -weight, weight)
-                                 : std::copysign(weight, x[j]);
-    }
+Vector WithL1Slopes(const ParameterSpace& space, const Vector& x,
+                    Vector gradient) {
+  if (!space.has_l1()) return gradient;
+  const Vector own = space.InTangentOrder(x);
+  for (int64_t j = 0; j < own.size(); ++j) {
+    const double weight = space.l1()[j];
+    gradient[j] += own[j] == 0.0 ? std::clamp(-gradient[j], -weight, weight)
+                                 : std::copysign(weight, own[j]);
   }
-  if (!space_.has_bounds()) return gradient;
-  return gradient.cwiseMax(-point.upper).cwiseMin(-point.lower);
+  return gradient;
 }
 
 void Evaluator::MeasureGradient(Point* point) const {
@@ -83,7 +82,9 @@ void Evaluator::MeasureGradient(Point* point) const {
   const auto measure = [&](const Vector& smooth) {
     Vector least;
     const bool is_smooth = !space_.has_l1() && !space_.has_bounds();
-    if (!is_smooth) least = LeastSubgradient(*point, smooth);
+    if (!is_smooth) least = WithL1Slopes(space_, point->x, smooth);
+    if (space_.has_bounds())
+      least = least.cwiseMax(-point->upper).cwiseMin(-point->lower);
     const Vector& gradient = is_smooth ? smooth : least;
     const double largest = gradient.lpNorm<Eigen::Infinity>();
     point->gradient_max_norm = largest;

@@ -7,7 +7,6 @@
 #include <string>
 
 #include "ceres_ext/internal/base/eigen.h"
-#include "ceres_ext/internal/model/coordinates.h"
 #include "ceres_ext/internal/objective/objective.h"
 #include "ceres_ext/internal/objective/parameter_space.h"
 
@@ -42,6 +41,11 @@ struct Point {
   Vector upper;
 };
 
+// Adds to a gradient at x the subgradient of the L1 penalty that leaves the
+// least.
+Vector WithL1Slopes(const ParameterSpace& space, const Vector& x,
+                    Vector gradient);
+
 // What a solve has spent so far.
 struct Work {
   // See Solver::Summary::fev.
@@ -50,6 +54,17 @@ struct Work {
   int num_gradients = 0;
   double value_seconds = 0.0;
   double gradient_seconds = 0.0;
+};
+
+// The coordinates that a Specialist has put the objective in. Callbacks and
+// reports are always in the user's.
+class Coordinates {
+ public:
+  virtual ~Coordinates() = default;
+
+  virtual Vector FromUser(Vector x) const = 0;
+  virtual Vector ToUser(Vector x) const = 0;
+  virtual Vector GradientToUser(Vector gradient) const = 0;
 };
 
 // Evaluates points, and keeps account.
@@ -76,12 +91,17 @@ class Evaluator {
   bool EvaluateStep(const Vector& from, const Vector& step, double t, Want want,
                     Point* point);
 
+  // Makes the objective's last gradient that at x again.
+  void RestoreGradient(const Vector& x) {
+    Point point;
+    point.x = x;
+    Evaluate(Want::kGradient, &point);
+  }
+
   // Why Evaluate last failed.
   std::string Error() const;
 
  private:
-  // Adds the L1 penalty's subgradient that leaves the least, and projects.
-  Vector LeastSubgradient(const Point& point, Vector gradient) const;
   void MeasureGradient(Point* point) const;
 
   Objective* objective_;

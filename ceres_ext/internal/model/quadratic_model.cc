@@ -10,11 +10,6 @@
 
 namespace ceres_ext::internal {
 
-int QuadraticModel::num_outputs() const {
-  return space_.has_bounds() || space_.has_manifolds() ? 1
-                                                       : shape().num_outputs;
-}
-
 void QuadraticModel::Sample(const CurvatureRequest& request) {
   objective_->SampleCurvature(point_.x, request);
 }
@@ -54,13 +49,12 @@ Vector QuadraticModel::Ridge() const {
   return ToTangentDiagonal(ridge);
 }
 
-void QuadraticModel::Dense(int output, Matrix* hessian,
-                           Vector* rounding_error) {
-  const int size = space_.size() / (output < 0 ? 1 : num_outputs());
+void QuadraticModel::Dense(Matrix* hessian, Vector* rounding_error) {
+  const int size = space_.size();
   ResizeLarge(hessian, size, size);
   SetZero(num_threads_, hessian);
   if (rounding_error != nullptr) rounding_error->setZero(size);
-  objective_->AddDenseHessian(output, hessian, rounding_error);
+  objective_->AddDenseHessian(/*output=*/-1, hessian, rounding_error);
   if (space_.has_manifolds()) {
     const Matrix whole = hessian->selfadjointView<Eigen::Lower>();
     const Matrix half = point_.plus_jacobian.transpose() * whole;
@@ -70,12 +64,8 @@ void QuadraticModel::Dense(int output, Matrix* hessian,
     }
   }
   // Ordinary blocks sum their curvature in the pass for their gradient.
-  const Shape& costs = shape();
-  if (costs.evaluation_cost > 0.0) {
-    Charge((output < 0 ? costs.hessian_cost
-                       : costs.output_hessian_cost / num_outputs()) /
-           costs.evaluation_cost);
-  }
+  if (shape().evaluation_cost > 0.0)
+    Charge(shape().hessian_cost / shape().evaluation_cost);
 }
 
 const SparseMatrix& QuadraticModel::Sparse(SparseMatrix* storage) {
@@ -108,12 +98,6 @@ double QuadraticModel::CostNoise(const Vector& diagonal) const {
              ? square + std::sqrt(square) *
                             std::sqrt(2.0 * std::abs(point_.value) / num_terms)
              : 0.0;
-}
-
-void QuadraticModel::RestoreGradient() {
-  Point copy;
-  copy.x = point_.x;
-  evaluator_->Evaluate(Want::kGradient, &copy);
 }
 
 bool QuadraticModel::SquareRoot(Matrix* root) {

@@ -29,8 +29,8 @@ class QuadraticModel {
   const ParameterSpace& space() const { return space_; }
   const Point& point() const { return point_; }
   int size() const { return space_.tangent_size(); }
-  // See BatchedSum::Traits::num_outputs. Constraints break that structure.
-  int num_outputs() const;
+  // There are neither bounds nor an L1 penalty.
+  bool is_smooth() const { return !space_.has_bounds() && !space_.has_l1(); }
 
   void Sample(const CurvatureRequest& request);
   int64_t sample_size() const { return objective_->curvature_sample_size(); }
@@ -40,7 +40,7 @@ class QuadraticModel {
   Vector Diagonal();
   Vector Ridge() const;
   // The lower triangle. See Objective::AddDenseHessian.
-  void Dense(int output, Matrix* hessian, Vector* rounding_error);
+  void Dense(Matrix* hessian, Vector* rounding_error);
   // The lower triangle of the stored part of H, which must exist, plus the
   // diagonal of the rest. Every diagonal entry is in the pattern. The result is
   // the objective's own matrix if that will do, and otherwise `storage`.
@@ -59,15 +59,13 @@ class QuadraticModel {
   bool EvaluateNearby(const Vector& step, Want want, Point* point) {
     return evaluator_->EvaluateStep(point_.x, step, 1.0, want, point);
   }
-  void RestoreGradient();
-
-  // Charges for a pass over all terms.
-  void ChargePass(double count = 1.0) { work_->fev += count; }
+  void RestoreGradient() { evaluator_->RestoreGradient(point_.x); }
 
  protected:
   Objective* objective() const { return objective_; }
   // Charges for one product with H, times `products`.
   void Charge(double products);
+  Work* work() const { return work_; }
 
  private:
   Vector ToTangentDiagonal(const Vector& diagonal) const;

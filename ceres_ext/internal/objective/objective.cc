@@ -6,18 +6,13 @@
 namespace ceres_ext::internal {
 
 void Shape::Add(const Shape& other) {
-  if (num_terms == 0) {
-    num_outputs = other.num_outputs;
-  } else if (other.num_terms > 0 && other.num_outputs != num_outputs) {
-    num_outputs = 1;
-  }
+  num_outputs = std::max(num_outputs, other.num_outputs);
   num_terms += other.num_terms;
   total_weight += other.total_weight;
   useful_sample_size += other.useful_sample_size;
   num_batched_terms += other.num_batched_terms;
   evaluation_cost += other.evaluation_cost;
   hessian_cost += other.hessian_cost;
-  output_hessian_cost += other.output_hessian_cost;
   has_gauss_newton |= other.has_gauss_newton;
   curvature_jumps |= other.curvature_jumps;
   num_plain_blocks += other.num_plain_blocks;

@@ -21,13 +21,12 @@ struct Shape {
   // The smallest function sample that is worth minimizing.
   int64_t useful_sample_size = 0;
 
-  // The terms of batched sums, and what it costs to evaluate all of them, to
-  // form their Hessian, and to form its blocks for all outputs.
+  // The terms of batched sums, and what it costs to evaluate all of them, and
+  // to form their Hessian.
   int64_t num_batched_terms = 0;
   double evaluation_cost = 0.0;
   double hessian_cost = 0.0;
-  double output_hessian_cost = 0.0;
-  // Above 1 only if all terms are those of one multinomial model.
+  // For a Specialist: see BatchedSum::Traits.
   int num_outputs = 1;
 
   // Ordinary residual blocks, and rows of arrays. They have

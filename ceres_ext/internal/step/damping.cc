@@ -23,7 +23,6 @@ constexpr double kExactModelError = 1e-3;
 // of min_lm_diagonal prevents that in ordinary units, and would freeze the
 // parameters where residuals are small or parameters large. So it falls there.
 Vector Damping::Shift(const Vector& diagonal, const Vector& x, double cost) {
-  if (!is_on()) return Vector::Zero(diagonal.size());
   if (first_.size() != diagonal.size()) first_ = diagonal;
   const Vector floor =
       first_.cwiseMax(std::clamp(2.0 * cost, 0.0, 1.0) *

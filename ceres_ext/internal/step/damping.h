@@ -14,7 +14,7 @@ class Damping {
   // Zero turns it off.
   explicit Damping(double initial_mu) : mu_(initial_mu) {}
 
-  // What to add to the diagonal of H. `x` is in tangent order.
+  // What to add to the diagonal of H, if it is on. `x` is in tangent order.
   Vector Shift(const Vector& diagonal, const Vector& x, double cost);
   // Also takes undamped steps, and lowers mu to where it would have let them
   // go as far as they went.

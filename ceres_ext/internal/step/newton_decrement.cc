@@ -75,7 +75,8 @@ Step BoundDecrement(const StepRequest& request, double guess, bool refactorize,
                                 /*refactorize=*/false));
     // Doubles cannot come nearer to a parameter's optimum than its last bit.
     if (refactorize && is_whole && !request.LooksFinal(step)) {
-      if (auto rest = system->SolveWithoutRoundedParts(step.direction)) {
+      if (auto rest =
+              system->SolveWithoutRoundedParts(accurate, step.direction)) {
         step = system->MakeStep(std::move(*rest));
       }
     }

@@ -4,7 +4,7 @@
 #include <optional>
 #include <string>
 
-#include "ceres_ext/internal/linear/conjugate_gradient.h"
+#include "ceres_ext/internal/linear/bounded_step.h"
 #include "ceres_ext/internal/linear/factored_system.h"
 #include "ceres_ext/internal/step/step_solver.h"
 
@@ -12,10 +12,12 @@ namespace ceres_ext::internal {
 
 // The Newton equations (H + diag(shift)) s = -g within the bounds, with H on
 // the model's current sample, and a factor that solves or preconditions them.
+// Under an L1 penalty the step is that of proximal Newton (Lee, Sun and
+// Saunders, 2014).
 class NewtonSystem {
  public:
-  NewtonSystem(const Plan& plan, QuadraticModel* model)
-      : plan_(plan), model_(model) {}
+  NewtonSystem(const Plan& plan, const CostModel& costs, QuadraticModel* model)
+      : plan_(plan), costs_(costs), model_(model) {}
 
   // Forms a factor's matrix from the current sample.
   void Form(FactorKind kind);
@@ -26,14 +28,16 @@ class NewtonSystem {
   // Raises the shift where the model is nearly flat. A parameter alone promises
   // a decrease of g^2 / (2 H), and the cost f is not negative, so its H is
   // taken to be at least g^2 / (4 f).
-  void LimitFlatSteps();
+  // Likewise, it alone may not change its L1 penalty by more than `radius`.
+  void LimitFlatSteps(double radius = HUGE_VAL);
 
   // Factorizes what has been formed. If the factor is only an approximation of
   // H, it preconditions CG.
   LinearSolution Solve(const StepRequest& request);
   // Solves again, with the parameters held that `step` is too short to change.
   // Returns nothing if there are none, or if the factor is not exact.
-  std::optional<LinearSolution> SolveWithoutRoundedParts(const Vector& step);
+  std::optional<LinearSolution> SolveWithoutRoundedParts(
+      const StepRequest& request, const Vector& step);
   // `multiply` replaces the product with H + diag(shift), unless it is empty.
   LinearSolution SolveByCg(const StepRequest& request, int max_iterations,
                            bool refactorize, LinearMap multiply = nullptr);
@@ -50,9 +54,13 @@ class NewtonSystem {
 
  private:
   LinearMap Product();
-  LinearSolution SolveExactly(const Point& point);
+  LinearSolution SolveExactly(const StepRequest& request, const Point& point);
+  LinearSolution Minimize(const StepRequest& request, const Point& point,
+                          const LinearMap& multiply,
+                          const FreeSolver& solve) const;
 
   const Plan& plan_;
+  const CostModel& costs_;
   QuadraticModel* model_;
   std::optional<FactoredSystem> factor_;
   bool used_cg_ = false;

@@ -2,12 +2,10 @@
 
 #include <algorithm>
 #include <cmath>
-#include <optional>
 #include <string>
 #include <utility>
 
 #include "ceres_ext/internal/linear/bounded_step.h"
-#include "ceres_ext/internal/step/auto_step_solver.h"
 
 namespace ceres_ext::internal {
 namespace {
@@ -15,10 +13,12 @@ namespace {
 class PrescribedSolver final : public StepSolver {
  public:
   PrescribedSolver(const Plan& plan, QuadraticModel* model,
+                   std::unique_ptr<StepSolver> newton,
                    std::unique_ptr<StepSolver> checker)
-      : plan_(plan), model_(model), checker_(std::move(checker)) {
-    if (plan.is_auto) auto_.emplace(plan, model, plan.damped);
-  }
+      : plan_(plan),
+        model_(model),
+        auto_(std::move(newton)),
+        checker_(std::move(checker)) {}
 
   Step Compute(const StepRequest& request) override {
     StepRequest unchecked = request;
@@ -79,7 +79,8 @@ class PrescribedSolver final : public StepSolver {
 
   const Plan& plan_;
   QuadraticModel* model_;
-  std::optional<AutoStepSolver> auto_;
+  // Null for the paper's methods.
+  std::unique_ptr<StepSolver> auto_;
   std::unique_ptr<StepSolver> checker_;
   // Rises with each check that fails, so that checks stay rare.
   double nearness_to_check_ = 1.0;
@@ -87,10 +88,14 @@ class PrescribedSolver final : public StepSolver {
 
 }  // namespace
 
-std::unique_ptr<StepSolver> MakePrescribedSolver(
+std::unique_ptr<StepSolver> MakeStepSolver(
     const Plan& plan, QuadraticModel* model,
-    std::unique_ptr<StepSolver> checker) {
-  return std::make_unique<PrescribedSolver>(plan, model, std::move(checker));
+    const std::function<std::unique_ptr<StepSolver>(bool may_damp)>&
+        make_newton) {
+  auto newton = plan.is_auto ? make_newton(plan.damped) : nullptr;
+  if (plan.chooses_hessian_sample()) return newton;
+  return std::make_unique<PrescribedSolver>(plan, model, std::move(newton),
+                                            make_newton(/*may_damp=*/false));
 }
 
 }  // namespace ceres_ext::internal

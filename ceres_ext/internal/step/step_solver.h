@@ -13,8 +13,8 @@
 namespace ceres_ext::internal {
 
 struct Step {
-  // Only a Newton step aims at the minimum of the model. The others cover an
-  // unknown part of the way.
+  // Only a Newton step aims at the minimum of the model. The others are a
+  // Specialist's, and cover an unknown part of the way.
   enum class Kind { kNewton, kQuasiNewton, kOwn };
 
   bool is_newton() const { return kind == Kind::kNewton; }
@@ -24,7 +24,7 @@ struct Step {
   Kind kind = Kind::kNewton;
   // In the tangent space. Empty if `possible_decrease` alone ends the solve.
   Vector direction;
-  // g's and s'Hs.
+  // g's, plus the change of an L1 penalty over the whole step; and s'Hs.
   double slope = 0.0;
   double curvature = 0.0;
   int cg_iterations = 0;

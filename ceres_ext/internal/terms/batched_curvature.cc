@@ -24,13 +24,6 @@ double HessianCost(const BatchedSum::Traits& traits) {
              : EvaluationCost(traits) * traits.num_parameters;
 }
 
-double OutputHessianCost(const BatchedSum::Traits& traits) {
-  return traits.output_hessian_cost > 0.0
-             ? traits.output_hessian_cost
-             : EvaluationCost(traits) * traits.num_parameters /
-                   traits.num_outputs;
-}
-
 BatchedCurvature::BatchedCurvature(const BatchedSum* sum, const TermRuns& runs,
                                    const ObjectiveOptions& options,
                                    Random* random)
@@ -115,13 +108,18 @@ int64_t BatchedCurvature::num_units() const {
   return on_disk() ? disk_runs_.num_runs() : sample_.size();
 }
 
+TermSample BatchedCurvature::InMemory(const Chunk& terms) const {
+  return {terms.end - terms.begin,
+          sample_.terms.data() + terms.begin,
+          sample_.weights.data() + terms.begin,
+          cache_.data(),
+          0,
+          traits_.cache_size};
+}
+
 void BatchedCurvature::Visit(const Chunk& units, const Visitor& visit) const {
   if (units.begin == units.end) return;
-  if (!on_disk()) {
-    return visit({units.end - units.begin, sample_.terms.data() + units.begin,
-                  sample_.weights.data() + units.begin, cache_.data(), 0,
-                  traits_.cache_size});
-  }
+  if (!on_disk()) return visit(InMemory(units));
   WeightedTerms part;
   std::vector<float> cache;
   for (int64_t run = units.begin; run < units.end; ++run) {
@@ -172,20 +170,10 @@ void BatchedCurvature::AddDiagonal(double* diagonal) {
          });
 }
 
-TermSample BatchedCurvature::InMemory() const {
-  if (on_disk() || sample_size_ == 0) return {};
-  return {sample_.size(),
-          sample_.terms.data(),
-          sample_.weights.data(),
-          cache_.data(),
-          0,
-          traits_.cache_size};
-}
-
 void BatchedCurvature::AddHessian(const HessianOutput& output) {
   AddMatrix(
       output,
-      output.output < 0 ? HessianCost(traits_) : OutputHessianCost(traits_),
+      output.output < 0 ? HessianCost(traits_) : traits_.output_hessian_cost,
       [&](const TermSample& part, const HessianOutput& to) {
         sum_->AddHessian(x_, part, to);
       });

@@ -3,7 +3,6 @@
 
 #include <cstdint>
 #include <functional>
-#include <memory>
 #include <vector>
 
 #include "ceres_ext/batched_sum.h"
@@ -40,8 +39,8 @@ class BatchedCurvature {
   void AddMatrix(
       HessianOutput output, double cycles,
       const std::function<void(const TermSample&, const HessianOutput&)>& add);
-  // The whole sample, which is empty if the data is on disk.
-  TermSample InMemory() const;
+  // Terms of the sample, which must be in memory.
+  TermSample InMemory(const Chunk& terms) const;
 
   // Adds to sum[0, length) what add(part, sum) does for the sample's parts.
   void Reduce(double cycles_per_term, int64_t length, double* sum,
@@ -85,9 +84,8 @@ class BatchedCurvature {
   double max_weight_ = 0.0;
 };
 
-// Cycles per term of BatchedSum::AddHessian: for all outputs, and for one.
+// Cycles per term of BatchedSum::AddHessian.
 double HessianCost(const BatchedSum::Traits& traits);
-double OutputHessianCost(const BatchedSum::Traits& traits);
 
 // The fewest runs of a sample that is worth minimizing.
 inline constexpr int64_t kMinSampledRuns = 16;

@@ -47,8 +47,6 @@ Shape ShapeOf(const BatchedSum::Traits& traits) {
   shape.evaluation_cost = count * EvaluationCost(traits) *
                           (traits.contiguous_terms > 1 ? kDiskPenalty : 1.0);
   shape.hessian_cost = count * HessianCost(traits);
-  shape.output_hessian_cost =
-      count * traits.num_outputs * OutputHessianCost(traits);
   shape.num_outputs = traits.num_outputs;
   shape.has_implicit_curvature = true;
   shape.curvature_jumps = traits.curvature_jumps;

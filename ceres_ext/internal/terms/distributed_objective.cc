@@ -29,7 +29,6 @@ DistributedObjective::DistributedObjective(Objective* own,
   }
   shape_.evaluation_cost /= ranks->size();
   shape_.hessian_cost /= ranks->size();
-  shape_.output_hessian_cost /= ranks->size();
   shape_.has_implicit_curvature = true;
   shape_.round_cost = kRoundCost;
   shape_.transfer_cost = kTransferCost;

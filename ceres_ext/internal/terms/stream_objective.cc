@@ -52,7 +52,6 @@ bool StreamObjective::Init(const Vector& x, int64_t sample_size) {
   shape_.num_batched_terms = first.num_batched_terms > 0 ? shape_.num_terms : 0;
   shape_.evaluation_cost = scale * first.evaluation_cost;
   shape_.hessian_cost = scale * first.hessian_cost;
-  shape_.num_outputs = 1;
   shape_.has_implicit_curvature = true;
   shape_.is_stream = true;
   return true;

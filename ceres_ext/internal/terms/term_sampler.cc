@@ -25,10 +25,13 @@ void DrawUniformly(const RunList& pool, int64_t count, Random* random,
                    WeightedTerms* sample) {
   sample->terms.clear();
   sample->terms.reserve(count);
-  SubsetPicker picker(count, pool.num_terms, random);
+  // Selection sampling: each term's chance is the share still to be drawn.
+  int64_t left = pool.num_terms;
   pool.ForEachRange(Chunk(pool.num_runs(), 1, 0), [&](int64_t i, int64_t end) {
     for (; i < end; ++i) {
-      if (count == pool.num_terms || picker.PickNext()) {
+      if (count == pool.num_terms ||
+          random->Uniform() * static_cast<double>(left--) <
+              static_cast<double>(count - sample->size())) {
         sample->terms.push_back(i);
       }
     }

@@ -3,8 +3,8 @@
 
 #include <memory>
 
-#include "ceres_ext/internal/proximal/working_hessian.h"
 #include "problems/internal/solver/score_model.h"
+#include "problems/internal/solver/working_hessian.h"
 
 namespace ceres_ext::internal {
 

@@ -199,17 +199,19 @@ class GapSearch {
     CgOptions options;
     options.max_iterations = request_.max_cg_iterations;
     options.final_decrease = request_.tolerance;
-    options.residual_weights = &weights;
-    options.final_residual = aim;
+    Vector left = -*residual;
+    options.is_small_enough = [&](const Vector& latest) {
+      left = latest;
+      return Dot(request_.num_threads, weights, left.cwiseAbs2()) <= aim;
+    };
     options.num_threads = request_.num_threads;
     const LinearSolution solution = ConjugateGradient(
         [&](const Vector& v, Vector* product) { model_->Multiply(v, product); },
         [&](const Vector& b, Vector* x) { system_.Solve(b, x); }, -*residual,
         options);
-    if (!std::isfinite(solution.curvature) || solution.residual.size() == 0)
-      return;
+    if (!std::isfinite(solution.curvature)) return;
     step_ += solution.x;
-    *residual = -solution.residual;
+    *residual = -left;
   }
 
   ScoreModel* model_;

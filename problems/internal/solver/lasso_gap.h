@@ -4,10 +4,10 @@
 #include <cmath>
 #include <vector>
 
-#include "ceres_ext/internal/proximal/lasso_model.h"
-#include "ceres_ext/internal/proximal/working_hessian.h"
-#include "ceres_ext/internal/proximal/working_set.h"
+#include "problems/internal/solver/lasso_model.h"
 #include "problems/internal/solver/rounding_errors.h"
+#include "problems/internal/solver/working_hessian.h"
+#include "problems/internal/solver/working_set.h"
 
 namespace ceres_ext::internal {
 

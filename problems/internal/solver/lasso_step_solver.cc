@@ -199,7 +199,7 @@ Matrix LassoStepSolver::FormFromRows(const WorkingSet& set) {
     }
     lower.diagonal()(places) += model_->Ridge()(set.indices);
   } else {
-    model_->Dense(/*output=*/-1, &lower, /*rounding_error=*/nullptr);
+    model_->Dense(&lower, /*rounding_error=*/nullptr);
   }
   return PickBlock(lower, places);
 }
@@ -217,7 +217,7 @@ std::unique_ptr<WorkingHessian> LassoStepSolver::MakeHessian(
   if (!is_dense || FormedSize(set) > kMaxDenseSize) {
     hessian = MakeColumnWorkingHessian(model_, set);
     has_columns_ = hessian != nullptr;
-    if (!has_columns_) hessian = MakeProductWorkingHessian(plan(), model_, set);
+    if (!has_columns_) hessian = MakeProductWorkingHessian(model_, set);
   }
   if (is_dense && (hessian == nullptr || has_columns_)) {
     Indices all(set.size());

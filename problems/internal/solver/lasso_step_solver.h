@@ -3,7 +3,7 @@
 
 #include <memory>
 
-#include "ceres_ext/internal/step/proximal_step_solver.h"
+#include "problems/internal/solver/proximal_step_solver.h"
 #include "problems/internal/solver/score_model.h"
 
 namespace ceres_ext::internal {

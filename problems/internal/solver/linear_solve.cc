@@ -52,9 +52,9 @@ class LinearSolve {
   std::unique_ptr<StepSolver> MakeStepSolver() {
     if (model_.linear().keeps_weights)
       return std::make_unique<LassoStepSolver>(plan_, &model_);
-    auto solver = std::make_unique<LinearStepSolver>(plan_, &model_);
-    if (plan_.chooses_hessian_sample()) return solver;
-    return MakePrescribedSolver(plan_, &model_, std::move(solver));
+    return internal::MakeStepSolver(plan_, &model_, [this](bool /*may_damp*/) {
+      return std::make_unique<LinearStepSolver>(plan_, &model_);
+    });
   }
 
   // A solve that is stuck or slow goes on in a better basis, if there is one.

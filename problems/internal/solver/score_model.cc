@@ -2,6 +2,8 @@
 
 #include <cstdint>
 
+#include "ceres_ext/internal/base/long_vectors.h"
+
 namespace ceres_ext::internal {
 
 ScoreModel::ScoreModel(const QuadraticModel& model,
@@ -47,6 +49,22 @@ void ScoreModel::ReadPenalties() {
                       num_unpenalised / outputs <= kMaxUnpenalised;
 }
 
+double ScoreModel::OutputHessianCost() const {
+  const BatchedSum::Traits& own = share_->traits();
+  return shape().hessian_cost * own.num_outputs * own.output_hessian_cost /
+         HessianCost(own);
+}
+
+void ScoreModel::DenseOfOutput(int output, Matrix* hessian,
+                               Vector* rounding_error) {
+  const int rows = size() / num_outputs();
+  ResizeLarge(hessian, rows, rows);
+  SetZero(share_->options().num_threads, hessian);
+  if (rounding_error != nullptr) rounding_error->setZero(rows);
+  objective()->AddDenseHessian(output, hessian, rounding_error);
+  Charge(OutputHessianCost() / num_outputs() / shape().evaluation_cost);
+}
+
 std::vector<int> ScoreModel::ColumnsOf(
     const std::vector<int>& parameters) const {
   const int outputs = shape().num_outputs;
@@ -88,8 +106,11 @@ Matrix ScoreModel::HessianOfColumns(const std::vector<int>& columns) {
 
 bool ScoreModel::ExtractColumns(const std::vector<int>& columns,
                                 ScaledColumns* out) {
-  const TermSample sample = share_->curvature().InMemory();
-  if (!is_alone_ || sample.size == 0 || sample.size > UINT32_MAX) return false;
+  const int64_t size = share_->curvature().sample_size();
+  if (!is_alone_ || share_->traits().contiguous_terms > 1 || size == 0 ||
+      size > UINT32_MAX)
+    return false;
+  const TermSample sample = share_->curvature().InMemory(Chunk(size, 1, 0));
   LinearTermsOf(share_->sum())
       .ExtractColumns(sample, columns, share_->options().num_threads, out);
   Charge(1.0);

@@ -38,6 +38,17 @@ class ScoreModel : public QuadraticModel {
   ScoreModel(const QuadraticModel& model, const PreparedProblem& prepared);
 
   const LinearShape& linear() const { return linear_; }
+  // See BatchedSum::Traits::num_outputs. Bounds break that structure.
+  int num_outputs() const {
+    return space().has_bounds() ? 1 : shape().num_outputs;
+  }
+  // Charges for passes over all terms.
+  void ChargePass(double count = 1.0) { work()->fev += count; }
+
+  // The cycles to form the blocks of all outputs, as in Shape::hessian_cost.
+  double OutputHessianCost() const;
+  // Like Dense, for the rows and columns of one output.
+  void DenseOfOutput(int output, Matrix* hessian, Vector* rounding_error);
   // The columns of data that ascending parameters belong to.
   std::vector<int> ColumnsOf(const std::vector<int>& parameters) const;
 

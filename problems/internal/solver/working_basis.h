@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "ceres_ext/internal/base/eigen.h"
-#include "ceres_ext/internal/model/coordinates.h"
+#include "ceres_ext/internal/model/evaluator.h"
 #include "problems/internal/solver/basis_search.h"
 #include "problems/internal/solver/score_model.h"
 

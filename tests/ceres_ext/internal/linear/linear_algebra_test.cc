@@ -108,5 +108,43 @@ TEST(BoundedStep, MeetsTheOptimalityConditions) {
   EXPECT_GT(num_active, 100);
 }
 
+// Half of the matrices are singular, and half of the steps have bounds.
+TEST(L1Step, MeetsTheOptimalityConditions) {
+  test::Random random;
+  int num_zeros = 0;
+  for (int trial = 0; trial < 200; ++trial) {
+    const int n = random.Integer(1, 50);
+    const Matrix a = RandomGram(n, trial % 2 == 0 ? 2 * n : 1 + n / 3, &random);
+    const Vector x = NormalVector(n, &random).cwiseMax(0.0);
+    const Vector weights = NormalVector(n, &random).cwiseAbs();
+    Point point;
+    point.value = HUGE_VAL;
+    point.gradient = a.lazyProduct(NormalVector(n, &random));
+    if (trial % 4 < 2) {
+      point.lower = -NormalVector(n, &random).cwiseAbs();
+      point.upper = NormalVector(n, &random).cwiseMax(0.0);
+    }
+    const Vector shift = 1e-9 * a.diagonal();
+    const LinearMap multiply = [&](const Vector& v, Vector* product) {
+      *product = a.lazyProduct(v) + shift.cwiseProduct(v);
+    };
+    const LinearSolution step = MinimizeWithL1(
+        point, {weights, x, a.diagonal(), 10, /*eta=*/0.0, 0.0}, multiply,
+        [&](const Vector& b, const Vector& free) {
+          return ConjugateGradient(Restrict(multiply, free), {}, b, ExactCg());
+        });
+    // A proximal gradient step leads nowhere.
+    const Vector to = x + step.x - point.gradient - a.lazyProduct(step.x);
+    Vector next = to - to.cwiseMax(-weights).cwiseMin(weights) - x;
+    if (point.lower.size() > 0)
+      next = next.cwiseMax(point.lower).cwiseMin(point.upper);
+    EXPECT_LT((next - step.x).cwiseAbs2().cwiseQuotient(a.diagonal()).sum(),
+              1e-5 * (1.0 + step.curvature))
+        << trial;
+    num_zeros += static_cast<int>(((x + step.x).array() == 0.0).count());
+  }
+  EXPECT_GT(num_zeros, 500);
+}
+
 }  // namespace
 }  // namespace ceres_ext::internal

@@ -1,8 +1,8 @@
-#ifndef CERES_EXT_INTERNAL_PROXIMAL_FACE_FACTOR_H_
-#define CERES_EXT_INTERNAL_PROXIMAL_FACE_FACTOR_H_
+#ifndef PROBLEMS_INTERNAL_SOLVER_FACE_FACTOR_H_
+#define PROBLEMS_INTERNAL_SOLVER_FACE_FACTOR_H_
 
 #include "ceres_ext/internal/base/eigen.h"
-#include "ceres_ext/internal/proximal/working_set.h"
+#include "problems/internal/solver/working_set.h"
 
 namespace ceres_ext::internal {
 
@@ -38,4 +38,4 @@ class FaceFactor {
 
 }  // namespace ceres_ext::internal
 
-#endif  // CERES_EXT_INTERNAL_PROXIMAL_FACE_FACTOR_H_
+#endif  // PROBLEMS_INTERNAL_SOLVER_FACE_FACTOR_H_

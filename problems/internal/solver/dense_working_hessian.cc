@@ -1,7 +1,7 @@
 #include <utility>
 
-#include "ceres_ext/internal/proximal/face_factor.h"
-#include "ceres_ext/internal/proximal/working_hessian.h"
+#include "problems/internal/solver/face_factor.h"
+#include "problems/internal/solver/working_hessian.h"
 
 namespace ceres_ext::internal {
 namespace {

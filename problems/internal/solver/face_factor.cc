@@ -1,4 +1,4 @@
-#include "ceres_ext/internal/proximal/face_factor.h"
+#include "problems/internal/solver/face_factor.h"
 
 #include <algorithm>
 #include <cmath>

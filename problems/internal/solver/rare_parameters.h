@@ -1,5 +1,5 @@
-#ifndef CERES_EXT_INTERNAL_STEP_RARE_PARAMETERS_H_
-#define CERES_EXT_INTERNAL_STEP_RARE_PARAMETERS_H_
+#ifndef PROBLEMS_INTERNAL_SOLVER_RARE_PARAMETERS_H_
+#define PROBLEMS_INTERNAL_SOLVER_RARE_PARAMETERS_H_
 
 #include "ceres_ext/internal/base/eigen.h"
 #include "ceres_ext/internal/model/quadratic_model.h"
@@ -16,4 +16,4 @@ bool MovesRareParameter(const QuadraticModel& model,
 
 }  // namespace ceres_ext::internal
 
-#endif  // CERES_EXT_INTERNAL_STEP_RARE_PARAMETERS_H_
+#endif  // PROBLEMS_INTERNAL_SOLVER_RARE_PARAMETERS_H_

@@ -1,11 +1,11 @@
-#ifndef CERES_EXT_INTERNAL_PROXIMAL_LASSO_MODEL_H_
-#define CERES_EXT_INTERNAL_PROXIMAL_LASSO_MODEL_H_
+#ifndef PROBLEMS_INTERNAL_SOLVER_LASSO_MODEL_H_
+#define PROBLEMS_INTERNAL_SOLVER_LASSO_MODEL_H_
 
 #include <vector>
 
 #include "ceres_ext/internal/base/random.h"
-#include "ceres_ext/internal/proximal/working_hessian.h"
-#include "ceres_ext/internal/proximal/working_set.h"
+#include "problems/internal/solver/working_hessian.h"
+#include "problems/internal/solver/working_set.h"
 
 namespace ceres_ext::internal {
 
@@ -92,4 +92,4 @@ class LassoModel {
 
 }  // namespace ceres_ext::internal
 
-#endif  // CERES_EXT_INTERNAL_PROXIMAL_LASSO_MODEL_H_
+#endif  // PROBLEMS_INTERNAL_SOLVER_LASSO_MODEL_H_

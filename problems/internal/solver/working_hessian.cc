@@ -1,4 +1,4 @@
-#include "ceres_ext/internal/proximal/working_hessian.h"
+#include "problems/internal/solver/working_hessian.h"
 
 #include "ceres_ext/internal/linear/conjugate_gradient.h"
 

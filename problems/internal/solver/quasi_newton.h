@@ -1,6 +1,7 @@
-#ifndef CERES_EXT_INTERNAL_STEP_QUASI_NEWTON_H_
-#define CERES_EXT_INTERNAL_STEP_QUASI_NEWTON_H_
+#ifndef PROBLEMS_INTERNAL_SOLVER_QUASI_NEWTON_H_
+#define PROBLEMS_INTERNAL_SOLVER_QUASI_NEWTON_H_
 
+#include <array>
 #include <deque>
 
 #include "ceres_ext/internal/base/eigen.h"
@@ -12,6 +13,11 @@ namespace ceres_ext::internal {
 // Corrects a diagonal preconditioner by the last few steps and the changes of
 // gradient that they brought: the limited-memory BFGS update. Works in single
 // precision, as it only shapes a direction.
+//
+// Far from the minimum of a wide problem the curvature changes so fast that a
+// long CG solves the wrong system; a step that costs one pass does better. CG
+// takes over near the minimum, as only it can tell how near that is. It is also
+// tried now and then in between, and stays while its steps are good.
 class QuasiNewton {
  public:
   QuasiNewton(int capacity, int num_threads)
@@ -19,11 +25,13 @@ class QuasiNewton {
 
   void SetInverseDiagonal(const Vector& inverse);
 
-  // Call these with the point before and after each step. A step along which
-  // there is no curvature is ignored.
+  // Call these with the point before and after each step of either kind. A step
+  // along which there is no curvature is ignored.
   void Begin(const Point& point);
   void End(const Point& point, const Step& step, const StepOutcome& outcome);
 
+  // False if it is CG's turn.
+  bool IsDue(const Point& point, const StepRequest& request) const;
   bool empty() const { return pairs_.empty(); }
   Step ComputeStep(const Point& point);
 
@@ -50,8 +58,12 @@ class QuasiNewton {
   // The newest comes last.
   std::deque<Pair> pairs_;
   Eigen::VectorXf work_;
+  bool cg_is_good_ = false;
+  // Quasi-Newton steps in a row, and what the last of them gained.
+  int run_ = 0;
+  std::array<double, 2> decreases_{};
 };
 
 }  // namespace ceres_ext::internal
 
-#endif  // CERES_EXT_INTERNAL_STEP_QUASI_NEWTON_H_
+#endif  // PROBLEMS_INTERNAL_SOLVER_QUASI_NEWTON_H_

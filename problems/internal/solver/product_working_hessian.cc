@@ -1,29 +1,20 @@
-#include <optional>
 #include <utility>
 
 #include "ceres_ext/internal/linear/cost_model.h"
-#include "ceres_ext/internal/linear/factored_system.h"
-#include "ceres_ext/internal/proximal/working_hessian.h"
+#include "problems/internal/solver/working_hessian.h"
 
 namespace ceres_ext::internal {
 namespace {
 
 class ProductWorkingHessian final : public WorkingHessian {
  public:
-  ProductWorkingHessian(const Plan& plan, QuadraticModel* model,
-                        const WorkingSet& set)
+  ProductWorkingHessian(QuadraticModel* model, const WorkingSet& set)
       : model_(model),
         set_(set),
         cycles_per_product_(CostModel(*model).FullPass()),
         step_(Vector::Zero(model->size())),
         product_(step_) {
-    if (model->num_stored() == 0) {
-      diagonal_ = model->Diagonal()(set_.indices);
-      return;
-    }
-    stored_.emplace(FactorKind::kSparse, plan, model);
-    stored_->Form();
-    diagonal_ = stored_->diagonal()(set_.indices);
+    diagonal_ = model->Diagonal()(set_.indices);
   }
 
   void Move(int j, double change) override {
@@ -45,33 +36,15 @@ class ProductWorkingHessian final : public WorkingHessian {
     cycles_ += cycles_per_product_;
   }
 
-  // The stored part of H preconditions, if there is one.
-  Vector Solve(const Indices& face, const Vector& shift,
-               const Vector& b) override {
-    if (!stored_) return WorkingHessian::Solve(face, shift, b);
-    FactoredSystem& system = *stored_;
-    system.Factorize(Spread(face, shift), Spread(face, Vector::Ones(b.size())));
-    return SolveByCg(face, shift, b, kFaceEta,
-                     [&](const Vector& v, Vector* result) {
-                       Vector whole;
-                       system.Solve(Spread(face, v), &whole);
-                       *result = set_.Pick(face, whole);
-                     });
-  }
   int SweepsPerSolve(int /*face_size*/) const override { return 2; }
 
   const char* name() const override { return "conjugate gradients"; }
   double cycles() const override { return cycles_; }
 
  private:
-  Vector Spread(const Indices& face, const Vector& v) const {
-    return set_.Spread(face, v, model_->size());
-  }
-
   QuadraticModel* model_;
   const WorkingSet& set_;
   const double cycles_per_product_;
-  std::optional<FactoredSystem> stored_;
   // s and H s, over all parameters.
   Vector step_;
   Vector product_;
@@ -82,8 +55,8 @@ class ProductWorkingHessian final : public WorkingHessian {
 }  // namespace
 
 std::unique_ptr<WorkingHessian> MakeProductWorkingHessian(
-    const Plan& plan, QuadraticModel* model, const WorkingSet& set) {
-  return std::make_unique<ProductWorkingHessian>(plan, model, set);
+    QuadraticModel* model, const WorkingSet& set) {
+  return std::make_unique<ProductWorkingHessian>(model, set);
 }
 
 }  // namespace ceres_ext::internal

@@ -1,4 +1,4 @@
-#include "ceres_ext/internal/proximal/working_set.h"
+#include "problems/internal/solver/working_set.h"
 
 #include <numeric>
 

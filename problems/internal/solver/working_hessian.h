@@ -1,12 +1,11 @@
-#ifndef CERES_EXT_INTERNAL_PROXIMAL_WORKING_HESSIAN_H_
-#define CERES_EXT_INTERNAL_PROXIMAL_WORKING_HESSIAN_H_
+#ifndef PROBLEMS_INTERNAL_SOLVER_WORKING_HESSIAN_H_
+#define PROBLEMS_INTERNAL_SOLVER_WORKING_HESSIAN_H_
 
 #include <functional>
 #include <memory>
 
-#include "ceres_ext/internal/model/plan.h"
 #include "ceres_ext/internal/model/quadratic_model.h"
-#include "ceres_ext/internal/proximal/working_set.h"
+#include "problems/internal/solver/working_set.h"
 
 namespace ceres_ext::internal {
 
@@ -70,10 +69,10 @@ std::unique_ptr<WorkingHessian> MakeDenseWorkingHessian(QuadraticModel* model,
 // The symmetric matrix of those rows and columns of a lower triangle.
 Matrix PickBlock(const Matrix& lower, const Indices& places);
 
-// Products with the whole of H, which every objective has.
+// Products with the whole of H, which work on disk and over ranks too.
 std::unique_ptr<WorkingHessian> MakeProductWorkingHessian(
-    const Plan& plan, QuadraticModel* model, const WorkingSet& set);
+    QuadraticModel* model, const WorkingSet& set);
 
 }  // namespace ceres_ext::internal
 
-#endif  // CERES_EXT_INTERNAL_PROXIMAL_WORKING_HESSIAN_H_
+#endif  // PROBLEMS_INTERNAL_SOLVER_WORKING_HESSIAN_H_

@@ -1,5 +1,5 @@
-#ifndef CERES_EXT_INTERNAL_PROXIMAL_WORKING_SET_H_
-#define CERES_EXT_INTERNAL_PROXIMAL_WORKING_SET_H_
+#ifndef PROBLEMS_INTERNAL_SOLVER_WORKING_SET_H_
+#define PROBLEMS_INTERNAL_SOLVER_WORKING_SET_H_
 
 #include <algorithm>
 #include <cmath>
@@ -82,4 +82,4 @@ struct WorkingSet {
 
 }  // namespace ceres_ext::internal
 
-#endif  // CERES_EXT_INTERNAL_PROXIMAL_WORKING_SET_H_
+#endif  // PROBLEMS_INTERNAL_SOLVER_WORKING_SET_H_

@@ -1,4 +1,4 @@
-#include "ceres_ext/internal/step/proximal_step_solver.h"
+#include "problems/internal/solver/proximal_step_solver.h"
 
 #include <algorithm>
 #include <cmath>
@@ -63,12 +63,11 @@ void CentreFlatRows(const WorkingSet& set, const Indices& flat, int outputs,
 
 }  // namespace
 
-ProximalStepSolver::ProximalStepSolver(const Plan& plan, QuadraticModel* model)
+ProximalStepSolver::ProximalStepSolver(const Plan& plan, ScoreModel* model)
     : plan_(plan),
       model_(model),
-      costs_(*model),
+      costs_(model),
       sample_(model, costs_),
-      damping_(plan.damped ? plan.initial_damping : 0.0),
       random_(plan.options.seed) {}
 
 Step ProximalStepSolver::Compute(const StepRequest& request) {
@@ -96,14 +95,10 @@ Step ProximalStepSolver::Solve(const StepRequest& request, bool is_evidence) {
   problem.flat = FlatRows(*model_, set, problem.penalties);
   std::vector<StepPenalty> penalties;
   penalties.reserve(set.size());
-  Vector x(set.size());
   for (const int j : set.indices) {
-    x[static_cast<int>(penalties.size())] = problem.penalties[j].x;
     penalties.push_back(WithinRadius(problem.penalties[j]));
   }
-  problem.shift = is_evidence
-                      ? Vector::Zero(set.size())
-                      : damping_.Shift(hessian.diagonal(), x, point.value);
+  problem.shift.setZero(set.size());
   RaiseShift(&problem);
   LassoModel& lasso = problem.lasso.emplace(&hessian, std::move(penalties),
                                             point.gradient(set.indices),
@@ -130,7 +125,6 @@ Step ProximalStepSolver::Solve(const StepRequest& request, bool is_evidence) {
   if (!is_solved || !(step.is_proven() || largest_move_ < 0.5 * radius_))
     step.possible_decrease = HUGE_VAL;
   step.is_evidence = is_evidence || step.is_proven();
-  if (!is_evidence) step.damping = damping_.mu();
   if (is_evidence && set.size() == model_->size())
     step.cost_noise = model_->CostNoise(hessian.diagonal());
   step.cg_iterations = hessian.cg_iterations();
@@ -151,41 +145,6 @@ bool ProximalStepSolver::Refine(const StepRequest& request, Subproblem* problem,
   const bool is_solved = problem->lasso->Minimize(goal);
   *step = MakeStep(problem);
   return is_solved && problem->set.is_complete;
-}
-
-WorkingSet ProximalStepSolver::ChooseWorkingSet(
-    const StepRequest& /*request*/, const StepPenalties& /*penalties*/) const {
-  return WorkingSet::All(*model_);
-}
-
-void ProximalStepSolver::DrawSample(const StepRequest& request) {
-  sample_.Draw(request, request.is_stalled ? HUGE_VAL : sample_.DirectTerms());
-}
-
-double ProximalStepSolver::DensePrice(const WorkingSet& set,
-                                      double terms) const {
-  const int size = model_->space().size();
-  return size > kMaxDenseSize
-             ? HUGE_VAL
-             : costs_.BuildPart(size, terms) +
-                   kUsualFaces * CostModel::Factorization(set.size());
-}
-
-std::unique_ptr<WorkingHessian> ProximalStepSolver::MakeHessian(
-    const WorkingSet& set) {
-  const auto terms = static_cast<double>(model_->sample_size());
-  const double price = DensePrice(set, terms);
-  // Without a matrix, a step takes about as many products as it has parameters,
-  // up to a few dozen.
-  const double products = std::min(set.size(), 50) * costs_.Pass(terms);
-  if (std::isinf(price) ||
-      (price > products + rent_ && costs_.weak_kind() != FactorKind::kDense)) {
-    return MakeProductWorkingHessian(plan_, model_, set);
-  }
-  Matrix lower;
-  model_->Dense(/*output=*/-1, &lower, /*rounding_error=*/nullptr);
-  return MakeDenseWorkingHessian(model_, set, PickBlock(lower, set.indices),
-                                 /*is_careful=*/false, plan_.num_threads);
 }
 
 StepPenalty ProximalStepSolver::WithinRadius(StepPenalty penalty) const {
@@ -249,7 +208,6 @@ Step ProximalStepSolver::MakeStep(Subproblem* problem) const {
   const double damped = problem->shift.dot(problem->lasso->step().cwiseAbs2());
   const double curvature = problem->lasso->Curvature();
   step.curvature = std::max(curvature - damped, 0.0);
-  step.is_held_back = damping_.is_on() && damped > 0.1 * curvature;
   step.hessian_sample_size = model_->sample_size();
   step.possible_decrease = std::abs(step.predicted_decrease());
   return step;
@@ -257,8 +215,7 @@ Step ProximalStepSolver::MakeStep(Subproblem* problem) const {
 
 void ProximalStepSolver::Observe(const Step& step, const StepOutcome& outcome) {
   sample_.Observe(step, outcome);
-  damping_.Observe(step, outcome);
-  if (damping_.is_on() || largest_move_ == 0.0) return;
+  if (largest_move_ == 0.0) return;
   if (outcome.step_length < 0.5) {
     radius_ = std::max(outcome.step_length, kLeastRadiusShare) *
               std::min(largest_move_, radius_);
@@ -270,8 +227,7 @@ void ProximalStepSolver::Observe(const Step& step, const StepOutcome& outcome) {
 
 std::string ProximalStepSolver::Describe() const {
   if (face_solver_ == nullptr) return "";
-  return std::string(damping_.is_on() ? "Levenberg-Marquardt damping, " : "") +
-         "proximal Newton with " + face_solver_;
+  return std::string("proximal Newton with ") + face_solver_;
 }
 
 }  // namespace ceres_ext::internal

@@ -1,6 +1,7 @@
-#ifndef CERES_EXT_INTERNAL_STEP_NEWTON_PHASE_H_
-#define CERES_EXT_INTERNAL_STEP_NEWTON_PHASE_H_
+#ifndef CERES_EXT_INTERNAL_STEP_NEWTON_SOLVER_H_
+#define CERES_EXT_INTERNAL_STEP_NEWTON_SOLVER_H_
 
+#include <memory>
 #include <optional>
 #include <string>
 
@@ -18,41 +19,45 @@ namespace ceres_ext::internal {
 // from CG, preconditioned by an older factor or by the diagonal. When to factor
 // anew is the ski rental problem: the passes that a new factor would have saved
 // count as rent, and one is bought when the rent nears its price.
-class NewtonPhase {
+class NewtonSolver : public StepSolver {
  public:
-  NewtonPhase(const Plan& plan, QuadraticModel* model, bool may_damp);
+  NewtonSolver(const Plan& plan, QuadraticModel* model, bool may_damp,
+               std::unique_ptr<const CostModel> costs);
 
+  Step Compute(const StepRequest& request) final;
+  void Observe(const Step& step, const StepOutcome& outcome) override;
+  std::string Describe() const override;
+
+ protected:
+  // A Specialist may override these four.
+  //
+  // Returns a step of another kind, if one is to replace the Newton step.
+  virtual std::optional<Step> OwnStep(const StepRequest& /*request*/) {
+    return {};
+  }
+  // Whether a step from an older Hessian is good enough for AddEvidence.
+  virtual bool AcceptsOldFactor() const { return true; }
+  virtual Step MakeStep(LinearSolution solution, const StepRequest& request);
+  // Makes the possible decrease of a Newton step evidence. If that shows a way
+  // to go, the step is replaced by one that leads along it.
+  virtual void AddEvidence(const StepRequest& request, Step* step);
+
+  bool has_strong_factor() const;
+  // The cycles that the next factor costs, and that its lack has cost.
+  double price() const { return step_.is_direct ? 0.0 : account_.price; }
+  void PayRent(double cycles) { account_.rent += cycles; }
+  // Forms a factor of that kind from the current sample, and sets the shift.
+  void Form(FactorKind kind);
+
+  const CostModel& costs() const { return *costs_; }
+  AutoHessianSample& sample() { return sample_; }
+  NewtonSystem& system() { return system_; }
+
+ private:
   // The old factor's step, if it shows that the solve is over. This takes no
   // pass over the terms.
   std::optional<Step> FinalStepFromOldFactor(const StepRequest& request);
-
-  // Chooses between a direct solve and CG, and buys a factor if one is due.
-  // Comes first in each iteration, whichever phase takes the step.
-  void Prepare(const StepRequest& request);
-  bool has_strong_factor() const;
-  // The price of a factor, in passes over all terms.
-  double PassesForFactor() const;
-
-  Step Compute(const StepRequest& request);
-  // Makes the possible decrease of a step from this class evidence. If that
-  // shows a way to go, the step is replaced by one that leads along it.
-  void AddEvidence(const StepRequest& request, Step* step);
-  // Takes quasi-Newton steps too.
-  void Observe(const Step& step, const StepOutcome& outcome);
-
-  // For QuasiNewtonPhase: the inverse of a new diagonal preconditioner, the
-  // step of one CG iteration with it, and the rent for a step without a factor.
-  Vector InverseDiagonal(const StepRequest& request);
-  Step StepAlongGradient(const StepRequest& request);
-  void PayRentOfOnePass(const StepRequest& request);
-
-  const CostModel& costs() const { return costs_; }
-  // What the last step was solved or preconditioned with.
-  const FactoredSystem& system() const { return system_.factor(); }
-  // Empty before the first step.
-  std::string Describe() const;
-
- private:
+  Step NewStep(const StepRequest& request);
   bool DirectIsCheaper(const StepRequest& request) const;
   void BuyFactorIfDue(const StepRequest& request);
 
@@ -62,17 +67,17 @@ class NewtonPhase {
                                bool with_negative_curvature);
   LinearSolution SolveIteratively(const StepRequest& request);
 
-  // Forms a factor of that kind from the current sample, and sets the shift.
-  void Form(FactorKind kind);
   Vector DampingShift();
-  Step MakeStep(LinearSolution solution, const StepRequest& request);
 
   const Plan& plan_;
   QuadraticModel* model_;
-  const CostModel costs_;
+  const std::unique_ptr<const CostModel> costs_;
   AutoHessianSample sample_;
   Damping damping_;
   NewtonSystem system_;
+  // See NewtonSystem::LimitFlatSteps. Without it, a parameter whose few terms
+  // are nearly flat would shorten the steps of all the others.
+  double l1_radius_ = HUGE_VAL;
   int num_steps_ = 0;
   bool has_put_off_ = false;
   // A step nearby has met far less curvature than the model has.
@@ -109,4 +114,4 @@ class NewtonPhase {
 
 }  // namespace ceres_ext::internal
 
-#endif  // CERES_EXT_INTERNAL_STEP_NEWTON_PHASE_H_
+#endif  // CERES_EXT_INTERNAL_STEP_NEWTON_SOLVER_H_

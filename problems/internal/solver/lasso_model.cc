@@ -1,4 +1,4 @@
-#include "ceres_ext/internal/proximal/lasso_model.h"
+#include "problems/internal/solver/lasso_model.h"
 
 #include <algorithm>
 #include <numeric>

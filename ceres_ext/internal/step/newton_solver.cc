@@ -1,21 +1,19 @@
-#include "ceres_ext/internal/step/newton_phase.h"
+#include "ceres_ext/internal/step/newton_solver.h"
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 #include <utility>
 
 #include "ceres_ext/internal/step/newton_decrement.h"
-#include "ceres_ext/internal/step/rare_parameters.h"
 
 namespace ceres_ext::internal {
 namespace {
 
-constexpr double kEndless = std::numeric_limits<double>::infinity();
-
 // What CG takes with a fresh factor, and with one of the usual age.
 constexpr double kFreshCgIterations = 3;
 constexpr double kUsualCgIterations = 5;
+// The products of a step under an L1 penalty, which solves again and again.
+constexpr double kUsualL1Products = 200;
 // A factor is bought when the rent reaches this share of its price. The first
 // is bought at once if it costs only this many passes over all terms, which a
 // solve without a factor seldom stays below.
@@ -47,30 +45,35 @@ double LikelyMinEigenvalue(int num_steps) {
 
 }  // namespace
 
-NewtonPhase::NewtonPhase(const Plan& plan, QuadraticModel* model, bool may_damp)
+NewtonSolver::NewtonSolver(const Plan& plan, QuadraticModel* model,
+                           bool may_damp,
+                           std::unique_ptr<const CostModel> costs)
     : plan_(plan),
       model_(model),
-      costs_(*model),
-      sample_(model, costs_),
+      costs_(std::move(costs)),
+      sample_(model, *costs_),
       damping_(may_damp ? plan.initial_damping : 0.0),
-      system_(plan, model) {}
+      system_(plan, *costs_, model) {}
 
-void NewtonPhase::Prepare(const StepRequest& request) {
+Step NewtonSolver::Compute(const StepRequest& request) {
+  std::optional<Step> step;
+  if (AcceptsOldFactor()) step = FinalStepFromOldFactor(request);
+  if (!step) step = NewStep(request);
+  if (step->is_newton() && request.NeedsEvidence(*step))
+    AddEvidence(request, &*step);
+  return std::move(*step);
+}
+
+bool NewtonSolver::has_strong_factor() const {
+  return step_.is_direct || (system_.has_factor() &&
+                             system_.factor().kind() != costs_->weak_kind());
+}
+
+Step NewtonSolver::NewStep(const StepRequest& request) {
   step_.uses_negative_curvature = step_.is_measured = false;
   step_.is_direct = DirectIsCheaper(request);
   if (!step_.is_direct) BuyFactorIfDue(request);
-}
-
-bool NewtonPhase::has_strong_factor() const {
-  return step_.is_direct || (system_.has_factor() &&
-                             system_.factor().kind() != costs_.weak_kind());
-}
-
-double NewtonPhase::PassesForFactor() const {
-  return step_.is_direct ? 0.0 : account_.price / costs_.FullPass();
-}
-
-Step NewtonPhase::Compute(const StepRequest& request) {
+  if (std::optional<Step> own = OwnStep(request)) return std::move(*own);
   if (!step_.is_direct) return MakeStep(SolveIteratively(request), request);
   Step step =
       MakeStep(SolveDirectly(request, last_.was_good && IsNear(last_.decrease)),
@@ -82,17 +85,17 @@ Step NewtonPhase::Compute(const StepRequest& request) {
   return step;
 }
 
-bool NewtonPhase::IsNear(double decrease) const {
+bool NewtonSolver::IsNear(double decrease) const {
   return damping_.is_on() && model_->shape().has_negative_curvature &&
          decrease < kNegativeCurvatureDecrease * model_->point().value;
 }
 
-std::optional<Step> NewtonPhase::FinalStepFromOldFactor(
+std::optional<Step> NewtonSolver::FinalStepFromOldFactor(
     const StepRequest& request) {
   const Point& point = model_->point();
   if (last_.function_sample_size != point.sample_size ||
       last_.decrease > kSettledDecrease * std::abs(point.value) ||
-      damping_.is_on() || model_->space().has_bounds() ||
+      damping_.is_on() || !model_->is_smooth() ||
       model_->shape().curvature_jumps || request.hessian_fraction ||
       !system_.has_factor() || !plan_.options.automatic.reuse_factorization) {
     return std::nullopt;
@@ -112,33 +115,38 @@ std::optional<Step> NewtonPhase::FinalStepFromOldFactor(
   return step;
 }
 
-bool NewtonPhase::DirectIsCheaper(const StepRequest& request) const {
+bool NewtonSolver::DirectIsCheaper(const StepRequest& request) const {
   if (!model_->shape().has_implicit_curvature || plan_.factors_every_step)
     return true;
-  const FactorKind kind = costs_.strong_kind();
+  const FactorKind kind = costs_->strong_kind();
   const double available = sample_.Available(request);
   const double iteration =
-      costs_.Pass(std::min(sample_.ProductTerms(), available)) +
-      costs_.Solve(kind);
+      costs_->Pass(std::min(sample_.ProductTerms(), available)) +
+      costs_->Solve(kind);
+  const double iterations =
+      model_->space().has_l1() ? kUsualL1Products : kUsualCgIterations;
   return kind == FactorKind::kDense && plan_.options.automatic.factorization &&
-         costs_.Build(kind, std::min(sample_.LeastDirectTerms(), available)) <=
-             kUsualCgIterations * iteration + costs_.Pass(available) +
-                 account_.wasted;
+         costs_->Build(kind, std::min(sample_.LeastDirectTerms(), available)) <=
+             iterations * iteration + costs_->Pass(available) + account_.wasted;
 }
 
-void NewtonPhase::BuyFactorIfDue(const StepRequest& request) {
+void NewtonSolver::BuyFactorIfDue(const StepRequest& request) {
   const AutoOptions& options = plan_.options.automatic;
-  const FactorKind strong = costs_.strong_kind();
-  account_.price = kEndless;
-  if (strong == costs_.weak_kind() || !options.factorization) return;
+  const FactorKind strong = costs_->strong_kind();
+  account_.price = HUGE_VAL;
+  // A factor of all parameters is a poor preconditioner for the few that an L1
+  // penalty leaves free.
+  if (strong == costs_->weak_kind() || !options.factorization ||
+      model_->space().has_l1())
+    return;
   const double terms = sample_.PreconditionerTerms(strong);
   account_.price =
-      costs_.Build(strong, std::min(terms, sample_.Available(request)));
+      costs_->Build(strong, std::min(terms, sample_.Available(request)));
   const bool is_due =
       account_.rent >= kRentShare * account_.price ||
       (system_.has_factor() && system_.factor().kind() == strong
            ? !options.reuse_factorization
-           : account_.price <= kCheapFactorPasses * costs_.FullPass());
+           : account_.price <= kCheapFactorPasses * costs_->FullPass());
   // A factor keeps the curvature of rows that have since crossed a kink. If one
   // is huge, CG no longer sees its direction, and ends too soon to pay rent.
   const bool is_blind =
@@ -151,22 +159,22 @@ void NewtonPhase::BuyFactorIfDue(const StepRequest& request) {
   account_.rent = 0.0;
 }
 
-LinearSolution NewtonPhase::SolveDirectly(const StepRequest& request,
-                                          bool with_negative_curvature) {
+LinearSolution NewtonSolver::SolveDirectly(const StepRequest& request,
+                                           bool with_negative_curvature) {
   step_.uses_negative_curvature = with_negative_curvature;
   sample_.Draw(request, sample_.DirectTerms(), step_.uses_negative_curvature);
-  Form(costs_.strong_kind());
+  Form(costs_->strong_kind());
   if (step_.uses_negative_curvature &&
       !(system_.factor().is_exact() &&
         system_.factor().TryFactorize(system_.shift, Vector()))) {
     step_.uses_negative_curvature = false;
     sample_.Draw(request, sample_.DirectTerms());
-    Form(costs_.strong_kind());
+    Form(costs_->strong_kind());
   }
   return system_.Solve(request);
 }
 
-LinearSolution NewtonPhase::SolveIteratively(const StepRequest& request) {
+LinearSolution NewtonSolver::SolveIteratively(const StepRequest& request) {
   const double terms = sample_.ProductTerms();
   const double available = sample_.Available(request);
   const bool has_strong = has_strong_factor();
@@ -175,11 +183,11 @@ LinearSolution NewtonPhase::SolveIteratively(const StepRequest& request) {
     system_.shift = DampingShift();
   } else {
     // With few terms per parameter, weighing them costs more than it saves.
-    sample_.Draw(request, terms > available ? kEndless : terms);
-    Form(costs_.weak_kind());
+    sample_.Draw(request, terms > available ? HUGE_VAL : terms);
+    Form(costs_->weak_kind());
   }
-  const double iteration = costs_.Pass(std::min(terms, available)) +
-                           costs_.Solve(system_.factor().kind());
+  const double iteration = costs_->Pass(std::min(terms, available)) +
+                           costs_->Solve(system_.factor().kind());
   // CG gives up where a new factor would have been the better buy.
   const double limit =
       std::min<double>(2 * kUsualCgIterations + account_.price / iteration,
@@ -191,31 +199,14 @@ LinearSolution NewtonPhase::SolveIteratively(const StepRequest& request) {
   return solution;
 }
 
-Vector NewtonPhase::InverseDiagonal(const StepRequest& request) {
-  sample_.Draw(request, kEndless);
-  Form(FactorKind::kDiagonal);
-  system_.factor().Factorize(system_.shift, Vector());
-  Vector inverse = Vector::Ones(model_->size());
-  system_.factor().Solve(inverse, &inverse);
-  return inverse;
-}
-
-Step NewtonPhase::StepAlongGradient(const StepRequest& request) {
-  return MakeStep(system_.SolveByCg(request, 1, /*refactorize=*/false),
-                  request);
-}
-
-void NewtonPhase::PayRentOfOnePass(const StepRequest& request) {
-  account_.rent += costs_.Pass(sample_.Available(request));
-}
-
-Vector NewtonPhase::DampingShift() {
+Vector NewtonSolver::DampingShift() {
+  if (!damping_.is_on()) return Vector::Zero(model_->size());
   const Point& point = model_->point();
   return damping_.Shift(system_.factor().diagonal(),
                         model_->space().InTangentOrder(point.x), point.value);
 }
 
-void NewtonPhase::Form(FactorKind kind) {
+void NewtonSolver::Form(FactorKind kind) {
   const bool is_diagonal = kind == FactorKind::kDiagonal;
   system_.Form(kind);
   if (is_diagonal) {
@@ -224,30 +215,26 @@ void NewtonPhase::Form(FactorKind kind) {
                   system_.factor().eigenvalue_ceiling()}),
         system_.factor().eigenvalue_bound());
   }
-  if (is_diagonal && !damping_.is_on()) return;
+  const bool has_l1 = model_->space().has_l1();
+  if (is_diagonal && !damping_.is_on() && !has_l1) return;
   system_.shift = DampingShift();
-  if (!is_diagonal) system_.LimitFlatSteps();
+  if (!is_diagonal || has_l1) system_.LimitFlatSteps(l1_radius_);
 }
 
-Step NewtonPhase::MakeStep(LinearSolution solution,
-                           const StepRequest& request) {
+Step NewtonSolver::MakeStep(LinearSolution solution,
+                            const StepRequest& request) {
   Step step = system_.MakeStep(std::move(solution));
   step.damping = damping_.mu();
   step.is_held_back &= damping_.is_on();
   if (damping_.is_on())
     step.cost_noise = model_->CostNoise(system_.factor().diagonal());
-  const bool moves_rare_parameter =
-      MovesRareParameter(*model_, system_.factor().diagonal(), step.direction,
-                         request.final_decrease);
-  if (moves_rare_parameter) sample_.WeighAllTerms();
   // A prescribed sample may be poor, and says nothing of the minimum.
-  if (request.hessian_fraction.value_or(1.0) < 1.0 || moves_rare_parameter) {
-    step.possible_decrease = kEndless;
-  }
+  if (request.hessian_fraction.value_or(1.0) < 1.0)
+    step.possible_decrease = HUGE_VAL;
   return step;
 }
 
-void NewtonPhase::AddEvidence(const StepRequest& request, Step* step) {
+void NewtonSolver::AddEvidence(const StepRequest& request, Step* step) {
   // A decrement near its limit takes most terms to bound. One more step is
   // cheaper than that, and leaves a far smaller one.
   if (step->hessian_sample_size < model_->shape().num_terms / 2 &&
@@ -257,8 +244,9 @@ void NewtonPhase::AddEvidence(const StepRequest& request, Step* step) {
     return;
   }
   // For a batched sum, a few products cost less than a matrix.
+  const bool has_l1 = model_->space().has_l1();
   const bool refactorize =
-      step_.is_direct && model_->shape().num_batched_terms == 0;
+      step_.is_direct && (model_->shape().num_batched_terms == 0 || has_l1);
   Step undamped = BoundDecrement(request, step->possible_decrease, refactorize,
                                  model_, &system_);
   const double noise = model_->CostNoise(system_.factor().diagonal());
@@ -266,7 +254,7 @@ void NewtonPhase::AddEvidence(const StepRequest& request, Step* step) {
   const double decrement = undamped.possible_decrease;
   const bool looks_final = request.LooksFinal(undamped);
   step_.is_measured =
-      refactorize && model_->shape().has_gauss_newton &&
+      refactorize && model_->shape().has_gauss_newton && !has_l1 &&
       (looks_final ? has_overgained_ && model_->size() <= kMaxMeasurements
                    : last_.was_refuted && !is_in_valley_) &&
       decrement > noise + RoundingOf(model_->point().value);
@@ -283,15 +271,27 @@ void NewtonPhase::AddEvidence(const StepRequest& request, Step* step) {
   step->cost_noise = noise;
 }
 
-void NewtonPhase::Observe(const Step& step, const StepOutcome& outcome) {
+void NewtonSolver::Observe(const Step& step, const StepOutcome& outcome) {
   ++num_steps_;
   sample_.Observe(step, outcome);
-  if (model_->shape().curvature_jumps && step.is_newton() &&
-      outcome.step_length < 1.0) {
+  const bool has_l1 = model_->space().has_l1();
+  if (has_l1 || (model_->shape().curvature_jumps && step.is_newton() &&
+                 outcome.step_length < 1.0)) {
     account_.wasted +=
-        kWastedShare * step.cg_iterations *
-        (costs_.Pass(static_cast<double>(step.hessian_sample_size)) +
-         costs_.Solve(system_.factor().kind()));
+        (has_l1 ? 1.0 : kWastedShare) * step.cg_iterations *
+        (costs_->Pass(static_cast<double>(step.hessian_sample_size)) +
+         costs_->Solve(system_.factor().kind()));
+  }
+  if (has_l1) {
+    const double move = model_->space()
+                            .l1()
+                            .cwiseProduct(step.direction)
+                            .lpNorm<Eigen::Infinity>();
+    if (outcome.is_good()) {
+      l1_radius_ *= 2.0;
+    } else if (outcome.accepted() && outcome.step_length < 0.5 && move > 0.0) {
+      l1_radius_ = outcome.step_length * std::min(move, l1_radius_);
+    }
   }
   const bool good = outcome.is_good() && step.is_newton();
   if (!step_.is_measured && (!step_.uses_negative_curvature || good)) {
@@ -310,7 +310,7 @@ void NewtonPhase::Observe(const Step& step, const StepOutcome& outcome) {
   last_.was_good = good;
 }
 
-std::string NewtonPhase::Describe() const {
+std::string NewtonSolver::Describe() const {
   if (!system_.has_factor()) return "";
   return std::string(damping_.is_on() ? "Levenberg-Marquardt damping, " : "") +
          system_.Describe();

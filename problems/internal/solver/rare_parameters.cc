@@ -1,4 +1,4 @@
-#include "ceres_ext/internal/step/rare_parameters.h"
+#include "problems/internal/solver/rare_parameters.h"
 
 namespace ceres_ext::internal {
 namespace {
@@ -23,8 +23,7 @@ bool MovesRareParameter(const QuadraticModel& model,
   const Shape& shape = model.shape();
   const auto num_terms = static_cast<double>(shape.num_terms);
   if (shape.max_ridge_curvature == 0.0 || point.sample_size < shape.num_terms ||
-      final_decrease < kHiddenShareOfTerm * point.value / num_terms ||
-      model.space().has_manifolds()) {
+      final_decrease < kHiddenShareOfTerm * point.value / num_terms) {
     return false;
   }
   const Vector ridge = model.Ridge();

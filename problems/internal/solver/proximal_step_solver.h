@@ -1,26 +1,24 @@
-#ifndef CERES_EXT_INTERNAL_STEP_PROXIMAL_STEP_SOLVER_H_
-#define CERES_EXT_INTERNAL_STEP_PROXIMAL_STEP_SOLVER_H_
+#ifndef PROBLEMS_INTERNAL_SOLVER_PROXIMAL_STEP_SOLVER_H_
+#define PROBLEMS_INTERNAL_SOLVER_PROXIMAL_STEP_SOLVER_H_
 
 #include <memory>
 #include <optional>
 #include <string>
 
 #include "ceres_ext/internal/base/random.h"
-#include "ceres_ext/internal/linear/cost_model.h"
-#include "ceres_ext/internal/proximal/lasso_model.h"
-#include "ceres_ext/internal/proximal/working_hessian.h"
 #include "ceres_ext/internal/step/auto_hessian_sample.h"
-#include "ceres_ext/internal/step/damping.h"
 #include "ceres_ext/internal/step/step_solver.h"
+#include "problems/internal/solver/lasso_model.h"
+#include "problems/internal/solver/linear_costs.h"
+#include "problems/internal/solver/working_hessian.h"
 
 namespace ceres_ext::internal {
 
-// The step solver of AUTO under an L1 penalty: proximal Newton (Lee, Sun and
-// Saunders, 2014) on a sampled Hessian. Step::slope includes the change of the
-// penalty over the whole step, as in the line search of Tseng and Yun.
+// Proximal Newton steps (Lee, Sun and Saunders, 2014) on a working set of a
+// linear model's parameters, by coordinate descent.
 class ProximalStepSolver : public StepSolver {
  public:
-  ProximalStepSolver(const Plan& plan, QuadraticModel* model);
+  ProximalStepSolver(const Plan& plan, ScoreModel* model);
 
   Step Compute(const StepRequest& request) override;
   void Observe(const Step& step, const StepOutcome& outcome) final;
@@ -46,24 +44,24 @@ class ProximalStepSolver : public StepSolver {
     LassoModel::Goal goal;
   };
 
-  // Evidence is undamped, and from all terms.
+  // Evidence is from all terms.
   Step Solve(const StepRequest& request, bool is_evidence);
   Step MakeStep(Subproblem* problem) const;
 
-  // A Specialist may override the rest.
   virtual WorkingSet ChooseWorkingSet(const StepRequest& request,
-                                      const StepPenalties& penalties) const;
-  virtual void DrawSample(const StepRequest& request);
+                                      const StepPenalties& penalties) const = 0;
+  virtual void DrawSample(const StepRequest& request) = 0;
   // What a dense matrix would cost, or infinity if it would not fit.
-  virtual double DensePrice(const WorkingSet& set, double terms) const;
-  virtual std::unique_ptr<WorkingHessian> MakeHessian(const WorkingSet& set);
+  virtual double DensePrice(const WorkingSet& set, double terms) const = 0;
+  virtual std::unique_ptr<WorkingHessian> MakeHessian(
+      const WorkingSet& set) = 0;
   // Solves a subproblem whose step looks final as accurately as that claim
   // needs, and updates the step. Returns whether it succeeded.
   virtual bool Refine(const StepRequest& request, Subproblem* problem,
                       Step* step);
 
   const Plan& plan() const { return plan_; }
-  const CostModel& costs() const { return costs_; }
+  const LinearCosts& costs() const { return costs_; }
   AutoHessianSample& sample() { return sample_; }
   // The cycles that the last step without a dense matrix took.
   double rent() const { return rent_; }
@@ -74,9 +72,8 @@ class ProximalStepSolver : public StepSolver {
 
   const Plan& plan_;
   QuadraticModel* model_;
-  const CostModel costs_;
+  const LinearCosts costs_;
   AutoHessianSample sample_;
-  Damping damping_;
   Random random_;
   double rent_ = 0.0;
   // A trust region, from the first step that is much too long: no parameter's
@@ -90,4 +87,4 @@ class ProximalStepSolver : public StepSolver {
 
 }  // namespace ceres_ext::internal
 
-#endif  // CERES_EXT_INTERNAL_STEP_PROXIMAL_STEP_SOLVER_H_
+#endif  // PROBLEMS_INTERNAL_SOLVER_PROXIMAL_STEP_SOLVER_H_

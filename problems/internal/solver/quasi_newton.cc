@@ -1,5 +1,6 @@
-#include "ceres_ext/internal/step/quasi_newton.h"
+#include "problems/internal/solver/quasi_newton.h"
 
+#include <algorithm>
 #include <cmath>
 #include <utility>
 #include <vector>
@@ -7,6 +8,26 @@
 #include "ceres_ext/internal/base/long_vectors.h"
 
 namespace ceres_ext::internal {
+
+bool QuasiNewton::IsDue(const Point& point, const StepRequest& request) const {
+  // The steps in a row that are enough to judge their gain, and the most before
+  // CG is tried. Among the kinks of a hinge, L-BFGS alone may never arrive.
+  constexpr int kMinRun = 2;
+  constexpr int kMaxRun = 150;
+  // Enough for CG to finish from anywhere, and Ceres's default limit.
+  constexpr int kIterationsKeptForCg = 50;
+  // The minimum is near when steps gain this multiple of the tolerance, or this
+  // share of the cost.
+  constexpr double kNearTolerance = 100;
+  constexpr double kNearCost = 1e-10;
+  if (cg_is_good_ || run_ >= kMaxRun ||
+      request.iterations_left <= kIterationsKeptForCg) {
+    return false;
+  }
+  return run_ < kMinRun || std::max(decreases_[0], decreases_[1]) >
+                               std::max(kNearTolerance * request.final_decrease,
+                                        kNearCost * std::abs(point.value));
+}
 
 void QuasiNewton::SetInverseDiagonal(const Vector& inverse) {
   Assign(num_threads_, (1.0 / inverse.mean() * inverse).cast<float>(),
@@ -20,6 +41,12 @@ void QuasiNewton::Begin(const Point& point) {
 
 void QuasiNewton::End(const Point& point, const Step& step,
                       const StepOutcome& outcome) {
+  if (step.is_newton()) {
+    cg_is_good_ = outcome.is_good();
+    run_ = 0;
+  } else {
+    decreases_[run_++ % decreases_.size()] = std::abs(outcome.decrease);
+  }
   if (!outcome.accepted()) return pairs_.clear();
   Pair pair;
   if (static_cast<int>(pairs_.size()) == capacity_) {
