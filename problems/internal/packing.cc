@@ -1,5 +1,7 @@
 #include "problems/internal/packing.h"
 
+#include <algorithm>
+
 #include "ceres_ext/internal/base/simd_targets.h"
 
 #undef HWY_TARGET_INCLUDE
@@ -75,6 +77,114 @@ void PairProductsF32(int size, int extra, float factor, const float* a,
   WritePairProducts(size, extra, factor, a, out);
 }
 
+// Calls body(tag, vectors, first) for strips of that many vectors that cover
+// [0, width). The last strips have vectors of one lane.
+template <int kMost, typename Body>
+HWY_INLINE void ForEachStrip(int width, Body body) {
+  int i = 0;
+  for (; i + kMost * kLanes <= width; i += kMost * kLanes) {
+    body(Doubles(), std::integral_constant<int, kMost>(), i);
+  }
+  for (; i + kLanes <= width; i += kLanes) {
+    body(Doubles(), std::integral_constant<int, 1>(), i);
+  }
+  for (; i < width; ++i) {
+    body(hn::CappedTag<double, 1>(), std::integral_constant<int, 1>(), i);
+  }
+}
+
+void AddCombinationF64(int count, const double* factors, const double* rows,
+                       size_t stride, int width, double* out) {
+  ForEachStrip<32 / std::max(kLanes, 4)>(width, [=](auto d, auto vectors,
+                                                    int i) HWY_ATTR {
+    constexpr int kCount = decltype(vectors)::value;
+    hn::Vec<decltype(d)> sums[kCount];
+    CERES_EXT_UNROLL
+    for (int v = 0; v < kCount; ++v) {
+      sums[v] = hn::LoadU(d, out + i + v * kLanes);
+    }
+    const double* row = rows + i;
+    for (int j = 0; j < count; ++j, row += stride) {
+      const auto factor = hn::Set(d, factors[j]);
+      CERES_EXT_UNROLL
+      for (int v = 0; v < kCount; ++v) {
+        sums[v] = hn::MulAdd(factor, hn::LoadU(d, row + v * kLanes), sums[v]);
+      }
+    }
+    CERES_EXT_UNROLL
+    for (int v = 0; v < kCount; ++v) {
+      hn::StoreU(sums[v], d, out + i + v * kLanes);
+    }
+  });
+}
+
+void SubtractMultiplesF64(int count, const double* factors, const double* from,
+                          int width, double* rows, size_t stride) {
+  for (int j = 0; j < count; ++j, rows += stride) {
+    const double factor = factors[j];
+    ForEachStrip<4>(width, [=](auto d, auto vectors, int i) HWY_ATTR {
+      constexpr int kCount = decltype(vectors)::value;
+      CERES_EXT_UNROLL
+      for (int at = 0; at < kCount * kLanes; at += kLanes) {
+        hn::StoreU(
+            hn::NegMulAdd(hn::Set(d, factor), hn::LoadU(d, from + i + at),
+                          hn::LoadU(d, rows + i + at)),
+            d, rows + i + at);
+      }
+    });
+  }
+}
+
+void QuadraticFormsF64(int count, const double* multipliers,
+                       const double* inverses, const double* rows,
+                       size_t stride, int width, double* out) {
+  ForEachStrip<4>(width, [=](auto d, auto vectors, int i) HWY_ATTR {
+    constexpr int kCount = decltype(vectors)::value;
+    hn::Vec<decltype(d)> solved[kCount], sums[kCount];
+    CERES_EXT_UNROLL
+    for (int v = 0; v < kCount; ++v) solved[v] = sums[v] = hn::Zero(d);
+    const double* row = rows + i;
+    for (int j = 0; j < count; ++j, row += stride) {
+      CERES_EXT_UNROLL
+      for (int v = 0; v < kCount; ++v) {
+        solved[v] = hn::NegMulAdd(hn::Set(d, multipliers[j]), solved[v],
+                                  hn::LoadU(d, row + v * kLanes));
+        sums[v] = hn::MulAdd(hn::Mul(solved[v], hn::Set(d, inverses[j])),
+                             solved[v], sums[v]);
+      }
+    }
+    CERES_EXT_UNROLL
+    for (int v = 0; v < kCount; ++v) {
+      hn::StoreU(sums[v], d, out + i + v * kLanes);
+    }
+  });
+}
+
+void UpdateAndMultiplyF64(int count, const double* v, const double* w,
+                          const double* x, double* row, size_t stride,
+                          double* product) {
+  for (int i = 0; i < count; ++i, row += stride) {
+    const Vector vi = Splat(v[i]), wi = Splat(w[i]), xi = Splat(x[i]);
+    Vector sums = Splat(0.0);
+    int j = 0;
+    for (; j + kLanes <= i; j += kLanes) {
+      const Vector a = hn::NegMulAdd(
+          vi, LoadVector(w + j),
+          hn::NegMulAdd(wi, LoadVector(v + j), LoadVector(row + j)));
+      StoreVector(a, row + j);
+      StoreVector(hn::MulAdd(a, xi, LoadVector(product + j)), product + j);
+      sums = hn::Add(sums, hn::Mul(a, LoadVector(x + j)));
+    }
+    double sum = SumLanes(sums);
+    for (; j <= i; ++j) {
+      row[j] -= v[i] * w[j] + w[i] * v[j];
+      product[j] += row[j] * x[i];
+      sum += row[j] * x[j];
+    }
+    product[i] = sum;
+  }
+}
+
 }  // namespace ceres_ext::problems::internal::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -85,6 +195,10 @@ HWY_EXPORT(CenterRowsF64);
 HWY_EXPORT(CenterRowsF32);
 HWY_EXPORT(PairProductsF64);
 HWY_EXPORT(PairProductsF32);
+HWY_EXPORT(AddCombinationF64);
+HWY_EXPORT(SubtractMultiplesF64);
+HWY_EXPORT(QuadraticFormsF64);
+HWY_EXPORT(UpdateAndMultiplyF64);
 
 void CenterRows(const Panel<double>& rows, const Centering& centering,
                 int first, Panel<double>* out) {
@@ -104,6 +218,32 @@ void PairProducts(int size, int extra, double factor, const double* a,
 void PairProducts(int size, int extra, float factor, const float* a,
                   float* out) {
   HWY_DYNAMIC_DISPATCH(PairProductsF32)(size, extra, factor, a, out);
+}
+
+void AddCombination(int count, const double* factors, const double* rows,
+                    size_t stride, int width, double* out) {
+  HWY_DYNAMIC_DISPATCH(AddCombinationF64)
+  (count, factors, rows, stride, width, out);
+}
+
+void SubtractMultiples(int count, const double* factors, const double* v,
+                       int width, double* rows, size_t stride) {
+  HWY_DYNAMIC_DISPATCH(SubtractMultiplesF64)
+  (count, factors, v, width, rows, stride);
+}
+
+void QuadraticForms(int count, const double* multipliers,
+                    const double* inverses, const double* rows, size_t stride,
+                    int width, double* out) {
+  HWY_DYNAMIC_DISPATCH(QuadraticFormsF64)
+  (count, multipliers, inverses, rows, stride, width, out);
+}
+
+void UpdateAndMultiply(int count, const double* v, const double* w,
+                       const double* x, double* rows, size_t stride,
+                       double* product) {
+  HWY_DYNAMIC_DISPATCH(UpdateAndMultiplyF64)
+  (count, v, w, x, rows, stride, product);
 }
 
 }  // namespace ceres_ext::problems::internal

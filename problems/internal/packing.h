@@ -1,7 +1,8 @@
 #ifndef PROBLEMS_INTERNAL_PACKING_H_
 #define PROBLEMS_INTERNAL_PACKING_H_
 
-// Vector kernels that fill the panels from which Hessians are formed.
+// Vector kernels that fill the panels from which Hessians are formed, and that
+// work on the rows of Hessians.
 
 #include "ceres_ext/internal/base/panel.h"
 
@@ -32,6 +33,28 @@ void PairProducts(int size, int extra, double factor, const double* a,
                   double* out);
 void PairProducts(int size, int extra, float factor, const float* a,
                   float* out);
+
+// Below, there are `count` rows of `width` entries, `stride` apart.
+
+// out += factors[j] row_j, for each j.
+void AddCombination(int count, const double* factors, const double* rows,
+                    size_t stride, int width, double* out);
+
+// row_j -= factors[j] v, for each j.
+void SubtractMultiples(int count, const double* factors, const double* v,
+                       int width, double* rows, size_t stride);
+
+// out[i] = c'(L D L')^-1 c for the i-th column c. L has ones on its diagonal,
+// and multipliers[j] at (j, j - 1). `inverses` is the diagonal of D^-1.
+void QuadraticForms(int count, const double* multipliers,
+                    const double* inverses, const double* rows, size_t stride,
+                    int width, double* out);
+
+// On the lower triangle of a symmetric A: A -= v w' + w v', and then
+// product = A x.
+void UpdateAndMultiply(int count, const double* v, const double* w,
+                       const double* x, double* rows, size_t stride,
+                       double* product);
 
 }  // namespace ceres_ext::problems::internal
 

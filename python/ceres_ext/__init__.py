@@ -11,23 +11,30 @@ its namesake. docs/python.md in the source lists every difference.
 from . import _core
 from ._glm import GammaRegressor, PoissonRegressor, TweedieRegressor
 from ._least_squares import ElasticNet, Lasso, Ridge
+from ._least_squares_cv import ElasticNetCV, LassoCV, RidgeCV
 from ._logistic import LogisticRegression
 from ._logistic_cv import LogisticRegressionCV
 from ._model_file import load_model, save_model
+from ._paths import enet_path, lasso_path
 from ._svm import LinearSVC
 
 __version__ = _core.version
 
 __all__ = [
     "ElasticNet",
+    "ElasticNetCV",
     "GammaRegressor",
     "Lasso",
+    "LassoCV",
     "LinearSVC",
     "LogisticRegression",
     "LogisticRegressionCV",
     "PoissonRegressor",
     "Ridge",
+    "RidgeCV",
     "TweedieRegressor",
+    "enet_path",
+    "lasso_path",
     "load_model",
     "save_model",
 ]

@@ -8,6 +8,7 @@ from sklearn.metrics import r2_score
 
 from . import _sklearn
 from ._base import LinearModel
+from ._one_hessian import OneHessian, columns_of, wants_iterations
 from ._parameters import COMMON_RULES, SHARE, is_number, one_of
 from ._solver import Objective, Rows, Solution, Start, solve, stack
 from ._targets import (Doubles, check_measurements, check_per_row,
@@ -18,16 +19,30 @@ from ._targets import (Doubles, check_measurements, check_per_row,
 _DIRECT_TOLERANCE = 1e-14
 
 
-def _columns(rows: Rows) -> Doubles:
-    return rows.targets.reshape(len(rows.targets), -1).T
+def ridge(alpha: float, positive: bool = False) -> Objective:
+    return Objective("squared", ridge=0.5 * float(alpha), against_sum=True,
+                     positive=positive)
 
 
-def _duality_gap(objective: Objective, rows: Rows, solution: Solution,
-                 has_intercept: bool) -> float:
+def elastic_net(alpha: float, l1_ratio: float, positive: bool) -> Objective:
+    return Objective("squared", ridge=0.5 * alpha * (1 - l1_ratio),
+                     l1=alpha * l1_ratio, positive=positive)
+
+
+def ridge_tolerance(solver: str, rows: Rows) -> float:
+    is_direct = solver in ("svd", "cholesky") or (
+        solver == "auto" and isinstance(rows.features.array, np.ndarray))
+    return _DIRECT_TOLERANCE if is_direct else 1.0
+
+
+def duality_gap(objective: Objective, rows: Rows, solution: Solution,
+                has_intercept: bool) -> float:
     """The solver's bound, or else the gap of the scaled residuals. The solver
     has none without a penalty, or where it lands on the optimum exactly."""
+    if solution.direct:
+        return solution.direct.gap
     gap = solution.result.duality_gap if solution.result else np.inf
-    l1, ridge = objective.l1, objective.ridge
+    l1, l2 = objective.l1, objective.ridge
     if np.isfinite(gap):
         return gap
     X, w = rows.features.array, solution.coef[0]
@@ -36,21 +51,26 @@ def _duality_gap(objective: Objective, rows: Rows, solution: Solution,
     y = rows.targets - (0.0 if rows.offsets is None else rows.offsets)
     residuals = y - X @ w - solution.intercept[0]
     primal = (shares @ residuals ** 2 / 2 + l1 * np.abs(w).sum()
-              + ridge * (w @ w))
+              + l2 * (w @ w))
     if has_intercept:
         residuals -= shares @ residuals
     slopes = X.T @ (shares * residuals)
     excess = np.maximum(
         (slopes if objective.positive else np.abs(slopes)) - l1, 0.0)
-    conjugate = excess @ excess / (4 * ridge) if ridge else 0.0
-    if excess.any() and not ridge:
+    conjugate = excess @ excess / (4 * l2) if l2 else 0.0
+    if excess.any() and not l2:
         residuals *= l1 / (l1 + excess.max())
     dual = shares @ (residuals * (y - residuals / 2)) - conjugate
     return max(float(primal - dual), 0.0)
 
 
-class _LeastSquares(MultiOutputMixin, RegressorMixin,  # type: ignore[misc]
-                    LinearModel):
+class LeastSquares(RegressorMixin, LinearModel):  # type: ignore[misc]
+    _many_targets = True
+
+    # For the estimators that lack the parameter.
+    method = "auto"
+    max_iter: int | None
+
     def predict(self, X: Any, offset: Any = None) -> Doubles:
         """Returns X coef_' + intercept_ + offset."""
         scores = self._scores(X, offset)
@@ -75,28 +95,55 @@ class _LeastSquares(MultiOutputMixin, RegressorMixin,  # type: ignore[misc]
                     offset: Any) -> Rows:
         features = self._begin_fit(X)
         count = features.array.shape[0]
-        return Rows(features, check_measurements(y, count, many=True),
+        return Rows(features,
+                    check_measurements(y, count, many=self._many_targets),
                     check_weights(sample_weight, count),
                     check_per_row(offset, count, "offset"))
 
     def _fit_each_target(self, objectives: Sequence[Objective], rows: Rows,
-                         **options: Any) -> list[Solution]:
-        columns = _columns(rows)
-        start = self._warm_starts(len(columns))
+                         tolerance: float = 1.0
+                         ) -> tuple[Doubles, list[Solution]]:
+        """Returns all weights too."""
+        start = self._warm_starts(len(objectives))
+        if wants_iterations(self):
+            solutions = [
+                solve(self, objective, rows._replace(targets=column),
+                      start and Start(start.coef[k:k + 1],
+                                      start.intercept[k:k + 1]),
+                      tolerance=tolerance)
+                for k, (objective, column)
+                in enumerate(zip(objectives, columns_of(rows)))]
+            return stack(solutions)[0], solutions
+        solver = OneHessian(self, rows)
+        if not (objectives[0].l1 or objectives[0].positive):
+            return solver.ridge(objectives, tolerance)
         solutions = [
-            solve(self, objective, rows._replace(targets=column),
-                  start and Start(start.coef[k:k + 1],
-                                  start.intercept[k:k + 1]), **options)
-            for k, (objective, column) in enumerate(zip(objectives, columns))]
-        self.coef_, self.intercept_ = stack(solutions)
+            solver.path([objective], k, start.coef[k] if start else None,
+                        tolerance)[1][0]
+            for k, objective in enumerate(objectives)]
+        return stack(solutions)[0], solutions
+
+    def _set_weights(self, coef: Doubles, solutions: Sequence[Solution],
+                     rows: Rows) -> None:
+        self.coef_ = coef
+        self.intercept_ = np.concatenate([s.intercept for s in solutions])
         if rows.targets.ndim == 1:
             self.coef_, self.intercept_ = self.coef_[0], self.intercept_[0]
         if not self.fit_intercept:
             self.intercept_ = 0.0
-        return solutions
+
+    def _record(self, coef: Doubles, solutions: Sequence[Solution], rows: Rows,
+                y: Any, offset: Any, flattens: bool = True) -> None:
+        """`flattens` takes a y of one column for a vector."""
+        self._set_weights(coef, solutions, rows)
+        if flattens and len(solutions) == 1:
+            self.coef_ = self.coef_.ravel()
+        self._end_fit(solutions, y, offset)
+        if solutions[0].direct:
+            self._penalty = solutions[0].direct.penalty
 
 
-class Ridge(_LeastSquares):
+class Ridge(MultiOutputMixin, LeastSquares):  # type: ignore[misc]
     """Least squares with a ridge, for one target or several.
 
     Minimizes sum_i s_i (y_i - z_i)^2 + alpha |w|^2, for the scores z and the
@@ -150,25 +197,17 @@ class Ridge(_LeastSquares):
         if len(alphas) not in (1, count):
             raise ValueError("Number of targets and number of penalties do "
                              f"not correspond: {len(alphas)} != {count}")
-        objectives = [
-            Objective("squared", ridge=0.5 * float(alphas[k % len(alphas)]),
-                      against_sum=True, positive=self.positive)
-            for k in range(count)]
-        is_direct = self.solver in ("svd", "cholesky") or (
-            self.solver == "auto" and (isinstance(rows.features.array,
-                                                  np.ndarray)))
-        solutions = self._fit_each_target(
-            objectives, rows,
-            **({"tolerance": _DIRECT_TOLERANCE} if is_direct else {}))
+        coef, solutions = self._fit_each_target(
+            [ridge(alphas[k % len(alphas)], self.positive)
+             for k in range(count)], rows, ridge_tolerance(self.solver, rows))
         self.n_iter_ = np.array([s.iterations for s in solutions], np.int32)
         self.solver_ = self.method
-        if count == 1 and _sklearn.RIDGE_FLATTENS_ONE_TARGET:
-            self.coef_ = self.coef_.ravel()
-        self._end_fit(solutions, y, offset)
+        self._record(coef, solutions, rows, y, offset,
+                     flattens=_sklearn.RIDGE_FLATTENS_ONE_TARGET)
         return self
 
 
-class ElasticNet(_LeastSquares):
+class ElasticNet(MultiOutputMixin, LeastSquares):  # type: ignore[misc]
     """Least squares with an L1 penalty and a ridge, for one target or several.
 
     Minimizes the weighted mean of (y_i - z_i)^2 / 2, for the scores z, plus
@@ -219,20 +258,17 @@ class ElasticNet(_LeastSquares):
         """Fits the model. `offset` is added to each row's prediction. The
         input is checked whatever `check_input` says."""
         rows = self._check_rows(X, y, sample_weight, offset)
-        objective = Objective(
-            "squared", ridge=0.5 * self.alpha * (1 - self.l1_ratio),
-            l1=self.alpha * self.l1_ratio, positive=self.positive)
-        solutions = self._fit_each_target([objective] * rows.targets[0].size,
-                                          rows)
+        objective = elastic_net(self.alpha, self.l1_ratio, self.positive)
+        coef, solutions = self._fit_each_target(
+            [objective] * rows.targets[0].size, rows)
         self.n_iter_ = [max(1, s.iterations) for s in solutions]
         self.dual_gap_ = np.array([
-            _duality_gap(objective, rows._replace(targets=column), solution,
-                         self.fit_intercept)
-            for column, solution in zip(_columns(rows), solutions)])
+            duality_gap(objective, rows._replace(targets=column), solution,
+                        self.fit_intercept)
+            for column, solution in zip(columns_of(rows), solutions)])
         if len(solutions) == 1:
-            self.coef_ = self.coef_.ravel()
             self.n_iter_, self.dual_gap_ = self.n_iter_[0], self.dual_gap_[0]
-        self._end_fit(solutions, y, offset)
+        self._record(coef, solutions, rows, y, offset)
         return self
 
 

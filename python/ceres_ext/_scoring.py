@@ -1,4 +1,4 @@
-"""The scorer of LogisticRegressionCV, and the metadata that goes to it."""
+"""The scorer of a cross-validation, and the metadata that goes to it."""
 
 import copy
 import inspect
@@ -15,21 +15,25 @@ Metadata = dict[str, Any]
 
 
 def scorer_of(estimator: Any) -> Any:
-    """None stands for accuracy."""
-    scoring = estimator.scoring
+    """None stands for the estimator's default."""
+    scoring = getattr(estimator, "scoring", None)
     return None if scoring in (None, "warn") else get_scorer(scoring)
 
 
-def make_router(estimator: Any, own_request: Any) -> Any:
+def make_router(estimator: Any, own_request: Any,
+                scores_by_scorer: bool = True) -> Any:
+    """`scores_by_scorer` says whether the method `score` calls the scorer."""
     routing = utils.metadata_routing
     router = routing.MetadataRouter(owner=type(estimator).__name__).add(
         splitter=estimator.cv,
         method_mapping=routing.MethodMapping().add(caller="fit",
                                                    callee="split"))
     if (scorer := scorer_of(estimator)) is not None:
-        router.add(scorer=scorer, method_mapping=routing.MethodMapping().add(
-            caller="fit", callee="score").add(caller="score", callee="score"))
-        if (_sklearn.CV_SCORER_REQUESTS_WEIGHTS
+        mapping = routing.MethodMapping().add(caller="fit", callee="score")
+        if scores_by_scorer:
+            mapping.add(caller="score", callee="score")
+        router.add(scorer=scorer, method_mapping=mapping)
+        if (scores_by_scorer and _sklearn.CV_SCORER_REQUESTS_WEIGHTS
                 and own_request.score.requests.get("sample_weight") is None):
             own_request.score.add_request(param="sample_weight", alias=False)
     return router.add_self_request(own_request)

@@ -35,11 +35,23 @@ CV_NAMES_CLASSES = VERSION >= (1, 9)
 # Whether the scorer's request alone routes weights to its method `score`.
 CV_SCORER_REQUESTS_WEIGHTS = VERSION >= (1, 9)
 
+# Whether RidgeCV weights the held-out rows for a scorer: without cv, and with.
+LOO_WEIGHTS_SCORER = VERSION >= (1, 5)
+SEARCH_WEIGHTS_SCORER = VERSION >= (1, 7)
+# Whether a path with positive=True starts from the positive slopes alone.
+GRID_KNOWS_POSITIVE = VERSION >= (1, 9)
+
 # Defaults. "deprecated" and "warn" stand for a parameter that was not given.
 PENALTY = "deprecated" if RATIO_CHOOSES_PENALTY else "l2"
 L1_RATIO = 0.0 if RATIO_CHOOSES_PENALTY else None
 L1_RATIOS = "warn" if RATIO_CHOOSES_PENALTY else None
 SCORING = "warn" if VERSION >= (1, 9) else None
+CV_N_ALPHAS = "deprecated" if VERSION >= (1, 7) else 100
+CV_ALPHAS = 100 if VERSION >= (1, 9) else "warn" if VERSION >= (1, 7) else None
+PATH_N_ALPHAS = "deprecated" if VERSION >= (1, 9) else 100
+PATH_ALPHAS = "warn" if VERSION >= (1, 9) else None
+STORE_CV_RESULTS = None if (1, 5) <= VERSION < (1, 7) else False
+STORE_CV_VALUES = "deprecated" if VERSION >= (1, 5) else False
 
 # Marks an argument that metadata routing is to leave alone.
 NO_METADATA = (sklearn.utils.metadata_routing.UNUSED if VERSION >= (1, 3)

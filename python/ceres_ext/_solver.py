@@ -60,16 +60,41 @@ class Start(NamedTuple):
     intercept: Doubles
 
 
+class Direct(NamedTuple):
+    """What is known of a least-squares fit on a shared Hessian."""
+
+    # In the units of the mean loss. The first is that of zero weights.
+    null_objective: float
+    objective: float
+    gap: float
+    # The ridge and the L1 penalty.
+    penalty: tuple[float, float]
+    num_rows: int
+    seconds: float
+
+
 @dataclasses.dataclass
 class Solution:
     coef: Doubles
     intercept: Doubles
-    # None for a class that needed no fit.
+    # None for a class that needed no fit, and for a direct one.
     result: _core.Result | None
+    direct: Direct | None = None
 
     @property
     def iterations(self) -> int:
-        return self.result.iterations if self.result else 0
+        return (self.result.iterations if self.result
+                else int(self.direct is not None))
+
+    @property
+    def trace(self) -> Array | None:
+        if self.direct is None:
+            return np.array(self.result.trace, _TRACE) if self.result else None
+        null, objective, _, _, rows, seconds = self.direct
+        return np.array(
+            [(0, null, np.nan, 0, rows, 0, 0, 0, 0, 0),
+             (1, objective, np.nan, seconds, rows, rows, 0, 0, 1, np.nan)],
+            _TRACE)
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
@@ -82,6 +107,18 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
 
 def numbered_labels(count: int) -> list[str]:
     return [str(k) for k in range(count)]
+
+
+def asked_tolerance(estimator: Any) -> float:
+    """scikit-learn's tolerances bound a gradient, whose square goes with the
+    distance in the objective. Its default of 1e-4 becomes the promised one."""
+    return float(max(min(_PROMISED_TOLERANCE, 100.0 * estimator.tol ** 2),
+                     _FULL_PRECISION))
+
+
+def tolerance_for(rows: Rows, tolerance: float) -> float:
+    is_tiny = max(rows.features.array.shape) <= _TINY_SIZE
+    return _FULL_PRECISION if is_tiny else tolerance
 
 
 def solve(estimator: Any, objective: Objective, rows: Rows,
@@ -99,12 +136,9 @@ def solve(estimator: Any, objective: Objective, rows: Rows,
         return _core.fit(rows.features.matrix, rows.targets, labels,
                          rows.weights, rows.offsets, initial, options)
 
-    # scikit-learn's tolerances bound a gradient, whose square goes with the
-    # distance in the objective. Its default of 1e-4 becomes the promised one.
-    asked = max(min(_PROMISED_TOLERANCE, 100.0 * estimator.tol ** 2),
-                _FULL_PRECISION)
-    if is_final and max(rows.features.array.shape) <= _TINY_SIZE:
-        tolerance = _FULL_PRECISION
+    asked = asked_tolerance(estimator)
+    if is_final:
+        tolerance = tolerance_for(rows, tolerance)
     result = run(min(asked, tolerance))
     if not result.converged and tolerance < asked:
         # Accuracy that nobody asked for must not cause a warning.
@@ -129,8 +163,7 @@ def stack(solutions: Sequence[Solution]) -> tuple[Doubles, Doubles]:
 
 
 def traces(solutions: Sequence[Solution]) -> Array | list[Array | None]:
-    each = [np.array(s.result.trace, _TRACE) if s.result else None
-            for s in solutions]
+    each = [s.trace for s in solutions]
     return each[0] if len(each) == 1 and each[0] is not None else each
 
 

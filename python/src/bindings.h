@@ -40,6 +40,7 @@ Enum FromName(const std::string& name, const std::string& kind) {
 void BindMatrix(py::module_& module);
 void BindModel(py::module_& module);
 void BindFit(py::module_& module);
+void BindLeastSquares(py::module_& module);
 
 }  // namespace ceres_ext::python
 

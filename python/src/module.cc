@@ -15,4 +15,5 @@ PYBIND11_MODULE(_core, module) {
   ceres_ext::python::BindMatrix(module);
   ceres_ext::python::BindModel(module);
   ceres_ext::python::BindFit(module);
+  ceres_ext::python::BindLeastSquares(module);
 }

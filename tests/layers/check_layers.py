@@ -25,6 +25,7 @@ LAYERS = (
     "problems/*.h",
     "problems/internal/solver/*",
     "problems/internal/*",
+    "problems/internal/least_squares/*",
     "problems/internal/losses/*",
     # It includes the list of losses.
     "problems/internal/scalar_loss.cc",

@@ -20,7 +20,7 @@ def test_check_estimator(name):
     estimator_checks.check_dataframe_column_names_consistency(name, estimator)
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [*NAMES, "enet_path"])
 def test_has_the_parameters_of_its_namesake(name):
     module = sklearn.svm if name == "LinearSVC" else sklearn.linear_model
     theirs = inspect.signature(getattr(module, name)).parameters

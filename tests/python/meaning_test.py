@@ -261,8 +261,8 @@ def test_threadpool_limits(monkeypatch, user_api):
         threads.append(arguments[-1].num_threads) or fit(*arguments)))
     X = np.random.default_rng(0).random((1 << 15, 4))
     with threadpoolctl.threadpool_limits(2):
-        ceres_ext.Ridge().fit(X, X[:, 0])
+        ceres_ext.PoissonRegressor().fit(X, X[:, 0])
         with threadpoolctl.threadpool_limits(1, user_api):
-            ceres_ext.Ridge().fit(X, X[:, 0])
-            ceres_ext.Ridge(n_jobs=2).fit(X, X[:, 0])
+            ceres_ext.PoissonRegressor().fit(X, X[:, 0])
+            ceres_ext.PoissonRegressor(n_jobs=2).fit(X, X[:, 0])
     assert threads == [2, 1, 2]

@@ -18,7 +18,7 @@ import sklearn.svm
 import ceres_ext
 
 OURS = {name: getattr(ceres_ext, name) for name in ceres_ext.__all__
-        if name[0].isupper()}
+        if name[0].isupper() or name.endswith("_path")}
 PACKAGES = {name: sklearn.svm if name == "LinearSVC" else sklearn.linear_model
             for name in OURS}
 HOMES = {name: importlib.import_module(getattr(package, name).__module__)
