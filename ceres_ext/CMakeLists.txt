@@ -1,6 +1,8 @@
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
 add_library(ceres_ext STATIC ${sources})
 add_library(CeresExt::ceres_ext ALIAS ceres_ext)
+set_source_files_properties(internal/base/log_warning.cc
+  PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_compile_features(ceres_ext PUBLIC cxx_std_17)
 # Position-independent code would otherwise inline few of its own functions.
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)

@@ -7,6 +7,7 @@
 #include "ceres/ceres.h"
 #include "ceres_ext/autodiff_residual_array.h"
 #include "ceres_ext/autodiff_scalar_term.h"
+#include "ceres_ext/autodiff_term_array.h"
 #include "ceres_ext/batched_sum.h"
 #include "ceres_ext/communicator.h"
 #include "ceres_ext/covariance.h"

@@ -9,7 +9,7 @@
 #include "ceres_ext/internal/arrays/row_plan.h"
 #include "ceres_ext/internal/arrays/row_residuals.h"
 #include "ceres_ext/internal/base/format.h"
-#include "ceres_ext/internal/base/logging.h"
+#include "ceres_ext/internal/base/log_warning.h"
 #include "ceres_ext/internal/objective/term_kind.h"
 
 namespace ceres_ext {
@@ -44,9 +44,15 @@ void ResidualArray::SetTable(internal::Table rows, int64_t num_rows) {
   // An array that is not valid keeps one row, so that Ceres evaluates it and
   // learns of the failure. An empty one keeps a row of zeros, as a debug build
   // of Ceres aborts on a block without residuals.
-  const bool has_rows = IsValid(nullptr) && num_rows > 0;
+  const bool has_rows = IsValid(nullptr) && num_rows > 0 && !holds_terms_;
   set_num_residuals(residuals_per_row_ *
                     (has_rows ? static_cast<int>(num_rows) : 1));
+}
+
+void ResidualArray::HoldTerms(double lower_bound) {
+  holds_terms_ = true;
+  lower_bound_ = lower_bound;
+  set_num_residuals(1);
 }
 
 bool ResidualArray::IsValid(std::string* error) const {
@@ -58,16 +64,20 @@ bool ResidualArray::IsValid(std::string* error) const {
         "at %d a row, that is too many residuals for Ceres, which counts up to "
         "%d",
         residuals_per_row_, kMaxArrayResiduals);
-  } else if (num_rows_ > 0 && rows_.data == nullptr) {
+  } else if (num_rows_ > 0 && rows_.data == nullptr &&
+             rows_.columns == nullptr) {
     fault = "the pointer to them is null";
   } else if (rows_.stride < 0 || weights_.stride < 0) {
     fault = "a stride is negative";
+  } else if (!std::isfinite(lower_bound_)) {
+    fault = "its lower bound is not finite";
   } else {
     return true;
   }
   if (error != nullptr) {
-    *error = internal::Format("A residual array has %" PRId64 " rows, but %s.",
-                              num_rows_, fault.c_str());
+    *error = internal::Format("A %s array has %" PRId64 " rows, but %s.",
+                              holds_terms_ ? "term" : "residual", num_rows_,
+                              fault.c_str());
   }
   return false;
 }
@@ -101,6 +111,13 @@ bool ResidualArray::CallOnRow(int64_t row, double const* const* parameters,
   return EvaluateRow(entries, parameters, residuals, jacobian);
 }
 
+bool ResidualArray::CallOnTerm(int64_t row, double const* const* parameters,
+                               double* entries, double* value, double* gradient,
+                               double* hessian) const {
+  for (int j = 0; j < row_size_; ++j) entries[j] = rows_.at(row, j);
+  return EvaluateTerm(entries, parameters, value, gradient, hessian);
+}
+
 bool ResidualArray::RawResiduals(
     const std::vector<const double*>& parameter_blocks,
     std::vector<double>* residuals, std::string* error) const {
@@ -131,7 +148,7 @@ bool ResidualArray::Evaluate(double const* const* parameters, double* residuals,
                              double** jacobians) const {
   std::string error;
   if (!IsValid(&error)) {
-    LOG(ERROR) << error;
+    internal::LogWarning(error);
     return false;
   }
   return internal::WriteResiduals(*this, parameters, residuals, jacobians);

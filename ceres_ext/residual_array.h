@@ -22,6 +22,10 @@ struct RowHistory;
 // Rows of borrowed doubles or floats.
 struct Table {
   double at(int64_t row, int column) const {
+    if (columns != nullptr) {
+      const Table& own = columns[column];
+      return static_cast<const double*>(own.data)[row * own.stride];
+    }
     const int64_t i = row * stride + column;
     return holds_floats ? static_cast<const float*>(data)[i]
                         : static_cast<const double*>(data)[i];
@@ -30,6 +34,9 @@ struct Table {
   const void* data = nullptr;
   bool holds_floats = false;
   int64_t stride = 1;
+  // Unless this is null, each column is a table of doubles of its own, and the
+  // other fields are unused.
+  const Table* columns = nullptr;
 };
 
 // Overloads for floats are templates, so that a nullptr is not ambiguous.
@@ -47,6 +54,9 @@ using IfFloat = std::enable_if_t<std::is_same_v<T, float>>;
 //
 // The rows, the weights and the loss are borrowed. They may change between
 // solves, in place or through the methods below.
+//
+// An AutoDiffTermArray is such a table too. Its rows give terms of the cost in
+// place of residuals, and it has no loss.
 class ResidualArray : public ceres::CostFunction {
  public:
   ~ResidualArray() override;
@@ -92,7 +102,12 @@ class ResidualArray : public ceres::CostFunction {
   int64_t num_rows() const { return num_rows_; }
   int row_size() const { return row_size_; }
   int residuals_per_row() const { return residuals_per_row_; }
-  const ceres::LossFunction* loss() const { return loss_; }
+  const ceres::LossFunction* loss() const {
+    return holds_terms_ ? nullptr : loss_;
+  }
+  // If set, the cost is sum_i weight_i f(row_i, parameters) - lower_bound().
+  bool holds_terms() const { return holds_terms_; }
+  double lower_bound() const { return lower_bound_; }
 
   // Whether most rows have run in vector code since they were set, and not on
   // ceres::Jet. Before their first evaluation, it tells whether they may.
@@ -105,7 +120,11 @@ class ResidualArray : public ceres::CostFunction {
                 const std::vector<int32_t>& parameter_block_sizes,
                 bool can_be_traced);
 
+  // Makes each row's one result a term of the cost.
+  void HoldTerms(double lower_bound);
+
  private:
+  friend class FormulaArray;
   friend class internal::RowRunner;
 
   // Call the functor on one row. The residuals come in as NaN. The Jacobian may
@@ -115,15 +134,28 @@ class ResidualArray : public ceres::CostFunction {
                         tracing::Number* residuals) const = 0;
   virtual bool EvaluateRow(const double* row, double const* const* parameters,
                            double* residuals, double* jacobian) const = 0;
+  // Likewise for a term, with its gradient and its symmetric Hessian.
+  virtual bool EvaluateTerm(const double* /*row*/,
+                            double const* const* /*parameters*/,
+                            double* /*value*/, double* /*gradient*/,
+                            double* /*hessian*/) const {
+    return false;
+  }
 
   // EvaluateRow on a row of the table, which it copies to `entries`.
   bool CallOnRow(int64_t row, double const* const* parameters, double* entries,
                  double* residuals, double* jacobian) const;
+  bool CallOnTerm(int64_t row, double const* const* parameters, double* entries,
+                  double* value, double* gradient, double* hessian) const;
   void SetTable(internal::Table rows, int64_t num_rows);
 
   const int residuals_per_row_;
   const int row_size_;
   const bool can_be_traced_;
+  bool holds_terms_ = false;
+  double lower_bound_ = 0.0;
+  // Set if there is no functor whose rounding the vector code must match.
+  bool is_formula_ = false;
   internal::Table rows_;
   int64_t num_rows_ = 0;
   internal::Table weights_;

@@ -7,7 +7,8 @@ if(PROJECT_IS_TOP_LEVEL)
 endif()
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 
-foreach(name one_word_change three_ways convex_term batched_sum stream)
+foreach(name one_word_change three_ways convex_term likelihood batched_sum
+    stream)
   add_executable(${name} ${name}.cc)
   target_link_libraries(${name} PRIVATE CeresExt::ceres_ext)
 endforeach()

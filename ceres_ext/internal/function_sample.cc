@@ -138,7 +138,7 @@ double FunctionSample::InitialSize() const {
 
 double FunctionSample::UsualExcess() const {
   return kUsefulSampleExcess * useful_size_ /
-         static_cast<double>(point_.sample_size) * std::abs(point_.value);
+         static_cast<double>(point_.sample_size) * point_.scale();
 }
 
 int FunctionSample::Horizon() const {

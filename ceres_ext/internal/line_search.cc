@@ -30,16 +30,16 @@ StepOutcome LineSearch::Run(const Step& step, double nu, Point* point) {
   if (!(step.slope < 0.0 && std::isfinite(step.slope))) return outcome;
   const double value = point->value;
   // The cost cannot judge a step this small, but the gradient may still gain.
-  const double rounding = RoundingOf(value);
-  const double noise =
-      rounding + std::min(step.cost_noise, 0.01 * std::abs(value));
+  const double magnitude = point->magnitude();
+  const double rounding = RoundingOf(magnitude);
+  const double noise = rounding + std::min(step.cost_noise, 0.01 * magnitude);
   const bool is_lost_in_rounding = -step.slope <= 2.0 * noise;
   if (is_lost_in_rounding) nu += is_monotone_ ? rounding : noise;
 
-  // The cost f is not negative, so it cannot keep its slope g's for much longer
-  // than t = f / |g's|.
-  double t = plan_.is_auto && value > 0.0
-                 ? std::min(1.0, 8.0 * value / -step.slope)
+  // A cost f that is not negative cannot keep its slope g's for much longer
+  // than t = f / |g's|. Signed terms are held to the same pace.
+  double t = plan_.is_auto && magnitude > 0.0
+                 ? std::min(1.0, 8.0 * magnitude / -step.slope)
                  : 1.0;
   const double c = plan_.options.line_search.sufficient_decrease;
   const bool finds_bends = plan_.is_auto && !plan_.damped &&

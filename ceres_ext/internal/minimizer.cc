@@ -10,6 +10,7 @@
 #include "ceres_ext/internal/policies.h"
 #include "ceres_ext/internal/step/newton_solver.h"
 #include "ceres_ext/internal/step/prescribed_solver.h"
+#include "ceres_ext/internal/step/saddle_step.h"
 
 namespace ceres_ext::internal {
 namespace {
@@ -130,6 +131,12 @@ StepRequest Minimizer::ComputeStep() {
   request.iterations_left = plan_.solver.max_num_iterations - num_iterations_;
   stopping_->Aim(point_, &request);
   record_.step = step_solver_->Compute(request);
+  if (record_.step.is_evidence &&
+      (request.is_stalled || request.LooksFinal(record_.step))) {
+    if (auto step = StepOffSaddle(request.final_decrease, &model_)) {
+      record_.step = std::move(*step);
+    }
+  }
   least_possible_cost_ =
       std::max(least_possible_cost_, point_.value - record_.step.proven_gap);
   record_.step_seconds = stopwatch.Seconds();
@@ -146,10 +153,10 @@ void Minimizer::Search(const StepRequest& request) {
   const bool is_monotone =
       line_search_.is_monotone() || (step.is_evidence && plan_.damped);
   record_.eta = request.eta;
-  record_.nu =
-      is_monotone ? 0.0
-                  : ToleratedIncrease(plan_, state_.iteration + 1,
-                                      initial_cost(), point_.value, step.slope);
+  record_.nu = is_monotone ? 0.0
+                           : ToleratedIncrease(plan_, state_.iteration + 1,
+                                               initial_cost(), point_.scale(),
+                                               step.slope);
   record_.outcome = line_search_.Run(step, record_.nu, &point_);
   step_solver_->Observe(step, record_.outcome);
   recorder_.Prepare(record_);
@@ -164,8 +171,9 @@ void Minimizer::Search(const StepRequest& request) {
   state_.actual_decrease = to_mean * record_.outcome.decrease;
 
   // Among costs that only rounding tells apart, the gradient decides.
-  if (point_.value < best_.value - RoundingOf(best_.value) ||
-      (point_.value <= best_.value + RoundingOf(best_.value) &&
+  const double rounding = RoundingOf(best_.value + point_.cancelled);
+  if (point_.value < best_.value - rounding ||
+      (point_.value <= best_.value + rounding &&
        point_.gradient_norm < best_.gradient_norm)) {
     KeepAsBest();
   }
@@ -190,7 +198,8 @@ Minimizer::End Minimizer::Accept(const Termination& end) {
   if (end.type != ceres::CONVERGENCE) return end;
   const double limit = std::min(best_.value + end.slack,
                                 shape_.is_stream ? HUGE_VAL : initial_cost());
-  if (line_search_.is_monotone() || point_.value <= limit + RoundingOf(limit)) {
+  if (line_search_.is_monotone() ||
+      point_.value <= limit + RoundingOf(limit + point_.cancelled)) {
     KeepAsBest();
     return end;
   }

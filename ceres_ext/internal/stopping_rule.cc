@@ -56,14 +56,19 @@ StoppingRule::Tolerance StoppingRule::ToleranceAt(const Point& point) const {
   return {0.0, ""};
 }
 
+double StoppingRule::UnitAt(const Point& point) const {
+  if (!shape_.has_signed_terms) return point.scale();
+  // All terms may be zero at a point that is no minimum.
+  return std::max(point.scale() / point.max_scale, std::sqrt(DBL_MIN));
+}
+
 double StoppingRule::ToleratedGap(const Point& point) const {
-  return std::max(ToleranceAt(point).value, kLeastRelativeGap) *
-         std::abs(point.value);
+  return std::max(ToleranceAt(point).value, kLeastRelativeGap) * UnitAt(point);
 }
 
 void StoppingRule::Aim(const Point& point, StepRequest* request) const {
   request->final_decrease = StepRequest::kMargin * last_.trust *
-                            ToleranceAt(point).value * std::abs(point.value);
+                            ToleranceAt(point).value * UnitAt(point);
   request->final_gap = kGapMargin * ToleratedGap(point);
   request->is_stalled = last_.num_stalls >= (has_proof_ ? kMaxStalls - 1 : 1);
   // A small step may cross a jump of the curvature and uncover a long way to
@@ -79,6 +84,8 @@ void StoppingRule::Aim(const Point& point, StepRequest* request) const {
 std::optional<Termination> StoppingRule::AtPoint(const Point& point) const {
   const double tolerance = plan_.options.gradient_norm_tolerance;
   if (!(point.gradient_norm <= tolerance)) return {};
+  // The point may be a saddle.
+  if (shape_.has_signed_terms && tolerance == 0.0) return {};
   return Termination{
       ceres::CONVERGENCE,
       Format("Gradient tolerance reached. Gradient norm: %e <= %e",
@@ -103,8 +110,9 @@ Termination StoppingRule::Converged(const Point& point, const Step& step,
 // to tell has a second witness.
 bool StoppingRule::IsZero(const Point& point, const Step& step) const {
   constexpr double kSmall = 1e-20;
-  if (point.value == 0.0) return true;
-  const double share = std::abs(point.value) / largest_cost_;
+  const double cost = point.magnitude();
+  if (cost == 0.0) return !shape_.has_signed_terms;
+  const double share = cost / largest_cost_;
   // Terms that cancel make more noise than rounding the parameters does.
   if (last_.num_stalls >= kMaxStalls && share <= DBL_EPSILON &&
       step.is_evidence &&
@@ -112,7 +120,7 @@ bool StoppingRule::IsZero(const Point& point, const Step& step) const {
     return true;
   }
   // Rounding a parameter that tends to zero makes no noise at all.
-  return (share <= kSmall && point.value < step.cost_noise) ||
+  return (share <= kSmall && cost < step.cost_noise) ||
          (share <= (plan_.damped ? kSmall * kSmall : kSmall) &&
           point.gradient_max_norm <= plan_.solver.gradient_tolerance);
 }
@@ -123,7 +131,7 @@ std::optional<Termination> StoppingRule::BeforeSearch(
   const bool looked_final = std::exchange(last_.looked_final, looks_final);
   last_.iterations_left = request.iterations_left;
   const bool on_sample = point.sample_size < shape_.num_terms;
-  largest_cost_ = std::max(largest_cost_, point.value);
+  largest_cost_ = std::max(largest_cost_, point.magnitude());
   if (IsZero(point, step)) {
     return Converged(point, step, "The cost is zero to within rounding.");
   }
@@ -135,7 +143,7 @@ std::optional<Termination> StoppingRule::BeforeSearch(
   Termination end = Converged(
       point, step,
       Format("%s tolerance reached. |predicted cost_change|/cost: %e <= %e.",
-             tolerance.name, std::abs(step.possible_decrease / point.value),
+             tolerance.name, std::abs(step.possible_decrease / UnitAt(point)),
              tolerance.value));
   if (step.direction.size() == 0) return end;
   if (step.is_proven() && (takes_final_step_ || step.reaches_kink)) {
@@ -171,7 +179,7 @@ void StoppingRule::CountStall(const Point& point, const Step& step,
   const double gain =
       std::min(last_.least_cost, point.value + outcome.decrease) - point.value;
   last_.least_cost = std::min(last_.least_cost, point.value);
-  const double rounding = RoundingOf(point.value);
+  const double rounding = RoundingOf(point.magnitude());
   const bool gradient_fell =
       fell(point.working_gradient_norm, 0.9, &last_.least_gradient_norm);
   // A damped step looked final, and the undamped model did not agree. Gains
@@ -211,14 +219,15 @@ std::optional<Termination> StoppingRule::EndOfStall(const Point& point,
   }
   // Noise excuses a tolerance that is tighter than the default, and any
   // tolerance if the cost is little more than noise.
-  const double cost = std::abs(point.value);
+  const double cost = UnitAt(point);
   const double excused =
       step.cost_noise > 0.1 * cost
           ? step.cost_noise
           : std::clamp(step.cost_noise, kLeastRelativeGap * cost,
                        kDefaultTolerance * cost);
   const bool is_lost_in_rounding =
-      step.is_evidence && step.possible_decrease <= excused;
+      step.is_evidence && step.possible_decrease <=
+                              std::max(excused, RoundingOf(point.magnitude()));
   if (step.is_proven() || is_lost_in_rounding) {
     return Converged(point, step,
                      "Any further decrease of the cost is lost in rounding.");

@@ -33,6 +33,8 @@ struct Termination {
 // where g and H are fresh, undamped and of all terms. The left side is the
 // Newton decrement, and depends on neither the origin nor the units of the
 // parameters. If the step solver `has_proof`, a duality gap must confirm it.
+// With signed terms, the mean size of one term takes the place of f, or 1 if
+// that is less.
 //
 // On a function sample, the same rule says when the sample has been solved, and
 // takes the step solver's guess for the left side.
@@ -62,6 +64,8 @@ class StoppingRule {
   };
 
   Tolerance ToleranceAt(const Point& point) const;
+  // What the tolerance is a share of.
+  double UnitAt(const Point& point) const;
   // How far above the minimum a claim of convergence allows the cost to be.
   double ToleratedGap(const Point& point) const;
   bool IsZero(const Point& point, const Step& step) const;

@@ -10,6 +10,8 @@ endfunction()
 set(line "slope 2.00, intercept -1.00\n")
 expect_output(one_word_change " CONVERGENCE.*m = 0.30, c = 0.10")
 expect_output(convex_term "NEWTON: ${line}.*REGION: ${line}.*SEARCH: ${line}")
+set(peak "share +0.20[0-9]* .*centre +3.00[0-9]* .*width +0.(30|29)")
+expect_output(likelihood "${peak}")
 expect_output(batched_sum " CONVERGENCE.*x = .1.00, -0.50")
 expect_output(stream "a = -0.17, b = 1.00")
 expect_output(linear_model " CONVERGENCE.*weights .1.0, -0.4., intercept 0.5")
@@ -28,7 +30,8 @@ endif()
 # The C++ snippets of these pages are compiled with the tests.
 file(GLOB pages CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/README.md
   ${PROJECT_SOURCE_DIR}/docs/arrays.md ${PROJECT_SOURCE_DIR}/docs/fitting.md
-  ${PROJECT_SOURCE_DIR}/docs/library.md ${PROJECT_SOURCE_DIR}/docs/drop_in.md)
+  ${PROJECT_SOURCE_DIR}/docs/library.md ${PROJECT_SOURCE_DIR}/docs/drop_in.md
+  ${PROJECT_SOURCE_DIR}/docs/sums.md)
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${pages})
 set(snippets)
 foreach(page IN LISTS pages)

@@ -46,6 +46,7 @@ LAYERS = (
     "tools/common/*",
     "tools/*/*",
     "python/*/*",
+    "python/src/standalone/*",
     "examples/*",
 )
 # An internal folder serves only the folder that holds it, but for these pairs

@@ -177,6 +177,20 @@ Graph Differentiate(const Graph& graph, bool hoists) {
   return d.graph().Finish(std::move(outputs));
 }
 
+Graph DifferentiateTerm(const Graph& graph, bool with_hessian, bool hoists) {
+  Graph first = Differentiate(graph, hoists);
+  if (!with_hessian) return first;
+  const int n = graph.num_variables();
+  // The first's n + 1 outputs, and then n derivatives of each.
+  GraphBuilder second(Differentiate(first, hoists));
+  std::vector<int> outputs = first.outputs();
+  for (int i = 0; i < n; ++i) {
+    const auto row = second.outputs().begin() + (n + 1) + (i + 1) * n;
+    outputs.insert(outputs.end(), row, row + i + 1);
+  }
+  return second.Finish(std::move(outputs));
+}
+
 Graph GradientTerms(const Graph& graph, std::vector<int>* variables) {
   std::vector<int> outputs = graph.outputs();
   Differentiator d(graph, /*hoists=*/true, /*is_all_forward=*/false);

@@ -33,6 +33,10 @@ Partial PartialOf(int y, int k, GraphBuilder* graph);
 // safe only while they are of moderate size.
 Graph Differentiate(const Graph& graph, bool hoists);
 
+// For a graph with one output f. The result has f and its gradient, and
+// `with_hessian` then the lower triangle of its Hessian, row by row.
+Graph DifferentiateTerm(const Graph& graph, bool with_hessian, bool hoists);
+
 // The result has the graph's outputs r, and then terms that add up to J'r, or
 // to J if there is one output. Their uniform factors are hoisted. `variables`
 // gets the entry that each belongs to. It takes one sweep for all outputs.

@@ -45,6 +45,8 @@ struct Machine {
                : uniforms[entry.scale] * columns[entry.column].rows[i];
   }
 
+  // If not set, decisive instructions take Highway's functions like all others.
+  bool follows_cmath = true;
   const Program* program = nullptr;
   const ImageInterpolator* images = nullptr;
   std::vector<double> uniforms;

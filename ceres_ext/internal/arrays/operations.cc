@@ -4,8 +4,19 @@
 #include <limits>
 
 #include "ceres_ext/traced_number.h"
+#include "unsupported/Eigen/SpecialFunctions"
 
 namespace ceres_ext::internal {
+namespace {
+
+double Polygamma(double order, double x) {
+  // Eigen takes a step for each whole number between x and zero.
+  constexpr double kLeastArgument = -1e4;
+  return x > kLeastArgument ? Eigen::numext::polygamma(order, x)
+                            : std::numeric_limits<double>::quiet_NaN();
+}
+
+}  // namespace
 
 double Compute(Op op, double a, double b, double c) {
   switch (op) {
@@ -39,6 +50,21 @@ double Compute(Op op, double a, double b, double c) {
     case Op::kBessel:
       // Unlike std::cyl_bessel_j, jn takes a negative order or argument.
       return ::jn(static_cast<int>(b), a);
+    case Op::kScaledI0:
+      return Eigen::numext::bessel_i0e(a);
+    case Op::kScaledI1:
+      return Eigen::numext::bessel_i1e(a);
+    case Op::kFmod:
+      return std::fmod(a, b);
+    case Op::kGamma:
+      return std::tgamma(a);
+    case Op::kLogGamma:
+      // Unlike std::lgamma, this writes to no global variable.
+      return Eigen::numext::lgamma(a);
+    case Op::kPolygamma:
+      return Polygamma(b, a);
+    case Op::kRint:
+      return std::rint(a);
     case Op::kSign:
       return std::copysign(1.0, a);
     case Op::kSelect:

@@ -70,6 +70,15 @@ enum class Op : int32_t {
   kFma,
   // Bessel's function of the first kind, of the order b.
   kBessel,
+  // The modified ones of the orders 0 and 1, times exp(-|a|).
+  kScaledI0,
+  kScaledI1,
+  kFmod,
+  kGamma,
+  // log |gamma(a)|, and its derivative of the order b + 1.
+  kLogGamma,
+  kPolygamma,
+  kRint,
   // 1 if a is nonzero and has so few digits, as 2 and 1000 do, that its
   // products with data may be exact.
   kIsRound,

@@ -39,6 +39,21 @@ int UnaryDerivative(Op op, int x, int y, GraphBuilder& g) {
       return g.Times(std::log(2.0), y);
     case Op::kExpm1:
       return g.Add(y, Graph::kOne);
+    case Op::kGamma:
+      return g.Multiply(y, g.Make(Op::kPolygamma, x, Graph::kZero));
+    case Op::kLogGamma:
+      return g.Make(Op::kPolygamma, x, Graph::kZero);
+    case Op::kScaledI0:
+      return g.Subtract(g.Make(Op::kScaledI1, x),
+                        g.Multiply(g.Make(Op::kSign, x), y));
+    case Op::kScaledI1: {
+      // I1' = I0 - I1 / x, and the quotient tends to I0 / 2.
+      const int i0 = g.Make(Op::kScaledI0, x);
+      const int quotient =
+          g.Make(Op::kSelect, x, g.Make(Op::kDivide, y, x), g.Times(0.5, i0));
+      return g.Subtract(g.Subtract(i0, quotient),
+                        g.Multiply(g.Make(Op::kSign, x), y));
+    }
     case Op::kLog:
       return g.Reciprocal(x);
     case Op::kLog10:
@@ -146,6 +161,12 @@ Partial PartialOf(int y, int k, GraphBuilder* graph) {
       const int above = g.Make(Op::kBessel, a, g.Add(b, Graph::kOne));
       return {g.Times(0.5, g.Subtract(below, above))};
     }
+    case Op::kFmod:
+      return {
+          k == 0 ? Graph::kOne
+                 : g.Make(Op::kRint, g.Make(Op::kDivide, g.Subtract(y, a), b))};
+    case Op::kPolygamma:
+      return {g.Make(Op::kPolygamma, a, g.Add(b, Graph::kOne))};
     case Op::kBilinear:
     case Op::kBicubic:
       return {g.Make({Op::kImageSlope, {a, b, y}, k})};

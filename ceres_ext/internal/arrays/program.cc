@@ -45,39 +45,83 @@ Program::Gram PlanGram(const std::vector<Entries>& vectors, int first_row) {
   return gram;
 }
 
-// The terms of the gradient are summed over the rows one by one, each as the
-// product of two columns. Their uniform scales are applied afterwards.
+// A part of the entry (i, j) of Program::gauss_newton.
+struct Summand {
+  int i;
+  int j;
+  Scaled value;
+  // A column is to hold the whole factor, which is listed in Program::jacobian.
+  bool is_whole = false;
+};
+
+// Each summand is summed over the rows on its own, as the product of two
+// columns. Its uniform scale is applied afterwards.
+void CompileSummands(const std::vector<int>& results,
+                     const std::vector<Summand>& summands, GraphBuilder* code,
+                     Program* program) {
+  std::vector<Scaled> outputs;
+  outputs.reserve(results.size() + 2 * summands.size());
+  for (const int r : results) outputs.push_back({Graph::kOne, r});
+  for (const Summand& summand : summands) {
+    const auto [scale, factor] = summand.value;
+    const auto [a, b, c] = code->node(factor).operands;
+    // The later operand comes from the adjoint, which many terms share. So it
+    // goes on the left.
+    const bool is_product =
+        !summand.is_whole && code->node(factor).op == Op::kMultiply;
+    outputs.push_back({scale, is_product ? b : factor});
+    outputs.push_back({Graph::kOne, is_product ? a : Graph::kOne});
+  }
+  const Entries entries = GenerateCode(outputs, code, program);
+  auto entry = entries.begin();
+  for (size_t k = 0; k < results.size(); ++k) {
+    program->residuals.push_back(entry++->column);
+  }
+  std::vector<std::pair<int, int>> pairs;
+  for (const Summand& summand : summands) {
+    const Program::Entry left = *entry++;
+    const Program::Entry right = *entry++;
+    if (summand.is_whole) program->jacobian.push_back(left);
+    if (left.column == Node::kNone) continue;
+    pairs.emplace_back(left.column, right.column);
+    program->gauss_newton.contributions.push_back(
+        {summand.i, summand.j, 0, {left.scale, right.scale}});
+  }
+  AssignSums(pairs, &program->gauss_newton);
+}
+
 void CompileGradient(const Graph& graph, RowOrder order, Program* program) {
   std::vector<int> variables;
   GraphBuilder code(
       order == RowOrder::kValue ? graph : GradientTerms(graph, &variables));
   const size_t count = graph.outputs().size();
-  std::vector<Scaled> outputs;
-  for (const int r : graph.outputs()) outputs.push_back({Graph::kOne, r});
+  std::vector<Summand> summands;
   for (size_t k = 0; k < variables.size(); ++k) {
-    const auto [scale, factor] = code.Split(code.outputs()[count + k]);
-    const auto [a, b, c] = code.node(factor).operands;
-    // The later operand comes from the adjoint, which many terms share. So it
-    // goes on the left.
-    const bool is_product = code.node(factor).op == Op::kMultiply;
-    outputs.push_back({scale, is_product ? b : factor});
-    outputs.push_back({Graph::kOne, is_product ? a : Graph::kOne});
+    summands.push_back({graph.num_variables(), variables[k],
+                        code.Split(code.outputs()[count + k])});
   }
-  const Entries entries = GenerateCode(outputs, &code, program);
-  for (size_t k = 0; k < count; ++k) {
-    program->residuals.push_back(entries[k].column);
+  CompileSummands(graph.outputs(), summands, &code, program);
+}
+
+void CompileTerm(const Graph& graph, RowOrder order, Program* program) {
+  const int n = graph.num_variables();
+  const bool has_hessian = order >= RowOrder::kGaussNewton;
+  const bool rearranges = program->is_rearranged;
+  GraphBuilder code(DifferentiateTerm(graph, has_hessian, rearranges));
+  std::vector<Summand> summands;
+  const auto add = [&](int i, int j) {
+    const int node = code.outputs()[1 + j + (i < n ? n + i * (i + 1) / 2 : 0)];
+    summands.push_back({i, j,
+                        rearranges || !code.is_varying(node)
+                            ? code.Split(node)
+                            : Scaled{Graph::kOne, node},
+                        i == j || !rearranges});
+  };
+  for (int i = 0; has_hessian && i < n; ++i) add(i, i);
+  for (int i = has_hessian ? 0 : n; i <= n; ++i) {
+    for (int j = 0; j < i; ++j) add(i, j);
   }
-  std::vector<std::pair<int, int>> pairs;
-  for (size_t k = 0; k < variables.size(); ++k) {
-    const Program::Entry left = entries[count + 2 * k];
-    const Program::Entry right = entries[count + 2 * k + 1];
-    if (left.column == Node::kNone) continue;
-    pairs.emplace_back(left.column, right.column);
-    program->gauss_newton.contributions.push_back(
-        {graph.num_variables(), variables[k], 0, {left.scale, right.scale}});
-  }
-  AssignSums(pairs, &program->gauss_newton);
-  program->weighs_by_residual = count == 1;
+  CompileSummands(graph.outputs(), summands, &code, program);
 }
 
 void CompileJacobian(const Graph& graph, RowOrder order, Program* program) {
@@ -125,7 +169,8 @@ void CompileJacobian(const Graph& graph, RowOrder order, Program* program) {
 
 }  // namespace
 
-Program Compile(const Graph& traced, RowOrder order, bool rearranges) {
+Program Compile(const Graph& traced, RowOrder order, bool rearranges,
+                bool is_term) {
   const Graph graph = Simplify(traced);
   Program program;
   program.is_rearranged = rearranges;
@@ -134,6 +179,9 @@ Program Compile(const Graph& traced, RowOrder order, bool rearranges) {
   if (order <= (rearranges ? RowOrder::kGradient : RowOrder::kValue)) {
     CompileGradient(rearranges ? CollectLikeTerms(graph) : graph, order,
                     &program);
+    program.weighs_by_residual = !is_term && graph.outputs().size() == 1;
+  } else if (is_term) {
+    CompileTerm(graph, order, &program);
   } else {
     CompileJacobian(graph, order, &program);
   }
@@ -141,18 +189,19 @@ Program Compile(const Graph& traced, RowOrder order, bool rearranges) {
 }
 
 const Program& ProgramCache::Get(const Graph& graph, RowOrder order,
-                                 bool rearranges) {
+                                 bool rearranges, bool is_term) {
   constexpr size_t kCapacity = 64;
   const auto found =
       std::find_if(items_.begin(), items_.end(), [&](const Item& item) {
-        return item.order == order &&
+        return item.order == order && item.is_term == is_term &&
                item.program.is_rearranged == rearranges && item.graph == graph;
       });
   if (found != items_.end()) {
     items_.splice(items_.begin(), items_, found);
   } else {
     if (items_.size() == kCapacity) items_.pop_back();
-    items_.push_front({graph, order, Compile(graph, order, rearranges)});
+    items_.push_front(
+        {graph, order, is_term, Compile(graph, order, rearranges, is_term)});
   }
   return items_.front().program;
 }

@@ -21,7 +21,7 @@ enum class RowOrder : int32_t {
   kGradient,
   // The same, from the entries of J.
   kJacobian,
-  // The sum of rho' J'J.
+  // The sum of rho' J'J. For terms, that of their exact Hessians.
   kGaussNewton,
   // The sum of 2 rho'' J'r r'J.
   kLossCurvature,
@@ -88,9 +88,11 @@ struct Program {
   // The distinct columns that hold results, other than the ones.
   std::vector<int32_t> outputs;
   std::vector<int32_t> residuals;
-  // Row-major, from RowOrder::kJacobian on.
+  // Row-major, from RowOrder::kJacobian on. For terms, the derivatives that are
+  // computed in full, which start with the Hessian's diagonal if there is one.
   std::vector<Entry> jacobian;
-  // The Gram matrix of the rows of [J r]. Its last row is the gradient.
+  // The Gram matrix of the rows of [J r], or the Hessian of terms. Its last row
+  // is the gradient.
   Gram gauss_newton;
   // If set, there is one residual r, and gauss_newton sums J where it should
   // sum r J. The rows' weights must be multiplied by r.
@@ -99,21 +101,25 @@ struct Program {
   Gram loss_curvature;
 };
 
-// The graph's outputs are the residuals. Unless `rearranges`, the program
-// computes each residual and each entry of J in full, in the graph's own order.
-Program Compile(const Graph& traced, RowOrder order, bool rearranges);
+// The graph's outputs are the residuals, or if `is_term` its one output is a
+// term of the cost. Unless `rearranges`, the program computes each output and
+// each derivative in full, in the graph's own order.
+Program Compile(const Graph& traced, RowOrder order, bool rearranges,
+                bool is_term = false);
 
 // The most recently used programs. Compiling a graph takes tens of times as
 // long as tracing it.
 class ProgramCache {
  public:
   // The result lasts until the next call.
-  const Program& Get(const Graph& graph, RowOrder order, bool rearranges);
+  const Program& Get(const Graph& graph, RowOrder order, bool rearranges,
+                     bool is_term = false);
 
  private:
   struct Item {
     Graph graph;
     RowOrder order;
+    bool is_term;
     Program program;
   };
 

@@ -51,7 +51,7 @@ RowMask RunProgram(RowMask live, Machine* machine) {
     } else {
       ApplyFunction(step.node.op,
                     {a, b, column_or(step.node.operands[2], a), result}, live,
-                    step.is_decisive);
+                    step.is_decisive && machine->follows_cmath);
     }
   }
   return live;
@@ -119,16 +119,55 @@ HWY_INLINE void SumSquares(const std::vector<int32_t>& residuals,
   }
 }
 
-void AddFourthPowers(const Machine& machine, const Column& weights,
-                     LaneSum* sums) {
+// Adds (w c^2)^2 for each output c, or (w c)^2 unless `squares_first`.
+void AddSquares(const Machine& machine, const Column& weights,
+                bool squares_first, LaneSum* sums) {
   for (const int output : machine.program->outputs) {
     Lanes sum = Get(sums[output].lanes);
     for (int i = 0; i < kBatchRows; i += kLanes) {
       const Lanes c = Get(machine.columns[output].rows + i);
-      const Lanes square = hn::Mul(hn::Mul(Get(weights.rows + i), c), c);
-      sum = hn::MulAdd(square, square, sum);
+      Lanes x = hn::Mul(Get(weights.rows + i), c);
+      if (squares_first) x = hn::Mul(x, c);
+      sum = hn::MulAdd(x, x, sum);
     }
     Put(sum, sums[output].lanes);
+  }
+}
+
+// Returns the weights of the batch, with zeros for the rows that are not live.
+// Their outputs may hold NaN, which a weight would not hide, and are cleared.
+HWY_INLINE const Column* DropDeadRows(RowMask live, const Column* weights,
+                                      Machine* machine, Column* storage) {
+  Column* columns = machine->columns.data();
+  if (weights == nullptr) weights = &columns[machine->program->ones];
+  if (live == kAllRows) return weights;
+  for (const int k : machine->program->outputs) {
+    KeepLiveRows(live, columns[k], &columns[k]);
+  }
+  KeepLiveRows(live, *weights, storage);
+  return storage;
+}
+
+void AddTerms(RowMask live, const Column* weights, Machine* machine,
+              BatchSums* sums) {
+  const Program& program = *machine->program;
+  const Column* columns = machine->columns.data();
+  Column live_weights;
+  weights = DropDeadRows(live, weights, machine, &live_weights);
+  Lanes cost = Splat(0.0);
+  Lanes magnitude = Splat(0.0);
+  for (int i = 0; i < kBatchRows; i += kLanes) {
+    const Lanes term = hn::Mul(Get(weights->rows + i),
+                               Get(columns[program.residuals[0]].rows + i));
+    cost = hn::Add(cost, term);
+    magnitude = hn::Add(magnitude, hn::Abs(term));
+  }
+  Put(hn::Add(Get(sums->cost.lanes), cost), sums->cost.lanes);
+  Put(hn::Add(Get(sums->magnitude.lanes), magnitude), sums->magnitude.lanes);
+  AddGramSums(program.gauss_newton, columns, *weights,
+              sums->gauss_newton.data());
+  if (!sums->fourth_powers.empty()) {
+    AddSquares(*machine, *weights, false, sums->fourth_powers.data());
   }
 }
 
@@ -138,14 +177,7 @@ void AddBatch(RowMask live, const Column* weights, const RowLoss& loss,
   Column* columns = machine->columns.data();
   Column live_weights;
   const bool is_unweighted = weights == nullptr && live == kAllRows;
-  if (weights == nullptr) weights = &columns[program.ones];
-  if (live != kAllRows) {
-    // The other rows may hold NaN, which a weight of zero would not hide.
-    for (const int k : program.outputs)
-      KeepLiveRows(live, columns[k], &columns[k]);
-    KeepLiveRows(live, *weights, &live_weights);
-    weights = &live_weights;
-  }
+  weights = DropDeadRows(live, weights, machine, &live_weights);
   const bool wants_curvatures = !sums->concave.empty() || !sums->convex.empty();
   const double* residual = columns[program.residuals[0]].rows;
   const bool takes_residual = program.residuals.size() == 1 &&
@@ -165,7 +197,7 @@ void AddBatch(RowMask live, const Column* weights, const RowLoss& loss,
   }
   if (wants_curvatures) AddLossCurvature(*machine, x.curvatures, sums);
   if (!sums->fourth_powers.empty()) {
-    AddFourthPowers(*machine, x.slopes, sums->fourth_powers.data());
+    AddSquares(*machine, x.slopes, true, sums->fourth_powers.data());
   }
 }
 
@@ -180,6 +212,7 @@ HWY_EXPORT(LoadRows);
 HWY_EXPORT(RunProgram);
 HWY_EXPORT(FiniteRows);
 HWY_EXPORT(AddBatch);
+HWY_EXPORT(AddTerms);
 
 const char* VectorTarget() { return HWY_DYNAMIC_DISPATCH(VectorTarget)(); }
 
@@ -199,6 +232,11 @@ RowMask FiniteRows(const Machine& machine) {
 void AddBatch(RowMask live, const Column* weights, const RowLoss& loss,
               Machine* machine, BatchSums* sums) {
   HWY_DYNAMIC_DISPATCH(AddBatch)(live, weights, loss, machine, sums);
+}
+
+void AddTerms(RowMask live, const Column* weights, Machine* machine,
+              BatchSums* sums) {
+  HWY_DYNAMIC_DISPATCH(AddTerms)(live, weights, machine, sums);
 }
 
 }  // namespace ceres_ext::internal

@@ -37,6 +37,8 @@ struct BatchSums {
   std::vector<LaneSum> convex;
   // For each column c that is an output, the sum of (w rho' c^2)^2.
   std::vector<LaneSum> fourth_powers;
+  // For terms f, the sum of w |f|.
+  LaneSum magnitude;
 };
 
 // Highway's name for the instruction set in use, such as "AVX2".
@@ -58,6 +60,11 @@ RowMask FiniteRows(const Machine& machine);
 // not finite makes the cost NaN.
 void AddBatch(RowMask live, const Column* weights, const RowLoss& loss,
               Machine* machine, BatchSums* sums);
+
+// Likewise for a program of terms f. The cost is the sum of w f, and
+// `fourth_powers` has those of (w c)^2.
+void AddTerms(RowMask live, const Column* weights, Machine* machine,
+              BatchSums* sums);
 
 }  // namespace ceres_ext::internal
 

@@ -8,7 +8,9 @@
 
 #include "ceres/loss_function.h"
 #include "ceres_ext/internal/arrays/row_sums.h"
-#include "ceres_ext/internal/base/logging.h"
+#include "ceres_ext/internal/base/format.h"
+#include "ceres_ext/internal/base/log_warning.h"
+#include "ceres_ext/internal/objective/square_root_residual.h"
 
 namespace ceres_ext::internal {
 namespace {
@@ -95,9 +97,36 @@ class ResidualSink final : public RowSink {
 void WarnOfFailure(const RowJob& job, const RowSample& all) {
   const int32_t row = FindFailingRow({job, RowLoss()}, all, 0, all.size());
   if (row < 0) return;
-  const std::string_view cause = RowRunner::Diagnose(job, row);
-  if (cause == RowRunner::kRefused) return;
-  LOG(WARNING) << "At row " << row << " of a residual array, " << cause << ".";
+  const char* cause = RowRunner::Diagnose(job, row);
+  if (std::string_view(cause) == RowRunner::kRefused) return;
+  LogWarning(Format("At row %d of a %s array, %s.", row,
+                    job.array->holds_terms() ? "term" : "residual", cause));
+}
+
+// Ceres sees a sum of terms f as the one residual sqrt(2 (f - lower_bound)).
+bool WriteSumOfTerms(RowJob job, const RowSample& all, double* residual,
+                     double** jacobians) {
+  if (job.width > 0) job.order = RowOrder::kGradient;
+  RowSums sums;
+  if (!SumRows({job, RowLoss()}, all, 0, all.size(), &sums)) return false;
+  double cost = 0.0;
+  if (!CostAboveBound(sums.cost, job.array->lower_bound(), &cost)) {
+    LogWarning(
+        Format("The sum of a term array, %g, is below its lower bound, %g. "
+               "Ceres's own minimizers need a bound that holds.",
+               sums.cost, job.array->lower_bound()));
+    return false;
+  }
+  double factor = 0.0;
+  *residual = SquareRootResidual(cost, &factor);
+  const std::vector<int32_t>& sizes = job.array->parameter_block_sizes();
+  size_t entry = job.width * (job.width + 1);
+  for (size_t block = 0; block < sizes.size(); ++block) {
+    for (int j = 0; j < sizes[block] && job.variables[block] >= 0; ++j) {
+      jacobians[block][j] = factor * sums.hessian[entry++];
+    }
+  }
+  return true;
 }
 
 }  // namespace
@@ -119,8 +148,10 @@ bool WriteResiduals(const ResidualArray& array, double const* const* parameters,
   }
   ResidualSink sink(job, residuals, jacobians);
   const RowSample all(array.num_rows());
-  if (RowRunner::Run(job, all, 0, all.size(), RowRunner::IfNotFinite::kUseJets,
-                     &sink)) {
+  if (array.holds_terms()
+          ? WriteSumOfTerms(job, all, residuals, jacobians)
+          : RowRunner::Run(job, all, 0, all.size(),
+                           RowRunner::IfNotFinite::kUseJets, &sink)) {
     return true;
   }
   WarnOfFailure(job, all);

@@ -32,12 +32,16 @@ void AppendRows(const int32_t* rows, RowMask mask, std::vector<int32_t>* list) {
 // it at once, a processor would stall. GCC drops the call unless it is inlined.
 HWY_INLINE void Prefetch(const Table& table, int row_size, const int32_t* rows,
                          int third) {
-  const int64_t begin = rows[kBatchRows * third / 3] * table.stride;
-  const int64_t end = rows[kBatchRows * (third + 1) / 3] * table.stride;
-  if (end - begin > kBatchRows * row_size) return;
-  const int64_t unit = table.holds_floats ? sizeof(float) : sizeof(double);
-  for (int64_t i = begin * unit; i < end * unit; i += alignof(Column)) {
-    hwy::Prefetch(static_cast<const char*>(table.data) + i);
+  const bool is_whole = table.columns == nullptr;
+  for (int j = 0; j < (is_whole ? 1 : row_size); ++j) {
+    const Table& part = is_whole ? table : table.columns[j];
+    const int64_t begin = rows[kBatchRows * third / 3] * part.stride;
+    const int64_t end = rows[kBatchRows * (third + 1) / 3] * part.stride;
+    if (end - begin > kBatchRows * row_size) return;
+    const int64_t unit = part.holds_floats ? sizeof(float) : sizeof(double);
+    for (int64_t i = begin * unit; i < end * unit; i += alignof(Column)) {
+      hwy::Prefetch(static_cast<const char*>(part.data) + i);
+    }
   }
 }
 
@@ -72,6 +76,24 @@ Trace LinearModel(int num_residuals, int width) {
   return {graph.Finish(std::move(residuals))};
 }
 
+// f + g'step + step'H step / 2, where a row holds f, g and the lower triangle
+// of H, row by row.
+Trace QuadraticTerm(int width) {
+  GraphBuilder graph;
+  int sum = graph.Leaf(Op::kRow, 0);
+  for (int i = 0, entry = 1 + width; i < width; ++i) {
+    int slope = graph.Leaf(Op::kRow, 1 + i);
+    for (int j = 0; j <= i; ++j) {
+      const int step =
+          graph.Times(i == j ? 0.5 : 1.0, graph.Leaf(Op::kVariable, j));
+      slope =
+          graph.Add(slope, graph.Multiply(step, graph.Leaf(Op::kRow, entry++)));
+    }
+    sum = graph.Add(sum, graph.Multiply(slope, graph.Leaf(Op::kVariable, i)));
+  }
+  return {graph.Finish({sum})};
+}
+
 }  // namespace
 
 bool RowRunner::Run(const RowJob& job, const RowSample& sample, int64_t begin,
@@ -85,12 +107,16 @@ bool RowRunner::Run(const RowJob& job, const RowSample& sample, int64_t begin,
   runner->plan_ = PlanOf(job);
   runner->policy_ = policy;
   runner->sink_ = sink;
+  runner->machine_.follows_cmath = !job.array->is_formula_;
   runner->point_.clear();
+  runner->places_.clear();
   const std::vector<int32_t>& sizes = job.array->parameter_block_sizes();
-  for (size_t block = 0; block < sizes.size(); ++block) {
-    if (job.variables[block] < 0) continue;
-    const double* values = job.parameters[block];
-    runner->point_.insert(runner->point_.end(), values, values + sizes[block]);
+  for (size_t block = 0, first = 0; block < sizes.size();
+       first += sizes[block++]) {
+    for (int j = 0; j < sizes[block] && job.variables[block] >= 0; ++j) {
+      runner->point_.push_back(job.parameters[block][j]);
+      runner->places_.push_back(first + j);
+    }
   }
   bool valid = true;
   for (; valid && begin < end; begin += kSegmentRows) {
@@ -113,6 +139,8 @@ RowPlan RowRunner::PlanOf(const RowJob& job) {
     plan = MakeRowPlan(array.num_rows(), [&](int32_t row) {
       return TraceRow({&array, job.parameters, all.data()}, row);
     });
+    // A formula has no Jets that could be faster than its vector code.
+    if (array.is_formula_) plan->obstacle = nullptr;
   }
   return *plan;
 }
@@ -198,10 +226,14 @@ bool RowRunner::RunPaths(bool is_rescue) {
   return true;
 }
 
+const Program& RowRunner::ProgramOf(const Trace& trace, bool rearranges) {
+  return cache_.Get(trace.graph, job_.order, rearranges,
+                    job_.array->holds_terms());
+}
+
 void RowRunner::RunPath(const Trace& trace, bool is_careful) {
   const auto load = [&](bool rearranges) {
-    return machine_.Load(cache_.Get(trace.graph, job_.order, rearranges), trace,
-                         point_.data());
+    return machine_.Load(ProgramOf(trace, rearranges), trace, point_.data());
   };
   if (trace.obstacle != nullptr) return;
   if ((is_careful || !load(true)) && !load(false)) return;
@@ -230,7 +262,7 @@ void RowRunner::RunPath(const Trace& trace, bool is_careful) {
   pending_.swap(diverted_);
 }
 
-// The results of the Jets become the rows of a linear model, whose program
+// The results of the Jets become the rows of a Taylor polynomial, whose program
 // hands them to the sink like any other.
 bool RowRunner::RunJets(bool is_final) {
   if (for_jets_.empty()) return true;
@@ -238,13 +270,18 @@ bool RowRunner::RunJets(bool is_final) {
     std::sort(for_jets_.begin(), for_jets_.end());
   }
   const int count = job_.array->residuals_per_row();
+  const int size_of_point = NumParameters(*job_.array);
+  const bool is_quadratic =
+      job_.array->holds_terms() && job_.order >= RowOrder::kGaussNewton;
   const Trace model =
-      LinearModel(count, job_.order == RowOrder::kValue ? 0 : job_.width);
-  machine_.Load(cache_.Get(model.graph, job_.order, false), model,
+      is_quadratic
+          ? QuadraticTerm(job_.width)
+          : LinearModel(count, job_.order == RowOrder::kValue ? 0 : job_.width);
+  machine_.Load(ProgramOf(model, false), model,
                 std::vector<double>(job_.width).data());
   sink_->Begin(machine_);
-  jet_scratch_.resize(job_.array->row_size() +
-                      count * (2 + NumParameters(*job_.array)));
+  jet_scratch_.resize(job_.array->row_size() + count * (2 + size_of_point) +
+                      (is_quadratic ? size_of_point * size_of_point : 0));
   const int size = Pad(&for_jets_);
   for (int first = 0; first < size; first += kBatchRows) {
     const int32_t* rows = for_jets_.data() + first;
@@ -275,23 +312,31 @@ bool RowRunner::EvaluateByJets(int32_t row, int i, bool is_final,
   double* plain = r + count;
   double* jacobian = job_.order == RowOrder::kValue ? nullptr : plain + count;
   const bool compares = plan_.divides_data && jacobian != nullptr && !is_final;
-  if (!array.CallOnRow(row, job_.parameters, entries, r, jacobian) ||
+  const int n = NumParameters(array);
+  double* hessian = array.holds_terms() && job_.order >= RowOrder::kGaussNewton
+                        ? jacobian + n
+                        : nullptr;
+  if (!(hessian == nullptr
+            ? array.CallOnRow(row, job_.parameters, entries, r, jacobian)
+            : array.CallOnTerm(row, job_.parameters, entries, r, jacobian,
+                               hessian)) ||
       (compares &&
        !array.CallOnRow(row, job_.parameters, entries, plain, nullptr))) {
     *is_sound = false;
     return compares;
   }
-  const std::vector<int32_t>& sizes = array.parameter_block_sizes();
   Column* out = machine_.columns.data();
   for (int k = 0; k < count; ++k) {
     if (!compares && !std::isfinite(r[k])) return false;
     *is_sound &= !compares || std::abs(r[k] - plain[k]) <=
                                   std::sqrt(Limits::epsilon()) * std::abs(r[k]);
     (out++)->rows[i] = r[k];
-    for (size_t block = 0; jacobian != nullptr && block < sizes.size();
-         jacobian += sizes[block++]) {
-      if (job_.variables[block] < 0) continue;
-      for (int j = 0; j < sizes[block]; ++j) (out++)->rows[i] = jacobian[j];
+    if (jacobian == nullptr) continue;
+    for (const int j : places_) (out++)->rows[i] = jacobian[k * n + j];
+  }
+  for (size_t k = 0; hessian != nullptr && k < places_.size(); ++k) {
+    for (size_t j = 0; j <= k; ++j) {
+      (out++)->rows[i] = hessian[places_[k] * n + places_[j]];
     }
   }
   return true;
@@ -321,6 +366,8 @@ const char* RowRunner::Diagnose(const RowJob& job, int32_t row) {
   return std::all_of(r.begin(), r.end(),
                      [](double x) { return std::isfinite(x); })
              ? "its cost or one of its derivatives is not finite"
+         : array.holds_terms()
+             ? "the term is NaN, infinite or left unwritten"
              : "a residual is NaN, infinite or left unwritten";
 }
 

@@ -73,17 +73,19 @@ class RowRunner {
   bool RunPaths(bool is_rescue);
   void RunPath(const Trace& trace, bool is_careful);
   bool RunJets(bool is_final);
-  // Writes the i-th row of the linear model's batch. Returns false if the row
+  // Writes the i-th row of the model's batch. Returns false if the row
   // fails, and sets `is_sound` to whether its results can be trusted.
   bool EvaluateByJets(int32_t row, int i, bool is_final, bool* is_sound);
+  const Program& ProgramOf(const Trace& trace, bool rearranges);
   void Deliver(const int32_t* rows, RowMask live);
 
   RowJob job_;
   RowPlan plan_;
   IfNotFinite policy_ = IfNotFinite::kPassOn;
   RowSink* sink_ = nullptr;
-  // The values of the variables.
+  // The values of the variables, and their places among all parameters.
   std::vector<double> point_;
+  std::vector<int> places_;
 
   // The rows that wait for a program, for the next one, and for Jets.
   std::vector<int32_t> pending_;

@@ -6,12 +6,19 @@
 namespace ceres_ext::internal {
 namespace {
 
+// A sum that falls without end fails here, while the minimizer can still
+// compute with it.
+constexpr double kMaxMagnitude = 1e280;
+
 class SumSink final : public RowSink {
  public:
   SumSink(const RowSumRequest& request, RowSums* sums)
-      : request_(request), stride_(request.job.width + 1), sums_(*sums) {
+      : request_(request),
+        holds_terms_(request.job.array->holds_terms()),
+        stride_(request.job.width + 1),
+        sums_(*sums) {
     const size_t size = stride_ * stride_;
-    sums->cost = 0.0;
+    sums->cost = sums->magnitude = 0.0;
     sums->hessian.assign(request.job.order == RowOrder::kValue ? 0 : size, 0.0);
     sums->negative_hessian.assign(request.wants_negative_hessian ? size : 0,
                                   0.0);
@@ -23,7 +30,7 @@ class SumSink final : public RowSink {
     const Program& program = *machine.program;
     const size_t count = program.loss_curvature.pairs.size();
     has_rows_ = false;
-    batch_.cost = {};
+    batch_.cost = batch_.magnitude = {};
     batch_.gauss_newton.assign(program.gauss_newton.pairs.size(), {});
     batch_.concave.assign(request_.wants_negative_hessian ? count : 0, {});
     batch_.convex.assign(
@@ -35,6 +42,7 @@ class SumSink final : public RowSink {
   void Add(const int32_t* /*rows*/, RowMask live, const Column* weights,
            Machine* machine) override {
     has_rows_ |= live != 0;
+    if (holds_terms_) return AddTerms(live, weights, machine, &batch_);
     AddBatch(live, weights, request_.loss, machine, &batch_);
   }
 
@@ -43,18 +51,21 @@ class SumSink final : public RowSink {
     if (!has_rows_) return;
     const Program& program = *machine.program;
     const double* uniforms = machine.uniforms.data();
-    sums_.cost += 0.5 * batch_.cost.Total();
+    sums_.cost += (holds_terms_ ? 1.0 : 0.5) * batch_.cost.Total();
+    sums_.magnitude += batch_.magnitude.Total();
     Spread(program.gauss_newton, uniforms, batch_.gauss_newton, &sums_.hessian);
     Spread(program.loss_curvature, uniforms, batch_.convex, &sums_.hessian);
     Spread(program.loss_curvature, uniforms, batch_.concave,
            &sums_.negative_hessian);
     if (batch_.fourth_powers.empty()) return;
-    for (size_t i = 0; i < program.jacobian.size(); ++i) {
+    const size_t count = holds_terms_ ? stride_ - 1 : program.jacobian.size();
+    for (size_t i = 0; i < count; ++i) {
       const auto [scale, column] = program.jacobian[i];
       if (column == Node::kNone) continue;
       const double square = uniforms[scale] * uniforms[scale];
       sums_.diagonal_squares[i % request_.job.width] +=
-          square * square * batch_.fourth_powers[column].Total();
+          (holds_terms_ ? square : square * square) *
+          batch_.fourth_powers[column].Total();
     }
   }
 
@@ -70,6 +81,7 @@ class SumSink final : public RowSink {
   }
 
   const RowSumRequest& request_;
+  const bool holds_terms_;
   const size_t stride_;
   RowSums& sums_;
   BatchSums batch_;
@@ -97,8 +109,8 @@ bool SumRows(const RowSumRequest& request, const RowSample& sample,
        {RowRunner::IfNotFinite::kPassOn, RowRunner::IfNotFinite::kUseJets}) {
     SumSink sink(request, sums);
     if (!RowRunner::Run(job, sample, begin, end, policy, &sink)) return false;
-    if (std::isfinite(sums->cost) && AreFinite(sums->hessian) &&
-        AreFinite(sums->negative_hessian)) {
+    if (std::isfinite(sums->cost) && sums->magnitude < kMaxMagnitude &&
+        AreFinite(sums->hessian) && AreFinite(sums->negative_hessian)) {
       return true;
     }
   }

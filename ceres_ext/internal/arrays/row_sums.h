@@ -13,13 +13,16 @@ namespace ceres_ext::internal {
 // triangles, row-major, with RowJob::width + 1 columns.
 struct RowSums {
   double cost = 0.0;
+  // For terms, the sum of their absolute values.
+  double magnitude = 0.0;
   // From RowOrder::kGaussNewton on, the curvature
-  // rho' J'J + 2 max(rho'', 0) J'r r'J. Its extra row is the gradient.
+  // rho' J'J + 2 max(rho'', 0) J'r r'J, or the Hessian of terms. Its extra
+  // row is the gradient.
   std::vector<double> hessian;
   // The rest of the loss's curvature, negated. Empty unless asked for.
   std::vector<double> negative_hessian;
   // The sum of the squares of what each residual adds to the diagonal of
-  // rho' J'J. Empty unless asked for.
+  // rho' J'J, or each term to that of the Hessian. Empty unless asked for.
   std::vector<double> diagonal_squares;
 };
 

@@ -94,6 +94,10 @@ void TransposeRows(const Table& table, int size, const int32_t* rows,
       rows[kBatchRows - 2] != rows[kBatchRows - 1];
   if (are_consecutive) {
     const T* start = data + rows[0] * stride;
+    if (size == 1 && stride == 1) {
+      for (int i = 0; i < kBatchRows; ++i) columns->rows[i] = start[i];
+      return;
+    }
     TransposeBatch<T>([=](int i) { return start + i * stride; }, size, columns);
     return;
   }
@@ -104,6 +108,12 @@ void TransposeRows(const Table& table, int size, const int32_t* rows,
 
 inline void LoadRows(const Table& table, int size, const int32_t* rows,
                      Column* columns) {
+  if (table.columns != nullptr) {
+    for (int j = 0; j < size; ++j) {
+      TransposeRows<double>(table.columns[j], 1, rows, columns + j);
+    }
+    return;
+  }
   table.holds_floats ? TransposeRows<float>(table, size, rows, columns)
                      : TransposeRows<double>(table, size, rows, columns);
 }

@@ -266,8 +266,8 @@ LinearSolution MinimizeWithL1(const Point& point, const L1Step& l1,
     if (decrease > l1.final_decrease &&
         (is_unblocked ? left : gain + left) <= 0.1 * l1.eta * l1.eta * decrease)
       break;
-    // The cost is not negative, so a model that promises more is no guide.
-    if (!(decrease <= 4.0 * std::abs(point.value))) break;
+    // A model that promises more than the terms have is no guide.
+    if (!(decrease <= 4.0 * point.magnitude())) break;
   }
   result.x = model.step();
   result.curvature = result.x.dot(model.slope() - point.gradient);

@@ -21,8 +21,8 @@ CostModel::CostModel(const QuadraticModel& model)
       strong_kind_(weak_kind_) {
   const double ambient_size = model.space().size();
   const bool dense_fits = ambient_size * ambient_size <= kMaxDenseEntries;
-  if (!shape_.has_implicit_curvature) {
-    if (size_ <= kAlwaysDenseSize ||
+  if (!shape_.has_implicit_curvature || model.makes_convex()) {
+    if (size_ <= kAlwaysDenseSize || model.makes_convex() ||
         (dense_fits && num_stored_ > 0.05 * size_ * size_)) {
       weak_kind_ = strong_kind_ = FactorKind::kDense;
     }

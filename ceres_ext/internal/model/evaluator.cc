@@ -28,6 +28,7 @@ bool Evaluator::Evaluate(Want want, Point* point) {
   const bool valid = objective_->Evaluate(point->x, want, &evaluation) &&
                      std::isfinite(evaluation.value);
   point->value = evaluation.value + space_.L1Cost(point->x);
+  point->cancelled = evaluation.cancelled;
   point->sample_size = evaluation.sample_size;
   point->is_thin = evaluation.is_thin;
   point->noise = evaluation.noise;
@@ -40,6 +41,9 @@ bool Evaluator::Evaluate(Want want, Point* point) {
   }
 
   const int64_t num_terms = objective_->shape().num_terms;
+  if (objective_->shape().has_signed_terms) {
+    point->max_scale = static_cast<double>(num_terms);
+  }
   if (num_terms > 0) {
     work_->fev += static_cast<double>(evaluation.terms_evaluated) /
                   static_cast<double>(num_terms);

@@ -1,6 +1,7 @@
 #ifndef CERES_EXT_INTERNAL_MODEL_EVALUATOR_H_
 #define CERES_EXT_INTERNAL_MODEL_EVALUATOR_H_
 
+#include <algorithm>
 #include <cfloat>
 #include <cmath>
 #include <cstdint>
@@ -19,8 +20,19 @@ inline double RoundingOf(double cost) {
 
 // A point, evaluated on the function sample.
 struct Point {
+  // The sum of the terms' absolute values, on which rounding errors depend.
+  double magnitude() const { return std::abs(value + cancelled); }
+  // What a gain is large or small against. That is the cost itself, unless
+  // there are signed terms.
+  double scale() const { return std::min(magnitude(), max_scale); }
+
   Vector x;
   double value = 0.0;
+  // See Evaluation.
+  double cancelled = 0.0;
+  // Signed terms may hold any constant, so their size says little. They count
+  // as log-likelihoods, whose unit is 1, unless they are smaller.
+  double max_scale = HUGE_VAL;
   int64_t sample_size = 0;
   // See Evaluation.
   bool is_thin = false;

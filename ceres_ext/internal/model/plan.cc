@@ -85,7 +85,8 @@ Plan::Plan(const Solver::Options& solver_options)
 bool Plan::Complete(const Shape& shape, int num_parameters, bool has_manifolds,
                     std::string* error) {
   if (shape.total_weight > 0.0) total_weight = shape.total_weight;
-  damped = is_auto && (shape.has_gauss_newton || has_manifolds);
+  damped = is_auto &&
+           (shape.has_gauss_newton || shape.has_signed_terms || has_manifolds);
   const bool is_local =
       !shape.is_stream && options.distributed.communicator == nullptr;
   const bool is_stored = is_local && shape.num_batched_terms == 0;

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cfloat>
 #include <cmath>
+#include <utility>
+#include <vector>
 
 #include "ceres_ext/internal/base/huge_pages.h"
 #include "ceres_ext/internal/base/long_vectors.h"
@@ -12,6 +14,21 @@ namespace ceres_ext::internal {
 
 void QuadraticModel::Sample(const CurvatureRequest& request) {
   objective_->SampleCurvature(point_.x, request);
+  if (!makes_convex()) return;
+  Matrix hessian;
+  DenseOfTerms(&hessian, nullptr);
+  const Vector slopes = WithL1Slopes(space_, point_.x, point_.gradient);
+  std::vector<int> free;
+  std::vector<int> held;
+  for (int j = 0; j < size(); ++j)
+    (IsHeld(j, slopes) ? held : free).push_back(j);
+  convex_.Update(std::move(hessian), free, held);
+}
+
+bool QuadraticModel::IsHeld(int j, const Vector& slopes) const {
+  if (slopes[j] == 0.0) return space_.has_l1() && space_.l1()[j] > 0.0;
+  return space_.has_bounds() &&
+         (slopes[j] > 0.0 ? point_.lower : point_.upper)[j] == 0.0;
 }
 
 void QuadraticModel::Charge(double products) {
@@ -22,7 +39,9 @@ void QuadraticModel::Charge(double products) {
 void QuadraticModel::Multiply(const Vector& v, Vector* product) {
   product->resize(space_.size());
   SetZero(num_threads_, product);
-  if (space_.has_manifolds()) {
+  if (convex_.is_modified()) {
+    *product = convex_.matrix() * v;
+  } else if (space_.has_manifolds()) {
     objective_->AddProduct(point_.plus_jacobian * v, product);
     *product = point_.plus_jacobian.transpose() * *product;
   } else {
@@ -37,6 +56,7 @@ Vector QuadraticModel::ToTangentDiagonal(const Vector& diagonal) const {
 }
 
 Vector QuadraticModel::Diagonal() {
+  if (convex_.is_modified()) return convex_.matrix().diagonal();
   Vector diagonal = Vector::Zero(space_.size());
   objective_->AddDiagonal(&diagonal);
   Charge(1.0);
@@ -50,6 +70,12 @@ Vector QuadraticModel::Ridge() const {
 }
 
 void QuadraticModel::Dense(Matrix* hessian, Vector* rounding_error) {
+  if (!convex_.is_modified()) return DenseOfTerms(hessian, rounding_error);
+  *hessian = convex_.matrix();
+  if (rounding_error != nullptr) rounding_error->setZero(size());
+}
+
+void QuadraticModel::DenseOfTerms(Matrix* hessian, Vector* rounding_error) {
   const int size = space_.size();
   ResizeLarge(hessian, size, size);
   SetZero(num_threads_, hessian);
@@ -96,7 +122,7 @@ double QuadraticModel::CostNoise(const Vector& diagonal) const {
   const auto num_terms = static_cast<double>(shape().num_terms);
   return std::isfinite(square)
              ? square + std::sqrt(square) *
-                            std::sqrt(2.0 * std::abs(point_.value) / num_terms)
+                            std::sqrt(2.0 * point_.scale() / num_terms)
              : 0.0;
 }
 

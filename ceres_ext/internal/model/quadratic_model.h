@@ -4,6 +4,7 @@
 #include <cstdint>
 
 #include "ceres_ext/internal/base/eigen.h"
+#include "ceres_ext/internal/model/convex_hessian.h"
 #include "ceres_ext/internal/model/evaluator.h"
 #include "ceres_ext/internal/objective/objective.h"
 #include "ceres_ext/internal/objective/parameter_space.h"
@@ -11,7 +12,8 @@
 namespace ceres_ext::internal {
 
 // m(s) = f + g's + s'Hs / 2 at the current iterate, in its tangent space, with
-// H on a Hessian sample. Charges each use of H to the work account.
+// H on a Hessian sample. Charges each use of H to the work account. Where
+// signed terms make H indefinite, a ConvexHessian takes its place.
 class QuadraticModel {
  public:
   // The last gradient that the objective computed must be that of `point`.
@@ -34,6 +36,12 @@ class QuadraticModel {
 
   void Sample(const CurvatureRequest& request);
   int64_t sample_size() const { return objective_->curvature_sample_size(); }
+
+  // Whether Sample makes H convex. H is then dense.
+  bool makes_convex() const {
+    return shape().has_signed_terms && size() <= ConvexHessian::kMaxSize;
+  }
+  const ConvexHessian& convex() const { return convex_; }
 
   void Multiply(const Vector& v, Vector* product);
   // With manifolds, both are only estimates.
@@ -69,6 +77,9 @@ class QuadraticModel {
 
  private:
   Vector ToTangentDiagonal(const Vector& diagonal) const;
+  // Whether a bound or an L1 penalty keeps the parameter where it is.
+  bool IsHeld(int j, const Vector& slopes) const;
+  void DenseOfTerms(Matrix* hessian, Vector* rounding_error);
 
   Objective* objective_;
   const ParameterSpace& space_;
@@ -76,6 +87,7 @@ class QuadraticModel {
   Evaluator* evaluator_;
   const int num_threads_;
   Work* work_;
+  ConvexHessian convex_;
 };
 
 }  // namespace ceres_ext::internal

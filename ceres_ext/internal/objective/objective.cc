@@ -14,6 +14,7 @@ void Shape::Add(const Shape& other) {
   evaluation_cost += other.evaluation_cost;
   hessian_cost += other.hessian_cost;
   has_gauss_newton |= other.has_gauss_newton;
+  has_signed_terms |= other.has_signed_terms;
   curvature_jumps |= other.curvature_jumps;
   num_plain_blocks += other.num_plain_blocks;
   has_evaluation_callback |= other.has_evaluation_callback;

@@ -34,6 +34,9 @@ struct Shape {
   int64_t num_plain_blocks = 0;
   // Some curvature is Gauss-Newton's, and the objective may not be convex.
   bool has_gauss_newton = false;
+  // Some terms are those of a term array. They may be negative, and their
+  // Hessians indefinite.
+  bool has_signed_terms = false;
   // See BatchedSum::Traits.
   bool curvature_jumps = false;
   // CurvatureRequest::negative_share makes a difference.
@@ -61,6 +64,8 @@ struct Shape {
 // Value and gradient, scaled to estimate those of all terms.
 struct Evaluation {
   double value = 0.0;
+  // The sum of the terms' absolute values, less `value`.
+  double cancelled = 0.0;
   Vector gradient;
   int64_t sample_size = 0;
   // Fewer than sample_size if earlier work at the same point was kept.

@@ -97,13 +97,14 @@ void AutoHessianSample::Draw(const StepRequest& request, double terms,
 }
 
 void AutoHessianSample::Observe(const Step& step, const StepOutcome& outcome) {
-  const double gain = step.predicted_decrease() / model_->point().value;
+  const double gain = step.predicted_decrease() / model_->point().scale();
   const bool fits =
       std::abs(outcome.agreement - 1.0) <= kMostMisfit && !step.is_evidence;
   drift_ = fits ? drift_ + std::sqrt(gain) : HUGE_VAL;
   is_fine_ = gain <= kFineGain &&
              model_->point().sample_size == model_->shape().num_terms;
-  if (!step.is_newton() ||
+  // Where the cost is concave, steps fail on any sample.
+  if (!step.is_newton() || model_->convex().is_modified() ||
       step.hessian_sample_size >= model_->point().sample_size) {
     return;
   }

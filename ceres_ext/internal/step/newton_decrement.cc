@@ -54,7 +54,11 @@ Step BoundDecrement(const StepRequest& request, double guess, bool refactorize,
       std::max(1.4 * StepRequest::kMargin * guess / request.final_decrease,
                kLeastBoundTerms * model->size() /
                    static_cast<double>(model->shape().num_terms));
-  if (request.is_stalled || !(sample.fraction < 0.7)) sample.fraction = 1.0;
+  // The terms that are left out must not take curvature away.
+  if (request.is_stalled || model->shape().has_signed_terms ||
+      !(sample.fraction < 0.7)) {
+    sample.fraction = 1.0;
+  }
   for (;; sample.fraction = 1.0) {
     model->Sample(sample);
     const bool is_whole = sample.fraction == 1.0 ||
@@ -91,8 +95,8 @@ Step BoundDecrement(const StepRequest& request, double guess, bool refactorize,
 
 Step MeasureDecrement(const StepRequest& request, double cost_noise,
                       QuadraticModel* model, NewtonSystem* system) {
-  const double bend =
-      std::max(kDifferenceBend * model->point().value, kBendRange * cost_noise);
+  const double bend = std::max(kDifferenceBend * model->point().magnitude(),
+                               kBendRange * cost_noise);
   const LinearMap multiply = [&](const Vector& v, Vector* product) {
     product->setZero(v.size());
     const double curvature = system->factor().diagonal().dot(v.cwiseAbs2());

@@ -87,17 +87,17 @@ Step NewtonSolver::NewStep(const StepRequest& request) {
 
 bool NewtonSolver::IsNear(double decrease) const {
   return damping_.is_on() && model_->shape().has_negative_curvature &&
-         decrease < kNegativeCurvatureDecrease * model_->point().value;
+         decrease < kNegativeCurvatureDecrease * model_->point().scale();
 }
 
 std::optional<Step> NewtonSolver::FinalStepFromOldFactor(
     const StepRequest& request) {
   const Point& point = model_->point();
   if (last_.function_sample_size != point.sample_size ||
-      last_.decrease > kSettledDecrease * std::abs(point.value) ||
-      damping_.is_on() || !model_->is_smooth() ||
-      model_->shape().curvature_jumps || request.hessian_fraction ||
-      !system_.has_factor() || !plan_.options.automatic.reuse_factorization) {
+      last_.decrease > kSettledDecrease * point.scale() || damping_.is_on() ||
+      !model_->is_smooth() || model_->shape().curvature_jumps ||
+      request.hessian_fraction || !system_.has_factor() ||
+      !plan_.options.automatic.reuse_factorization) {
     return std::nullopt;
   }
   // The diagonal is too rough for more than the bound that the ridge gives.
@@ -116,8 +116,10 @@ std::optional<Step> NewtonSolver::FinalStepFromOldFactor(
 }
 
 bool NewtonSolver::DirectIsCheaper(const StepRequest& request) const {
-  if (!model_->shape().has_implicit_curvature || plan_.factors_every_step)
+  if (!model_->shape().has_implicit_curvature || plan_.factors_every_step ||
+      model_->makes_convex()) {
     return true;
+  }
   const FactorKind kind = costs_->strong_kind();
   const double available = sample_.Available(request);
   const double iteration =
@@ -151,7 +153,7 @@ void NewtonSolver::BuyFactorIfDue(const StepRequest& request) {
   // is huge, CG no longer sees its direction, and ends too soon to pay rent.
   const bool is_blind =
       model_->shape().curvature_jumps && has_strong_factor() &&
-      std::abs(last_.decrease) <= RoundingOf(model_->point().value);
+      std::abs(last_.decrease) <= RoundingOf(model_->point().magnitude());
   if (!is_due && !is_blind) return;
   sample_.Draw(request, terms);
   Form(strong);
@@ -203,7 +205,7 @@ Vector NewtonSolver::DampingShift() {
   if (!damping_.is_on()) return Vector::Zero(model_->size());
   const Point& point = model_->point();
   return damping_.Shift(system_.factor().diagonal(),
-                        model_->space().InTangentOrder(point.x), point.value);
+                        model_->space().InTangentOrder(point.x), point.scale());
 }
 
 void NewtonSolver::Form(FactorKind kind) {
@@ -257,12 +259,12 @@ void NewtonSolver::AddEvidence(const StepRequest& request, Step* step) {
       refactorize && model_->shape().has_gauss_newton && !has_l1 &&
       (looks_final ? has_overgained_ && model_->size() <= kMaxMeasurements
                    : last_.was_refuted && !is_in_valley_) &&
-      decrement > noise + RoundingOf(model_->point().value);
+      decrement > noise + RoundingOf(model_->point().magnitude());
   if (step_.is_measured) {
     undamped = MeasureDecrement(request, noise, model_, &system_);
     if (!looks_final) {
       is_in_valley_ = undamped.predicted_decrease() >
-                      kDefaultTolerance * model_->point().value;
+                      kDefaultTolerance * model_->point().scale();
       undamped.possible_decrease =
           std::min(decrement, undamped.possible_decrease);
     }
@@ -298,7 +300,7 @@ void NewtonSolver::Observe(const Step& step, const StepOutcome& outcome) {
     damping_.Observe(step, outcome);
   }
   // A large gain leads to a place where the model may be good again.
-  if (outcome.decrease > kSettledDecrease * model_->point().value) {
+  if (outcome.decrease > kSettledDecrease * model_->point().scale()) {
     has_overgained_ = is_in_valley_ = false;
   } else if (outcome.overgain() > StepOutcome::kMaxOvergain &&
              !step.is_held_back) {

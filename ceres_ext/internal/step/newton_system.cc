@@ -16,9 +16,9 @@ void NewtonSystem::Form(FactorKind kind) {
 
 void NewtonSystem::LimitFlatSteps(double radius) {
   const Point& point = model_->point();
-  if (!(point.value > 0.0)) return;
+  if (!(point.magnitude() > 0.0)) return;
   const Vector slopes = WithL1Slopes(model_->space(), point.x, point.gradient);
-  Vector least = slopes.cwiseAbs2() / (4.0 * point.value);
+  Vector least = slopes.cwiseAbs2() / (4.0 * point.magnitude());
   if (radius < HUGE_VAL)
     least = least.cwiseMax(
         slopes.cwiseAbs().cwiseProduct(model_->space().l1()) / radius);

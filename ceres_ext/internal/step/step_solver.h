@@ -13,8 +13,8 @@
 namespace ceres_ext::internal {
 
 struct Step {
-  // Only a Newton step aims at the minimum of the model. The others are a
-  // Specialist's, and cover an unknown part of the way.
+  // Only a Newton step aims at the minimum of the model. The others leave a
+  // saddle or are a Specialist's, and cover an unknown part of the way.
   enum class Kind { kNewton, kQuasiNewton, kOwn };
 
   bool is_newton() const { return kind == Kind::kNewton; }

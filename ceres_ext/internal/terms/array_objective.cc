@@ -8,6 +8,7 @@
 
 #include "Eigen/Cholesky"
 #include "ceres_ext/internal/arrays/row_square_root.h"
+#include "ceres_ext/internal/terms/plus_curvature.h"
 
 namespace ceres_ext::internal {
 namespace {
@@ -69,8 +70,6 @@ ArrayObjective::ArrayObjective(const ceres::Problem& problem,
     }
   }
   sample_ = all_rows_;
-  shape_.num_plain_blocks = shape_.num_terms;
-  shape_.has_gauss_newton = true;
   FinishShape(
       shape_.num_terms >= kNewtonTermsPerParameter * space.size() &&
       std::any_of(arrays_.begin(), arrays_.end(), [](const Array& array) {
@@ -98,6 +97,13 @@ void ArrayObjective::AddArray(ceres::ResidualBlockId block,
   array.min_sample_size =
       stratum.pinned ? num_rows : std::max(kBatchRows, width);
   all_rows_.emplace_back(num_rows);
+  if (array.function->holds_terms()) {
+    shape_.has_signed_terms = true;
+    lower_bound_ += array.function->lower_bound();
+  } else {
+    shape_.num_plain_blocks += num_rows;
+    shape_.has_gauss_newton = true;
+  }
   CountStratum(num_rows, width, array.min_sample_size);
 }
 
@@ -108,6 +114,8 @@ bool ArrayObjective::ResizeSample(const Vector& /*x*/, double fraction) {
     const int64_t size = std::max(ShareOf(fraction, all_rows_[i].size()),
                                   arrays_[i].min_sample_size);
     sample_[i] = all_rows_[i].Draw(size, seeds.Next());
+    // Far from the minimum, halves also disagree because terms are concave.
+    if (arrays_[i].function->holds_terms()) arrays_[i].growth = 1.0;
   }
   return true;
 }
@@ -237,6 +245,10 @@ bool ArrayObjective::Accumulate(const Samples& samples, RowOrder order,
   }
   for (size_t k = 0; order == RowOrder::kGaussNewton && k < pieces.size();
        ++k) {
+    const RowJob& job = pieces[k].request.job;
+    if (job.array->holds_terms()) {
+      AddPlusCurvature(space_, job, &piece_sums_[k]);
+    }
     AddToHessian(pieces[k], piece_sums_[k]);
   }
   if (result == nullptr) return true;
@@ -245,6 +257,9 @@ bool ArrayObjective::Accumulate(const Samples& samples, RowOrder order,
     const RowPiece& piece = pieces[k];
     const RowSums& sums = piece_sums_[k];
     result->value += piece.weight * sums.cost;
+    if (piece.request.job.array->holds_terms()) {
+      result->cancelled += piece.weight * (sums.magnitude - sums.cost);
+    }
     if (sums.hessian.empty()) continue;
     Array& array = arrays_[piece.array];
     const auto n = static_cast<int64_t>(array.columns.size());
@@ -253,6 +268,8 @@ bool ArrayObjective::Accumulate(const Samples& samples, RowOrder order,
     array.gradient += gradient;
     result->gradient(array.columns) += piece.weight * gradient;
   }
+  result->value -= lower_bound_;
+  result->cancelled += std::abs(lower_bound_) + lower_bound_;
   result->sample_size += total;
   result->terms_evaluated += total;
   return true;
@@ -318,7 +335,9 @@ std::string ArrayObjective::Error() const {
 }
 
 bool ArrayObjective::SquareRoot(const Vector& x, Matrix* root) {
-  if (negative_share_ > 0.0) return false;
+  if (negative_share_ > 0.0 || shape_.num_plain_blocks < shape_.num_terms) {
+    return false;
+  }
   x_ = x;
   const std::vector<RowPiece> pieces = Cut(sample_, RowOrder::kJacobian);
   std::vector<std::vector<double>> roots(pieces.size());

@@ -15,8 +15,8 @@ namespace ceres_ext::internal {
 bool CheckArrays(const ceres::Problem& problem, const ProblemIndex& index,
                  const Stratum& stratum, std::string* error);
 
-// The residual arrays of a problem. Each row is a term, and each array a
-// stratum. A row's Hessian costs several times its gradient, and a step needs
+// The residual and term arrays of a problem. Each row is a term, and each array
+// a stratum. A row's Hessian costs several times its gradient, and a step needs
 // it only to a few percent, so AUTO sums it over a part of the function sample.
 class ArrayObjective final : public StoredObjective {
  public:
@@ -66,6 +66,8 @@ class ArrayObjective final : public StoredObjective {
 
   const ceres::Problem& problem_;
   std::vector<Array> arrays_;
+  // The sum of those of the term arrays.
+  double lower_bound_ = 0.0;
   Samples all_rows_;
   Samples sample_;
   Random random_;

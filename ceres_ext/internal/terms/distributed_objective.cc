@@ -48,12 +48,16 @@ bool DistributedObjective::Evaluate(const Vector& x, Want want,
   Evaluation own;
   if (want == Want::kGradient) own.gradient.setZero(x.size());
   failed_here_ = !own_->Evaluate(x, want, &own);
-  std::array<double, 5> sums = {
-      failed_here_ ? 1.0 : 0.0, own.value, static_cast<double>(own.sample_size),
-      static_cast<double>(own.terms_evaluated), own.is_thin ? 1.0 : 0.0};
+  std::array<double, 6> sums = {failed_here_ ? 1.0 : 0.0,
+                                own.value,
+                                static_cast<double>(own.sample_size),
+                                static_cast<double>(own.terms_evaluated),
+                                own.is_thin ? 1.0 : 0.0,
+                                own.cancelled};
   ranks_->Sum(
       {{sums.data(), sums.size()}, {own.gradient.data(), own.gradient.size()}});
   result->value += sums[1];
+  result->cancelled += sums[5];
   result->sample_size += static_cast<int64_t>(sums[2]);
   result->terms_evaluated += static_cast<int64_t>(sums[3]);
   result->is_thin |= sums[4] > 0.0;

@@ -160,6 +160,7 @@ bool StreamObjective::Evaluate(const Vector& x, Want want, Evaluation* result) {
   }
   AddFolded(x, &sum);
   result->value = base.value + weight() * sum.value;
+  result->cancelled = base.cancelled + weight() * sum.cancelled;
   if (want == Want::kGradient) {
     result->gradient = base.gradient + weight() * sum.gradient;
   }

@@ -14,6 +14,7 @@
 #include "ceres_ext/internal/objective/whole_sum.h"
 #include "ceres_ext/internal/terms/batched_objective.h"
 #include "ceres_ext/internal/terms/evaluation_notifier.h"
+#include "ceres_ext/internal/terms/plus_curvature.h"
 #include "ceres_ext/scalar_term.h"
 
 namespace ceres_ext::internal {
@@ -86,6 +87,7 @@ class CurvaturePass {
 
   bool FactorResidualBlocks(Share* share, Matrix* root) const;
   bool SumConvexTerms(Share* share, Matrix* sum) const;
+  bool SumTermRows(const RowPiece& piece, Matrix* sum) const;
   // Multiplies by the Jacobian of Plus, from the right.
   Matrix InTangentSpace(const Share& share, const Matrix& ambient) const;
 
@@ -132,9 +134,9 @@ int CurvaturePass::Cut(const Stratum& stratum, int begin,
     *error += " It is " + DescribeBlock(problem_, index_.blocks[begin]) + ".";
     return -1;
   }
-  share.rows.request.job = {&array, index_.parameters_of(stratum),
-                            variables_of(stratum), share.width,
-                            RowOrder::kJacobian};
+  share.rows.request.job = {
+      &array, index_.parameters_of(stratum), variables_of(stratum), share.width,
+      array.holds_terms() ? RowOrder::kGaussNewton : RowOrder::kJacobian};
   share.rows.request.loss = RowLoss(array.loss());
   share.rows.sample = RowSample(array.num_rows());
   std::vector<RowPiece> pieces;
@@ -155,7 +157,8 @@ bool CurvaturePass::Run(Share* share) const {
     }
   }
   Matrix ambient;
-  if (stratum.kind == TermKind::kArray) {
+  const bool is_array = stratum.kind == TermKind::kArray;
+  if (is_array && !share->rows.request.job.array->holds_terms()) {
     std::vector<double> root;
     if (!FactorRows(share->rows, &root)) return false;
     ambient = Matrix::Map(root.data(), width + 1, width + 1)
@@ -163,7 +166,9 @@ bool CurvaturePass::Run(Share* share) const {
   } else if (stratum.kind == TermKind::kResidual) {
     if (!FactorResidualBlocks(share, &ambient)) return false;
   } else {
-    if (!SumConvexTerms(share, &ambient)) return false;
+    if (!(is_array ? SumTermRows(share->rows, &ambient)
+                   : SumConvexTerms(share, &ambient)))
+      return false;
     result.hessian =
         InTangentSpace(*share, InTangentSpace(*share, ambient).transpose());
     return true;
@@ -277,6 +282,19 @@ bool CurvaturePass::SumConvexTerms(Share* share, Matrix* sum) const {
       }
     }
   }
+  sum->triangularView<Eigen::StrictlyUpper>() = sum->transpose();
+  return true;
+}
+
+bool CurvaturePass::SumTermRows(const RowPiece& piece, Matrix* sum) const {
+  RowSums sums;
+  if (!SumRows(piece.request, piece.sample, piece.begin, piece.end, &sums)) {
+    return false;
+  }
+  AddPlusCurvature(space_, piece.request.job, &sums);
+  const int width = piece.request.job.width;
+  *sum = Matrix::Map(sums.hessian.data(), width + 1, width + 1)
+             .topLeftCorner(width, width);
   sum->triangularView<Eigen::StrictlyUpper>() = sum->transpose();
   return true;
 }

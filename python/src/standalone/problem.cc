@@ -1,5 +1,5 @@
-// The part of ceres::Problem that a linear model needs: cost functions, which
-// it owns, and bounds. It has no loss functions, manifolds or constant blocks.
+// The part of ceres::Problem that the module needs: cost functions, which it
+// owns, and bounds. It has no loss functions, manifolds or constant blocks.
 
 #include "ceres/problem.h"
 

@@ -9,17 +9,19 @@
 #include "ceres/cost_function.h"
 #include "ceres/gradient_checker.h"
 #include "ceres/iteration_callback.h"
-#include "ceres/loss_function.h"
 #include "ceres/problem.h"
 #include "ceres/types.h"
 #include "ceres/version.h"
+#include "ceres_ext/internal/base/log_warning.h"
+
+// Only an evaluation by Ceres itself logs, and the module has none.
+void ceres_ext::internal::LogWarning(const std::string& /*message*/) {}
 
 namespace ceres {
 
 CostFunction::CostFunction() : num_residuals_(0) {}
 CostFunction::~CostFunction() = default;
 IterationCallback::~IterationCallback() = default;
-LossFunction::~LossFunction() = default;
 
 bool Solver::Summary::IsSolutionUsable() const {
   return termination_type != FAILURE && termination_type != USER_FAILURE;
@@ -57,16 +59,6 @@ bool Problem::Evaluate(const EvaluateOptions& /*options*/, double* /*cost*/,
                        CRSMatrix* /*jacobian*/) {
   Lacks("Ceres's evaluator");
 }
-
-#define CERES_EXT_LACKS_LOSS(Loss) \
-  void Loss::Evaluate(double /*s*/, double* /*rho*/) const { Lacks(#Loss); }
-CERES_EXT_LACKS_LOSS(TrivialLoss)
-CERES_EXT_LACKS_LOSS(HuberLoss)
-CERES_EXT_LACKS_LOSS(SoftLOneLoss)
-CERES_EXT_LACKS_LOSS(CauchyLoss)
-CERES_EXT_LACKS_LOSS(ArctanLoss)
-CERES_EXT_LACKS_LOSS(TukeyLoss)
-#undef CERES_EXT_LACKS_LOSS
 
 const char* LinearSolverTypeToString(LinearSolverType /*type*/) {
   Lacks("Ceres's linear solvers");
