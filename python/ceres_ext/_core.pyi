@@ -1,6 +1,6 @@
 """The compiled module: the fitting library, as the estimators call it."""
 
-from typing import Any, ClassVar, Sequence
+from typing import Any, Callable, ClassVar, Sequence
 
 import numpy as np
 import numpy.typing as npt
@@ -106,3 +106,36 @@ def check_compressed(values: _Array, indices: _Array, starts: _Array,
 def fit(features: Matrix, targets: _Doubles, labels: Sequence[str],
         weights: _Doubles | None, offsets: _Doubles | None,
         start: Model | None, options: Options, /) -> Result: ...
+
+class Summary:
+    converged: bool
+    failed: bool
+    message: str
+    cost: float
+    evaluations: int
+    # As in Result.
+    trace: list[tuple[float, ...]]
+
+class Sum:
+    x: list[float]
+    def set_bounds(self, lower: Sequence[float], upper: Sequence[float],
+                   /) -> None: ...
+    def minimize(self, method: str, tolerance: float, max_iterations: int,
+                 num_threads: int, /) -> Summary: ...
+    def hessian(self, num_threads: int, /) -> list[float]: ...
+
+class CalledSum(Sum):
+    def __init__(self, x: Sequence[float],
+                 function: Callable[[list[float], bool], list[float]], /): ...
+
+class TracedSum(Sum):
+    uncovered_point: list[float]
+    def __init__(self, x: Sequence[float], columns: Sequence[_Doubles],
+                 num_rows: int, holds_terms: bool, /): ...
+    def add_formula(self, steps: Sequence[tuple[str, int, int, int]],
+                    constants: Sequence[float], result: int,
+                    assumptions: Sequence[tuple[int, bool]], /) -> None: ...
+    def set_weights(self, weights: _Doubles, /) -> None: ...
+    def set_loss(self, name: str, scale: float, /) -> None: ...
+    def rows(self, step: int, with_gradient: bool, /) -> _Doubles: ...
+    def square_root(self, num_threads: int, /) -> list[float]: ...

@@ -41,6 +41,7 @@ void BindMatrix(py::module_& module);
 void BindModel(py::module_& module);
 void BindFit(py::module_& module);
 void BindLeastSquares(py::module_& module);
+void BindSums(py::module_& module);
 
 }  // namespace ceres_ext::python
 

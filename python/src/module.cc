@@ -16,4 +16,5 @@ PYBIND11_MODULE(_core, module) {
   ceres_ext::python::BindModel(module);
   ceres_ext::python::BindFit(module);
   ceres_ext::python::BindLeastSquares(module);
+  ceres_ext::python::BindSums(module);
 }

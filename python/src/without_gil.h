@@ -14,6 +14,9 @@ namespace ceres_ext::python {
 // safe in a daemon thread that outlives the interpreter.
 class WithoutGil {
  public:
+  // Taking the lock can mean a wait of 5 ms if other threads are busy.
+  static constexpr double kSecondsBetweenSignalChecks = 0.05;
+
   WithoutGil() : state_(PyEval_SaveThread()) {}
   WithoutGil(const WithoutGil&) = delete;
   WithoutGil& operator=(const WithoutGil&) = delete;
