@@ -1,0 +1,1 @@
+"""Races curve_fit and minimize_sum against their peers."""
