@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "ceres/cost_function.h"
+#include "ceres_ext/work.h"
 
 namespace ceres_ext {
 namespace internal {
@@ -100,6 +101,10 @@ class BatchedSum : public ceres::CostFunction {
 
     // Threads for Evaluate, which is what Ceres's own minimizers call.
     int num_threads = 1;
+
+    // The mean number of parameters that a term depends on, for the count of
+    // work. Zero means all.
+    double entries_per_term = 0.0;
   };
 
   explicit BatchedSum(Traits traits);
@@ -133,6 +138,14 @@ class BatchedSum : public ceres::CostFunction {
                 double** jacobians) const final;
 
   const Traits& traits() const { return traits_; }
+  // That of a problem which holds this sum alone.
+  WorkUnit work_unit() const {
+    const double entries = traits_.entries_per_term > 0.0
+                               ? traits_.entries_per_term
+                               : traits_.num_parameters;
+    return {static_cast<double>(traits_.num_terms), entries,
+            entries * (entries + 1.0) / 2.0};
+  }
 
   // For the library's own sums, which bring a step solver. Leave it as it is.
   virtual const internal::Specialist* specialist() const { return nullptr; }

@@ -30,8 +30,8 @@ struct IterationState {
   int64_t function_sample_size = 0;
   double value = 0.0;
   double gradient_norm = 0.0;
-  // For a Hessian sample rule, the forcing term of the step to come; for the
-  // other rules, that of the last step.
+  // For the rules of the Hessian sample and of nu, the forcing term of the step
+  // to come; for the other rules, that of the last step.
   double eta = 0.0;
 
   // Of the last step; zero before the first.
@@ -113,6 +113,10 @@ struct LineSearchOptions {
   // More than 1, and in (0, 1), so that the sequence has a finite sum.
   double error_exponent = 1.1;
   double error_ratio = 0.5;
+  // Replaces the sequence: returns nu for the step to come, as an increase of
+  // the mean. What is not positive and finite counts as zero. The method
+  // converges if the results have a finite sum.
+  std::function<double(const IterationState&)> custom_rule;
 };
 
 // The ingredients of AUTO. Turn one off only to measure what it contributes.

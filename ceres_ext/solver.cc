@@ -6,6 +6,7 @@
 #include "ceres_ext/internal/objective/term_kind.h"
 #include "ceres_ext/internal/subsampled_newton.h"
 #include "ceres_ext/internal/validate_options.h"
+#include "ceres_ext/internal/work_unit.h"
 
 namespace ceres_ext {
 namespace {
@@ -51,20 +52,8 @@ Solver::Options WithDefaults(const ceres::Solver::Options& options) {
   return extended;
 }
 
-}  // namespace
-
-bool Solver::Options::IsValid(std::string* error) const {
-  std::string complaint = internal::FindInvalidOption(*this);
-  if (complaint.empty() && (minimizer == SUBSAMPLED_NEWTON ||
-                            ToBuiltIn(*this).IsValid(&complaint))) {
-    return true;
-  }
-  if (error != nullptr) *error = std::move(complaint);
-  return false;
-}
-
-void Solve(const Solver::Options& options, ceres::Problem* problem,
-           Solver::Summary* summary) {
+void RunMinimizer(const Solver::Options& options, ceres::Problem* problem,
+                  Solver::Summary* summary) {
   *summary = Solver::Summary();
   summary->minimizer = options.minimizer;
   if (options.minimizer == SUBSAMPLED_NEWTON) {
@@ -83,10 +72,30 @@ void Solve(const Solver::Options& options, ceres::Problem* problem,
   ceres::Solve(built_in, problem, summary);
 }
 
+}  // namespace
+
+bool Solver::Options::IsValid(std::string* error) const {
+  std::string complaint = internal::FindInvalidOption(*this);
+  if (complaint.empty() && (minimizer == SUBSAMPLED_NEWTON ||
+                            ToBuiltIn(*this).IsValid(&complaint))) {
+    return true;
+  }
+  if (error != nullptr) *error = std::move(complaint);
+  return false;
+}
+
+void Solve(const Solver::Options& options, ceres::Problem* problem,
+           Solver::Summary* summary) {
+  RunMinimizer(options, problem, summary);
+  if (summary->minimizer != SUBSAMPLED_NEWTON && !summary->iterations.empty()) {
+    internal::CountBuiltInWork(*problem, summary);
+  }
+}
+
 void Solve(const Solver::Options& options, ceres::Problem* problem,
            ceres::Solver::Summary* summary) {
   Solver::Summary extended;
-  Solve(options, problem, &extended);
+  RunMinimizer(options, problem, &extended);
   // The message is the only place where Ceres's reports can name the minimizer.
   if (extended.minimizer == SUBSAMPLED_NEWTON) {
     for (const std::string& way : extended.arrays) {

@@ -12,6 +12,7 @@
 #include "ceres/solver.h"
 #include "ceres_ext/options.h"
 #include "ceres_ext/types.h"
+#include "ceres_ext/work.h"
 
 namespace ceres_ext {
 
@@ -64,9 +65,7 @@ class Solver {
     std::vector<SampledIterationSummary> sampled_iterations;
     // Residual blocks, with a BatchedSum counted term by term.
     int64_t num_terms = 0;
-    // Work in full evaluations, as the paper counts it: a value on all terms is
-    // 1 and its gradient is free; a Hessian-vector product on D of N terms is
-    // D / N. Forming a matrix is charged by its arithmetic.
+    // Work in full evaluations, of any minimizer: work_unit.Fev(work.all).
     double fev = 0.0;
     // The Euclidean norm of the (projected) gradient at the solution.
     double final_gradient_norm = 0.0;
@@ -87,6 +86,12 @@ class Solver {
     // A proven bound on how far final_cost is above the minimum, or infinity.
     // Only linear models with a penalty have one.
     double duality_gap = std::numeric_limits<double>::infinity();
+
+    // The counts behind `fev`, of any minimizer: for the whole solve, and up to
+    // each row of `iterations`.
+    WorkAccount work;
+    std::vector<WorkAccount> work_by_iteration;
+    WorkUnit work_unit;
   };
 
   // Like ceres::Solver::Solve: the same as the function below.

@@ -153,6 +153,9 @@ std::unique_ptr<BatchedSum> MakeLinearModel(const Dataset& dataset,
 
   parts.intercept = options.intercept;
   parts.rows = internal::MakeRows(features);
+  traits.entries_per_term =
+      static_cast<double>(outputs) *
+      (parts.rows->EntriesPerRow() + (options.intercept ? 1.0 : 0.0));
   if (features.on_disk) {
     traits.contiguous_terms =
         2 + static_cast<int64_t>(kBytesPerDiskRun /

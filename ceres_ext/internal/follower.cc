@@ -16,6 +16,8 @@ struct Outcome {
             s->linear_solver_time_in_seconds,
             s->residual_evaluation_time_in_seconds,
             s->jacobian_evaluation_time_in_seconds);
+    wire->Bytes(&s->work, sizeof(s->work));
+    wire->Bytes(&s->work_unit, sizeof(s->work_unit));
   }
   Solver::Summary* s;
 };
@@ -25,7 +27,7 @@ struct Outcome {
 Vector Follow(const PreparedProblem& prepared, Ranks* ranks,
               const Stopwatch& stopwatch, Solver::Summary* summary) {
   auto* objective = static_cast<DistributedObjective*>(prepared.objective());
-  const Work no_work;
+  const Work no_work = {};
   Recorder recorder(prepared, stopwatch, no_work, ranks, summary);
   while (true) {
     const Message message = ranks->Receive();

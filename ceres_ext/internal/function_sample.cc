@@ -240,7 +240,7 @@ double FunctionSample::NextSize(const Progress& progress) {
   // work of a pass in each step.
   const double passes = shape_.has_evaluation_callback
                             ? progress.state.iteration
-                            : progress.fev - 1.0;
+                            : progress.passes - 1.0;
   const bool is_over_budget =
       passes > kMaxSampledWork * plan_.solver.max_num_iterations;
   return plan_.has_free_steps && is_over_budget ? num_terms_ : next;

@@ -22,7 +22,7 @@ class FunctionSample {
     // The sample meets the tolerances.
     bool is_solved;
     // See Work.
-    double fev;
+    double passes;
   };
   enum class Change { kNone, kGrown, kRestarted, kFailed };
 

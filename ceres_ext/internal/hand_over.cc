@@ -26,7 +26,7 @@ bool AsksForOurMinimizer(const Plan& plan) {
          plan.hessian_rule != HessianSampleRule::AUTOMATIC ||
          options.function_sample.custom_rule ||
          options.function_sample.initial_size ||
-         options.forcing_term.custom_rule ||
+         options.forcing_term.custom_rule || options.line_search.custom_rule ||
          options.gradient_norm_tolerance > 0.0 ||
          options.stream.source != nullptr ||
          options.distributed.communicator != nullptr;
@@ -140,7 +140,6 @@ void HandOver(const Solver::Options& options, const char* reason,
   for (const ceres::IterationSummary& row : summary->iterations) {
     SampledIterationSummary& more = summary->sampled_iterations.emplace_back();
     more.function_sample_size = summary->num_terms;
-    more.fev = ++summary->fev;
     if (row.step_is_successful)
       summary->final_gradient_norm = row.gradient_norm;
     if (row.iteration == 0) continue;

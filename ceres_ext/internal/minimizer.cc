@@ -41,6 +41,7 @@ Minimizer::Minimizer(const PreparedProblem& prepared, Ranks* ranks,
       shape_(prepared.objective()->shape()),
       ranks_(ranks),
       summary_(summary),
+      work_{prepared.work_unit()},
       evaluator_(prepared.objective(), prepared.space(), plan_.num_threads,
                  &work_),
       model_(prepared.objective(), prepared.space(), point_, &evaluator_,
@@ -70,9 +71,13 @@ Minimizer::End Minimizer::Iterate() {
 
   // Steps 1 and 2: choose eta and the Hessian sample, and solve H s = -g that
   // accurately.
+  const WorkAccount before = work_.account;
   const StepRequest request = ComputeStep();
   End end = stopping_->BeforeSearch(point_, request, record_.step);
-  if (end && sample_.is_whole()) return Accept(*end);
+  if (end && sample_.is_whole()) {
+    work_.CountAsStopping(before);
+    return Accept(*end);
+  }
 
   // Step 3: search along s, tolerating an increase of nu.
   Search(request);
@@ -154,9 +159,8 @@ void Minimizer::Search(const StepRequest& request) {
       line_search_.is_monotone() || (step.is_evidence && plan_.damped);
   record_.eta = request.eta;
   record_.nu = is_monotone ? 0.0
-                           : ToleratedIncrease(plan_, state_.iteration + 1,
-                                               initial_cost(), point_.scale(),
-                                               step.slope);
+                           : ToleratedIncrease(plan_, state_, initial_cost(),
+                                               point_.scale(), step.slope);
   record_.outcome = line_search_.Run(step, record_.nu, &point_);
   step_solver_->Observe(step, record_.outcome);
   recorder_.Prepare(record_);
@@ -181,7 +185,7 @@ void Minimizer::Search(const StepRequest& request) {
 
 Minimizer::End Minimizer::UpdateSample(bool is_solved) {
   const FunctionSample::Change change = sample_.Update(
-      {state_, record_.step, record_.outcome, is_solved, work_.fev});
+      {state_, record_.step, record_.outcome, is_solved, work_.passes()});
   if (change == FunctionSample::Change::kFailed) {
     return Failure(shape_.is_stream ? "Drawing from the stream failed."
                                     : "Initial evaluation failed.");
@@ -276,7 +280,9 @@ void Minimizer::Report(Termination end) {
   summary_->final_gradient_norm = best_.gradient_norm;
   summary_->step_solver = step_solver_->Describe();
   if (summary_->step_solver.empty()) summary_->step_solver = "none needed";
-  summary_->fev = work_.fev;
+  summary_->fev = work_.fev();
+  summary_->work = work_.account;
+  summary_->work_unit = work_.unit;
   summary_->num_residual_evaluations = work_.num_values;
   summary_->num_jacobian_evaluations = work_.num_gradients;
   summary_->residual_evaluation_time_in_seconds = work_.value_seconds;

@@ -97,9 +97,14 @@ std::optional<double> HessianFraction(const Plan& plan,
   return std::nullopt;
 }
 
-double ToleratedIncrease(const Plan& plan, int k, double initial_cost,
-                         double cost, double slope) {
+double ToleratedIncrease(const Plan& plan, const IterationState& state,
+                         double initial_cost, double cost, double slope) {
   const LineSearchOptions& search = plan.options.line_search;
+  if (search.custom_rule) {
+    const double nu = plan.total_weight * search.custom_rule(state);
+    return nu > 0.0 && std::isfinite(nu) ? nu : 0.0;
+  }
+  const int k = state.iteration + 1;
   const double decay = search.error_scale / std::pow(k, search.error_exponent);
   const double start = std::max(plan.total_weight, initial_cost);
   switch (plan.error_sequence) {

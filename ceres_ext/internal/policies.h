@@ -20,9 +20,9 @@ double ForcingTerm(const Plan& plan, const IterationState& state,
 std::optional<double> HessianFraction(const Plan& plan,
                                       const IterationState& state);
 
-// nu for the k-th step, from 1. Arguments and result are in units of the cost.
-double ToleratedIncrease(const Plan& plan, int k, double initial_cost,
-                         double cost, double slope);
+// nu for the step to come. It and the numbers are in units of the cost.
+double ToleratedIncrease(const Plan& plan, const IterationState& state,
+                         double initial_cost, double cost, double slope);
 
 }  // namespace ceres_ext::internal
 

@@ -14,6 +14,7 @@
 #include "ceres_ext/internal/terms/manifold_check.h"
 #include "ceres_ext/internal/terms/stream_objective.h"
 #include "ceres_ext/internal/validate_options.h"
+#include "ceres_ext/internal/work_unit.h"
 
 namespace ceres_ext::internal {
 namespace {
@@ -69,6 +70,11 @@ bool PreparedProblem::Init(std::string* error) {
 
 void PreparedProblem::RestoreUserState() const {
   if (user_state_.size() > 0) space_.WriteUserState(user_state_);
+}
+
+WorkUnit PreparedProblem::work_unit() const {
+  return {std::max(static_cast<double>(objective()->shape().num_terms), 1.0),
+          own_unit_.term_entries, own_unit_.term_pairs};
 }
 
 std::vector<std::string> PreparedProblem::DescribeArrays() const {
@@ -139,6 +145,7 @@ bool PreparedProblem::PrepareOwnProblem(std::string* error) {
         problem_->GetCostFunctionForResidualBlock(
             index.blocks[stratum.begin])));
   }
+  own_unit_ = WorkUnitOf(*problem_, index, space_);
   own_ = ProblemObjective::Create(*problem_, std::move(index), space_,
                                   plan_->ForObjective(ranks_->rank()), error);
   if (own_ == nullptr) return false;

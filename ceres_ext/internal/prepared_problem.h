@@ -45,6 +45,8 @@ class PreparedProblem {
   BatchedObjective* lone_sum() const { return lone_sum_; }
   // Summed over the ranks.
   const Reduction& reduction() const { return reduction_; }
+  // The sizes of a term are this rank's.
+  WorkUnit work_unit() const;
   // See Solver::Summary::arrays.
   std::vector<std::string> DescribeArrays() const;
 
@@ -71,6 +73,7 @@ class PreparedProblem {
   // The objective around own_: that of all ranks, or of a stream.
   std::unique_ptr<Objective> outer_;
   Reduction reduction_;
+  WorkUnit own_unit_;
   // One of each stratum.
   std::vector<const ResidualArray*> arrays_;
 };

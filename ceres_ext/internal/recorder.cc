@@ -60,18 +60,22 @@ void Recorder::AddRow(const Point& point, double cost, const Vector& shown) {
       row_.cumulative_time_in_seconds - last_row_seconds_;
   last_row_seconds_ = row_.cumulative_time_in_seconds;
   more_.function_sample_size = point.sample_size;
-  more_.fev = work_.fev;
+  more_.fev = work_.fev();
 
   ranks_->PostPoint(shown);
   ranks_->Post(Request::kRow, PlainArgument<ceres::IterationSummary>{row_},
-               PlainArgument<SampledIterationSummary>{more_});
+               PlainArgument<SampledIterationSummary>{more_},
+               PlainArgument<WorkAccount>{work_.account});
+  summary_->work_by_iteration.push_back(work_.account);
   Show(row_, more_, shown);
 }
 
 void Recorder::AddRowOfFirstRank(const Message& message) {
   PlainArgument<ceres::IterationSummary> row;
   PlainArgument<SampledIterationSummary> more;
-  message.Read(&row, &more);
+  PlainArgument<WorkAccount> work;
+  message.Read(&row, &more, &work);
+  summary_->work_by_iteration.push_back(work.value);
   Show(row.value, more.value, ranks_->point());
 }
 

@@ -248,7 +248,7 @@ TEST(Sampling, IsSkippedFromAStartThatNoSampleCouldImprove) {
   const Solver::Summary summary = SolveWorkload(&w);
   EXPECT_EQ(summary.termination_type, ceres::CONVERGENCE);
   EXPECT_FALSE(WasSampled(summary));
-  EXPECT_LT(summary.fev, 2.1);
+  EXPECT_LT(summary.work.all.values, 2.1 * 50000);
 }
 
 TEST(Sampling, AWarmStartStaysWarm) {

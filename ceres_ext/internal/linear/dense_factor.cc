@@ -49,6 +49,9 @@ class DenseFactor final : public Factor {
     return keeps_matrix() ? &hessian_ : nullptr;
   }
   bool keeps_matrix() const override { return hessian_.size() > 0; }
+  FactorWork work() const override {
+    return FactorWork::Dense(static_cast<double>(factor_.rows()));
+  }
   bool is_exact() const override { return true; }
   const char* name() const override { return "dense Cholesky"; }
 

@@ -9,6 +9,21 @@
 
 namespace ceres_ext::internal {
 
+// The multiplications of Cholesky's method.
+struct FactorWork {
+  static FactorWork Dense(double size) {
+    return {size * (size + 1.0) * (size + 2.0) / 6.0, size * (size + 1.0)};
+  }
+  // For a column of the factor, with its diagonal entry.
+  void AddColumn(double entries) {
+    to_factorize += entries * (entries + 1.0) / 2.0;
+    to_solve += 2.0 * entries;
+  }
+
+  double to_factorize = 0.0;
+  double to_solve = 0.0;
+};
+
 // A sampled Hessian H, or an approximation of it, in a form that can be solved
 // with. It may outlive its iteration, as a preconditioner.
 class Factor {
@@ -39,6 +54,8 @@ class Factor {
   // The share of the diagonal that must be added to it. That keeps rounding
   // errors from making huge steps along the null space of a singular H.
   virtual double least_jitter() const { return 1e-14; }
+  // Of the last Factorize. Operations on vectors alone are free.
+  virtual FactorWork work() const { return {}; }
   // Whether it solves with H itself, not with an approximation.
   virtual bool is_exact() const = 0;
   virtual const char* name() const = 0;

@@ -25,6 +25,7 @@ void FactoredSystem::Form() {
 bool FactoredSystem::TryFactorize(const Vector& shift, const Vector& free) {
   if (!is_formed_) Form();
   is_valid_ = factor_->Factorize(shift, free);
+  model_->work()->account.all.factor_operations += factor_->work().to_factorize;
   is_formed_ = factor_->keeps_matrix();
   return is_valid_;
 }
@@ -52,6 +53,7 @@ void FactoredSystem::Factorize(const Vector& shift, const Vector& free) {
 void FactoredSystem::Solve(const Vector& b, Vector* x) const {
   if (is_valid_) {
     factor_->Solve(b, x);
+    model_->work()->account.all.factor_operations += factor_->work().to_solve;
   } else {
     *x = b;
   }

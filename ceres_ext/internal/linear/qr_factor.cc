@@ -73,6 +73,7 @@ class QrFactor final : public Factor {
   }
 
   const Matrix* matrix() const override { return &hessian_; }
+  FactorWork work() const override { return FactorWork::Dense(model_->size()); }
   bool is_exact() const override { return true; }
   double least_jitter() const override { return 1e-28; }
   const char* name() const override {

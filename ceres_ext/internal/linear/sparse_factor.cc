@@ -71,7 +71,14 @@ class OrderedLdlt : public Eigen::SimplicialLDLT<SparseMatrix, Eigen::Upper,
  public:
   void Analyze(const SparseMatrix& upper) {
     analyzePattern_preordered(upper, /*doLDLT=*/true);
+    work = {};
+    const auto* starts = m_matrix.outerIndexPtr();
+    for (int j = 0; j < upper.cols(); ++j) {
+      work.AddColumn(1.0 + starts[j + 1] - starts[j]);
+    }
   }
+
+  FactorWork work;
 };
 
 class SparseFactor final : public Factor {
@@ -113,6 +120,7 @@ class SparseFactor final : public Factor {
     *x = order_.transpose() * solution;
   }
 
+  FactorWork work() const override { return ldlt_.work; }
   bool is_exact() const override { return is_exact_; }
   const char* name() const override {
     return fits_ ? "sparse Cholesky" : "block Jacobi";

@@ -40,14 +40,12 @@ bool Evaluator::Evaluate(Want want, Point* point) {
     MeasureGradient(point);
   }
 
-  const int64_t num_terms = objective_->shape().num_terms;
   if (objective_->shape().has_signed_terms) {
-    point->max_scale = static_cast<double>(num_terms);
+    point->max_scale = static_cast<double>(objective_->shape().num_terms);
   }
-  if (num_terms > 0) {
-    work_->fev += static_cast<double>(evaluation.terms_evaluated) /
-                  static_cast<double>(num_terms);
-  }
+  const auto count = static_cast<double>(evaluation.terms_evaluated);
+  work_->account.all.values += count;
+  if (differentiate) work_->account.all.gradients += count;
   ++(differentiate ? work_->num_gradients : work_->num_values);
   (differentiate ? work_->gradient_seconds : work_->value_seconds) +=
       stopwatch.Seconds();

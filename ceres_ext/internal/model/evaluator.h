@@ -10,6 +10,7 @@
 #include "ceres_ext/internal/base/eigen.h"
 #include "ceres_ext/internal/objective/objective.h"
 #include "ceres_ext/internal/objective/parameter_space.h"
+#include "ceres_ext/work.h"
 
 namespace ceres_ext::internal {
 
@@ -60,8 +61,24 @@ Vector WithL1Slopes(const ParameterSpace& space, const Vector& x,
 
 // What a solve has spent so far.
 struct Work {
-  // See Solver::Summary::fev.
-  double fev = 0.0;
+  double fev() const { return unit.Fev(account.all); }
+  // The part of it that reads the terms, but forms no matrix.
+  double passes() const {
+    return (account.all.values + account.all.hessian_products) / unit.num_terms;
+  }
+  // Declares that all work since then was a stopping test.
+  void CountAsStopping(const WorkAccount& then) {
+    for (const auto count :
+         {&WorkCounts::values, &WorkCounts::gradients,
+          &WorkCounts::hessian_products, &WorkCounts::rows_formed,
+          &WorkCounts::factor_operations}) {
+      account.stopping.*count =
+          then.stopping.*count + (account.all.*count - then.all.*count);
+    }
+  }
+
+  WorkUnit unit;
+  WorkAccount account = {};
   int num_values = 0;
   int num_gradients = 0;
   double value_seconds = 0.0;

@@ -32,8 +32,12 @@ bool QuadraticModel::IsHeld(int j, const Vector& slopes) const {
 }
 
 void QuadraticModel::Charge(double products) {
-  work_->fev += products * static_cast<double>(sample_size()) /
-                static_cast<double>(std::max<int64_t>(shape().num_terms, 1));
+  work_->account.all.hessian_products +=
+      products * static_cast<double>(sample_size());
+}
+
+void QuadraticModel::ChargeForming(double share) {
+  work_->account.all.rows_formed += share * static_cast<double>(sample_size());
 }
 
 void QuadraticModel::Multiply(const Vector& v, Vector* product) {
@@ -89,13 +93,13 @@ void QuadraticModel::DenseOfTerms(Matrix* hessian, Vector* rounding_error) {
       *rounding_error = ToTangentDiagonal(*rounding_error);
     }
   }
-  // Ordinary blocks sum their curvature in the pass for their gradient.
-  if (shape().evaluation_cost > 0.0)
-    Charge(shape().hessian_cost / shape().evaluation_cost);
+  ChargeForming();
 }
 
 const SparseMatrix& QuadraticModel::Sparse(SparseMatrix* storage) {
   const SparseMatrix* stored = objective_->SparseHessian();
+  const auto size = static_cast<double>(std::max<int64_t>(sample_size(), 1));
+  ChargeForming(std::max(1.0 - shape().num_batched_terms / size, 0.0));
   Vector rest;
   if (shape().has_implicit_curvature) {
     rest = (Diagonal() - ToTangentDiagonal(stored->diagonal())).cwiseMax(0.0);
@@ -128,6 +132,7 @@ double QuadraticModel::CostNoise(const Vector& diagonal) const {
 
 bool QuadraticModel::SquareRoot(Matrix* root) {
   if (!objective_->SquareRoot(point_.x, root)) return false;
+  work_->account.all.rows_formed += static_cast<double>(point_.sample_size);
   if (!space_.has_manifolds()) return true;
   const Matrix ambient = root->leftCols(space_.size());
   const Matrix turned = ambient * point_.plus_jacobian;

@@ -69,11 +69,14 @@ class QuadraticModel {
   }
   void RestoreGradient() { evaluator_->RestoreGradient(point_.x); }
 
+  Work* work() const { return work_; }
+
  protected:
   Objective* objective() const { return objective_; }
   // Charges for one product with H, times `products`.
   void Charge(double products);
-  Work* work() const { return work_; }
+  // Charges for forming that share of H.
+  void ChargeForming(double share = 1.0);
 
  private:
   Vector ToTangentDiagonal(const Vector& diagonal) const;

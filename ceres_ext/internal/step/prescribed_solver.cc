@@ -32,7 +32,9 @@ class PrescribedSolver final : public StepSolver {
     accurate.eta = 0.01;
     accurate.hessian_fraction.reset();
     accurate.may_put_off_proof = false;
+    const WorkAccount before = model_->work()->account;
     const Step check = checker_->Compute(accurate);
+    model_->work()->CountAsStopping(before);
     step.possible_decrease = check.possible_decrease;
     step.is_evidence = check.is_evidence;
     step.cost_noise = check.cost_noise;

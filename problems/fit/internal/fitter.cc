@@ -50,9 +50,9 @@ void RecordSolve(double total_weight, int num_threads, ceres::Problem* problem,
   result->objective = summary.final_cost / total_weight;
   result->iterations =
       summary.iterations.empty() ? 0 : summary.iterations.back().iteration;
+  result->fev += summary.fev;
   if (summary.minimizer == SUBSAMPLED_NEWTON) {
     result->gradient_norm = summary.final_gradient_norm / total_weight;
-    result->fev += summary.fev;
     result->communication_rounds += summary.num_communication_rounds;
     result->communication_bytes += summary.num_communication_bytes;
     return;
@@ -65,8 +65,6 @@ void RecordSolve(double total_weight, int num_threads, ceres::Problem* problem,
   result->gradient_norm =
       std::sqrt(std::inner_product(g.begin(), g.end(), g.begin(), 0.0)) /
       total_weight;
-  result->fev +=
-      summary.num_residual_evaluations + summary.num_jacobian_evaluations;
 }
 
 }  // namespace

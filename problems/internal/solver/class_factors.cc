@@ -53,6 +53,11 @@ class OutputFactors final : public Factor {
   }
 
   bool keeps_matrix() const override { return false; }
+  FactorWork work() const override {
+    const FactorWork each = factors_[0]->work();
+    const auto count = static_cast<double>(factors_.size());
+    return {count * each.to_factorize, count * each.to_solve};
+  }
   bool is_exact() const override { return false; }
   const char* name() const override { return "dense Cholesky for each output"; }
 
@@ -123,6 +128,7 @@ class CentredFactor final : public Factor {
   }
 
   bool keeps_matrix() const override { return factor_->keeps_matrix(); }
+  FactorWork work() const override { return factor_->work(); }
   bool is_exact() const override { return factor_->is_exact(); }
   const char* name() const override { return factor_->name(); }
 

@@ -62,7 +62,7 @@ void ScoreModel::DenseOfOutput(int output, Matrix* hessian,
   SetZero(share_->options().num_threads, hessian);
   if (rounding_error != nullptr) rounding_error->setZero(rows);
   objective()->AddDenseHessian(output, hessian, rounding_error);
-  Charge(OutputHessianCost() / num_outputs() / shape().evaluation_cost);
+  ChargeForming(1.0 / num_outputs() / num_outputs());
 }
 
 std::vector<int> ScoreModel::ColumnsOf(
@@ -99,8 +99,8 @@ Matrix ScoreModel::HessianOfColumns(const std::vector<int>& columns) {
       static_cast<int64_t>(columns.size() +
                            (linear_.traits.has_intercept ? 1 : 0)) *
       shape().num_outputs;
-  Charge(1.0 + shape().hessian_cost / shape().evaluation_cost *
-                   static_cast<double>(formed) / size());
+  Charge(1.0);
+  ChargeForming(static_cast<double>(formed) / size());
   return Matrix::Map(sums.data(), formed, formed);
 }
 

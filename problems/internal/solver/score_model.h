@@ -42,8 +42,11 @@ class ScoreModel : public QuadraticModel {
   int num_outputs() const {
     return space().has_bounds() ? 1 : shape().num_outputs;
   }
-  // Charges for passes over all terms.
-  void ChargePass(double count = 1.0) { work()->fev += count; }
+  // Charges for passes over all terms, each as a product with the whole
+  // Hessian.
+  void ChargePass(double count = 1.0) {
+    work()->account.all.hessian_products += count * work()->unit.num_terms;
+  }
 
   // The cycles to form the blocks of all outputs, as in Shape::hessian_cost.
   double OutputHessianCost() const;

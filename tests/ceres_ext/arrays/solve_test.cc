@@ -163,7 +163,7 @@ TEST(Arrays, AreSampledAndGiveTheSameBitsOnAnyThreads) {
     options.num_threads = num_threads;
     const Solver::Summary summary = SolveWorkload(&workload, options);
     EXPECT_TRUE(WasSampled(summary));
-    EXPECT_LT(summary.fev, 5);
+    EXPECT_LT(summary.work.all.values, 5 * 200000);
     EXPECT_NEAR(workload.x[6], 0.4, 1e-3);
     if (first.empty()) first = workload.x;
     EXPECT_EQ(workload.x, first);
