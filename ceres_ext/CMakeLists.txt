@@ -1,4 +1,5 @@
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
+list(FILTER sources EXCLUDE REGEX "/internal/compare/[^/]*$")
 add_library(ceres_ext STATIC ${sources})
 add_library(CeresExt::ceres_ext ALIAS ceres_ext)
 set_source_files_properties(internal/base/log_warning.cc
@@ -13,3 +14,5 @@ target_include_directories(ceres_ext PUBLIC
 target_link_libraries(ceres_ext
   PUBLIC Ceres::ceres
   PRIVATE Threads::Threads hwy::hwy)
+
+add_subdirectory(internal/compare)

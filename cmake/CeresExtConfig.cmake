@@ -1,6 +1,6 @@
-# find_package(CeresExt) gives CeresExt::ceres_ext, CeresExt::fit and, if its
-# libraries are installed, CeresExt::problems. Ask for the component `problems`
-# to insist.
+# find_package(CeresExt) gives CeresExt::ceres_ext, CeresExt::fit,
+# CeresExt::compare and, if its libraries are installed, CeresExt::problems. Ask
+# for the component `problems` to insist.
 
 include(CMakeFindDependencyMacro)
 find_dependency(Ceres 2.1)
@@ -10,6 +10,10 @@ include(${CMAKE_CURRENT_LIST_DIR}/CeresExtTargets.cmake)
 set(CeresExt_ceres_ext_FOUND TRUE)
 include(${CMAKE_CURRENT_LIST_DIR}/CeresExtFitTargets.cmake)
 set(CeresExt_fit_FOUND TRUE)
+include(${CMAKE_CURRENT_LIST_DIR}/CeresExtCompareTargets.cmake OPTIONAL)
+if(TARGET CeresExt::compare)
+  set(CeresExt_compare_FOUND TRUE)
+endif()
 
 find_package(LibArchive QUIET)
 find_package(ZLIB QUIET)
@@ -29,8 +33,8 @@ foreach(_ceres_ext_component IN LISTS CeresExt_FIND_COMPONENTS)
     set(CeresExt_FOUND FALSE)
     string(CONCAT CeresExt_NOT_FOUND_MESSAGE
       "The component ${_ceres_ext_component} is not available. There are "
-      "ceres_ext, fit, and problems, which needs libarchive, zlib and "
-      "utf8proc.")
+      "ceres_ext, fit, compare, and problems, which needs libarchive, zlib "
+      "and utf8proc.")
   endif()
 endforeach()
 unset(_ceres_ext_component)

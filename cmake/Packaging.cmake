@@ -8,7 +8,8 @@ function(ceres_ext_install_library target folder export include_folder)
     INCLUDES DESTINATION ${include_folder})
   install(DIRECTORY ${PROJECT_SOURCE_DIR}/${folder}
     DESTINATION ${include_folder}
-    FILES_MATCHING PATTERN *.h PATTERN internal EXCLUDE)
+    FILES_MATCHING PATTERN *.h PATTERN internal EXCLUDE
+    PATTERN catalogue EXCLUDE)
   install(EXPORT ${export} NAMESPACE CeresExt:: DESTINATION ${config_folder})
 endfunction()
 
@@ -20,6 +21,11 @@ ceres_ext_install_library(ceres_ext_fit problems CeresExtFitTargets
 if(TARGET ceres_ext_problems)
   install(TARGETS ceres_ext_problems EXPORT CeresExtProblemsTargets)
   install(EXPORT CeresExtProblemsTargets NAMESPACE CeresExt::
+    DESTINATION ${config_folder})
+endif()
+if(TARGET ceres_ext_comparison)
+  install(TARGETS ceres_ext_comparison EXPORT CeresExtCompareTargets)
+  install(EXPORT CeresExtCompareTargets NAMESPACE CeresExt::
     DESTINATION ${config_folder})
 endif()
 

@@ -19,6 +19,9 @@ if(nanoflann_FOUND)
   target_link_libraries(icp PRIVATE CeresExt::ceres_ext nanoflann::nanoflann)
 endif()
 
+add_executable(compare_solvers compare_solvers.cc)
+target_link_libraries(compare_solvers PRIVATE CeresExt::compare)
+
 add_executable(fit fit.cc)
 target_link_libraries(fit PRIVATE CeresExt::fit)
 

@@ -3,7 +3,7 @@
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS
   RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *.cc)
 set(fit_sources ${sources})
-list(FILTER fit_sources EXCLUDE REGEX "^io/")
+list(FILTER fit_sources EXCLUDE REGEX "^(io|catalogue)/")
 list(FILTER sources INCLUDE REGEX "^io/")
 # Model files take a header-only library, at build time.
 find_package(nlohmann_json QUIET)
@@ -53,4 +53,8 @@ target_link_libraries(ceres_ext_problems
 find_package(Iconv REQUIRED)
 if(NOT Iconv_IS_BUILT_IN)
   target_link_libraries(ceres_ext_problems PRIVATE ${Iconv_LIBRARIES})
+endif()
+
+if(CERES_EXT_BUILD_TOOLS)
+  add_subdirectory(catalogue)
 endif()

@@ -1,1 +1,1 @@
-ceres_ext_add_tests(drop_in_test ceres_ext_testing)
+ceres_ext_add_tests(drop_in_test ceres_ext_testing ceres_ext_small_problems)

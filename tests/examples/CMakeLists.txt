@@ -16,6 +16,8 @@ expect_output(batched_sum " CONVERGENCE.*x = .1.00, -0.50")
 expect_output(stream "a = -0.17, b = 1.00")
 expect_output(linear_model " CONVERGENCE.*weights .1.0, -0.4., intercept 0.5")
 expect_output(fit "lambda .*, 8[5-9][0-9] of 1000 rows right")
+expect_output(compare_solvers
+  "auto +5 +converged.*mine +5 +converged.*DENSE_QR +5 +converged")
 set(wave "2.0[0-9] 0.30 1.50 0.50\n")
 add_test(NAME Examples.three_ways COMMAND three_ways 1e5)
 expect_output(three_ways "array.*${wave}.*blocks.*${wave}.*blocks.*${wave}")

@@ -25,5 +25,10 @@ if(NOT CMAKE_DISABLE_FIND_PACKAGE_LibArchive)
   target_compile_definitions(host PRIVATE WITH_PROBLEMS)
 endif()
 
+if(TARGET CeresExt::compare)
+  add_executable(compare_solvers EXCLUDE_FROM_ALL compare_solvers.cc)
+  target_link_libraries(compare_solvers PRIVATE CeresExt::compare)
+endif()
+
 add_executable(fit EXCLUDE_FROM_ALL fit.cc)
 target_link_libraries(fit PRIVATE CeresExt::fit)

@@ -11,7 +11,7 @@ scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
 mkdir consumer
-cp "$source"/examples/{one_word_change,linear_model,fit}.cc \
+cp "$source"/examples/{one_word_change,linear_model,fit,compare_solvers}.cc \
   "$source/tests/packaging/host.cc" consumer
 cp "$source/tests/packaging/consumer.cmake" consumer/CMakeLists.txt
 
@@ -67,8 +67,9 @@ test_install() {
   [[ ! -e prefix/include/problems ]] || fail "problems/ is in include/"
   [[ -z $(find prefix -name internal) ]] || fail "internal headers are installed"
   solve_with_plugin_alone -DCMAKE_PREFIX_PATH="$PWD/prefix"
-  cmake --build out --target fit
+  cmake --build out --parallel 2 --target fit compare_solvers
   expect 'rows right' out/fit
+  expect 'mine .* converged' out/compare_solvers
 
   # No installed header may need one that is not installed.
   find "$PWD/prefix/include" -name '*.h' ! -name 'mpi_*' \

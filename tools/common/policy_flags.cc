@@ -121,49 +121,45 @@ bool AssignPolicy(const std::string& name, std::optional<Enum>* field) {
 #define CERES_EXT_AUTO(field) CERES_EXT_FLAG(auto_##field, automatic.field)
 
 std::vector<PolicyFlag> GivenPolicyFlags() {
-  // Looking flags up takes long enough to show in a short solve.
-  static const std::vector<PolicyFlag> given = [] {
-    std::vector<PolicyFlag> flags;
-    for (const PolicyFlag& flag : {
-             CERES_EXT_POLICY(function_sample, schedule),
-             CERES_EXT_POLICY(function_sample, initial_size),
-             CERES_EXT_POLICY(function_sample, growth_factor),
-             CERES_EXT_POLICY(function_sample, variance_tolerance),
-             CERES_EXT_POLICY(hessian_sample, rule),
-             CERES_EXT_POLICY(hessian_sample, fraction),
-             CERES_EXT_POLICY(hessian_sample, slow_cg_iterations),
-             CERES_EXT_POLICY(hessian_sample, slow_c0),
-             CERES_EXT_POLICY(hessian_sample, slow_c1),
-             CERES_EXT_POLICY(hessian_sample, fast_c0),
-             CERES_EXT_POLICY(hessian_sample, fast_c1),
-             CERES_EXT_POLICY(hessian_sample, min_eigenvalue),
-             CERES_EXT_POLICY(hessian_sample, max_eigenvalue),
-             CERES_EXT_POLICY(hessian_sample, failure_probability),
-             CERES_EXT_POLICY(hessian_sample, bernstein_constant),
-             CERES_EXT_POLICY(hessian_sample, chernoff_margin),
-             CERES_EXT_POLICY(forcing_term, rule),
-             CERES_EXT_POLICY(forcing_term, initial),
-             CERES_EXT_POLICY(forcing_term, min),
-             CERES_EXT_POLICY(forcing_term, max),
-             CERES_EXT_FLAG(max_cg_iterations, max_cg_iterations),
-             CERES_EXT_POLICY(line_search, sufficient_decrease),
-             CERES_EXT_POLICY(line_search, error_sequence),
-             CERES_EXT_POLICY(line_search, error_scale),
-             CERES_EXT_POLICY(line_search, error_exponent),
-             CERES_EXT_POLICY(line_search, error_ratio),
-             CERES_EXT_AUTO(importance_sampling),
-             CERES_EXT_AUTO(factorization),
-             CERES_EXT_AUTO(reuse_factorization),
-             CERES_EXT_AUTO(single_precision),
-             CERES_EXT_AUTO(dual_ascent),
-             CERES_EXT_AUTO(quasi_newton),
-             CERES_EXT_AUTO(extrapolation),
-         }) {
-      if (FlagIsSet(flag.name)) flags.push_back(flag);
-    }
-    return flags;
-  }();
-  return given;
+  std::vector<PolicyFlag> flags;
+  for (const PolicyFlag& flag : {
+           CERES_EXT_POLICY(function_sample, schedule),
+           CERES_EXT_POLICY(function_sample, initial_size),
+           CERES_EXT_POLICY(function_sample, growth_factor),
+           CERES_EXT_POLICY(function_sample, variance_tolerance),
+           CERES_EXT_POLICY(hessian_sample, rule),
+           CERES_EXT_POLICY(hessian_sample, fraction),
+           CERES_EXT_POLICY(hessian_sample, slow_cg_iterations),
+           CERES_EXT_POLICY(hessian_sample, slow_c0),
+           CERES_EXT_POLICY(hessian_sample, slow_c1),
+           CERES_EXT_POLICY(hessian_sample, fast_c0),
+           CERES_EXT_POLICY(hessian_sample, fast_c1),
+           CERES_EXT_POLICY(hessian_sample, min_eigenvalue),
+           CERES_EXT_POLICY(hessian_sample, max_eigenvalue),
+           CERES_EXT_POLICY(hessian_sample, failure_probability),
+           CERES_EXT_POLICY(hessian_sample, bernstein_constant),
+           CERES_EXT_POLICY(hessian_sample, chernoff_margin),
+           CERES_EXT_POLICY(forcing_term, rule),
+           CERES_EXT_POLICY(forcing_term, initial),
+           CERES_EXT_POLICY(forcing_term, min),
+           CERES_EXT_POLICY(forcing_term, max),
+           CERES_EXT_FLAG(max_cg_iterations, max_cg_iterations),
+           CERES_EXT_POLICY(line_search, sufficient_decrease),
+           CERES_EXT_POLICY(line_search, error_sequence),
+           CERES_EXT_POLICY(line_search, error_scale),
+           CERES_EXT_POLICY(line_search, error_exponent),
+           CERES_EXT_POLICY(line_search, error_ratio),
+           CERES_EXT_AUTO(importance_sampling),
+           CERES_EXT_AUTO(factorization),
+           CERES_EXT_AUTO(reuse_factorization),
+           CERES_EXT_AUTO(single_precision),
+           CERES_EXT_AUTO(dual_ascent),
+           CERES_EXT_AUTO(quasi_newton),
+           CERES_EXT_AUTO(extrapolation),
+       }) {
+    if (FlagIsSet(flag.name)) flags.push_back(flag);
+  }
+  return flags;
 }
 
 #undef CERES_EXT_AUTO

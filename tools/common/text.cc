@@ -18,19 +18,6 @@ std::vector<std::string> SplitList(const std::string& list) {
   return items;
 }
 
-std::string EscapeControls(const std::string& text) {
-  std::string escaped;
-  for (const char c : text) {
-    const auto byte = static_cast<unsigned char>(c);
-    if (byte < 0x20 || byte == 0x7f) {
-      escaped += Format("\\x%02x", byte);
-    } else {
-      escaped += c;
-    }
-  }
-  return escaped;
-}
-
 std::string CsvCell(const std::string& text) {
   const size_t first = text.find_first_not_of(' ');
   const bool formula = first != std::string::npos &&

@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "ceres_ext/internal/base/escape.h"
 #include "ceres_ext/internal/base/format.h"
 #include "problems/model/number_text.h"
 
@@ -14,15 +15,12 @@ namespace ceres_ext::tools {
 // The items of a comma-separated list, without the spaces around them.
 std::vector<std::string> SplitList(const std::string& list);
 
-// Writes control characters as \xNN, so that a user's text can neither break a
-// line nor drive the terminal.
-std::string EscapeControls(const std::string& text);
-
 // The text as one CSV cell. An apostrophe goes before what a spreadsheet would
 // run as a formula; numbers such as -1 stay as they are.
 std::string CsvCell(const std::string& text);
 
 using ::ceres_ext::internal::AbbreviateList;
+using ::ceres_ext::internal::EscapeControls;
 using ::ceres_ext::internal::Format;
 using problems::ToNumber;
 

@@ -11,7 +11,7 @@
 
 #include "ceres/cost_function.h"
 #include "ceres/problem.h"
-#include "tools/block_benchmark/workloads.h"
+#include "tests/ceres_ext/testing/workloads.h"
 
 namespace ceres_ext::test {
 

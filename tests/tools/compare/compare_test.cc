@@ -1,55 +1,9 @@
-// ceres_ext_compare, as its users run it.
+// ceres_ext_compare on a linear model, as its users run it.
 
-#include <map>
-#include <string>
-#include <vector>
-
-#include "tests/tools/support/json_file.h"
-#include "tests/tools/support/reference.h"
-#include "tests/tools/support/tool_test.h"
+#include "tests/tools/compare/compare_test.h"
 
 namespace ceres_ext::tool_testing {
 namespace {
-
-size_t CountOf(const std::string& text, const std::string& part) {
-  size_t count = 0;
-  for (size_t at = 0; (at = text.find(part, at)) != std::string::npos; ++at) {
-    ++count;
-  }
-  return count;
-}
-
-class Compare : public ToolTest {
- protected:
-  using TraceRow = std::map<std::string, std::string>;
-
-  Compare() { Write("data", problem_.Libsvm()); }
-
-  Json Run(const std::string& flags) {
-    outcome_ = Succeed("ceres_ext_compare --data=data --output=out " + flags);
-    return Json(Read("out/results.json"));
-  }
-
-  std::vector<TraceRow> Trace(const std::string& solver, int seed) const {
-    const std::vector<std::string> lines = Split(Read("out/traces.csv"), '\n');
-    const std::vector<std::string> header = Split(lines.at(0), ',');
-    std::vector<TraceRow> rows;
-    for (const std::string& line : lines) {
-      const std::vector<std::string> cells = Split(line + ',', ',');
-      EXPECT_EQ(cells.size(), header.size()) << line;
-      if (cells.at(0) != solver || cells.at(1) != std::to_string(seed))
-        continue;
-      rows.emplace_back();
-      for (size_t j = 0; j < cells.size(); ++j) {
-        rows.back()[header.at(j)] = cells[j];
-      }
-    }
-    return rows;
-  }
-
-  Reference problem_ = Reference::Random("logistic", 600, 4);
-  Outcome outcome_;
-};
 
 TEST_F(Compare, EverySolverGoesFromZeroToTheOptimum) {
   problem_.intercept = false;
@@ -72,7 +26,8 @@ TEST_F(Compare, EverySolverGoesFromZeroToTheOptimum) {
     ASSERT_GT(trace.size(), 2);
     EXPECT_NEAR(std::stod(trace[0].at("objective")), 0.693147180559945, 1e-13);
     EXPECT_NEAR(std::stod(trace.back().at("training_error")), 0.0, 1e-10);
-    EXPECT_EQ(trace[1].at("eta").empty(), i >= 8);
+    // auto takes direct steps here, and those ignore eta.
+    EXPECT_EQ(trace[1].at("eta").empty(), i == 0 || i >= 8);
     for (size_t k = 1; k < trace.size(); ++k) {
       EXPECT_GT(std::stod(trace[k].at("fev")),
                 std::stod(trace[k - 1].at("fev")));
@@ -190,11 +145,105 @@ TEST_F(Compare, FileNamesStayText) {
   }
 }
 
+TEST_F(Compare, OneFormulaTurnsEverySolversCountsIntoFev) {
+  const Json results =
+      Run("--solvers=all,svrg --repeats=1 --hessian_sample_fraction=1 "
+          "--function_sample_schedule=full");
+  const double entries = results.Number("/work_unit/term_entries");
+  const double pairs = results.Number("/work_unit/term_pairs");
+  EXPECT_EQ(pairs, entries * (entries + 1) / 2);
+  for (int i = 0; i < 12; ++i) {
+    const std::string solver = "/solvers/" + std::to_string(i);
+    const std::vector<TraceRow> trace =
+        Trace(results.String(solver + "/name"), 0);
+    for (const TraceRow& row : trace) {
+      const auto at = [&](const char* key) { return std::stod(row.at(key)); };
+      EXPECT_NEAR(600 * at("fev"),
+                  at("values") + at("hessian_products") +
+                      (pairs * at("rows_formed") + at("factor_operations")) /
+                          (2 * entries),
+                  1e-7);
+    }
+    // The table ends where the trace does, stopping test and all.
+    for (const std::string key :
+         {"fev", "seconds", "objective", "stopping_fev"}) {
+      EXPECT_EQ(results.Number((solver + "/runs/0/").append(key)),
+                std::stod(trace.back().at(key)));
+    }
+  }
+  EXPECT_GT(results.Number("/solvers/5/stopping_fev/median"), 0);
+  for (const char* key : {"rows_formed", "factor_operations"}) {
+    EXPECT_EQ(Trace("auto", 0).at(1).at(key),
+              Trace("trust_region", 0).at(1).at(key));
+  }
+}
+
+TEST_F(Compare, SharedFlagsDisguiseNoMethod) {
+  const Json results =
+      Run("--solvers=fin,sin,lbfgs --hessian_sample_fraction=0.1 --repeats=1");
+  EXPECT_EQ(Trace("fin", 0).at(1).at("hessian_sample_size"), "600");
+  EXPECT_EQ(Trace("sin", 0).at(1).at("hessian_sample_size"), "60");
+  EXPECT_EQ(results.String("/solvers/0/title"), "FIN");
+  EXPECT_EQ(results.String("/solvers/1/title"),
+            "SIN:hessian_sample_fraction=0.1");
+  EXPECT_EQ(results.String("/solvers/2/title"), "L-BFGS");
+}
+
+TEST_F(Compare, VariantsAndSweepsHaveFlagsOfTheirOwn) {
+  Run("--repeats=1 --solvers=mine=sin:hessian_sample_fraction=0.1,sin,"
+      "d=sin:hessian_sample_fraction=0.2/0.5:max_cg_iterations=1,"
+      "fin:hessian_sample_fraction=0.9");
+  for (const auto& [name, size] :
+       {std::pair("mine", "60"),
+        {"sin", "180"},
+        {"d:0.2", "120"},
+        {"d:0.5", "300"},
+        {"fin:hessian_sample_fraction=0.9", "540"}}) {
+    const TraceRow row = Trace(name, 0).at(1);
+    EXPECT_EQ(row.at("hessian_sample_size"), size);
+    EXPECT_EQ(row.at("cg_iterations") == "1", name[0] == 'd');
+  }
+}
+
+TEST_F(Compare, TargetsFollowTheUnitsOfTheObjective) {
+  for (const char* unit : {"e7", "e-7"}) {
+    std::string data;
+    for (int i = 0; i < 50; ++i) {
+      data += std::to_string(i * i % 11 + i) + unit +
+              " 1:" + std::to_string(i) + "\n";
+    }
+    Write("data", data);
+    const Json results = Run("--solvers=auto,lbfgs --loss=squared --repeats=1");
+    for (const std::string solver : {"/solvers/0", "/solvers/1"}) {
+      EXPECT_EQ(results.Number(solver + "/to_reach/2/reached"), 1);
+      EXPECT_GT(results.Number(solver + "/to_reach/2/fev/median"), 1);
+    }
+    EXPECT_TRUE(Contains(outcome_.out, "relative to"));
+  }
+}
+
+TEST_F(Compare, SvrgIsTunedAndFindsTheOptimum) {
+  const Json results =
+      Run("--solvers=svrg,timid=svrg:svrg_step=1e-3 --repeats=3");
+  EXPECT_EQ(results.String("/solvers/0/runs/0/outcome"), "converged");
+  EXPECT_NEAR(results.Number("/solvers/0/objective/p90"), problem_.Minimum(),
+              1e-9);
+  EXPECT_LT(results.Number("/solvers/0/to_reach/2/fev/median"),
+            results.Number("/solvers/1/to_reach/2/fev/median") / 2);
+}
+
 TEST_F(Compare, MistakesGetOneLine) {
   Write("other", "7 1:1\n");
   const std::string tool = "ceres_ext_compare --output=out --data=data ";
   ExpectError(tool + "--solvers=fin,adam", "'adam' is not one of");
   ExpectError(tool + "--solvers=", "--solvers");
+  ExpectError(tool + "--solvers=a=sin:hessian_fraction=1", "a: unknown flag");
+  ExpectError(tool + "--solvers=sin:forcing_term_max=2", "forcing_term_max");
+  ExpectError(tool + "--solvers=lbfgs:max_cg_iterations=2", "Newton methods");
+  ExpectError(tool + "--solvers=a=sin,a=fin", "another solver");
+  ExpectError(tool + "--solvers=fin=sin", "another solver");
+  ExpectError(tool + "--solvers=dense_schur", "needs --problems");
+  ExpectError(tool + "--targets=1e-2,zero", "--targets");
   ExpectError(tool + "--repeats=0", "--repeats");
   ExpectError(tool + "--time_cap=nan", "--time_cap");
   ExpectError(tool + "--method=fin", "use --solvers");

@@ -1,4 +1,4 @@
-#include "tools/compare/spread.h"
+#include "ceres_ext/internal/compare/spread.h"
 
 #include <cmath>
 #include <utility>
@@ -6,16 +6,15 @@
 
 #include "gtest/gtest.h"
 
-namespace ceres_ext::tools {
+namespace ceres_ext::internal::compare {
 namespace {
 
 // From pairs of FEV and training error.
 SolverRun RunThrough(const std::vector<std::pair<double, double>>& points) {
   SolverRun run;
   for (const auto& [fev, error] : points) {
-    run.result.fev = fev;
-    run.result.training_error = error;
-    run.trace.push_back(run.result);
+    run.trace.emplace_back().fev = fev;
+    run.trace.back().training_error = error;
   }
   return run;
 }
@@ -40,6 +39,7 @@ TEST(Spread, RunsThatNeverArriveCountAgainstASolver) {
   EXPECT_EQ(loose.median, 6);
   EXPECT_TRUE(std::isinf(loose.high));
   EXPECT_TRUE(std::isinf(CostToReach(runs, &TracePoint::fev, 1e-6).median));
+  EXPECT_EQ(NumReaching(runs, 1e-2), 2);
 }
 
 TEST(Spread, CurvesEndWithTheRunOfMedianLength) {
@@ -59,4 +59,4 @@ TEST(Spread, CurvesEndWithTheRunOfMedianLength) {
 }
 
 }  // namespace
-}  // namespace ceres_ext::tools
+}  // namespace ceres_ext::internal::compare

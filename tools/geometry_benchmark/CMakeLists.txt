@@ -1,7 +1,0 @@
-if(NOT TARGET ceres_ext_geometry)
-  return()
-endif()
-
-add_executable(ceres_ext_geometry_benchmark main.cc)
-target_link_libraries(ceres_ext_geometry_benchmark
-  PRIVATE ceres_ext_geometry ceres_ext_process gflags)
