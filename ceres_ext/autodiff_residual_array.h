@@ -31,7 +31,8 @@ namespace ceres_ext {
 //       nullptr, &m, &c);
 //
 // The template arguments are the residuals per row, the numbers per row and the
-// sizes of the parameter blocks.
+// sizes of the parameter blocks. The functor may instead take all its blocks as
+// one `T const* const*`.
 //
 // The functor is called on a few rows to record its arithmetic, which is then
 // replayed on all rows in vector registers. Its result must therefore depend
@@ -72,8 +73,15 @@ class AutoDiffResidualArray final : public ResidualArray {
   template <int>
   using JetBlock = const Jet*;
   // Asks of the signature alone, and with Jets, which any functor takes.
-  static constexpr bool kRowIsGeneric =
-      std::is_invocable_v<const Functor&, const Jet*, JetBlock<Ns>..., Jet*>;
+  template <typename Entry>
+  static constexpr bool kTakesEachBlock =
+      std::is_invocable_v<const Functor&, const Entry*, JetBlock<Ns>..., Jet*>;
+  static constexpr bool kTakesList =
+      !kTakesEachBlock<Jet> && !kTakesEachBlock<double>;
+  static constexpr bool kRowIsGeneric = std::conditional_t<
+      kTakesList,
+      std::is_invocable<const Functor&, const Jet*, Jet const* const*, Jet*>,
+      std::bool_constant<kTakesEachBlock<Jet>>>::value;
 
   AutoDiffResidualArray(Functor* functor, const ceres::LossFunction* loss)
       : ResidualArray(kResiduals, kRowSize, {Ns...}, kRowIsGeneric),
@@ -130,7 +138,11 @@ class AutoDiffResidualArray final : public ResidualArray {
   template <typename Entry, typename T, size_t... Is>
   bool Call(const Entry* row, T const* const* blocks, T* residuals,
             std::index_sequence<Is...> /*indices*/) const {
-    return (*functor_)(row, blocks[Is]..., residuals);
+    if constexpr (kTakesList) {
+      return (*functor_)(row, blocks, residuals);
+    } else {
+      return (*functor_)(row, blocks[Is]..., residuals);
+    }
   }
 
   std::unique_ptr<const Functor> functor_;

@@ -5,6 +5,7 @@
 #define CERES_EXT_CERES_EXT_H_
 
 #include "ceres/ceres.h"
+#include "ceres_ext/autodiff_indexed_array.h"
 #include "ceres_ext/autodiff_residual_array.h"
 #include "ceres_ext/autodiff_scalar_term.h"
 #include "ceres_ext/autodiff_term_array.h"

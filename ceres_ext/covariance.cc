@@ -6,6 +6,7 @@
 
 #include "ceres_ext/internal/base/format.h"
 #include "ceres_ext/internal/base/resources.h"
+#include "ceres_ext/internal/expanded_problem.h"
 #include "ceres_ext/internal/linear/factored_hessian.h"
 #include "ceres_ext/internal/terms/manifold_check.h"
 #include "ceres_ext/internal/terms/term_curvatures.h"
@@ -22,10 +23,11 @@ class CurvatureQuery {
   CurvatureQuery(const ceres::Problem& problem,
                  const std::vector<const double*>& listed, int num_threads,
                  std::string* error)
-      : problem_(problem),
+      : error_(error != nullptr ? *error : unread_error_),
+        is_valid_(expanded_.Init(problem, &error_)),
+        problem_(expanded_.problem ? *expanded_.problem : problem),
         listed_(listed),
-        num_threads_(std::clamp(num_threads, 1, NumUsableCores())),
-        error_(error != nullptr ? *error : unread_error_) {}
+        num_threads_(std::clamp(num_threads, 1, NumUsableCores())) {}
 
   CurvatureQuery(const ceres::Problem& problem, const BlockPairs& pairs,
                  int num_threads, std::string* error)
@@ -50,18 +52,21 @@ class CurvatureQuery {
   std::string NameListed(size_t i) const;
   std::string DescribeColumn(int column) const;
 
+  std::string unread_error_;
+  std::string& error_;
+  ExpandedProblem expanded_;
+  const bool is_valid_;
   const ceres::Problem& problem_;
   std::vector<const double*> listed_;
   // Whether they are the blocks of pairs, two by two.
   bool lists_pairs_ = false;
   const int num_threads_;
-  std::string unread_error_;
-  std::string& error_;
   ProblemIndex index_;
   ParameterSpace space_;
 };
 
 bool CurvatureQuery::Init() {
+  if (!is_valid_) return false;
   index_.Init(problem_, {}, {}, num_threads_);
   if (!space_.Init(problem_, index_.DistinctParameters(), &error_)) {
     return false;

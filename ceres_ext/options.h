@@ -166,8 +166,8 @@ struct DistributedOptions {
 struct SubsampledNewtonOptions {
   Method method = AUTO;
 
-  // Lets AUTO pass a large problem with nothing to sample, such as a pose graph
-  // or a bundle, to Ceres's trust region with these same options.
+  // Lets AUTO pass a large problem with dynamic_sparsity to Ceres's trust
+  // region, with these same options.
   bool hand_over = true;
 
   // The same problem, options and seed give the same bits at any thread count,

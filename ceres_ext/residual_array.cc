@@ -92,14 +92,16 @@ std::string ResidualArray::HowItRuns() const {
   const std::lock_guard lock(history_->mutex);
   std::string lanes =
       internal::Format("in vector code (%s)", internal::VectorTarget());
-  if (!history_->plan) return "not yet run; it will try to run " + lanes;
-  if (const char* obstacle = history_->plan->obstacle) {
-    return "on Jets, and not " + lanes + ", as " + obstacle;
+  if (history_->plan && history_->plan->obstacle != nullptr) {
+    return "on Jets, and not " + lanes + ", as " + history_->plan->obstacle;
+  }
+  if (!history_->plan && history_->num_rows == 0) {
+    return "not yet run; it will try to run " + lanes;
   }
   if (history_->num_on_jets == 0) return lanes;
   return internal::Format(
-      "%s, but on Jets for %.3g%% of the rows, which took rare paths through "
-      "the functor or were not finite",
+      "%s, but on Jets for %.3g%% of the rows, which were few, took rare paths "
+      "through the functor or were not finite",
       lanes.c_str(), 100.0 * history_->num_on_jets / history_->num_rows);
 }
 

@@ -16,6 +16,7 @@ class LossFunction;
 
 namespace ceres_ext {
 namespace internal {
+class ArrayAccess;
 class RowRunner;
 struct RowHistory;
 
@@ -125,6 +126,7 @@ class ResidualArray : public ceres::CostFunction {
 
  private:
   friend class FormulaArray;
+  friend class internal::ArrayAccess;
   friend class internal::RowRunner;
 
   // Call the functor on one row. The residuals come in as NaN. The Jacobian may

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "ceres_ext/internal/expanded_problem.h"
 #include "ceres_ext/internal/objective/term_kind.h"
 #include "ceres_ext/internal/subsampled_newton.h"
 #include "ceres_ext/internal/validate_options.h"
@@ -67,6 +68,9 @@ void RunMinimizer(const Solver::Options& options, ceres::Problem* problem,
         "SUBSAMPLED_NEWTON.";
     return;
   }
+  internal::ExpandedProblem expanded;
+  if (!expanded.Init(*problem, &summary->message)) return;
+  if (expanded.problem != nullptr) problem = expanded.problem.get();
   ceres::Solver::Options built_in = ToBuiltIn(options);
   UnscaleForBatchedSums(*problem, &built_in);
   ceres::Solve(built_in, problem, summary);

@@ -8,6 +8,7 @@
 #include "ceres_ext/internal/base/long_vectors.h"
 #include "ceres_ext/internal/objective/specialist.h"
 #include "ceres_ext/internal/policies.h"
+#include "ceres_ext/internal/sparse/schur_step_solver.h"
 #include "ceres_ext/internal/step/newton_solver.h"
 #include "ceres_ext/internal/step/prescribed_solver.h"
 #include "ceres_ext/internal/step/saddle_step.h"
@@ -98,6 +99,9 @@ Minimizer::End Minimizer::Iterate() {
 }
 
 std::unique_ptr<StepSolver> Minimizer::MakeGenericStepSolver() {
+  if (SparseObjective* sparse = prepared_.sparse()) {
+    return MakeSchurStepSolver(plan_, &model_, sparse);
+  }
   return MakeStepSolver(plan_, &model_, [this](bool may_damp) {
     return std::make_unique<NewtonSolver>(plan_, &model_, may_damp,
                                           std::make_unique<CostModel>(model_));
@@ -161,6 +165,7 @@ void Minimizer::Search(const StepRequest& request) {
   record_.nu = is_monotone ? 0.0
                            : ToleratedIncrease(plan_, state_, initial_cost(),
                                                point_.scale(), step.slope);
+  if (!is_monotone && step.nu) record_.nu = *step.nu;
   record_.outcome = line_search_.Run(step, record_.nu, &point_);
   step_solver_->Observe(step, record_.outcome);
   recorder_.Prepare(record_);

@@ -7,7 +7,9 @@
 #include <utility>
 
 #include "ceres_ext/internal/base/random.h"
-#include "ceres_ext/internal/hand_over.h"
+#include "ceres_ext/internal/sparse/array_access.h"
+#include "ceres_ext/internal/sparse/sparse_objective.h"
+#include "ceres_ext/internal/terms/array_objective.h"
 #include "ceres_ext/internal/terms/check_gradients.h"
 #include "ceres_ext/internal/terms/distributed_objective.h"
 #include "ceres_ext/internal/terms/l1_penalties.h"
@@ -58,7 +60,7 @@ struct RankRecord {
 
 bool PreparedProblem::Init(std::string* error) {
   const bool prepared = PrepareOwnProblem(error);
-  if (hand_over_reason_ != nullptr) return true;
+  if (route_ > Route::kBlockSparse) return true;
   if (!(ranks_->alone() ? prepared : JoinRanks(prepared, error))) return false;
   if (plan_->options.stream.source != nullptr && space_.size() > 0 &&
       !OpenStream(error)) {
@@ -128,8 +130,8 @@ bool PreparedProblem::PrepareOwnProblem(std::string* error) {
         "sample and without a stream.";
     return false;
   }
-  hand_over_reason_ = ReasonToHandOver(*plan_, index, space_);
-  if (hand_over_reason_ != nullptr) return true;
+  route_ = ChooseRoute(*plan_, *problem_, index, space_);
+  if (route_ > Route::kBlockSparse) return true;
   user_state_ = space_.ReadUserState();
   if (space_.has_bounds()) {
     clamped_ = user_state_;
@@ -139,6 +141,7 @@ bool PreparedProblem::PrepareOwnProblem(std::string* error) {
     *error = FindGradientError(options_, *problem_, space_, start());
     if (!error->empty()) return false;
   }
+  if (route_ == Route::kBlockSparse) return PrepareSparse(index, error);
   for (const Stratum& stratum : index.strata) {
     if (stratum.kind != TermKind::kArray) continue;
     arrays_.push_back(static_cast<const ResidualArray*>(
@@ -153,6 +156,47 @@ bool PreparedProblem::PrepareOwnProblem(std::string* error) {
   if (newton.stream.source == nullptr) lone_sum_ = own_->lone_sum();
   if (ranks_->rank() == 0) reduction_.fixed_cost += fixed_penalty;
   return true;
+}
+
+bool PreparedProblem::PrepareSparse(const ProblemIndex& index,
+                                    std::string* error) {
+  for (const Stratum& stratum : index.strata) {
+    if (stratum.kind == TermKind::kArray &&
+        !CheckArrays(*problem_, index, stratum, error)) {
+      return false;
+    }
+    for (int i = 0; stratum.kind == TermKind::kIndexed && i < stratum.size;
+         ++i) {
+      const ceres::ResidualBlockId block = index.blocks[stratum.begin + i];
+      if (!static_cast<const IndexedArray*>(
+               problem_->GetCostFunctionForResidualBlock(block))
+               ->IsValid(error)) {
+        *error += " It is " + DescribeBlock(*problem_, block) + ".";
+        return false;
+      }
+    }
+  }
+  auto objective = std::make_unique<SparseObjective>(
+      *problem_, index, space_, options_.linear_solver_ordering.get(),
+      plan_->num_threads);
+  sparse_ = objective.get();
+  outer_ = std::move(objective);
+  for (const TermList::Source& source : sparse_->terms().sources) {
+    if (source.is_array) arrays_.push_back(&source.array());
+  }
+  TermTotals totals;
+  for (const Family& family : sparse_->jacobian().families) {
+    const int64_t count = family.num_terms;
+    const int64_t reduced = family.width > 0 ? count : 0;
+    reduction_.Add({0.0, count, count * family.num_residuals, reduced,
+                    reduced * family.num_residuals});
+    totals.Add(static_cast<double>(reduced), family.num_residuals,
+               family.width);
+  }
+  if (totals.entries > 0.0) own_unit_ = totals.Unit();
+  if (sparse_->EvaluateFixedCost(start(), &reduction_.fixed_cost)) return true;
+  *error = sparse_->Error();
+  return false;
 }
 
 bool PreparedProblem::ListParameterBlocks(const ProblemIndex& index,

@@ -11,11 +11,14 @@
 #include "ceres_ext/internal/objective/objective.h"
 #include "ceres_ext/internal/objective/parameter_space.h"
 #include "ceres_ext/internal/objective/ranks.h"
+#include "ceres_ext/internal/route.h"
 #include "ceres_ext/internal/terms/problem_objective.h"
 #include "ceres_ext/residual_array.h"
 #include "ceres_ext/solver.h"
 
 namespace ceres_ext::internal {
+
+class SparseObjective;
 
 // A problem and its options, as the minimizer works on them.
 class PreparedProblem {
@@ -30,8 +33,8 @@ class PreparedProblem {
   // Puts back the parameters that Init found.
   void RestoreUserState() const;
 
-  // If this is not null, Init has stopped early, and Ceres is to solve.
-  const char* hand_over_reason() const { return hand_over_reason_; }
+  // For the last two routes, Init stops early.
+  Route route() const { return route_; }
 
   // These are for after Init has succeeded otherwise.
   const Plan& plan() const { return *plan_; }
@@ -41,6 +44,8 @@ class PreparedProblem {
     return space_.has_bounds() ? clamped_ : user_state_;
   }
   Objective* objective() const { return outer_ ? outer_.get() : own_.get(); }
+  // The objective on the block-sparse route, or else null.
+  SparseObjective* sparse() const { return sparse_; }
   // This rank's share of the one sum, if that has a Specialist on every rank.
   BatchedObjective* lone_sum() const { return lone_sum_; }
   // Summed over the ranks.
@@ -52,6 +57,7 @@ class PreparedProblem {
 
  private:
   bool PrepareOwnProblem(std::string* error);
+  bool PrepareSparse(const ProblemIndex& index, std::string* error);
   bool ListParameterBlocks(const ProblemIndex& index,
                            std::vector<double*>* blocks,
                            std::string* error) const;
@@ -64,14 +70,16 @@ class PreparedProblem {
   Ranks* ranks_;
 
   std::optional<Plan> plan_;
-  const char* hand_over_reason_ = nullptr;
+  Route route_ = Route::kSampled;
   ParameterSpace space_;
   Vector user_state_;
   Vector clamped_;
   std::unique_ptr<ProblemObjective> own_;
   BatchedObjective* lone_sum_ = nullptr;
-  // The objective around own_: that of all ranks, or of a stream.
+  // The objective around own_, of all ranks or of a stream; or the block-sparse
+  // one in its place.
   std::unique_ptr<Objective> outer_;
+  SparseObjective* sparse_ = nullptr;
   Reduction reduction_;
   WorkUnit own_unit_;
   // One of each stratum.

@@ -9,8 +9,8 @@
 
 #include "ceres_ext/internal/base/format.h"
 #include "ceres_ext/internal/base/stopwatch.h"
+#include "ceres_ext/internal/expanded_problem.h"
 #include "ceres_ext/internal/follower.h"
-#include "ceres_ext/internal/hand_over.h"
 #include "ceres_ext/internal/minimizer.h"
 #include "ceres_ext/internal/prepared_problem.h"
 #include "ceres_ext/internal/terms/check_gradients.h"
@@ -72,11 +72,12 @@ void CountProblem(const ceres::Problem& problem,
   problem.GetParameterBlocks(&blocks);
   s->num_parameter_blocks = static_cast<int>(blocks.size());
   s->num_parameters = problem.NumParameters();
-  s->num_effective_parameters = 0;
+  const ParameterSpace& space = prepared.space();
+  s->num_effective_parameters = space.tangent_size();
   for (const double* block : blocks) {
+    if (space.Find(block) >= 0) continue;
     s->num_effective_parameters += problem.ParameterBlockTangentSize(block);
   }
-  const ParameterSpace& space = prepared.space();
   s->num_parameter_blocks_reduced = static_cast<int>(space.blocks().size());
   s->num_parameters_reduced = space.size();
   s->num_effective_parameters_reduced = space.tangent_size();
@@ -98,15 +99,14 @@ std::string DescribeSampling(const PreparedProblem& prepared,
              : "all terms in every iteration: too few per parameter to sample";
 }
 
-// Solves the problem and returns null, or returns why Ceres is to solve it.
-const char* SolveOrDecline(const Solver::Options& options,
-                           const Stopwatch& stopwatch, ceres::Problem* problem,
-                           Solver::Summary* summary) {
+// Solves the problem, unless the route that it returns leads elsewhere.
+Route SolveOrDecline(const Solver::Options& options, const Stopwatch& stopwatch,
+                     ceres::Problem* problem, Solver::Summary* summary) {
   ClearSummary(options, summary);
   Ranks ranks(options.subsampled_newton.distributed.communicator);
   PreparedProblem prepared(options, problem, &ranks);
   const bool is_prepared = prepared.Init(&summary->message);
-  if (prepared.hand_over_reason()) return prepared.hand_over_reason();
+  if (prepared.route() > Route::kBlockSparse) return prepared.route();
   prepared.RestoreUserState();
   if (is_prepared) CountProblem(*problem, prepared, summary);
   summary->preprocessor_time_in_seconds = stopwatch.Seconds();
@@ -148,7 +148,19 @@ const char* SolveOrDecline(const Solver::Options& options,
   }
   summary->num_communication_rounds = ranks.num_rounds();
   summary->num_communication_bytes = ranks.num_bytes();
-  return nullptr;
+  return prepared.route();
+}
+
+void SolveByRows(Solver::Options options, const ceres::Problem& problem,
+                 Solver::Summary* summary) {
+  ExpandedProblem expanded;
+  if (!expanded.Init(problem, &summary->message)) return;
+  SubsampledNewtonOptions& newton = options.subsampled_newton;
+  for (auto* blocks : {&newton.pinned_residual_blocks,
+                       &newton.distributed.replicated_residual_blocks}) {
+    *blocks = expanded.Translate(*blocks);
+  }
+  SolveBySubsampledNewton(options, expanded.problem.get(), summary);
 }
 
 }  // namespace
@@ -157,24 +169,13 @@ void SolveBySubsampledNewton(const Solver::Options& options,
                              ceres::Problem* problem,
                              Solver::Summary* summary) {
   const Stopwatch stopwatch;
-  if (const char* reason =
-          SolveOrDecline(options, stopwatch, problem, summary)) {
+  const Route route = SolveOrDecline(options, stopwatch, problem, summary);
+  if (route == Route::kByRows) {
+    SolveByRows(options, *problem, summary);
+  } else if (route == Route::kCeres) {
     const double seconds_to_decide = stopwatch.Seconds();
-    HandOver(options, reason, problem, summary);
+    HandOver(options, problem, summary);
     summary->preprocessor_time_in_seconds += seconds_to_decide;
-  }
-  // Ceres has failed before its first iteration, and left the parameters as
-  // they were. It may have refused an option that we do not need; if not, our
-  // message names the block at fault.
-  if (summary->minimizer == TRUST_REGION &&
-      summary->termination_type == ceres::FAILURE &&
-      summary->iterations.empty()) {
-    Solver::Options own = options;
-    own.subsampled_newton.hand_over = false;
-    const std::string refusal = std::move(summary->message);
-    *summary = Solver::Summary();
-    SolveOrDecline(own, stopwatch, problem, summary);
-    summary->message += " Ceres was tried first, and failed: " + refusal;
   }
   summary->total_time_in_seconds = stopwatch.Seconds();
 }

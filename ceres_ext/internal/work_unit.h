@@ -9,6 +9,21 @@
 
 namespace ceres_ext::internal {
 
+struct TermTotals {
+  void Add(double count, double num_residuals, double width) {
+    terms += count;
+    entries += count * num_residuals * width;
+    pairs += count * num_residuals * width * (width + 1.0) / 2.0;
+  }
+  WorkUnit Unit() const { return {terms, entries / terms, pairs / terms}; }
+
+  double terms = 0.0;
+  double entries = 0.0;
+  double pairs = 0.0;
+  // Ceres sees all the terms of a batched sum as one residual.
+  double batched_terms = 0.0;
+};
+
 // Terms without a variable parameter are left out. If there are no others, a
 // term is taken to depend on all parameters.
 WorkUnit WorkUnitOf(const ceres::Problem& problem, const ProblemIndex& index,

@@ -20,6 +20,7 @@ LAYERS = (
     "ceres_ext/internal/model/*",
     "ceres_ext/internal/linear/*",
     "ceres_ext/internal/step/*",
+    "ceres_ext/internal/sparse/*",
     "ceres_ext/internal/*",
     "ceres_ext/*.cc",
     "ceres_ext/internal/compare/*",

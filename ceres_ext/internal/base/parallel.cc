@@ -55,24 +55,32 @@ void ParallelFor(int num_threads, int64_t num_tasks,
             });
 }
 
-void ForEachChunk(int num_threads, int64_t size, int num_chunks,
-                  const std::function<void(const Chunk&)>& body) {
-  const int count = std::min(num_threads, num_chunks);
+void ForEachOwnTask(int num_threads, int num_tasks,
+                    const std::function<void(int, int)>& body) {
+  const int count = std::min(num_threads, num_tasks);
   if (count <= 1) {
-    for (int i = 0; i < num_chunks; ++i) body(Chunk(size, num_chunks, i));
+    for (int task = 0; task < num_tasks; ++task) body(task, 0);
     return;
   }
-  // Thread t owns the chunks t, t + count, ..., and then helps with the rest.
+  // Thread t owns the tasks t, t + count, ..., and then helps with the rest.
   std::vector<TaskCounter> counters(count);
   RunOnTeam(count, [&](int thread) {
     for (int k = 0; k < count; ++k) {
       const int owner = (thread + k) % count;
       for (int64_t i;
-           (i = owner + count * counters[owner].Take()) < num_chunks;) {
-        body(Chunk(size, num_chunks, static_cast<int>(i)));
+           (i = owner + count * counters[owner].Take()) < num_tasks;) {
+        body(static_cast<int>(i), thread);
       }
     }
   });
+}
+
+void ForEachChunk(int num_threads, int64_t size, int num_chunks,
+                  const std::function<void(const Chunk&)>& body) {
+  const auto run = [&](int i, int /*thread*/) {
+    body(Chunk(size, num_chunks, i));
+  };
+  ForEachOwnTask(num_threads, num_chunks, std::ref(run));
 }
 
 double SumOverChunks(int num_threads, int64_t size, int num_chunks,

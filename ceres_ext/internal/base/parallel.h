@@ -32,8 +32,12 @@ int NumChunks(double cycles, int64_t accumulator_size = 0);
 void ParallelFor(int num_threads, int64_t num_tasks,
                  const std::function<void(int64_t, int)>& body);
 
-// Calls body(chunk) for each chunk of [0, size). As a rule a thread gets the
-// same chunks in every call, which keeps their data in its cache.
+// Likewise, but as a rule a thread gets the same tasks in every call, which
+// keeps their data in its cache.
+void ForEachOwnTask(int num_threads, int num_tasks,
+                    const std::function<void(int, int)>& body);
+
+// Calls body(chunk) for each chunk of [0, size), as ForEachOwnTask does.
 void ForEachChunk(int num_threads, int64_t size, int num_chunks,
                   const std::function<void(const Chunk&)>& body);
 

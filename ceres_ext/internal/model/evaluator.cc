@@ -13,7 +13,8 @@ bool Evaluator::Evaluate(Want want, Point* point) {
   const Stopwatch stopwatch;
   const bool differentiate = want == Want::kGradient;
   manifold_error_ = nullptr;
-  if (space_.has_manifolds() &&
+  const bool is_tangent = objective_->shape().is_in_tangent_space;
+  if (space_.has_manifolds() && (!is_tangent || space_.has_bounds()) &&
       !space_.PlusJacobian(point->x, &point->plus_jacobian)) {
     manifold_error_ = "PlusJacobian";
     return false;
@@ -22,7 +23,8 @@ bool Evaluator::Evaluate(Want want, Point* point) {
   Evaluation evaluation;
   if (differentiate) {
     evaluation.gradient.swap(point->gradient);
-    ResizeLarge(&evaluation.gradient, space_.size());
+    ResizeLarge(&evaluation.gradient,
+                is_tangent ? space_.tangent_size() : space_.size());
     SetZero(num_threads_, &evaluation.gradient);
   }
   const bool valid = objective_->Evaluate(point->x, want, &evaluation) &&
@@ -34,7 +36,7 @@ bool Evaluator::Evaluate(Want want, Point* point) {
   point->noise = evaluation.noise;
   if (valid && differentiate) {
     point->gradient.swap(evaluation.gradient);
-    if (space_.has_manifolds()) {
+    if (space_.has_manifolds() && !is_tangent) {
       point->gradient = point->plus_jacobian.transpose() * point->gradient;
     }
     MeasureGradient(point);

@@ -12,9 +12,6 @@
 namespace ceres_ext::internal {
 namespace {
 
-// Beyond this, a dense factor costs too much for a problem that may be sparse.
-constexpr int kMaxQrParameters = 1000;
-
 struct Preset {
   HessianSampleRule hessian_rule;
   ForcingTermRule forcing_rule;
@@ -98,7 +95,8 @@ bool Plan::Complete(const Shape& shape, int num_parameters, bool has_manifolds,
   // Wide blocks take several times the iterations if their steps are inexact.
   factors_every_step = is_stored && options.automatic.factorization &&
                        num_parameters <= 2 * kMaxQrParameters;
-  uses_qr = is_local && shape.num_plain_blocks == shape.num_terms &&
+  uses_qr = is_local && !shape.is_in_tangent_space &&
+            shape.num_plain_blocks == shape.num_terms &&
             num_parameters <= (solver.linear_solver_type == ceres::DENSE_QR
                                    ? kMaxQrParameters
                                    : kAlwaysDenseSize);

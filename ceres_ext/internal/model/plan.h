@@ -14,6 +14,8 @@ namespace ceres_ext::internal {
 inline constexpr double kDefaultTolerance = 1e-6;
 // Up to here a dense factorization is quicker than a sparse one's bookkeeping.
 inline constexpr int kAlwaysDenseSize = 100;
+// Beyond this, a dense factor costs too much for a problem that may be sparse.
+inline constexpr int kMaxQrParameters = 1000;
 
 // How one solve is to run: the options, with the method's preset and the
 // defaults filled in, and every choice that follows from the problem's shape.

@@ -116,7 +116,21 @@ const SparseMatrix& QuadraticModel::Sparse(SparseMatrix* storage) {
 // if they are independent.
 double QuadraticModel::CostNoise(const Vector& diagonal) const {
   Vector errors = (DBL_EPSILON * point_.x).cwiseAbs2();
-  if (space_.has_manifolds()) {
+  if (space_.has_manifolds() && shape().is_in_tangent_space) {
+    // Without PlusJacobian at hand, a manifold's block has one error
+    // throughout.
+    Vector tangent(size());
+    for (const ParameterSpace::Block& block : space_.blocks()) {
+      auto to = tangent.segment(block.tangent_offset, block.tangent_size);
+      const auto from = errors.segment(block.offset, block.size);
+      if (block.manifold == nullptr) {
+        to = from;
+      } else {
+        to.setConstant(from.mean());
+      }
+    }
+    errors.swap(tangent);
+  } else if (space_.has_manifolds()) {
     // The step along each tangent direction that moves x by its error.
     const Vector speeds = ToTangentDiagonal(Vector::Ones(space_.size()));
     errors = ToTangentDiagonal(errors).cwiseQuotient(

@@ -23,7 +23,7 @@ bool ParameterSpace::Init(const ceres::Problem& problem,
     const int size = problem.ParameterBlockSize(values);
     const int tangent_size = problem.ParameterBlockTangentSize(values);
     if (tangent_size == 0 || problem.IsParameterBlockConstant(values) ||
-        !index_.emplace(values, blocks_.size()).second) {
+        index_.Add(values) < static_cast<int>(blocks_.size())) {
       continue;
     }
     const ceres::Manifold* manifold = problem.GetManifold(values);
@@ -101,11 +101,6 @@ Vector ParameterSpace::InTangentOrder(const Vector& x) const {
         x.segment(block.offset, block.size);
   }
   return values;
-}
-
-int ParameterSpace::Find(const double* user_state) const {
-  const auto found = index_.find(user_state);
-  return found == index_.end() ? -1 : found->second;
 }
 
 std::vector<int> ParameterSpace::Entries(const int* blocks, int count) const {

@@ -2,10 +2,10 @@
 #define CERES_EXT_INTERNAL_OBJECTIVE_PARAMETER_SPACE_H_
 
 #include <string>
-#include <unordered_map>
 #include <vector>
 
 #include "ceres/problem.h"
+#include "ceres_ext/internal/base/address_index.h"
 #include "ceres_ext/internal/base/eigen.h"
 
 namespace ceres_ext::internal {
@@ -40,7 +40,7 @@ class ParameterSpace {
   Vector InTangentOrder(const Vector& x) const;
 
   // The index of a block, or -1 if it is constant or unknown.
-  int Find(const double* user_state) const;
+  int Find(const double* user_state) const { return index_.Find(user_state); }
 
   // The entries of x that belong to these blocks. An index of -1 is skipped.
   std::vector<int> Entries(const int* blocks, int count) const;
@@ -81,7 +81,7 @@ class ParameterSpace {
                   std::string* error);
 
   std::vector<Block> blocks_;
-  std::unordered_map<const double*, int> index_;
+  AddressIndex index_;
   int size_ = 0;
   int tangent_size_ = 0;
   bool has_manifolds_ = false;

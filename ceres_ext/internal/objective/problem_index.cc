@@ -4,6 +4,7 @@
 #include <unordered_set>
 
 #include "ceres/loss_function.h"
+#include "ceres_ext/internal/base/address_index.h"
 #include "ceres_ext/internal/base/compiler.h"
 #include "ceres_ext/internal/base/huge_pages.h"
 #include "ceres_ext/internal/base/parallel.h"
@@ -97,7 +98,8 @@ class StratumTable {
  private:
   static TermKind KindUnderLoss(TermKind kind) {
     // A loss on the block of an array applies to all its rows together.
-    if (kind == TermKind::kArray) return TermKind::kResidual;
+    if (kind == TermKind::kArray || kind == TermKind::kIndexed)
+      return TermKind::kResidual;
     return kind == TermKind::kBatched ? TermKind::kWholeSum : kind;
   }
 
@@ -274,12 +276,9 @@ bool ProblemIndex::Init(const ceres::Problem& problem,
 }
 
 std::vector<double*> ProblemIndex::DistinctParameters() const {
-  std::unordered_set<double*> seen;
-  std::vector<double*> distinct;
-  for (double* block : parameters) {
-    if (seen.insert(block).second) distinct.push_back(block);
-  }
-  return distinct;
+  AddressIndex distinct;
+  for (double* block : parameters) distinct.Add(block);
+  return distinct.addresses();
 }
 
 std::string DescribeBlock(const ceres::Problem& problem,

@@ -24,6 +24,7 @@ enum class TermKind : uint8_t {
   // A BatchedSum that has a loss function, and so is a single term.
   kWholeSum,
   kArray,
+  kIndexed,
   // An L1Penalty. It is no term, but part of the ParameterSpace.
   kL1,
 };

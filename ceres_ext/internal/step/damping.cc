@@ -16,6 +16,9 @@ constexpr double kMinScaledDiagonal = 1e-6;
 constexpr double kFastestFall = 1.0 / 3;
 constexpr double kExactModelFall = 0.1;
 constexpr double kExactModelError = 1e-3;
+// In haste, mu falls above the first agreement, and rises below the second.
+constexpr double kFairAgreement = 0.5;
+constexpr double kPoorAgreement = 0.1;
 
 }  // namespace
 
@@ -23,6 +26,7 @@ constexpr double kExactModelError = 1e-3;
 // of min_lm_diagonal prevents that in ordinary units, and would freeze the
 // parameters where residuals are small or parameters large. So it falls there.
 Vector Damping::Shift(const Vector& diagonal, const Vector& x, double cost) {
+  if (is_hasty_) return mu_ * (scale_ = diagonal);
   if (first_.size() != diagonal.size()) first_ = diagonal;
   const Vector floor =
       first_.cwiseMax(std::clamp(2.0 * cost, 0.0, 1.0) *
@@ -46,6 +50,10 @@ void Damping::Observe(const Step& step, const StepOutcome& outcome) {
   } else if (outcome.step_length < 1.0) {
     mu_ /= std::sqrt(outcome.step_length);
     rise_ = 1.0;
+  } else if (is_hasty_) {
+    if (outcome.agreement > kFairAgreement) mu_ *= kFastestFall;
+    if (outcome.agreement < kPoorAgreement) mu_ *= 2.0;
+    rise_ = 2.0;
   } else {
     // Nielsen's rule.
     const double quality = 2.0 * std::clamp(outcome.agreement, 0.0, 1.0) - 1.0;

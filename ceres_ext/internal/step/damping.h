@@ -20,11 +20,19 @@ class Damping {
   // go as far as they went.
   void Observe(const Step& step, const StepOutcome& outcome);
 
+  // Where the model lacks some curvature for good, as for a point that heads
+  // for infinity, Nielsen's rule keeps the steps short. From now on mu falls
+  // after each step that gains a fair share of its promise, and the scale is
+  // diag(H) with no floor. That is safe only once the basin is settled.
+  void Hasten() { is_hasty_ = true; }
+  bool is_hasty() const { return is_hasty_; }
+
   double mu() const { return mu_; }
   bool is_on() const { return mu_ > 0.0; }
 
  private:
   double mu_;
+  bool is_hasty_ = false;
   // Doubles with each rejection in a row.
   double rise_ = 1.0;
   // The first diagonal, and the last shift over mu.

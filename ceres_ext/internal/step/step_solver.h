@@ -32,6 +32,9 @@ struct Step {
   // Levenberg-Marquardt's mu, and whether it shortened the step much.
   double damping = 0.0;
   bool is_held_back = false;
+  // If set, the increase that the line search tolerates, in place of the
+  // plan's.
+  std::optional<double> nu;
   // The step puts a parameter exactly on zero or on a bound, and so is worth
   // taking however little it gains.
   bool reaches_kink = false;

@@ -5,7 +5,6 @@
 #include "ceres/version.h"
 
 namespace ceres_ext::internal {
-namespace {
 
 const ceres::Problem::Options& OptionsOf(const ceres::Problem& problem) {
 #if CERES_VERSION_MAJOR == 2 && CERES_VERSION_MINOR == 1
@@ -20,8 +19,6 @@ const ceres::Problem::Options& OptionsOf(const ceres::Problem& problem) {
   return problem.options();
 #endif
 }
-
-}  // namespace
 
 EvaluationNotifier::EvaluationNotifier(const ceres::Problem& problem,
                                        const ParameterSpace& space)

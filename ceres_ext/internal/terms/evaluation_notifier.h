@@ -8,6 +8,8 @@
 
 namespace ceres_ext::internal {
 
+const ceres::Problem::Options& OptionsOf(const ceres::Problem& problem);
+
 // Runs the problem's EvaluationCallback, if it has one. As in Ceres, only then
 // do the user's parameter blocks show the points that are evaluated.
 class EvaluationNotifier {

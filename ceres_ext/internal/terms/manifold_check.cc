@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <map>
 #include <vector>
 
 #include "ceres/manifold.h"
@@ -113,20 +114,26 @@ bool CheckManifoldsOfArrays(const ceres::Problem& problem,
                             const ProblemIndex& index,
                             const ParameterSpace& space, std::string* error) {
   if (!space.has_manifolds()) return true;
+  // A pose graph has thousands of blocks on one class of manifold.
+  constexpr int kChecksPerClass = 16;
+  std::map<uintptr_t, int> num_checks;
   std::vector<bool> is_checked(space.blocks().size(), false);
   for (const Stratum& stratum : index.strata) {
     const ceres::ResidualBlockId first = index.blocks[stratum.begin];
     // Stratum::kind would miss an array whose block has a loss.
-    if (!stratum.is_extension || KindOf(problem.GetCostFunctionForResidualBlock(
-                                     first)) != TermKind::kArray) {
-      continue;
-    }
+    if (!stratum.is_extension) continue;
+    const TermKind kind =
+        KindOf(problem.GetCostFunctionForResidualBlock(first));
+    if (kind != TermKind::kArray && kind != TermKind::kIndexed) continue;
     for (int k = 0; k < stratum.num_parameters; ++k) {
       const int variable = space.Find(index.parameters_of(stratum)[k]);
       if (variable < 0 || is_checked[variable]) continue;
       is_checked[variable] = true;
       const ParameterSpace::Block& block = space.blocks()[variable];
-      if (block.manifold == nullptr) continue;
+      if (block.manifold == nullptr ||
+          ++num_checks[ClassOf(block.manifold)] > kChecksPerClass) {
+        continue;
+      }
       const std::string fault = CheckManifold(block);
       if (fault.empty()) continue;
       *error = Format(

@@ -270,7 +270,7 @@ TEST(CheckGradients, FailsWhoeverSolvesTheProblem) {
     w.x.assign(size, 0.0);
     for (double& value : w.x) AddWrongDerivative(&value, &w.problem);
     Solver::Options options;
-    options.check_gradients = true;
+    options.check_gradients = options.dynamic_sparsity = true;
     options.logging_type = ceres::SILENT;
     const Solver::Summary summary = SolveWorkload(&w, options);
     EXPECT_EQ(summary.hand_over_reason.empty(), size == 1);

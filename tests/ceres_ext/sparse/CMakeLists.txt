@@ -1,0 +1,1 @@
+ceres_ext_add_tests(sparse_test ceres_ext_testing)
