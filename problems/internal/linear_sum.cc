@@ -13,7 +13,9 @@ LinearSum::LinearSum(LinearSumParts parts)
       user_rows_(parts.user_rows ? parts.user_rows : parts.rows),
       rows_(std::move(parts.rows)),
       targets_(std::move(parts.targets)),
-      intercept_(parts.intercept) {}
+      intercept_(parts.intercept),
+      softening_(parts.softening),
+      floors_(std::move(parts.floors)) {}
 
 void LinearSum::TermScales(int64_t begin, int64_t end, float* scales) const {
   std::call_once(leverage_once_, [this] {

@@ -1,10 +1,12 @@
 #ifndef PROBLEMS_INTERNAL_LINEAR_SUM_H_
 #define PROBLEMS_INTERNAL_LINEAR_SUM_H_
 
+#include <cmath>
 #include <functional>
 #include <memory>
 #include <mutex>
 #include <optional>
+#include <vector>
 
 #include "ceres_ext/batched_sum.h"
 #include "problems/internal/leverage.h"
@@ -22,6 +24,9 @@ struct LinearSumParts {
   std::shared_ptr<const Rows> user_rows;
   Targets targets;
   bool intercept = false;
+  ::ceres_ext::internal::Softening softening = {};
+  // Null, or each row's own floor, with the sign of its last slope.
+  std::shared_ptr<std::vector<float>> floors = nullptr;
 };
 
 // What the sums of all losses share.
@@ -44,6 +49,9 @@ class LinearSum : public BatchedSum, public ::ceres_ext::internal::LinearTerms {
                            const HessianOutput& output) const final;
   std::unique_ptr<BatchedSum> InBasis(
       const ::ceres_ext::internal::ColumnBasis& basis) const final;
+  std::unique_ptr<BatchedSum> Softened(
+      const ::ceres_ext::internal::Softening& softening,
+      const double* x) const final;
 
  protected:
   using DerivativeVisitor = std::function<void(
@@ -77,6 +85,10 @@ class LinearSum : public BatchedSum, public ::ceres_ext::internal::LinearTerms {
     ForEachBlock<TargetBlock>(
         [&](TargetBlock* block) {
           begin = targets_.Read(begin, end, block_rows, block);
+          // Widening is Huber's loss with delta times the width, over the
+          // width.
+          for (int i = 0; width() != 1.0 && i < block->size; ++i)
+            block->weights[i] /= width();
         },
         visit);
   }
@@ -87,6 +99,11 @@ class LinearSum : public BatchedSum, public ::ceres_ext::internal::LinearTerms {
   const Rows& rows() const { return *rows_; }
   const Targets& targets() const { return targets_; }
   bool intercept() const { return intercept_; }
+  double curvature_floor() const { return softening_.floor; }
+  double FloorOf(int64_t row) const {
+    return floors_ ? std::abs((*floors_)[row]) : softening_.floor;
+  }
+  double width() const { return softening_.width; }
 
  private:
   // Calls visit(block, weights) for the rows that Survey and AddGram weigh.
@@ -97,6 +114,8 @@ class LinearSum : public BatchedSum, public ::ceres_ext::internal::LinearTerms {
   std::shared_ptr<const Rows> rows_;
   Targets targets_;
   bool intercept_;
+  ::ceres_ext::internal::Softening softening_;
+  std::shared_ptr<std::vector<float>> floors_;
   mutable std::once_flag leverage_once_;
   mutable std::optional<Leverage> leverage_;
   mutable std::once_flag sizes_once_;

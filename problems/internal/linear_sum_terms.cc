@@ -122,9 +122,35 @@ void LinearSum::AddGram(const double* x, const ColumnBasis& basis,
 }
 
 std::unique_ptr<BatchedSum> LinearSum::InBasis(const ColumnBasis& basis) const {
-  LinearSumParts parts = {traits(), MakeRowsInBasis(*user_rows_, basis),
-                          user_rows_, targets_, intercept_};
+  LinearSumParts parts = {traits(),   MakeRowsInBasis(*user_rows_, basis),
+                          user_rows_, targets_,
+                          intercept_, softening_,
+                          floors_};
   parts.traits.ridge = {};
+  return WithParts(std::move(parts));
+}
+
+std::unique_ptr<BatchedSum> LinearSum::Softened(
+    const ::ceres_ext::internal::Softening& softening, const double* x) const {
+  LinearSumParts parts = {traits(),   rows_,     user_rows_, targets_,
+                          intercept_, softening, floors_};
+  if (x != nullptr && linear_traits().max_slope > 0.0) {
+    if (!floors_)
+      parts.floors = std::make_shared<std::vector<float>>(traits().num_terms);
+    const auto update = [&](RowList block, const double* slopes,
+                            const double* curvatures) {
+      for (int64_t i = 0; i < block.size; ++i) {
+        float& floor = (*parts.floors)[block[i]];
+        const bool stays = curvatures[i] == 0.0 && floor * slopes[i] > 0.0;
+        floor = std::copysign(
+            stays ? std::max(0.5F * std::abs(floor), 1e-12F) : 1.0F,
+            static_cast<float>(slopes[i]));
+      }
+    };
+    const auto plain = Softened({0.0, softening.width}, nullptr);
+    static_cast<const LinearSum&>(*plain).ForEachDerivative(
+        x, 0, traits().num_terms, update);
+  }
   return WithParts(std::move(parts));
 }
 

@@ -35,6 +35,15 @@ struct LossOutput {
   Vector curvature;
 };
 
+// Takes `value` = scale (e^t - 1 - t), whose terms cancel where t is small, and
+// there puts Taylor's series in its place.
+HWY_INLINE Vector WithoutCancellation(Vector value, Vector scale, Vector t) {
+  Vector sum = hn::MulAdd(t, Splat(1.0 / 120), Splat(1.0 / 24));
+  sum = hn::MulAdd(hn::MulAdd(sum, t, Splat(1.0 / 6)), t, Splat(0.5));
+  return hn::IfThenElse(hn::Lt(hn::Abs(t), Splat(1.0 / 256)),
+                        hn::Mul(hn::Mul(scale, sum), hn::Mul(t, t)), value);
+}
+
 constexpr LossParameter kNoParameter = {nullptr, 0.0, {0.0, 0.0, ""}};
 constexpr Domain kFinite = {-DBL_MAX, DBL_MAX, "finite"};
 constexpr Domain kNotNegative = {0.0, DBL_MAX, "finite and at least 0"};

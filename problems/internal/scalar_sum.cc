@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cfloat>
 #include <cmath>
 #include <memory>
 #include <utility>
@@ -63,7 +64,7 @@ class ScalarSum final : public LinearSum {
   ScalarSum(Loss loss, LinearSumParts parts)
       : LinearSum(std::move(parts)),
         kind_(loss),
-        loss_(GetScalarLoss(loss, targets().loss_parameter())),
+        loss_(GetScalarLoss(loss, width() * targets().loss_parameter())),
         same_at_zero_(IsClassification(loss) && targets().offsets().empty()),
         n_(rows().num_columns()),
         block_rows_(rows().BlockRows()) {}
@@ -94,6 +95,7 @@ class ScalarSum final : public LinearSum {
                             block.weights.data(), slopes.data(),
                             curvatures.data());
       if (cache != nullptr) {
+        RaiseToFloor(block, scores, slopes, curvatures.data());
         WriteCache(block, curvatures.data(), begin, cache);
       }
       if (gradient == nullptr) return;
@@ -136,7 +138,7 @@ class ScalarSum final : public LinearSum {
   std::unique_ptr<::ceres_ext::internal::DualAscent> StartDualAscent(
       uint64_t seed) const override {
     const std::vector<double>& ridge = traits().ridge;
-    if (ridge.empty() || ridge[0] == 0.0 || n_ == 0 ||
+    if (ridge.empty() || ridge[0] == 0.0 || n_ == 0 || width() != 1.0 ||
         std::count(ridge.begin(), ridge.begin() + n_, ridge[0]) != n_) {
       return nullptr;
     }
@@ -146,8 +148,16 @@ class ScalarSum final : public LinearSum {
   }
 
   ::ceres_ext::internal::LinearTraits linear_traits() const override {
-    return {intercept(), HasWideRange(rows().matrix()), loss_.curvature_rate,
-            loss_.max_curvature, Density()};
+    const double steepest = -loss_.slope_range(1.0).low;
+    const double max_slope =
+        loss_.often_flat && steepest < kInfinity ? steepest : 0.0;
+    return {intercept(),
+            HasWideRange(rows().matrix()),
+            loss_.curvature_rate,
+            loss_.max_curvature,
+            Density(),
+            loss_.curvature_rate > 0.0 || max_slope > 0.0,
+            max_slope};
   }
 
   void AddInterceptHessian(const TermSample& sample,
@@ -255,7 +265,27 @@ class ScalarSum final : public LinearSum {
     AddOffsets(block.list(), at->scores.data());
     loss_.evaluate(block.size, at->scores.data(), block.targets.data(),
                    block.weights.data(), at->slopes.data(), rounded.data());
+    RaiseToFloor(block, at->scores, at->slopes, rounded.data());
     std::copy_n(rounded.begin(), block.size, at->curvatures.begin());
+  }
+
+  // Near the loss's minimum, the cap keeps the floor below the true curvature.
+  void RaiseToFloor(const TargetBlock& block, const BlockNumbers& scores,
+                    const BlockNumbers& slopes, float* curvatures) const {
+    if (curvature_floor() == 0.0) return;
+    for (int i = 0; i < block.size; ++i) {
+      const double slope = std::abs(slopes[i]);
+      const double cap = loss_.curvature_rate > 0.0
+                             ? loss_.curvature_rate * slope
+                             : loss_.max_curvature * block.weights[i];
+      const double floor = FloorOf(block.rows[i]);
+      if (floor * cap <= curvatures[i]) continue;
+      const double cost =
+          block.weights[i] * loss_.value(scores[i], block.targets[i]);
+      const double least = floor * std::min(cap, slope / cost * slope);
+      curvatures[i] =
+          static_cast<float>(std::clamp<double>(least, curvatures[i], FLT_MAX));
+    }
   }
 
   // How far each score may move in the direction of its `moves`: half-way to

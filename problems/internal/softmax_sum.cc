@@ -53,7 +53,7 @@ class SoftmaxSum final : public LinearSum {
       } else {
         products->Multiply(&scores);
       }
-      sum += EvaluateSoftmax(block, &scores, cache ? &caches : nullptr);
+      sum += Evaluate(block, &scores, cache ? &caches : nullptr);
       const size_t stride = caches.stride();
       for (int i = 0; i < block.size && cache != nullptr; ++i) {
         const float* from = caches.row(0) + i;
@@ -109,8 +109,12 @@ class SoftmaxSum final : public LinearSum {
   }
 
   ::ceres_ext::internal::LinearTraits linear_traits() const override {
-    return {intercept(), HasWideRange(rows().matrix()), /*curvature_rate=*/1.0,
-            /*max_curvature=*/0.0, Density()};
+    return {intercept(),
+            HasWideRange(rows().matrix()),
+            /*curvature_rate=*/1.0,
+            /*max_curvature=*/0.0,
+            Density(),
+            /*has_straight_tail=*/true};
   }
 
   std::unique_ptr<::ceres_ext::internal::DualAscent> StartDualAscent(
@@ -218,6 +222,34 @@ class SoftmaxSum final : public LinearSum {
     }
   }
 
+  // EvaluateSoftmax, with the curvature floor. A label whose score lags by d is
+  // given a probability of at least floor / d.
+  double Evaluate(const TargetBlock& block, ClassTable* scores,
+                  ::ceres_ext::internal::Panel<float>* caches) const {
+    if (caches == nullptr || curvature_floor() == 0.0) {
+      return EvaluateSoftmax(block, scores, caches);
+    }
+    std::array<double, kMaxBlockRows> lags = {};
+    for (int i = 0; i < block.size; ++i) {
+      const double own = scores->row(static_cast<int>(block.targets[i]))[i];
+      for (int k = 0; k < classes_; ++k)
+        lags[i] = std::max(lags[i], scores->row(k)[i] - own);
+    }
+    const double sum = EvaluateSoftmax(block, scores, caches);
+    for (int i = 0; i < block.size; ++i) {
+      const auto least =
+          static_cast<float>(curvature_floor() / (lags[i] + 2.0));
+      float& own = caches->row(1 + static_cast<int>(block.targets[i]))[i];
+      if (lags[i] < 1.0 || own >= least) continue;
+      const float rest = (1.0F - least) / (1.0F - own);
+      for (int k = 1; k <= classes_; ++k) caches->row(k)[i] *= rest;
+      own = least;
+      caches->row(0)[i] = std::max(
+          caches->row(0)[i], static_cast<float>(block.weights[i]) * least);
+    }
+    return sum;
+  }
+
   void ForEachDerivative(const double* x, int64_t begin, int64_t end,
                          const DerivativeVisitor& visit) const override {
     ClassTable scores;
@@ -228,7 +260,7 @@ class SoftmaxSum final : public LinearSum {
     const auto differentiate = [&](const TargetBlock& block, RowList next) {
       products->Load(block.list(), next);
       products->Multiply(&scores);
-      EvaluateSoftmax(block, &scores, &caches);
+      Evaluate(block, &scores, &caches);
       std::array<double, kMaxBlockRows> slopes;
       std::array<double, kMaxBlockRows> curvatures;
       for (int i = 0; i < block.size; ++i) {

@@ -44,9 +44,9 @@ struct LossDefinition<Loss::GAMMA> {
         hn::IfThenElse(hn::Lt(in.z, Splat(-kMaxExponent)), Splat(kInfinity),
                        hn::Mul(in.y, in.exponential));
     const Vector slope = hn::Sub(Splat(1.0), ratio);
-    // Rounding must not take the result below zero.
-    const Vector value = hn::Sub(hn::Sub(in.z, Logarithm(in.y)), slope);
-    return {hn::IfThenZeroElse(hn::Lt(value, Splat(0.0)), value), slope, ratio};
+    const Vector t = hn::Sub(Logarithm(in.y), in.z);
+    return {WithoutCancellation(hn::Sub(hn::Neg(t), slope), Splat(1.0), t),
+            slope, ratio};
   }
 };
 

@@ -45,11 +45,12 @@ struct LossDefinition<Loss::POISSON> {
     const Vector mean = hn::IfThenElse(hn::Gt(in.z, Splat(kMaxExponent)),
                                        Splat(kInfinity), in.exponential);
     const Vector slope = hn::Sub(mean, in.y);
-    // In this order large counts cancel before they are multiplied. Rounding
-    // must not take the result below zero.
-    const Vector value =
-        hn::NegMulAdd(in.y, hn::Sub(in.z, Logarithm(in.y)), slope);
-    return {hn::IfThenZeroElse(hn::Lt(value, Splat(0.0)), value), slope, mean};
+    // In this order large counts cancel before they are multiplied. A count of
+    // zero has no logarithm, and needs none.
+    const Vector t = hn::IfThenElse(hn::Gt(in.y, Splat(0.0)),
+                                    hn::Sub(in.z, Logarithm(in.y)), Splat(1.0));
+    return {WithoutCancellation(hn::NegMulAdd(in.y, t, slope), in.y, t), slope,
+            mean};
   }
 };
 

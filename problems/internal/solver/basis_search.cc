@@ -165,7 +165,8 @@ class Round {
         gram_(Matrix::Map(sums.data(), m_ + 1, m_ + 1)),
         weight_(gram_(m_, m_)),
         change_(Matrix::Identity(m_ + 1, m_ + 1)),
-        inverse_(change_) {
+        inverse_(change_),
+        terms_(m_) {
     for (int k = 0; k < m_; ++k) {
       const double terms =
           basis->LargestTerm(k) * std::sqrt(sums[gram_.size()]) +
@@ -176,6 +177,7 @@ class Round {
       } else {
         live_.push_back(k);
         Normalise(k);
+        terms_[k] = terms * change_(k, k);
       }
     }
   }
@@ -254,6 +256,10 @@ class Round {
   void Orthogonalise(const std::vector<int>& group, Matrix* gram) {
     const Vector first = gram->diagonal();
     const auto share_left = [&](int k) { return (*gram)(k, k) / first[k]; };
+    // A column that is mostly cancellation must not stand for one that is not.
+    const auto substance = [&](int k) {
+      return (*gram)(k, k) / terms_[k] / terms_[k];
+    };
     for (int sweep = 0; sweep < kMaxSweeps; ++sweep) {
       bool has_rotated = false;
       for (size_t i = 1; i < group.size(); ++i) {
@@ -263,7 +269,7 @@ class Round {
           const double balance =
               (*gram)(p, p) * ridge(q) - (*gram)(q, q) * ridge(p);
           if (balance < 0.0 ||
-              (balance == 0.0 && share_left(p) < share_left(q))) {
+              (balance == 0.0 && substance(p) < substance(q))) {
             std::swap(p, q);
           }
           if (share_left(p) > kExhaustedShare)
@@ -332,6 +338,8 @@ class Round {
   std::vector<int> live_;
   Matrix change_;
   Matrix inverse_;
+  // The norm that each column would have if its terms did not cancel.
+  Vector terms_;
 };
 
 }  // namespace

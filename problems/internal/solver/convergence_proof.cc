@@ -107,7 +107,9 @@ bool ConvergenceProof::OutrunsModel(const Step& step) {
   model_->Sample(sample);
   const Vector sums =
       model_->Ask({LinearQuery::Kind::kMoveSlopes, step.direction});
-  return sums[sums.size() - 1] > kLostShare * model_->point().value;
+  const double least = kLostShare * model_->point().value;
+  return sums[sums.size() - 1] >
+         std::clamp(4.0 * step.cost_noise, least, 1e3 * least);
 }
 
 }  // namespace ceres_ext::internal

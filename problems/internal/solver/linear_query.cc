@@ -111,6 +111,9 @@ Vector LinearQuery::Answer(BatchedObjective* own) const {
     case Kind::kUseBasis:
       UseBasis(basis, vector, own);
       break;
+    case Kind::kSoften:
+      own->Replace(terms.Softened(softening, data), own->ridge());
+      break;
   }
   return answer;
 }

@@ -4,6 +4,7 @@
 #include "ceres_ext/internal/base/eigen.h"
 #include "ceres_ext/internal/base/wire.h"
 #include "problems/internal/solver/column_basis.h"
+#include "problems/internal/solver/linear_terms.h"
 
 namespace ceres_ext::internal {
 
@@ -34,13 +35,16 @@ struct LinearQuery {
     // From now on the objective is in `basis`, and `vector` has the ridge of
     // each of its columns. There is no answer.
     kUseBasis,
+    // From now on `softening` holds. `vector` is x or empty. There is no
+    // answer.
+    kSoften,
   };
 
   // Answers for the share of one rank.
   Vector Answer(BatchedObjective* own) const;
 
   void Transfer(Wire* wire) {
-    (*wire)(kind, basis, share);
+    (*wire)(kind, basis, share, softening.floor, softening.width);
     wire->Size(vector, sizeof(double));
     wire->Bytes(vector.data(), vector.size() * sizeof(double));
   }
@@ -49,6 +53,7 @@ struct LinearQuery {
   Vector vector = Vector();
   ColumnBasis basis = ColumnBasis();
   double share = 0.0;
+  Softening softening = Softening();
 };
 
 }  // namespace ceres_ext::internal

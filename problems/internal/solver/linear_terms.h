@@ -26,6 +26,20 @@ struct LinearTraits {
   double max_curvature = 0.0;
   // The mean share of a row's entries that are stored.
   double density = 1.0;
+  // Somewhere the loss keeps a slope, while its curvature vanishes.
+  bool has_straight_tail = false;
+  // The largest slope of a loss that is quadratic piece by piece, or zero.
+  double max_slope = 0.0;
+};
+
+// Changes to a loss that ease Newton's method along its straight tails.
+struct Softening {
+  // A row reports a curvature of at least floor u_i^2 / l_i. With a floor of 1,
+  // its parabola is lowest about where the loss is. No proof may use these.
+  double floor = 0.0;
+  // For a loss with a LinearTraits::max_slope d: its quadratic piece is this
+  // many times as wide. That lowers it by at most width d^2 / 2.
+  double width = 1.0;
 };
 
 // Upper bounds on the absolute values in the data.
@@ -108,6 +122,14 @@ class LinearTerms : public Specialist {
   // The same terms, without a ridge, with the user's columns in that basis.
   virtual std::unique_ptr<BatchedSum> InBasis(
       const ColumnBasis& basis) const = 0;
+  // The same terms, with that in place of their present softening.
+  //
+  // One floor cannot suit both the rows that zigzag across a kink and those
+  // that hold back a long step. So under a LinearTraits::max_slope, each row
+  // has its own, for as long as there is any. Given an x, it becomes 1 if the
+  // row has met its kink since the last x, and is halved otherwise.
+  virtual std::unique_ptr<BatchedSum> Softened(const Softening& softening,
+                                               const double* x) const = 0;
 };
 
 // The sum must be a linear model.

@@ -91,6 +91,12 @@ Vector ScoreModel::Ask(const LinearQuery& query) {
   return answer;
 }
 
+void ScoreModel::Soften(const Softening& softening, const Vector& x) {
+  linear_.traits.max_curvature *= softening_.width / softening.width;
+  softening_ = softening;
+  Ask({LinearQuery::Kind::kSoften, x, ColumnBasis(), 0.0, softening});
+}
+
 Matrix ScoreModel::HessianOfColumns(const std::vector<int>& columns) {
   LinearQuery query = {LinearQuery::Kind::kHessianOfColumns};
   query.basis.columns = columns;

@@ -57,6 +57,9 @@ class ScoreModel : public QuadraticModel {
 
   // Puts the query to all ranks, and charges for it.
   Vector Ask(const LinearQuery& query);
+  const Softening& softening() const { return softening_; }
+  // Holds from the next evaluation on. See LinearTerms::Softened about x.
+  void Soften(const Softening& softening, const Vector& x = Vector());
   // See LinearTerms. The matrix is a lower triangle, without the ridge.
   Matrix HessianOfColumns(const std::vector<int>& columns);
   // These two fail unless all rows are in the memory of this process.
@@ -69,6 +72,7 @@ class ScoreModel : public QuadraticModel {
   BatchedObjective* share_;
   const bool is_alone_;
   LinearShape linear_;
+  Softening softening_;
 };
 
 }  // namespace ceres_ext::internal

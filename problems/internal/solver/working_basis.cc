@@ -1,8 +1,12 @@
 #include "problems/internal/solver/working_basis.h"
 
 #include <algorithm>
+#include <cfloat>
 #include <cmath>
 #include <utility>
+
+#include "ceres_ext/internal/base/dense_kernels.h"
+#include "ceres_ext/internal/base/random.h"
 
 namespace ceres_ext::internal {
 namespace {
@@ -19,6 +23,14 @@ constexpr int kMaxChanges = 8;
 constexpr double kLargeTerm = 1e6;
 // Of the worst column's fault: the least that is worth naming.
 constexpr double kSuspectShare = 1e-3;
+
+// RoundWithCare's limits: on the parameters that make up for a rounding, on its
+// trials, and on how far these move a parameter, relative to its size.
+constexpr int kMaxHelpers = 128;
+constexpr int kRoundingTrials = 2000;
+constexpr double kRoundingSpread = 1e-12;
+// It gives up where predictions in doubles would be off by this share anyway.
+constexpr double kMaxScoreError = 0.01;
 
 using WideVector = std::vector<DoubleDouble>;
 
@@ -138,6 +150,84 @@ Vector WorkingBasis::GradientToUser(Vector gradient) const {
     *values = Multiply(basis_.inverse, *values, /*transposed=*/true);
   });
   return gradient;
+}
+
+Vector WorkingBasis::RoundWithCare() const {
+  const Vector& x = model_->point().x;
+  const int outputs = model_->shape().num_outputs;
+  Vector best = ToUser(x);
+  for (int k = 0; k < basis_.size(); ++k) {
+    const double weight =
+        best.segment(int64_t{basis_.columns[k]} * outputs, outputs)
+            .lpNorm<Eigen::Infinity>();
+    if (DBL_EPSILON * weight * basis_.sizes[k] >
+        kMaxScoreError * x.lpNorm<Eigen::Infinity>())
+      return best;
+  }
+  const int end =
+      size_ / outputs - (model_->linear().traits.has_intercept ? 1 : 0);
+  // The Hessian's columns and parameters, and the places among these of the
+  // parameters that are rounded and of those that help. Zeros stay as they are.
+  std::vector<int> columns;
+  std::vector<int> parameters;
+  std::vector<int> rounded;
+  std::vector<int> helpers;
+  for (int j = 0; j < size_ / outputs; ++j) {
+    const bool is_rounded =
+        j == end ||
+        std::binary_search(basis_.columns.begin(), basis_.columns.end(), j);
+    if (!is_rounded && (helpers.size() >= kMaxHelpers ||
+                        !x.segment(int64_t{j} * outputs, outputs).any()))
+      continue;
+    if (j < end) columns.push_back(j);
+    for (int i = j * outputs; i < (j + 1) * outputs; ++i) {
+      if (is_rounded || x[i] != 0.0) {
+        (is_rounded ? rounded : helpers)
+            .push_back(static_cast<int>(parameters.size()));
+      }
+      parameters.push_back(i);
+    }
+  }
+  model_->Sample(CurvatureRequest());
+  Matrix hessian =
+      model_->HessianOfColumns(columns).selfadjointView<Eigen::Lower>();
+  hessian.diagonal() =
+      (1.0 + 1e-13) * hessian.diagonal() + model_->Ridge()(parameters);
+
+  // Row k is the change of all parameters that answers a unit error in the k-th
+  // rounded one best.
+  const auto count = static_cast<int>(helpers.size());
+  Matrix factor = hessian(helpers, helpers);
+  const bool helps = count > 0 && CholeskyFactor(count, factor.data(), 1);
+  Matrix answers =
+      Matrix::Zero(static_cast<int>(rounded.size()), hessian.rows());
+  for (int k = 0; k < answers.rows(); ++k) {
+    answers(k, rounded[k]) = 1.0;
+    if (!helps) continue;
+    Vector answer = -hessian.row(rounded[k])(helpers);
+    CholeskySolve(count, factor.data(), answer.data());
+    answers.row(k)(helpers) = answer;
+  }
+  const Matrix prices = answers * hessian * answers.transpose();
+
+  Random random(/*seed=*/0);
+  double least = HUGE_VAL;
+  for (int trial = 0; trial < std::min(kRoundingTrials, (1 << 28) / size_);
+       ++trial) {
+    Vector user = x;
+    for (const int k : rounded) {
+      user[parameters[k]] *= 1.0 + kRoundingSpread * (random.Uniform() - 0.5);
+    }
+    user = ToUser(std::move(user));
+    const Vector error = Vector((FromUser(user) - x)(parameters))(rounded);
+    const double price = error.dot(prices * error);
+    if (!(price < least)) continue;
+    least = price;
+    best = std::move(user);
+    const Vector change = answers.transpose() * error;
+    for (const int k : helpers) best[parameters[k]] += change[k];
+  }
+  return best;
 }
 
 std::vector<int> WorkingBasis::Suspects(const Vector& x) const {

@@ -30,6 +30,9 @@ class WorkingBasis final : public Coordinates {
   // Rounds the weights, and lets the intercept make up for that.
   Vector ToUser(Vector x) const override;
   Vector GradientToUser(Vector gradient) const override;
+  // ToUser of the current point, at less of a rise in the cost. It tries many
+  // roundings, and lets columns outside the basis make up for each.
+  Vector RoundWithCare() const;
 
   // The parameters that are most to blame if rounding spoils the scores at x.
   std::vector<int> Suspects(const Vector& x) const;

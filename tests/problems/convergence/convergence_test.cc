@@ -108,6 +108,22 @@ TEST(HardColumns, OrdinaryOnesConverge) {
   });
 }
 
+TEST(HardColumns, ConvergeWithHardWeightsAndOffsets) {
+  int num_tables = 0;
+  int num_short = 0;
+  ForEachTable(Hardness::kOrdinary, 120, [&](HardTable table, int seed) {
+    // The precise solve of a wide table takes long.
+    if (table.num_columns() > 60) return;
+    AddHardRows(seed, &table);
+    SCOPED_TRACE(table.description);
+    ++num_tables;
+    const Solved solved = SolveTable(table, ByCostAlone(), seed % 3 == 0);
+    num_short += ConvergesTruly(table, solved) ? 0 : 1;
+  });
+  EXPECT_LE(num_short, num_tables / 200);
+  RecordProperty("short", num_short);
+}
+
 // A row with a huge code makes Huber's loss a narrow valley with straight
 // sides. Steps that cross it, and do not stop in it, zigzag until the
 // iterations run out.

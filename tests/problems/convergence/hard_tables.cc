@@ -223,6 +223,7 @@ Dataset HardTable::Rows(int begin, int end) const {
   };
   data.targets = part(targets);
   if (!weights.empty()) data.weights = part(weights);
+  if (!offsets.empty()) data.offsets = part(offsets);
   for (int k = 0; k < num_classes; ++k)
     data.labels.push_back(std::to_string(k));
   return data;
@@ -240,6 +241,44 @@ void AddKinks(int seed, HardTable* table) {
   table->description += ::ceres_ext::internal::Format(
       "; now ridge %g, l1 %g, nonnegative %d", table->options.ridge, table->l1,
       table->is_nonnegative ? 1 : 0);
+}
+
+void AddHardRows(int seed, HardTable* table) {
+  ::ceres_ext::internal::Random random(seed, /*stream=*/2);
+  const auto draw = [&](int count) {
+    return static_cast<int>(count * random.Uniform());
+  };
+  const auto decades = [&](double span) {
+    return std::pow(10.0, span * random.Uniform());
+  };
+  const LossDescription& loss = Describe(table->options.loss);
+  const int weights = draw(4);
+  const int offsets = loss.link == Link::SOFTMAX ? 0 : draw(3);
+  const double unit =
+      table->num_classes > 0 || draw(2) == 0 ? 1.0 : 1e-2 * decades(10.0);
+  const bool has_tail = table->num_classes == 0 && draw(3) == 0;
+  for (int i = 0; i < table->num_rows(); ++i) {
+    if (weights > 0) {
+      table->weights.resize(table->num_rows());
+      table->weights[i] = weights == 1   ? (draw(50) == 0 ? 1e9 : 1.0)
+                          : weights == 2 ? decades(9.0)
+                                         : 1.0 / decades(9.0);
+    }
+    if (offsets > 0) {
+      table->offsets.push_back((offsets == 2 ? 24.0 : -1.0) +
+                               2.0 * random.Uniform());
+    }
+    table->targets[i] *=
+        has_tail ? unit / std::pow(1.0 - random.Uniform(), 2) : unit;
+  }
+  // Classes may be separable, and a total differs from its parts by noise.
+  if (table->num_classes == 0 && table->num_rows() >= 40 && draw(2) == 0 &&
+      table->description.find("total") == std::string::npos) {
+    table->options.ridge = 0.0;
+  }
+  table->description += ::ceres_ext::internal::Format(
+      "; weights %d, offsets %d, unit %.0e, tail %d, ridge %g", weights,
+      offsets, unit, has_tail ? 1 : 0, table->options.ridge);
 }
 
 HardTable DrawHardTable(int seed, Hardness hardness) {

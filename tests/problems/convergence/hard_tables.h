@@ -22,8 +22,9 @@ struct HardTable {
   std::vector<std::vector<double>> columns;
   int num_hard_columns = 0;
   std::vector<double> targets;
-  // Empty, or one per row.
+  // Each is empty, or has one per row.
   std::vector<double> weights;
+  std::vector<double> offsets;
   // Zero for measurements.
   int num_classes = 0;
   bool is_sparse = false;
@@ -49,6 +50,9 @@ enum class Hardness {
 HardTable DrawHardTable(int seed, Hardness hardness);
 // Draws an L1 penalty or bounds, beside the ridge or in its place.
 void AddKinks(int seed, HardTable* table);
+// Draws weights that span up to 1e9, offsets, and for measurements other units
+// and a heavy tail. Half of the tables that need no ridge lose it.
+void AddHardRows(int seed, HardTable* table);
 
 }  // namespace ceres_ext::problems
 

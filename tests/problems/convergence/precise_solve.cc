@@ -43,19 +43,22 @@ Derivatives LossAt(const LossDescription& loss, long double z, long double y) {
   }
   if (name == "huber")
     return {p * (std::abs(z - y) - p / 2), z > y ? p : -p, 0};
+  // Under a large weight, the loss of a close fit needs all its digits.
+  const long double t = y > 0 ? z - std::log(y) : 0;
   if (name == "poisson") {
-    return {std::exp(z) - y + (y > 0 ? y * (std::log(y) - z) : 0),
-            std::exp(z) - y, std::exp(z)};
+    return {y > 0 ? y * (std::expm1(t) - t) : std::exp(z), std::exp(z) - y,
+            std::exp(z)};
   }
   if (name == "gamma") {
-    const long double ratio = y * std::exp(-z);
-    return {ratio + z - std::log(y) - 1, 1 - ratio, ratio};
+    return {std::expm1(-t) + t, -std::expm1(-t), std::exp(-t)};
   }
   if (name != "tweedie") throw std::logic_error("No formula for " + name);
   const long double a = y > 0 ? y * std::exp((1 - p) * z) : 0;
   const long double b = std::exp((2 - p) * z);
-  return {std::pow(y, 2 - p) / (1 - p) / (2 - p) - a / (1 - p) + b / (2 - p),
-          b - a, (p - 1) * a + (2 - p) * b};
+  const long double rise = std::expm1((2 - p) * t) / (2 - p);
+  const long double fall = std::expm1((1 - p) * t) / (p - 1);
+  return {y > 0 ? std::pow(y, 2 - p) * (rise + fall) : b / (2 - p), b - a,
+          (p - 1) * a + (2 - p) * b};
 }
 
 // Overwrites the lower triangle of a positive semidefinite matrix with L and D
@@ -258,7 +261,7 @@ class PreciseModel {
     for (int i = 0; i < table_.num_rows(); ++i) {
       const Quad weight = table_.weights.empty() ? 1.0 : table_.weights[i];
       if (weight == 0) continue;
-      Quads z(outputs_, 0);
+      Quads z(outputs_, table_.offsets.empty() ? 0.0 : table_.offsets[i]);
       for (size_t a = 0; a < n; ++a) {
         if (x[a] != 0) z[a % outputs_] += columns_[a / outputs_][i] * x[a];
       }
