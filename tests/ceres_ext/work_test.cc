@@ -57,11 +57,11 @@ TEST(Work, ASparseFactorPaysForItsEntriesAlone) {
       const Solver::Summary s = TakeOneStep(&w, minimizer, type);
       // A leaf's columns have 4 and 3 entries, and the hub's 2 and 1.
       const int to_factorize = kLeaves * (10 + 6) + (3 + 1);
-      // We solve for the leaves by products with J, and twice for the hub.
+      // We solve for the leaves by products with J.
       EXPECT_EQ(s.work.all.factor_operations - to_factorize,
-                2 * (minimizer == TRUST_REGION ? kLeaves * 7 + 3 : 2 * 3));
+                2 * (minimizer == TRUST_REGION ? kLeaves * 7 + 3 : 3));
       EXPECT_EQ(s.work.all.hessian_products,
-                minimizer == TRUST_REGION ? 0 : 2 * 6 * kLeaves);
+                minimizer == TRUST_REGION ? 0 : 6 * kLeaves);
       EXPECT_EQ(s.work_unit.term_entries, 4);
     }
   }

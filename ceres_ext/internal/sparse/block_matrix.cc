@@ -47,9 +47,4 @@ void BlockMatrix::Allocate() {
   }
 }
 
-void BlockMatrix::ClearColumn(int j) {
-  std::fill(values_.data() + offsets_[columns_.starts[j]],
-            values_.data() + offsets_[columns_.starts[j + 1]], 0.0);
-}
-
 }  // namespace ceres_ext::internal

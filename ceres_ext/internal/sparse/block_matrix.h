@@ -28,13 +28,15 @@ class BlockMatrix {
 
   // Must precede the methods below.
   void Allocate();
-  void ClearColumn(int j);
+  double* values() const { return values_.data(); }
+  // Where a block column starts among the values. The last one ends at
+  // column_offset(num_blocks()).
+  int64_t column_offset(int j) const { return offsets_[columns_.starts[j]]; }
   // The block must be in the pattern.
-  double* block(int i, int j) const {
-    if (!table_.empty()) return values_.data() + table_[j * num_blocks() + i];
+  int64_t offset(int i, int j) const {
+    if (!table_.empty()) return table_[j * num_blocks() + i];
     const Lists::Range rows = columns_[j];
-    return values_.data() +
-           offsets_[std::lower_bound(rows.begin(), rows.end(), i) -
+    return offsets_[std::lower_bound(rows.begin(), rows.end(), i) -
                     columns_.items.data()];
   }
 

@@ -19,21 +19,53 @@ constexpr int kMostChunks = 64;
 constexpr int kLeastTracedRows = 64;
 
 void AssignColumns(Family* family) {
+  int offset = 0;
   for (const bool eliminated : {true, false}) {
     for (Family::Argument& argument : family->arguments) {
       const int size = argument.tangent_size;
       if (size == 0 || argument.is_eliminated != eliminated) continue;
       argument.column = family->width;
-      argument.slot = family->num_slots++;
-      for (int j = 0; j < size; j += kQuad) {
-        (eliminated ? family->eliminated : family->kept)
-            .push_back({family->width + j, std::min(kQuad, size - j),
-                        argument.slot, j});
+      if (!argument.is_joined) {
+        ++family->num_slots;
+        offset = 0;
       }
-      family->width += size;
+      argument.slot = family->num_slots - 1;
+      auto& side = eliminated ? family->eliminated : family->kept;
+      for (int j = 0; j < size; ++j, ++offset, ++family->width) {
+        if (offset % kQuad == 0) {
+          side.push_back({family->width, 0, argument.slot, offset});
+        }
+        ++side.back().count;
+      }
       if (eliminated) family->eliminated_size = size;
     }
   }
+}
+
+// For each kept block: the one that follows it in all the terms of either, or a
+// negative number. Eliminated blocks have negative `numbers`.
+std::vector<int32_t> FindFollowers(const TermList& terms,
+                                   const std::vector<int32_t>& numbers) {
+  constexpr int kUnknown = -2;
+  std::vector<int32_t> followers(numbers.size(), kUnknown);
+  std::vector<int32_t> leaders = followers;
+  const auto note = [](int32_t* known, int block) {
+    *known = *known == kUnknown || *known == block ? block : -1;
+  };
+  for (int term = 0; term < terms.size(); ++term) {
+    int last = -1;
+    for (const int block : terms.arguments[term]) {
+      if (block < 0 || numbers[block] < 0) continue;
+      note(&leaders[block], last);
+      if (last >= 0) note(&followers[last], block);
+      last = block;
+    }
+    if (last >= 0) note(&followers[last], -1);
+  }
+  for (int i = 0; i < static_cast<int>(followers.size()); ++i) {
+    if (followers[i] >= 0 && leaders[followers[i]] != i) followers[i] = -1;
+  }
+  return followers;
 }
 
 }  // namespace
@@ -55,14 +87,21 @@ class Jacobian::Builder {
     const int stride = j_.eliminated_stride = PadToQuad(largest);
     j_.triangle_stride = (TriangleSize(largest) + stride - 1) / stride * stride;
     for (size_t i = 0; i < blocks_.size(); ++i) {
-      const ParameterSpace::Block& block = blocks_[i];
-      shapes_.push_back(int64_t{block.tangent_size} * 4 +
-                        (block.manifold != nullptr ? 2 : 0) +
-                        (numbers_[i] < 0 ? 1 : 0));
-      if (numbers_[i] < 0) continue;
-      numbers_[i] = j_.num_kept();
-      for (int k = 0; k < block.tangent_size; ++k) {
-        j_.kept_entries.push_back(block.tangent_offset + k);
+      shapes_.push_back(int64_t{blocks_[i].tangent_size} * kShapeUnit +
+                        (blocks_[i].manifold != nullptr ? kHasManifold : 0) +
+                        (numbers_[i] < 0 ? kIsEliminated : 0));
+    }
+    const std::vector<int32_t> followers = FindFollowers(terms_, numbers_);
+    for (const int follower : followers) {
+      if (follower >= 0) shapes_[follower] += kIsJoined;
+    }
+    for (int first = 0; first < static_cast<int>(blocks_.size()); ++first) {
+      if ((shapes_[first] & (kIsEliminated | kIsJoined)) != 0) continue;
+      for (int i = first; i >= 0; i = followers[i]) {
+        numbers_[i] = j_.num_kept();
+        for (int k = 0; k < blocks_[i].tangent_size; ++k) {
+          j_.kept_entries.push_back(blocks_[i].tangent_offset + k);
+        }
       }
       j_.kept_starts.push_back(static_cast<int>(j_.kept_entries.size()));
     }
@@ -159,6 +198,9 @@ class Jacobian::Builder {
   }
 
  private:
+  // A block's shape is its tangent size in units, plus these flags.
+  enum { kHasManifold = 1, kIsEliminated = 2, kIsJoined = 4, kShapeUnit = 8 };
+
   int64_t ShapeOf(int block) const { return block < 0 ? 0 : shapes_[block]; }
 
   // A quick test that says no where it cannot tell.
@@ -199,8 +241,7 @@ class Jacobian::Builder {
     family.num_residuals = num_residuals;
     for (size_t k = 0; k < sizes.size(); ++k) {
       const int64_t shape = ShapeOf(terms_.arguments[term][k]);
-      family.arguments.push_back({sizes[k], static_cast<int>(shape / 4),
-                                  (shape & 2) != 0, (shape & 1) != 0});
+      family.arguments.push_back({sizes[k], static_cast<int>(shape / kShapeUnit), (shape & kHasManifold) != 0, (shape & kIsEliminated) != 0, (shape & kIsJoined) != 0});
     }
     AssignColumns(&family);
     return found->second;
@@ -242,13 +283,14 @@ class Jacobian::Builder {
     for (const Family::Argument& argument : family.arguments) {
       const int number = argument.tangent_size > 0 ? numbers_[*block] : 0;
       ++block;
-      if (argument.tangent_size == 0) continue;
+      if (argument.tangent_size == 0 || argument.is_joined) continue;
       if (number >= 0 && (*place_of)[number] < 0) {
         (*place_of)[number] = static_cast<int32_t>(chunk->entries.size());
-        for (int k = 0; k < PadToQuad(argument.tangent_size); ++k) {
+        const int size = j_.kept_starts[number + 1] - j_.kept_starts[number];
+        for (int k = 0; k < PadToQuad(size); ++k) {
           if (k % kQuad == 0) chunk->block_of_quad.push_back(number);
           chunk->entries.push_back(
-              k < argument.tangent_size ? j_.kept_starts[number] + k : -1);
+              k < size ? j_.kept_starts[number] + k : -1);
         }
       }
       int32_t* to = places + argument.slot * kTileTerms;
@@ -265,7 +307,7 @@ class Jacobian::Builder {
   const std::vector<ParameterSpace::Block>& blocks_;
   Jacobian& j_;
   // For each block: its number among the kept blocks, or ~ that among the
-  // eliminated ones; and the last three members of its Family::Argument.
+  // eliminated ones; and its shape.
   std::vector<int32_t> numbers_;
   std::vector<int64_t> shapes_;
   std::map<std::vector<int64_t>, int> known_;

@@ -33,6 +33,8 @@ struct Family {
     int tangent_size;
     bool has_manifold;
     bool is_eliminated;
+    // It is one kept block with the variable argument before it.
+    bool is_joined;
     // Its first column, and its list among a tile's places.
     int column = 0;
     int slot = 0;
@@ -130,6 +132,9 @@ class Jacobian {
   // The second is a multiple of the first.
   int eliminated_stride = kQuad;
   int triangle_stride = kQuad;
+  // Parameter blocks that always come one after the other, as a position and its
+  // rotation do, are one kept block.
+  //
   // A reduced vector has the kept blocks alone. These are their starts in it,
   // and its entries' places in a tangent vector.
   std::vector<int> kept_starts = {0};

@@ -72,10 +72,6 @@ SchurComplement::SchurComplement(const Jacobian& jacobian, int num_threads)
       products_(jacobian.chunks.size()),
       curvatures_(jacobian.chunks.size()) {
   inverse_roots_.Reserve(jacobian.eliminated.size() * jacobian.triangle_stride);
-  for (int part = 0; part < num_threads_; ++part) {
-    jobs_.push_back(
-        {&jacobian, inverse_roots_.data(), nullptr, part, num_threads_});
-  }
 }
 
 Vector SchurComplement::Reduce(const Vector& shift, const Vector& free,
@@ -182,19 +178,45 @@ double SchurComplement::RunSegment(const Pass& pass,
   return curvature;
 }
 
-// Each thread reads all terms, and sums its own columns in their order.
+// A small matrix is summed in several copies, each over its own terms. The
+// threads of one copy all read those terms, and share out the columns. Only the
+// number of copies affects the result.
 void SchurComplement::Form(BlockMatrix* matrix) {
+  // The copies may take this share of the Jacobian's memory.
+  constexpr double kCopiesShare = 0.5;
+  constexpr int kMostCopies = 8;
   matrix->Allocate();
-  ParallelFor(num_threads_, num_threads_, [&](int64_t part, int /*thread*/) {
-    for (auto j = static_cast<int>(part); j < matrix->num_blocks();
-         j += num_threads_) {
-      matrix->ClearColumn(j);
+  const int64_t size = matrix->column_offset(matrix->num_blocks());
+  const auto num_chunks = static_cast<int>(jacobian_.chunks.size());
+  int num_copies = 1;
+  while (2 * num_copies <= std::min(num_chunks, kMostCopies) &&
+         2.0 * num_copies * size <= kCopiesShare * jacobian_.num_values) {
+    num_copies *= 2;
+  }
+  double* spare = copies_.Reserve((num_copies - 1) * size);
+  const int num_parts = (num_threads_ + num_copies - 1) / num_copies;
+  ForEachOwnTask(num_threads_, num_copies * num_parts, [&](int task, int) {
+    const int part = task % num_parts;
+    const Chunk copy(num_chunks, num_copies, task / num_parts);
+    double* values =
+        copy.index == 0 ? matrix->values() : spare + (copy.index - 1) * size;
+    for (int j = part; j < matrix->num_blocks(); j += num_parts) {
+      std::fill(values + matrix->column_offset(j),
+                values + matrix->column_offset(j + 1), 0.0);
     }
-    jobs_[part].matrix = matrix;
-    for (const Jacobian::Chunk& chunk : jacobian_.chunks) {
-      AddToSchurComplement(chunk, &jobs_[part]);
-    }
+    AddToSchurComplement({&jacobian_, static_cast<int>(copy.begin),
+                          static_cast<int>(copy.end), inverse_roots_.data(),
+                          matrix, values, part, num_parts});
   });
+  if (num_copies == 1) return;
+  ForEachChunk(num_threads_, size, NumChunks(1.0 * num_copies * size),
+               [&](const Chunk& range) {
+                 const int64_t count = range.end - range.begin;
+                 for (int copy = 1; copy < num_copies; ++copy) {
+                   VectorRef(matrix->values() + range.begin, count) +=
+                       VectorRef(spare + (copy - 1) * size + range.begin, count);
+                 }
+               });
 }
 
 }  // namespace ceres_ext::internal

@@ -73,7 +73,7 @@ class SchurComplement {
   Vector shift_;
   Vector free_;
   std::vector<Worker> workers_;
-  std::vector<SchurJob> jobs_;
+  Buffer copies_;
   // For each chunk.
   std::vector<Vector> products_;
   std::vector<double> curvatures_;

@@ -81,6 +81,21 @@ void SchurSolver::Renew(Preconditioner* preconditioner) {
   ++num_factors_;
 }
 
+bool SchurSolver::IsJitterNegligible() const {
+  return (kJitterGrowth * kJitterGrowth * jitter_ *
+              jacobian_.diagonal(jacobian_.kept_entries).array() <=
+          complement_.shift().array())
+      .all();
+}
+
+LinearSolution SchurSolver::SolveDirectly(const Vector& b) {
+  LinearSolution solution;
+  whole_.factor.Solve(b, &solution.x);
+  solution.curvature = solution.x.dot(b);
+  work_->factor_operations += whole_.factor.work().to_solve;
+  return solution;
+}
+
 LinearSolution SchurSolver::RunCg(const Vector& b, CgOptions options) {
   const LinearMap precondition = [&](const Vector& v, Vector* x) {
     current_->factor.Solve(v, x);
@@ -132,7 +147,9 @@ LinearSolution SchurSolver::Solve(const Vector& shift, const Vector& free,
   options.max_iterations =
       is_exact ? kMostIterations
                : static_cast<int>(std::min<double>(limit, kMostIterations));
-  LinearSolution solution = RunCg(reduced, options);
+  LinearSolution solution = is_exact && IsJitterNegligible()
+                                ? SolveDirectly(reduced)
+                                : RunCg(reduced, options);
   const bool looks_final = 0.5 * solution.curvature < options.final_decrease;
   if (!is_exact && (solution.iterations >= limit - 1.0 ||
                     (looks_final && current_ == &whole_))) {

@@ -56,6 +56,9 @@ class SchurSolver {
   };
 
   void Renew(Preconditioner* preconditioner);
+  // Beside the shift. If so, a new factor needs no CG to correct it.
+  bool IsJitterNegligible() const;
+  LinearSolution SolveDirectly(const Vector& b);
   LinearSolution RunCg(const Vector& b, CgOptions options);
 
   const Jacobian& jacobian_;

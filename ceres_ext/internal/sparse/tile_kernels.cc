@@ -8,6 +8,7 @@
 // Must follow foreach_target.h.
 #include "ceres_ext/internal/sparse/quad-inl.h"
 #include "ceres_ext/internal/sparse/schur-inl.h"
+#include "hwy/cache_control.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace ceres_ext::internal::HWY_NAMESPACE {
@@ -85,6 +86,16 @@ HWY_INLINE TileColumns ColumnsOf(const Tiles& tiles, int64_t tile,
           family.num_residuals, family.width * kTileTerms};
 }
 
+// A tile is not read in the order of its addresses, which would mislead the
+// processor's own prefetching.
+HWY_INLINE void PrefetchTile(const Tiles& tiles, int64_t tile) {
+  if (tile >= tiles.num_tiles()) return;
+  const int size = tiles.family->tile_size();
+  for (int i = 0; i < size; i += kTileTerms) {
+    hwy::Prefetch(tiles.values + tile * size + i);
+  }
+}
+
 void Sweep(const Tiles& tiles, PaddedVectors x, bool is_fresh,
            double* HWY_RESTRICT u, PaddedVectors y) {
   const Family& family = *tiles.family;
@@ -94,6 +105,7 @@ void Sweep(const Tiles& tiles, PaddedVectors x, bool is_fresh,
   double* outputs[] = {y.eliminated, y.kept};
   const int size = family.num_residuals * kTileTerms;
   for (int tile = 0; tile < tiles.num_tiles(); ++tile, u += size) {
+    if (is_fresh) PrefetchTile(tiles, tile + 2);
     for (int i = 0; is_fresh && i < size; i += kQuad) {
       Quad::All(0.0).Store(u + i);
     }
@@ -227,9 +239,12 @@ uint64_t CopyColumns(const Machine& machine, const int32_t* outputs, int width,
   return finite;
 }
 
-void AddToSchurComplement(const Jacobian::Chunk& chunk, SchurJob* job) {
-  SchurFormer former(chunk, job);
-  for (const Jacobian::Segment& segment : chunk.segments) former.Add(segment);
+void AddToSchurComplement(const SchurJob& job) {
+  SchurFormer former(job);
+  for (int c = job.first_chunk; c < job.end_chunk; ++c) {
+    const Jacobian::Chunk& chunk = job.jacobian->chunks[c];
+    for (const auto& segment : chunk.segments) former.Add(chunk, segment);
+  }
 }
 
 }  // namespace ceres_ext::internal::HWY_NAMESPACE
@@ -268,8 +283,8 @@ uint64_t CopyColumns(const Machine& machine, const int32_t* outputs, int width,
   return HWY_DYNAMIC_DISPATCH(CopyColumns)(machine, outputs, width, tiles, r);
 }
 
-void AddToSchurComplement(const Jacobian::Chunk& chunk, SchurJob* job) {
-  HWY_DYNAMIC_DISPATCH(AddToSchurComplement)(chunk, job);
+void AddToSchurComplement(const SchurJob& job) {
+  HWY_DYNAMIC_DISPATCH(AddToSchurComplement)(job);
 }
 
 }  // namespace ceres_ext::internal

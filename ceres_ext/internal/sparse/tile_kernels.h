@@ -47,22 +47,22 @@ void GatherColumns(const double* table, const int64_t* places, int count,
 uint64_t CopyColumns(const Machine& machine, const int32_t* outputs, int width,
                      const Tiles& tiles, double* r);
 
-// Adds a segment's terms to the Schur complement J'J - J'E inv(V) E'J, where J
-// and E are the kept and the eliminated columns. It writes only the block
-// columns j with j % num_parts = part.
+// Adds the terms of some chunks to the Schur complement J'J - J'E inv(V) E'J,
+// where J and E are the kept and the eliminated columns.
 struct SchurJob {
   const Jacobian* jacobian;
+  int first_chunk;
+  int end_chunk;
   // For each eliminated block: the inverse of V's Cholesky factor.
   const double* inverse_roots;
-  BlockMatrix* matrix;
+  // The pattern, and a copy of its values.
+  const BlockMatrix* matrix;
+  double* values;
+  // Only the block columns j with j % num_parts = part are written.
   int part;
   int num_parts;
-
-  // Working memory.
-  Buffer rows = {};
-  Buffer couplings = {};
 };
-void AddToSchurComplement(const Jacobian::Chunk& chunk, SchurJob* job);
+void AddToSchurComplement(const SchurJob& job);
 
 }  // namespace ceres_ext::internal
 

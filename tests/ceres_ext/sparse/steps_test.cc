@@ -65,6 +65,13 @@ void MakeRandomProblem(bool has_leaves, Random* random, Workload* w) {
       if (std::count(chosen.begin(), chosen.end(), hub) > 0) continue;
       chosen.insert(random->Chance(0.5) ? chosen.begin() : chosen.end(), hub);
     }
+    // The first two hubs always come together.
+    const auto rest = std::remove_if(chosen.begin(), chosen.end(),
+                                     [](int i) { return i < 2; });
+    if (rest != chosen.end()) {
+      chosen.erase(rest, chosen.end());
+      chosen.insert(chosen.end(), {0, 1});
+    }
     std::vector<int32_t> own_sizes;
     std::vector<double*> own_blocks;
     for (const int i : chosen) {
