@@ -18,6 +18,8 @@ constexpr int kMaxDampedTrials = 3;
 constexpr int kMaxTrials = 200;
 // A rejected gradient costs two: itself, and the one that it has replaced.
 constexpr int kDoubtAfterRejection = 4;
+// A trial that gains less than this share of its promise may be corrected.
+constexpr double kFairShare = 0.25;
 
 // The cost has not begun to bend while this share of its slope is left.
 constexpr double kStraightSlope = 0.7;
@@ -51,12 +53,16 @@ StepOutcome LineSearch::Run(const Step& step, double nu, Point* point) {
     const double limit = value + c * t * step.slope + nu;
     const bool first = outcome.num_trials++ == 0;
     // With ordinary blocks, a gradient costs several values.
-    const bool value_first =
-        plan_.damped && (!first || doubt_ > 0 || step.is_evidence);
+    const bool value_first = plan_.damped && !step.correction &&
+                             (!first || doubt_ > 0 || step.is_evidence);
     double result = value_first ? Try(point->x, step, t, Want::kValue) : limit;
     if (result <= limit) {
       result = Try(point->x, step, t, Want::kGradient);
       gradient_moved = true;
+    }
+    if (step.correction && result < kFailed) {
+      const double promise = -t * (step.slope + 0.5 * t * step.curvature);
+      result = Correct(step, value - kFairShare * promise);
     }
     if (result <= limit) break;
     if (finds_bends) too_long = TrialAt(step, t, result);
@@ -93,6 +99,19 @@ StepOutcome LineSearch::Run(const Step& step, double nu, Point* point) {
 double LineSearch::Try(const Vector& from, const Step& step, double t,
                        Want want) {
   return evaluator_->EvaluateStep(from, step.direction, t, want, &trial_)
+             ? trial_.value
+             : kFailed;
+}
+
+double LineSearch::Correct(const Step& step, double aim) {
+  if (trial_.value <= aim) return trial_.value;
+  const Vector correction = step.correction(trial_);
+  // On a convex cost, a step gains at most its slope.
+  if (!(trial_.value + correction.dot(trial_.gradient) <= aim))
+    return trial_.value;
+  from_ = trial_.x;
+  return evaluator_->EvaluateStep(from_, correction, 1.0, Want::kGradient,
+                                  &trial_)
              ? trial_.value
              : kFailed;
 }

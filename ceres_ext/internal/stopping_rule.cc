@@ -25,7 +25,7 @@ constexpr int kMaxUnprovenStalls = 10;
 bool TakesFinalStep(const Shape& shape) {
   constexpr int64_t kFewBlocks = 5000;
   constexpr double kFewCycles = 1e5;
-  return shape.evaluation_cost < kFewCycles &&
+  return !shape.is_block_sparse && shape.evaluation_cost < kFewCycles &&
          (shape.num_terms - shape.num_batched_terms < kFewBlocks ||
           shape.useful_sample_size == shape.num_terms);
 }

@@ -13,7 +13,7 @@ bool Evaluator::Evaluate(Want want, Point* point) {
   const Stopwatch stopwatch;
   const bool differentiate = want == Want::kGradient;
   manifold_error_ = nullptr;
-  const bool is_tangent = objective_->shape().is_in_tangent_space;
+  const bool is_tangent = objective_->shape().is_block_sparse;
   if (space_.has_manifolds() && (!is_tangent || space_.has_bounds()) &&
       !space_.PlusJacobian(point->x, &point->plus_jacobian)) {
     manifold_error_ = "PlusJacobian";

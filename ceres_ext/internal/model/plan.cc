@@ -95,7 +95,7 @@ bool Plan::Complete(const Shape& shape, int num_parameters, bool has_manifolds,
   // Wide blocks take several times the iterations if their steps are inexact.
   factors_every_step = is_stored && options.automatic.factorization &&
                        num_parameters <= 2 * kMaxQrParameters;
-  uses_qr = is_local && !shape.is_in_tangent_space &&
+  uses_qr = is_local && !shape.is_block_sparse &&
             shape.num_plain_blocks == shape.num_terms &&
             num_parameters <= (solver.linear_solver_type == ceres::DENSE_QR
                                    ? kMaxQrParameters

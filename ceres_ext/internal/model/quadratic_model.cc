@@ -116,7 +116,7 @@ const SparseMatrix& QuadraticModel::Sparse(SparseMatrix* storage) {
 // if they are independent.
 double QuadraticModel::CostNoise(const Vector& diagonal) const {
   Vector errors = (DBL_EPSILON * point_.x).cwiseAbs2();
-  if (space_.has_manifolds() && shape().is_in_tangent_space) {
+  if (space_.has_manifolds() && shape().is_block_sparse) {
     // Without PlusJacobian at hand, a manifold's block has one error
     // throughout.
     Vector tangent(size());

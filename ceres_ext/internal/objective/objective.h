@@ -45,8 +45,8 @@ struct Shape {
   bool has_few_blocks = false;
   // Some curvature is not in Objective::SparseHessian.
   bool has_implicit_curvature = false;
-  // The gradient and H are in tangent space, and not in that of x.
-  bool is_in_tangent_space = false;
+  // See SparseObjective. Its gradient and H are in tangent space.
+  bool is_block_sparse = false;
   // Even on a sample, an evaluation may do the work of all terms.
   bool has_evaluation_callback = false;
   // Terms are drawn as the sample grows, so there is no cost on all of them.

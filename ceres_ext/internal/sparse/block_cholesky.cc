@@ -52,7 +52,8 @@ void BlockCholesky::Assemble(int s, const Vector& shift, const Vector& free,
   const auto copy = [&](int row_block, int column_block) {
     const int i = tree_.order[row_block];
     const int j = tree_.order[column_block];
-    const double* from = matrix_.values() + matrix_.offset(std::max(i, j), std::min(i, j));
+    const double* from =
+        matrix_.values() + matrix_.offset(std::max(i, j), std::min(i, j));
     const int stride = PadToQuad(matrix_.size(std::max(i, j)));
     const int down = i >= j ? 1 : stride;
     const int across = i >= j ? stride : 1;

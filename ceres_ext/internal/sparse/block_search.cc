@@ -54,13 +54,8 @@ BlockSearch::BlockSearch(const Point& point, const Vector& damped,
       downhill_(-point.gradient),
       floor_(negligible / std::max(jacobian_.num_eliminated(), 1)) {
   if (jacobian_.num_eliminated() == 0) return;
-  Vector free;
-  if (point.lower.size() > 0) {
-    free = (downhill_.array() < 0.0).select(point.lower, point.upper);
-    free = (free.array() != 0.0).cast<double>();
-  }
-  damped_ = complement->SolveEliminated(damped, free, downhill_);
-  undamped_ = complement->SolveEliminated(undamped, free, downhill_);
+  damped_ = complement->StepOfEliminated(point, damped);
+  undamped_ = complement->StepOfEliminated(point, undamped);
   const double large = kLargeShare * downhill_.dot(damped_);
   std::vector<int> probe_of;
   probe_of.reserve(jacobian_.eliminated.size());

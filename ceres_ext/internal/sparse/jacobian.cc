@@ -241,7 +241,10 @@ class Jacobian::Builder {
     family.num_residuals = num_residuals;
     for (size_t k = 0; k < sizes.size(); ++k) {
       const int64_t shape = ShapeOf(terms_.arguments[term][k]);
-      family.arguments.push_back({sizes[k], static_cast<int>(shape / kShapeUnit), (shape & kHasManifold) != 0, (shape & kIsEliminated) != 0, (shape & kIsJoined) != 0});
+      family.arguments.push_back(
+          {sizes[k], static_cast<int>(shape / kShapeUnit),
+           (shape & kHasManifold) != 0, (shape & kIsEliminated) != 0,
+           (shape & kIsJoined) != 0});
     }
     AssignColumns(&family);
     return found->second;
@@ -289,8 +292,7 @@ class Jacobian::Builder {
         const int size = j_.kept_starts[number + 1] - j_.kept_starts[number];
         for (int k = 0; k < PadToQuad(size); ++k) {
           if (k % kQuad == 0) chunk->block_of_quad.push_back(number);
-          chunk->entries.push_back(
-              k < size ? j_.kept_starts[number] + k : -1);
+          chunk->entries.push_back(k < size ? j_.kept_starts[number] + k : -1);
         }
       }
       int32_t* to = places + argument.slot * kTileTerms;

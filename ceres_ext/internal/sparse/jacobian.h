@@ -132,8 +132,8 @@ class Jacobian {
   // The second is a multiple of the first.
   int eliminated_stride = kQuad;
   int triangle_stride = kQuad;
-  // Parameter blocks that always come one after the other, as a position and its
-  // rotation do, are one kept block.
+  // Parameter blocks that always come one after the other, as a position and
+  // its rotation do, are one kept block.
   //
   // A reduced vector has the kept blocks alone. These are their starts in it,
   // and its entries' places in a tangent vector.

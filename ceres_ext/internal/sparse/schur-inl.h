@@ -28,8 +28,9 @@ struct BlockVectors {
 // Adds sum_k left_k right_k', or subtracts it, for kRank vectors from k on and
 // for kQuads quads of rows from i on.
 template <bool kSubtracts, int kQuads, int kRank>
-HWY_INLINE void AddOuterTile(const BlockVectors& left, const BlockVectors& right,
-                             int i, int k, double* sum) {
+HWY_INLINE void AddOuterTile(const BlockVectors& left,
+                             const BlockVectors& right, int i, int k,
+                             double* sum) {
   Quad a[kRank][kQuads];
   const double* b[kRank];
   for (int r = 0; r < kRank; ++r) {
@@ -79,13 +80,14 @@ struct OuterProducts {
     const bool is_diagonal = matrix.is_diagonal();
     for (int j = 0; j < count; ++j) {
       const BlockVectors right = parts[j];
-      if (job.num_parts > 1 && right.block % job.num_parts != job.part) continue;
+      if (job.num_parts > 1 && right.block % job.num_parts != job.part)
+        continue;
       for (int l = j; l < (is_diagonal ? j + 1 : count); ++l) {
         const BlockVectors left = parts[l];
         double* sum = job.values + matrix.offset(left.block, right.block);
         for (int i = 0; i < left.size; i += 3 * kQuad) {
-          CERES_EXT_CALL_UP_TO_3(PadToQuad(left.size - i) / kQuad, AddRows, left,
-                                 right, i, rank, sum);
+          CERES_EXT_CALL_UP_TO_3(PadToQuad(left.size - i) / kQuad, AddRows,
+                                 left, right, i, rank, sum);
         }
       }
     }
@@ -131,7 +133,8 @@ class TermWindow {
     constexpr int kLeastTerms = 32;
     if (end <= end_) return;
     begin_ = next / kQuad * kQuad;
-    end_ = PadToQuad(std::min(std::max(end, next + kLeastTerms), run_.num_terms));
+    end_ =
+        PadToQuad(std::min(std::max(end, next + kLeastTerms), run_.num_terms));
     values_.Reserve(int64_t{end_ - begin_} * term_size_);
     for (int i = begin_; i < end_; i += kQuad) Fill(i, roots, spread);
   }

@@ -98,8 +98,14 @@ Vector SchurComplement::Expand(const Vector& b, const Vector& kept) {
   return step;
 }
 
-Vector SchurComplement::SolveEliminated(const Vector& shift, const Vector& free,
-                                        const Vector& b) {
+Vector SchurComplement::StepOfEliminated(const Point& point,
+                                         const Vector& shift) {
+  const Vector b = -point.gradient;
+  Vector free;
+  if (point.lower.size() > 0) {
+    free = ((b.array() < 0.0).select(point.lower, point.upper).array() != 0.0)
+               .cast<double>();
+  }
   Vector step = Vector::Zero(b.size());
   Run({b.data(), nullptr, step.data(), nullptr, &shift, &free});
   return step;
@@ -214,7 +220,8 @@ void SchurComplement::Form(BlockMatrix* matrix) {
                  const int64_t count = range.end - range.begin;
                  for (int copy = 1; copy < num_copies; ++copy) {
                    VectorRef(matrix->values() + range.begin, count) +=
-                       VectorRef(spare + (copy - 1) * size + range.begin, count);
+                       VectorRef(spare + (copy - 1) * size + range.begin,
+                                 count);
                  }
                });
 }

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "ceres_ext/internal/base/eigen.h"
+#include "ceres_ext/internal/model/evaluator.h"
 #include "ceres_ext/internal/sparse/block_matrix.h"
 #include "ceres_ext/internal/sparse/jacobian.h"
 #include "ceres_ext/internal/sparse/tile_kernels.h"
@@ -34,10 +35,9 @@ class SchurComplement {
   void Multiply(const Vector& v, Vector* product);
   // Writes the blocks of S that the matrix has, without the shift of U.
   void Form(BlockMatrix* matrix);
-  // inv(V) b_e for another shift, with zeros for the kept blocks. It must be
-  // followed by Reduce.
-  Vector SolveEliminated(const Vector& shift, const Vector& free,
-                         const Vector& b);
+  // -inv(V) g_e, which moves the eliminated blocks alone. It holds those that
+  // the gradient presses against a bound. It ends the system of Reduce.
+  Vector StepOfEliminated(const Point& point, const Vector& shift);
   // The whole of s, from s_k.
   Vector Expand(const Vector& b, const Vector& kept);
 

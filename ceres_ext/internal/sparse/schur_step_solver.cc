@@ -22,6 +22,8 @@ constexpr double kUndampedShift = 1e-14;
 // Until one promises less than this, the steps are those of Ceres, so that the
 // solve ends in the same basin.
 constexpr double kSettledPromise = 1e-3;
+// From here on, a poor trial is corrected by a step of the eliminated blocks.
+constexpr double kCorrectedPromise = 1e-2;
 // A point that has left for infinity does not come back. It may leave once the
 // cameras have all but stopped.
 constexpr double kLatePromise = 1e-4;
@@ -68,9 +70,9 @@ class SchurStepSolver final : public StepSolver {
                            ? kFarPromiseWithElimination
                            : kFarPromise;
     const Vector least = kUndampedShift * diagonal_;
-    const Vector shift = least.cwiseMax(damping_.Shift(
+    shift_ = least.cwiseMax(damping_.Shift(
         diagonal_, model_->space().InTangentOrder(point_.x), cost));
-    Step step = Solve(shift, {request.eta, 0.0, promise_ > far * cost});
+    Step step = Solve(shift_, {request.eta, 0.0, promise_ > far * cost});
     step.damping = damping_.mu();
     promise_ = step.predicted_decrease();
     const bool is_settled = promise_ < kSettledPromise * cost;
@@ -82,7 +84,7 @@ class SchurStepSolver final : public StepSolver {
     }
     if (is_settled || request.NeedsEvidence(step)) {
       const BlockSearch search(
-          point_, shift, least,
+          point_, shift_, least,
           kNegligibleShare * std::max(promise_, 10 * request.final_decrease),
           promise_ < kLatePromise * cost || request.NeedsEvidence(step),
           objective_, solver_.complement());
@@ -92,6 +94,12 @@ class SchurStepSolver final : public StepSolver {
         search.AddLackingCurvature(&undamped);
         AddEvidence(request, undamped, &step);
       }
+    }
+    if (objective_->jacobian().num_eliminated() > 0 &&
+        (damping_.is_hasty() || promise_ < kCorrectedPromise * cost)) {
+      step.correction = [this](const Point& trial) {
+        return solver_.complement()->StepOfEliminated(trial, shift_);
+      };
     }
     step.cost_noise = model_->CostNoise(diagonal_);
     return step;
@@ -167,6 +175,7 @@ class SchurStepSolver final : public StepSolver {
   const Vector& diagonal_;
   SchurSolver solver_;
   Damping damping_;
+  Vector shift_;
   // The decrease that the model gave for the last damped step.
   double promise_ = 0.0;
   int num_steps_ = 0;

@@ -11,13 +11,6 @@
 
 namespace ceres_ext::internal {
 
-namespace {
-
-// What Jets take for an entry of the Jacobian.
-constexpr double kCyclesPerValue = 50;
-
-}  // namespace
-
 SparseObjective::SparseObjective(const ceres::Problem& problem,
                                  const ProblemIndex& index,
                                  const ParameterSpace& space,
@@ -45,12 +38,10 @@ SparseObjective::SparseObjective(const ceres::Problem& problem,
     const ResidualArray& array = terms_.sources[i].array();
     rows_on_jets_.emplace_back(&array, array.num_rows() - in_lanes[i]);
   }
-  shape_.evaluation_cost =
-      kCyclesPerValue * static_cast<double>(jacobian_.num_values);
   shape_.num_terms = jacobian_.num_terms;
   shape_.total_weight = static_cast<double>(shape_.num_terms);
   shape_.useful_sample_size = shape_.num_plain_blocks = shape_.num_terms;
-  shape_.has_gauss_newton = shape_.is_in_tangent_space = true;
+  shape_.has_gauss_newton = shape_.is_block_sparse = true;
   shape_.has_evaluation_callback = notifier_.has_callback();
   workers_.reserve(num_threads);
   for (int i = 0; i < num_threads; ++i) workers_.emplace_back(terms_, point_);

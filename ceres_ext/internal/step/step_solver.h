@@ -3,6 +3,7 @@
 
 #include <cmath>
 #include <cstdint>
+#include <functional>
 #include <optional>
 #include <string>
 
@@ -35,6 +36,9 @@ struct Step {
   // If set, the increase that the line search tolerates, in place of the
   // plan's.
   std::optional<double> nu;
+  // If set, it gives a second-order correction: a cheap step from a trial point
+  // that has a gradient, back to the floor of a curved valley.
+  std::function<Vector(const Point&)> correction;
   // The step puts a parameter exactly on zero or on a bound, and so is worth
   // taking however little it gains.
   bool reaches_kink = false;

@@ -92,6 +92,59 @@ TEST(Bundle, MeetsBoundsOnKeptAndEliminatedBlocks) {
   EXPECT_GT(num_active, 10);
 }
 
+// A bearing is a scale times the way from a centre to a point.
+struct Bearing {
+  template <typename T>
+  bool operator()(const T* row, const T* centre, const T* point, const T* scale,
+                  T* residual) const {
+    for (int i = 0; i < 2; ++i)
+      residual[i] = row[i] - *scale * (point[i] - centre[i]);
+    return true;
+  }
+};
+
+// One scale is held at 1 and starts far too large, so the least cost lies at
+// the end of a long curved valley.
+TEST(Bundle, FindsPositionsWithABoundedScaleForEachRow) {
+  constexpr int kCentres = 6;
+  constexpr int kPoints = 40;
+  Random random;
+  const std::vector<double> truth = random.Normals(2 * (kCentres + kPoints));
+  Workload w;
+  for (const double value : truth)
+    w.x.push_back(30 * (value + 0.1 * random.Normal()));
+  w.x.resize(truth.size() + kCentres * kPoints, 1.0);
+  std::vector<double*> places;
+  std::vector<double*> scales;
+  std::vector<double> rows;
+  std::vector<int32_t> indices;
+  for (int p = 0; p < kCentres + kPoints; ++p) {
+    places.push_back(&w.x[2 * p]);
+    for (int c = 0; p >= kCentres && c < kCentres; ++c) {
+      const double angle = 0.01 * random.Normal() +
+                           std::atan2(truth[2 * p + 1] - truth[2 * c + 1],
+                                      truth[2 * p] - truth[2 * c]);
+      rows.insert(rows.end(), {std::cos(angle), std::sin(angle)});
+      indices.insert(indices.end(), {c, p, static_cast<int>(scales.size())});
+      scales.push_back(&w.x[truth.size() + scales.size()]);
+    }
+  }
+  const ceres::HuberLoss loss(0.1);
+  auto* array = new AutoDiffIndexedArray<Bearing, 2, 2, 2, 2, 1>(
+      new Bearing, rows.data(), indices.data(), kCentres * kPoints, &loss);
+  array->AddTo(&w.problem, places, places, scales);
+  for (double* scale : scales) w.problem.SetParameterLowerBound(scale, 0, 1e-5);
+  w.problem.SetParameterBlockConstant(scales[0]);
+  const std::vector<double> start = w.x;
+  Solver::Options options;
+  options.max_num_iterations = 200;
+  const Solver::Summary summary = SolveWorkload(&w, options);
+  EXPECT_EQ(summary.termination_type, ceres::CONVERGENCE) << summary.message;
+  SetParameters(start, &w);
+  EXPECT_LE(summary.final_cost,
+            (1 + 1e-6) * SolveWorkload(&w, CeresOptions(options)).final_cost);
+}
+
 TEST(Bundle, TakesTheUsersOrdering) {
   // With few points, eliminating the cameras is possible too.
   Scene scene(200, 70);
