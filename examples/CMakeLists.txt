@@ -8,7 +8,7 @@ endif()
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 
 foreach(name one_word_change three_ways convex_term likelihood batched_sum
-    stream)
+    stream bundle_adjustment pose_graph)
   add_executable(${name} ${name}.cc)
   target_link_libraries(${name} PRIVATE CeresExt::ceres_ext)
 endforeach()

@@ -21,6 +21,16 @@ expect_output(compare_solvers
 set(wave "2.0[0-9] 0.30 1.50 0.50\n")
 add_test(NAME Examples.three_ways COMMAND three_ways 1e5)
 expect_output(three_ways "array.*${wave}.*blocks.*${wave}.*blocks.*${wave}")
+# A fit of n parameters leaves sqrt(1 - n / m) of the unit noise in m residuals.
+foreach(example_and_rms "bundle_adjustment;0.83" "pose_graph;0.(69|70)")
+  list(POP_FRONT example_and_rms example rms)
+  string(REPEAT "Solve[^\n]* ${rms}[0-9]+ +CONVERGENCE.*" 3 ways)
+  expect_output(${example} "synthetic.*${ways}")
+  add_test(NAME Examples.${example}_refuses_a_foreign_file
+    COMMAND ${example} ${CMAKE_CURRENT_LIST_FILE})
+endforeach()
+expect_output(bundle_adjustment_refuses_a_foreign_file "start with the counts")
+expect_output(pose_graph_refuses_a_foreign_file "has neither .* on line 2")
 if(TARGET icp)
   expect_output(icp "turn 0.10 rad, shift .0.30, -0.20, 0.10")
 endif()
