@@ -17,6 +17,8 @@ class Communicator {
 
   virtual int rank() const = 0;
   virtual int size() const = 0;
+  // If not, the library starts no threads of its own.
+  virtual bool allows_threads() const { return true; }
 
   // Replaces `values` by their sums over all ranks, with the same bits on each.
   // Called from the thread that called Solve.

@@ -13,6 +13,25 @@
 #include "tests/ceres_ext/testing/checks.h"
 #include "tests/ceres_ext/testing/logistic.h"
 
+namespace {
+
+struct Aborted {};
+bool expects_abort = false;
+int granted_level = MPI_THREAD_FUNNELED;
+
+}  // namespace
+
+// MPI's profiling interface lets a program replace these.
+int MPI_Query_thread(int* provided) {
+  *provided = granted_level;
+  return MPI_SUCCESS;
+}
+
+int MPI_Abort(MPI_Comm comm, int errorcode) {
+  if (expects_abort) throw Aborted();
+  return PMPI_Abort(comm, errorcode);
+}
+
 namespace ceres_ext::test {
 namespace {
 
@@ -311,6 +330,28 @@ TEST_F(Distributed, TheTimeLimitOfOneRankStopsAll) {
   ShareRows(5000);
   if (is_last()) options_.max_solver_time_in_seconds = 0;
   SolveTogether(ceres::NO_CONVERGENCE);
+}
+
+TEST_F(Distributed, RunsOnOneThreadUnlessMpiAllowsMore) {
+  const ScopedCores cores(2);
+  ShareRows(200);
+  options_.num_threads = 2;
+  EXPECT_EQ(SolveTogether(ceres::CONVERGENCE).num_threads_used, 2);
+  granted_level = MPI_THREAD_SINGLE;
+  MpiCommunicator single(MPI_COMM_WORLD);
+  granted_level = MPI_THREAD_FUNNELED;
+  options_.subsampled_newton.distributed.communicator = &single;
+  EXPECT_EQ(SolveTogether(ceres::CONVERGENCE).num_threads_used, 1);
+}
+
+TEST_F(Distributed, FailedCallAbortsWhateverTheErrorHandler) {
+  MPI_Comm_set_errhandler(MPI_COMM_WORLD, MPI_ERRORS_RETURN);
+  MPI_Comm_set_errhandler(MPI_COMM_SELF, MPI_ERRORS_RETURN);
+  expects_abort = true;
+  EXPECT_THROW(MpiCommunicator{MPI_COMM_NULL}, Aborted);
+  expects_abort = false;
+  MPI_Comm_set_errhandler(MPI_COMM_WORLD, MPI_ERRORS_ARE_FATAL);
+  MPI_Comm_set_errhandler(MPI_COMM_SELF, MPI_ERRORS_ARE_FATAL);
 }
 
 }  // namespace

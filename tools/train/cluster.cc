@@ -3,7 +3,9 @@
 #include <sched.h>
 
 #include <algorithm>
+#include <array>
 #include <cstdlib>
+#include <initializer_list>
 #include <thread>
 #include <vector>
 
@@ -15,9 +17,56 @@
 #endif
 
 namespace ceres_ext::tools {
+namespace {
+
+// The greatest value of these environment variables, or -1 if none is set.
+int64_t Greatest(std::initializer_list<const char*> names) {
+  int64_t greatest = -1;
+  for (const char* name : names) {
+    if (const char* text = std::getenv(name)) {
+      greatest = std::max<int64_t>(greatest, std::strtol(text, nullptr, 10));
+    }
+  }
+  return greatest;
+}
+
+// The least number of processes that an MPI launcher has started, as far as it
+// tells. Zero without a launcher.
+int64_t NumLaunched() {
+  const int64_t rank = Greatest({"OMPI_COMM_WORLD_RANK", "PMIX_RANK",
+                                 "PMI_RANK", "PMI_ID", "MV2_COMM_WORLD_RANK"});
+  const int64_t size = Greatest({"OMPI_COMM_WORLD_SIZE", "PMI_SIZE",
+                                 "MPI_LOCALNRANKS", "MV2_COMM_WORLD_SIZE"});
+  if (rank < 0 || size > 0) return std::max({rank + 1, size, int64_t{0}});
+  return std::max(rank + 1, Greatest({"SLURM_STEP_NUM_TASKS"}));
+}
+
+}  // namespace
 
 #ifdef CERES_EXT_TRAIN_WITH_MPI
 namespace {
+
+// Hydra, which launches for MPICH and its kin, speaks a protocol that Open MPI
+// lacks. Initializing under it would take seconds, only to leave us alone.
+bool IsUnderForeignLauncher() {
+#ifdef OPEN_MPI
+  return Greatest({"MPI_LOCALNRANKS"}) > 0 &&
+         Greatest({"OMPI_COMM_WORLD_RANK", "PMIX_RANK"}) < 0;
+#else
+  return false;
+#endif
+}
+
+std::string ExplainForeignLauncher() {
+  std::array<char, MPI_MAX_LIBRARY_VERSION_STRING> version{};
+  int length = 0;
+  MPI_Get_library_version(version.data(), &length);
+  const std::string name = version.data();
+  return "the launcher belongs to another MPI, so each process would fit all "
+         "of the data on its own; use the mpirun of " +
+         name.substr(0, name.find_first_of(",\n")) +
+         ", or build again with the launcher's MPI";
+}
 
 // Which of the machine's cores this process may run on, as ones and zeros.
 std::vector<int> AllowedCores() {
@@ -68,7 +117,8 @@ class MpiCluster final : public Cluster {
 
   int rank() const override { return world_.rank(); }
   int size() const override { return world_.size(); }
-  int num_cores() const override { return num_cores_; }
+  bool allows_threads() const override { return world_.allows_threads(); }
+  int num_cores() const override { return allows_threads() ? num_cores_ : 1; }
   int64_t num_rounds() const override { return num_rounds_; }
 
   void Sum(double* values, size_t count) override {
@@ -108,28 +158,32 @@ class MpiCluster final : public Cluster {
 
 }  // namespace
 
-std::unique_ptr<Cluster> Cluster::Join(std::string* /*error*/) {
+std::unique_ptr<Cluster> Cluster::Join(std::string* error) {
   // Without a launcher, MPI_Init starts a daemon, which takes far longer than
   // most solves.
-  for (const char* name : {"OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK"}) {
-    if (std::getenv(name) == nullptr) continue;
+  const int64_t num_launched = NumLaunched();
+  const bool is_foreign = IsUnderForeignLauncher();
+  if (num_launched <= (is_foreign ? 1 : 0)) return std::make_unique<Cluster>();
+  if (!is_foreign) {
     int provided = 0;
-    MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided);
-    return std::make_unique<MpiCluster>();
+    if (MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided) !=
+        MPI_SUCCESS) {
+      *error = "MPI cannot be initialized";
+      return nullptr;
+    }
+    auto cluster = std::make_unique<MpiCluster>();
+    if (cluster->size() > 1 || num_launched == 1) return cluster;
   }
-  return std::make_unique<Cluster>();
+  *error = ExplainForeignLauncher();
+  return nullptr;
 }
 
 #else
 
 std::unique_ptr<Cluster> Cluster::Join(std::string* error) {
-  for (const char* name : {"OMPI_COMM_WORLD_SIZE", "PMI_SIZE"}) {
-    const char* size = std::getenv(name);
-    if (size == nullptr || std::string(size) == "1") continue;
-    *error = "this build has no MPI; install libopenmpi-dev and build again";
-    return nullptr;
-  }
-  return std::make_unique<Cluster>();
+  if (NumLaunched() <= 1) return std::make_unique<Cluster>();
+  *error = "this build has no MPI; install libopenmpi-dev and build again";
+  return nullptr;
 }
 
 #endif

@@ -15,7 +15,8 @@ namespace ceres_ext::tools {
 // that communicates, in the same order.
 class Cluster : public Communicator {
  public:
-  // Returns null, with a message, under a launcher in a build without MPI.
+  // Returns null, with a message, under the launcher of an MPI that this build
+  // lacks. Each process would otherwise fit all of the data on its own.
   static std::unique_ptr<Cluster> Join(std::string* error);
 
   int rank() const override { return 0; }

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <limits>
 
+#include "ceres_ext/communicator.h"
 #include "ceres_ext/internal/base/format.h"
 #include "ceres_ext/internal/base/random.h"
 #include "ceres_ext/internal/base/resources.h"
@@ -28,6 +29,11 @@ constexpr std::array<Preset, 8> kPresets = {{
     {HessianSampleRule::BERNSTEIN, ForcingTermRule::MODEL_AGREEMENT},
     {HessianSampleRule::CHERNOFF, ForcingTermRule::MODEL_AGREEMENT},
 }};
+
+bool AllowsThreads(const SubsampledNewtonOptions& options) {
+  const Communicator* communicator = options.distributed.communicator;
+  return communicator == nullptr || communicator->allows_threads();
+}
 
 FunctionSampleSchedule ScheduleOf(const SubsampledNewtonOptions& options) {
   const FunctionSampleOptions& sample = options.function_sample;
@@ -54,7 +60,7 @@ Plan::Plan(const Solver::Options& solver_options)
     : solver(solver_options),
       options(solver.subsampled_newton),
       is_auto(options.method == AUTO),
-      num_threads(solver.num_threads > 1
+      num_threads(solver.num_threads > 1 && AllowsThreads(options)
                       ? std::min(solver.num_threads, NumUsableCores())
                       : 1),
       schedule(ScheduleOf(options)),

@@ -58,6 +58,20 @@ class TrainOnRanks : public Train, public ::testing::WithParamInterface<int> {
 INSTANTIATE_TEST_SUITE_P(Mpi, TrainOnRanks, ::testing::Values(1, 2, 4),
                          ::testing::PrintToStringParamName());
 
+// These are the variables that MPICH's launcher sets.
+TEST_F(Train, RefusesTheLauncherOfAnotherMpi) {
+  Write("data", "1 1:1\n-1 1:-1\n1 1:-0.5\n");
+  for (const std::string rank : {"0", "1"}) {
+    Write("model", "precious");
+    const Outcome outcome = Shell(
+        "PMI_SIZE=2 MPI_LOCALNRANKS=2 PMI_RANK=" + rank + " " + Command());
+    EXPECT_EQ(outcome.status, 1);
+    EXPECT_TRUE(Contains(outcome.err, "MPI"));
+    EXPECT_EQ(Read("model"), "precious");
+  }
+  Succeed("PMI_SIZE=1 MPI_LOCALNRANKS=1 PMI_RANK=0 " + Command());
+}
+
 TEST_P(TrainOnRanks, Logistic) {
   const Reference problem = Reference::Random("logistic", 5000, 4);
   Write("data", problem.Libsvm());
