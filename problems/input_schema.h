@@ -53,6 +53,8 @@ struct TableColumn {
   // TEXT: sorted. The empty string is the level of missing cells.
   std::vector<std::string> levels;
   Notation notation = Notation::PLAIN;
+  // AMOUNT: the unit. Dates and times: nothing, or the format that was declared
+  // for them, in the letters of Java's SimpleDateFormat.
   std::string unit = {};
 };
 

@@ -81,8 +81,11 @@ bool NotationFromJson(SchemaFields* fields, TableColumn* column) {
   if (name == kNotationNames.end()) return fields->Reject("notation");
   column->notation =
       static_cast<TableColumn::Notation>(name - kNotationNames.begin());
-  return column->notation != TableColumn::Notation::AMOUNT ||
-         fields->Get("unit", &json::is_string, &column->unit);
+  if (column->notation == TableColumn::Notation::AMOUNT)
+    return fields->Get("unit", &json::is_string, &column->unit);
+  return column->notation == TableColumn::Notation::PLAIN ||
+         !fields->Has("date_format") ||
+         fields->Get("date_format", &json::is_string, &column->unit);
 }
 
 bool IndicesFromJson(SchemaFields* fields, InputSchema* schema) {
@@ -149,9 +152,24 @@ bool TableFromJson(SchemaFields* fields, InputSchema* schema,
   return true;
 }
 
-}  // namespace
+json ColumnToJson(const TableColumn& column) {
+  json entry;
+  entry["name"] = column.name;
+  entry["role"] = kRoleNames[static_cast<int>(column.role)];
+  if (column.role == TableColumn::Role::NUMBER) entry["fill"] = column.fill;
+  if (column.role == TableColumn::Role::TEXT) entry["levels"] = column.levels;
+  if (column.notation != TableColumn::Notation::PLAIN) {
+    entry["notation"] = kNotationNames[static_cast<int>(column.notation)];
+  }
+  if (column.notation == TableColumn::Notation::AMOUNT) {
+    entry["unit"] = column.unit;
+  } else if (!column.unit.empty()) {
+    entry["date_format"] = column.unit;
+  }
+  return entry;
+}
 
-json SchemaToJson(const InputSchema& schema) {
+json WithoutColumns(const InputSchema& schema) {
   json object;
   object["format"] = ToString(schema.format);
   object["num_features"] = schema.num_features;
@@ -166,20 +184,35 @@ json SchemaToJson(const InputSchema& schema) {
   if (!schema.missing_values.empty()) {
     object["missing_values"] = schema.missing_values;
   }
-  json& columns = object["columns"] = json::array();
-  for (const TableColumn& column : schema.columns) {
-    json& entry = columns.emplace_back();
-    entry["name"] = column.name;
-    entry["role"] = kRoleNames[static_cast<int>(column.role)];
-    if (column.role == TableColumn::Role::NUMBER) entry["fill"] = column.fill;
-    if (column.role == TableColumn::Role::TEXT) entry["levels"] = column.levels;
-    if (column.notation != TableColumn::Notation::PLAIN) {
-      entry["notation"] = kNotationNames[static_cast<int>(column.notation)];
-    }
-    if (column.notation == TableColumn::Notation::AMOUNT)
-      entry["unit"] = column.unit;
-  }
   return object;
+}
+
+}  // namespace
+
+json SchemaToJson(const InputSchema& schema) {
+  json object = WithoutColumns(schema);
+  if (schema.format != InputFormat::TABLE) return object;
+  json& columns = object["columns"] = json::array();
+  for (const TableColumn& column : schema.columns)
+    columns.push_back(ColumnToJson(column));
+  return object;
+}
+
+void internal::AppendSchemaJson(const InputSchema& schema, std::string* text) {
+  const auto dump = [](const json& value) {
+    return value.dump(-1, ' ', false, json::error_handler_t::replace);
+  };
+  const std::string rest = dump(WithoutColumns(schema));
+  if (schema.format != InputFormat::TABLE) {
+    *text += rest;
+    return;
+  }
+  *text += "{\"columns\":[";
+  for (const TableColumn& column : schema.columns) {
+    if (text->back() != '[') *text += ',';
+    *text += dump(ColumnToJson(column));
+  }
+  text->append("],").append(rest, 1);
 }
 
 bool SchemaFromJson(const nlohmann::json& json, InputSchema* schema,

@@ -63,8 +63,10 @@ auto FeatureColumns(const InputSchema& schema) {
       found;
   for (const TableColumn& column : schema.columns) {
     if (column.num_features() == 0) continue;
+    // The days of a date do not depend on its format.
+    const bool has_unit = column.notation == TableColumn::Notation::AMOUNT;
     found.emplace_back(column.name, column.fill, column.levels, column.notation,
-                       column.unit);
+                       has_unit ? column.unit : "");
   }
   return found;
 }

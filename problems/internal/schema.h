@@ -16,6 +16,10 @@ inline constexpr int64_t kBinaryVersion = 2;
 void TransferSchema(InputSchema* schema, int64_t version,
                     ::ceres_ext::internal::Wire* wire);
 
+// Appends the text of SchemaToJson. As JSON values, the columns of a wide table
+// would take several times the memory of its data.
+void AppendSchemaJson(const InputSchema& schema, std::string* text);
+
 // The index that parsers give to the first feature.
 inline int64_t FirstIndex(const InputSchema& schema) {
   return schema.format == InputFormat::LIBSVM ? schema.index_base : 0;

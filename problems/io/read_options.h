@@ -39,7 +39,8 @@ struct TableOptions {
   // Read as levels even if they hold numbers, or a new value in every row.
   std::vector<std::string> text_columns;
 
-  // Cells that count as missing, beside the usual ones such as "", NA and ?.
+  // Cells that count as missing, beside the usual ones such as "", NA and ?. A
+  // number stands for all its spellings.
   std::vector<std::string> missing_values;
   // Makes a missing cell an error, rather than filling it in.
   bool forbid_missing = false;
@@ -63,6 +64,8 @@ struct TableOptions {
   std::vector<std::string> number_columns = {};
   // Takes the cells that a short row lacks for missing ones at its end.
   bool pad_short_rows = false;
+  // Columns in which NA, NULL, ? and the like are a level or a class.
+  std::vector<std::string> literal_columns = {};
 };
 
 struct ReadOptions {

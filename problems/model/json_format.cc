@@ -3,6 +3,7 @@
 #include <set>
 #include <utility>
 
+#include "problems/internal/schema.h"
 #include "problems/io/input_schema_json.h"
 #include "problems/model/model_file.h"
 #include "problems/model/number_text.h"
@@ -194,7 +195,9 @@ std::string ModelToJson(const Model& model) {
     }
     AppendMember("positive", positive, &text);
   }
-  AppendMember("input", SchemaToJson(model.input), &text);
+  text += "  \"input\": ";
+  internal::AppendSchemaJson(model.input, &text);
+  text += ",\n";
   AppendMember("intercept", model.intercept, &text);
   AppendWeights(model, &text);
   text += "}\n";

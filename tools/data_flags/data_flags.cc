@@ -30,7 +30,11 @@ DEFINE_string(offset_column, "", "A column that is added to the score.");
 DEFINE_string(exposure_column, "",
               "A column whose logarithm is added to the score.");
 DEFINE_string(missing_values, "",
-              "Cells that count as missing, beside empty ones, NA and ?.");
+              "Cells that count as missing, beside empty ones, NA and ?. "
+              "A number stands for all its spellings.");
+DEFINE_string(
+    literal_columns, "",
+    "Columns in which NA, NULL, ? and the like are values, and not missing.");
 DEFINE_bool(forbid_missing, false,
             "Makes a missing cell an error, rather than filling it in.");
 DEFINE_bool(
@@ -133,6 +137,12 @@ bool TableOptionsFromFlags(problems::TableOptions* table, std::string* error) {
   table->ignored_columns = SplitAtCommas(FLAGS_ignore);
   table->text_columns = SplitAtCommas(FLAGS_text_columns);
   table->missing_values = SplitAtCommas(FLAGS_missing_values);
+  // Cells have no blanks around them.
+  for (std::string& value : table->missing_values) {
+    value.erase(value.find_last_not_of(' ') + 1)
+        .erase(0, value.find_first_not_of(' '));
+  }
+  table->literal_columns = SplitAtCommas(FLAGS_literal_columns);
   table->forbid_missing = FLAGS_forbid_missing;
   table->pad_short_rows = FLAGS_pad_short_rows;
   table->number_columns = SplitAtCommas(FLAGS_number_columns);

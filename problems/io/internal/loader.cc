@@ -179,7 +179,7 @@ StorageLayout Loader::ShareLayout() const {
 }
 
 BlockStore::Finisher Loader::MakeLabelFinisher() const {
-  if (classes_.empty()) return nullptr;
+  if (classes_.empty() && !labels_.has_long_numbers()) return nullptr;
   return [decoder = LabelDecoder(labels_, classes_)](ParsedRows* rows) {
     for (double& target : rows->targets) target = decoder(target);
   };

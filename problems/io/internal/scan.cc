@@ -1,10 +1,12 @@
 #include "problems/io/internal/scan.h"
 
 #include <algorithm>
+#include <cmath>
 #include <optional>
 #include <utility>
 
 #include "problems/internal/schema.h"
+#include "problems/io/internal/common/numbers.h"
 #include "problems/io/internal/formats/idx_parser.h"
 #include "problems/io/internal/formats/libsvm_parser.h"
 #include "problems/io/internal/formats/weight_reader.h"
@@ -176,13 +178,17 @@ class FileScan {
                              &failure_)) {
         return false;
       }
-      if (options_.nonnegative_targets && *targets < 0) {
+      // The code of a word or of a long number is NaN.
+      double value = *targets;
+      if (std::isnan(value) && !session_.predicting)
+        ParseNumber(label.text, &value);
+      if (options_.nonnegative_targets && value < 0) {
         return failure_.Set(locate(label.line),
                             "the label " + Quote(label.text) +
                                 " is negative, which a count cannot be");
       }
       const std::optional<Domain>& domain = options_.target_domain;
-      if (domain && !domain->Contains(*targets)) {
+      if (domain && !domain->Contains(value)) {
         return failure_.Set(
             locate(label.line),
             "the label " + Quote(label.text) + " must be " + domain->text);

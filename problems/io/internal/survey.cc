@@ -16,7 +16,7 @@ namespace {
 // What the first file with any content shows.
 struct Survey {
   void Transfer(Wire* wire) {
-    (*wire)(file, content, divisor, notes, dialect);
+    (*wire)(file, content, divisor, notes, dialect, declared_roles);
     TransferSchema(&schema, kBinaryVersion, wire);
   }
 
@@ -26,6 +26,7 @@ struct Survey {
   double divisor = 1.0;
   Notes notes;
   std::string dialect;
+  std::vector<TableColumn::Role> declared_roles;
 };
 
 bool SurveyFile(const ReadOptions& options, const Input& input, Survey* survey,
@@ -51,14 +52,15 @@ bool SurveyFile(const ReadOptions& options, const Input& input, Survey* survey,
       return false;
     }
     survey->dialect = dialect.Describe();
+    survey->declared_roles = DeclaredRoles(dialect);
     return DraftSchema(dialect, options.table, &survey->schema, &survey->notes,
                        &failure->message);
   }
   return true;
 }
 
-bool SurveyShare(Session* session, RankReport* report) {
-  Survey survey;
+bool SurveyShare(Session* session, Survey* own, RankReport* report) {
+  Survey& survey = *own = {};
   for (int file = session->ranks.first_file();
        file < session->ranks.end_file() && survey.content == Content::NOTHING;
        ++file) {
@@ -71,7 +73,7 @@ bool SurveyShare(Session* session, RankReport* report) {
     }
     session->inputs.PutBack(file, std::move(input));
   }
-  report->payload = Wire::Write(&survey);
+  if (!session->ranks.is_alone()) report->payload = Wire::Write(&survey);
   return true;
 }
 
@@ -111,6 +113,7 @@ const char* FindTableFlag(const TableOptions& table) {
   if (!table.exposure_column.empty()) return "--exposure_column";
   if (!table.ignored_columns.empty()) return "--ignore";
   if (!table.number_columns.empty()) return "--number_columns";
+  if (!table.literal_columns.empty()) return "--literal_columns";
   return table.text_columns.empty() ? nullptr : "--text_columns";
 }
 
@@ -125,6 +128,9 @@ bool CheckOptionsApply(const ReadOptions& options, const Survey& survey,
         place,
         flag + std::string(survey.content == Content::BINARY
                                ? " must be given to ceres_ext_convert"
+                           : survey.content == Content::LIBSVM
+                               ? " is only for tables, and this is read as "
+                                 "LIBSVM; --data_format=table changes that"
                                : " is only for tables, and this is not one"));
   }
   if (!options.label_paths.empty() && survey.content != Content::IDX) {
@@ -148,17 +154,19 @@ bool CheckOptionsApply(const ReadOptions& options, const Survey& survey,
 bool StartSession(Session* session, Failure* failure) {
   const ReadOptions& options = session->options;
   std::vector<RankReport> reports;
-  if (!CheckOptions(options, failure) || !session->ranks.Run(
-                                             [session](RankReport* report) {
-                                               return SurveyShare(session,
-                                                                  report);
-                                             },
-                                             &reports, failure)) {
-    return false;
-  }
   Survey survey;
-  for (const RankReport& report : reports) {
-    if (survey.content == Content::NOTHING) Wire::Read(report.payload, &survey);
+  const auto survey_share = [&](RankReport* report) {
+    return SurveyShare(session, &survey, report);
+  };
+  if (!CheckOptions(options, failure) ||
+      !session->ranks.Run(survey_share, &reports, failure))
+    return false;
+  if (!session->ranks.is_alone()) {
+    survey = {};
+    for (const RankReport& report : reports) {
+      if (survey.content == Content::NOTHING)
+        Wire::Read(report.payload, &survey);
+    }
   }
   if (survey.content == Content::NOTHING) {
     return failure->Set({0}, options.paths.size() == 1
@@ -166,10 +174,17 @@ bool StartSession(Session* session, Failure* failure) {
                                  : "this and all other files are empty");
   }
   if (!CheckOptionsApply(options, survey, failure)) return false;
-  session->schema = options.schema.value_or(survey.schema);
+  session->schema =
+      options.schema ? InputSchema(*options.schema) : std::move(survey.schema);
+  session->declared_roles = std::move(survey.declared_roles);
   session->divisor = survey.divisor;
   session->notes = survey.notes;
   session->dialect = survey.dialect;
+  if (!options.table.missing_values.empty() &&
+      survey.content != Content::TABLE) {
+    session->notes.Add(
+        "--missing_values has no effect, as this is not a table in text");
+  }
   if (options.schema || survey.content != Content::TABLE) return true;
   session->drafted_file = survey.file;
   return SettleColumnTypes(session, failure);

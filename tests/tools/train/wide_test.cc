@@ -39,6 +39,23 @@ TEST_F(Train, WideModelHasOnlyTheFeaturesInUse) {
               problem.Objective(Model()), 1e-5);
 }
 
+TEST_F(Train, WideTableTakesLittleMemoryPerColumn) {
+#ifdef __SANITIZE_ADDRESS__
+  GTEST_SKIP() << "the sanitizer keeps freed memory";
+#endif
+  const auto peak_bytes = [&](int num_columns) {
+    std::string text;
+    for (const char* cell : {"1,", "2,"}) {
+      for (int c = 0; c < num_columns; ++c) text += cell;
+      text.append(1, cell[0]).append("\n");
+    }
+    Write("data", text);
+    Succeed(Command());
+    return Summary().Number("/peak_memory_bytes");
+  };
+  EXPECT_LT((peak_bytes(200000) - peak_bytes(50000)) / 150000, 900);
+}
+
 TEST_F(Train, WideModelInLiblinearFormatHasEveryIndex) {
   Write("data", "1 2:1\n-1 1100000:1\n");
   Succeed(Command("--model_format=liblinear --nointercept"));

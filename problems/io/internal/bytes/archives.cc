@@ -209,16 +209,17 @@ class Extractor final : public LibarchiveSource {
   using LibarchiveSource::LibarchiveSource;
 
   int64_t ReadSome(char* data, size_t size, std::string* error) override {
+    if (at_end_) return 0;
     if (reader() == nullptr) {
       NewReader();
       archive_read_support_format_tar(reader());
       archive_read_support_format_zip_streamable(reader());
       if (!OpenReader()) return Fail(error);
       if (!FindMember(error)) return -1;
+      if (at_end_) return Drain(error);
     }
-    if (at_end_) return 0;
     const int64_t count = archive_read_data(reader(), data, size);
-    if (count != 0) return count < 0 ? Fail(error) : count;
+    if (count != 0) return count < 0 ? FailInMember(error) : count;
     if (!FindMember(error)) return -1;
     if (at_end_) return Drain(error);
     *error = "the archive holds more than one file; unpack it first";
@@ -240,6 +241,7 @@ class Extractor final : public LibarchiveSource {
       }
       if (status != ARCHIVE_OK && status != ARCHIVE_WARN)
         return Fail(error) == 0;
+      has_size_ = archive_entry_size_is_set(entry) != 0;
       const char* path = archive_entry_pathname(entry);
       std::string_view name = path == nullptr ? "" : path;
       if (name == "[Content_Types].xml" || name == "mimetype" ||
@@ -256,15 +258,63 @@ class Extractor final : public LibarchiveSource {
     }
   }
 
-  // An outer layer verifies its checksum only when it is read to the end.
-  int64_t Drain(std::string* error) {
-    do {
-      unused_.clear();
-      if (!Fill(1, error)) return -1;
-    } while (!unused_.empty());
-    return 0;
+  // In a zip that gives a file's size after its data, libarchive can find the
+  // end only of plain and deflated data.
+  int64_t FailInMember(std::string* error) const {
+    const std::string format = archive_format_name(reader());
+    Fail(error);
+    for (const char* method : {"bzip2", "lzma", "xz", "zstd", "ppmd"}) {
+      if (has_size_ || format.find(std::string_view(method).substr(0, 4)) ==
+                           std::string::npos)
+        continue;
+      *error = std::string(
+                   "a zip that was written as a stream cannot be read if it is "
+                   "packed with ") +
+               method + "; unpack it first";
+    }
+    return -1;
   }
 
+  // Only zeros may follow an archive. An outer layer also verifies its checksum
+  // only when it is read to the end.
+  int64_t Drain(std::string* error) {
+    const bool is_zip = (archive_format(reader()) & ARCHIVE_FORMAT_BASE_MASK) ==
+                        ARCHIVE_FORMAT_ZIP;
+    CloseReader();
+    if (is_zip && !SkipZipDirectory(error)) return -1;
+    while (unused_.find_first_not_of('\0') == std::string::npos) {
+      unused_.clear();
+      if (!Fill(1, error)) return -1;
+      if (unused_.empty()) return 0;
+    }
+    *error =
+        "the archive is followed by another, or by other bytes; unpack them "
+        "first";
+    return -1;
+  }
+
+  // The directory ends in a record of 22 bytes, and the comment whose size that
+  // gives.
+  bool SkipZipDirectory(std::string* error) {
+    constexpr size_t kRecordBytes = 22;
+    size_t at = 0;
+    while ((at = unused_.find("PK\x05\x06")) == std::string::npos) {
+      const size_t kept = std::min<size_t>(unused_.size(), 3);
+      unused_.erase(0, unused_.size() - kept);
+      if (!Fill(kept + 1, error)) return false;
+      if (unused_.size() == kept) return FailToUnpack(nullptr, error) == 0;
+    }
+    size_t end = at + kRecordBytes;
+    if (!Fill(end, error)) return false;
+    if (unused_.size() < end) return FailToUnpack(nullptr, error) == 0;
+    end += static_cast<unsigned char>(unused_[end - 2]) +
+           size_t{256} * static_cast<unsigned char>(unused_[end - 1]);
+    if (!Fill(end, error)) return false;
+    unused_.erase(0, end);
+    return true;
+  }
+
+  bool has_size_ = true;
   bool at_end_ = false;
 };
 

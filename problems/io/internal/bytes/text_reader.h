@@ -13,6 +13,9 @@ namespace ceres_ext::problems::internal {
 
 inline bool IsBlank(char c) { return c == ' ' || c == '\t'; }
 inline bool IsLineEnd(char c) { return c == '\n' || c == '\r'; }
+inline bool IsControl(char c) {
+  return static_cast<unsigned char>(c) < ' ' && !IsBlank(c) && !IsLineEnd(c);
+}
 // A space stands for any blank.
 inline bool IsDelimiter(char c, char delimiter) {
   return c == delimiter || (c == '\t' && delimiter == ' ');

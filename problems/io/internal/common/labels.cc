@@ -37,11 +37,40 @@ double LabelValue(const std::string& label) {
   return value;
 }
 
+// Without what programs add to a number of their own accord: +1 and 1.0 give 1.
+std::string_view AsCode(std::string_view number) {
+  if (number[0] == '+') number.remove_prefix(1);
+  const size_t last = number.find_last_not_of('0');
+  return last != std::string_view::npos && number[last] == '.'
+             ? number.substr(0, last)
+             : number;
+}
+
+// Whether programs or people write this where a value is missing: as SAS and
+// Stata write "." and ".a", and spreadsheets "#VALUE!".
+bool IsLikelyMissing(const std::string& label) {
+  const std::string key = LooseKey(label);
+  for (const char* mark :
+       {"na", "n/a", "n.a", "nan", "nat", "null", "none", "nil", "missing",
+        "unknown", "unk", "undefined", "n.d", "k.a", "\u2013", "\u2014"}) {
+    if (key == mark) return true;
+  }
+  return key.find_first_not_of(".-?*:") == std::string::npos ||
+         (key.size() == 2 && key[0] == '.' && IsLetter(key[1])) ||
+         (key[0] == '#' && (key.back() == '!' || key.back() == '?'));
+}
+
 void SortClasses(std::vector<std::string>* classes) {
   if (std::all_of(classes->begin(), classes->end(), IsNumberLabel)) {
     std::sort(classes->begin(), classes->end(),
               [](const std::string& a, const std::string& b) {
-                return LabelValue(a) < LabelValue(b);
+                const double x = LabelValue(a);
+                const double y = LabelValue(b);
+                if (x != y) return x < y;
+                const std::string p = AllDigits(a, x);
+                const std::string q = AllDigits(b, y);
+                return x > 0 ? std::pair(p.size(), p) < std::pair(q.size(), q)
+                             : std::pair(p.size(), p) > std::pair(q.size(), q);
               });
   } else {
     std::sort(classes->begin(), classes->end());
@@ -77,15 +106,22 @@ bool LabelSet::AddNew(std::string_view label, Place place, int64_t count,
                                    std::to_string(kMaxLabelBytes) + " bytes");
   }
   size_t index = labels_.size();
-  if (ParseNumber(label, code)) {
-    index = by_value_.emplace(*code, index).first->second;
-  } else {
+  if (!ParseNumber(label, code)) {
     *code = WordCode(index);
     has_words_ = true;
+  } else if (IsBeyondDoubles(*code)) {
+    index = by_digits_.emplace(AllDigits(label, *code), index).first->second;
+    *code = WordCode(index);
+  } else {
+    index = by_value_.emplace(*code, index).first->second;
   }
   if (index == labels_.size())
     labels_.push_back({std::string(label), 0, place});
-  labels_[index].count += count;
+  LabelCount& known = labels_[index];
+  known.count += count;
+  if (known.padded.empty() && known.spelling != label &&
+      AsCode(known.spelling) != AsCode(label))
+    known.padded = label;
   // Bounds the table. A number whose spelling is left out is found by value.
   if (std::isnan(*code) || spellings_.size() < kMaxClasses) {
     by_spelling_.emplace(spellings_.emplace_back(label), Known{index, *code});
@@ -109,7 +145,9 @@ bool LabelSet::Merge(const LabelSet& other, int64_t line_offset,
                                                ? label.first.line + line_offset
                                                : 0};
     double code = 0;
-    if (!Add(label.spelling, place, label.count, &code, failure)) return false;
+    if (!Add(label.spelling, place, label.count, &code, failure) ||
+        (!label.padded.empty() && !Add(label.padded, place, 0, &code, failure)))
+      return false;
   }
   return true;
 }
@@ -193,29 +231,62 @@ bool LabelSet::Resolve(bool allow_mix, std::vector<std::string>* classes,
   SortClasses(&added);
   classes->insert(classes->end(), added.begin(), added.end());
   NoteLookalikes("the classes", *classes, notes);
+  if (learning) NoteDoubtfulClasses(notes);
   return true;
+}
+
+void LabelSet::NoteDoubtfulClasses(Notes* notes) const {
+  std::vector<std::string> words;
+  std::vector<std::string> marks;
+  bool has_plus = false;
+  const LabelCount* merged = nullptr;
+  for (const LabelCount& label : labels_) {
+    if (merged == nullptr && !label.padded.empty()) merged = &label;
+    if (IsNumberLabel(label.spelling)) continue;
+    words.push_back(label.spelling);
+    has_plus |= label.spelling == "+";
+    if (IsLikelyMissing(label.spelling)) marks.push_back(label.spelling);
+  }
+  if (merged != nullptr) {
+    notes->Add("the labels " + Quote(merged->spelling) + " and " +
+               Quote(merged->padded) + where_ +
+               " are one number, and so one class");
+  }
+  const bool is_mixed = words.size() < labels_.size();
+  if (!is_mixed && (has_plus || labels_.size() <= 2)) return;
+  const std::vector<std::string>& doubtful = is_mixed ? words : marks;
+  if (doubtful.empty()) return;
+  notes->Add("the classes" + where_ + " include " + QuoteList(doubtful) +
+             (is_mixed ? " beside numbers" : "") +
+             "; if that stands for a missing label, " +
+             (where_.empty() ? "remove its rows" : "give --missing_values"));
 }
 
 ClassIndex::ClassIndex(const std::vector<std::string>& classes)
     : loose_(classes), known_("the model has " + QuoteList(classes)) {
   for (size_t i = 0; i < classes.size(); ++i) {
     double value = 0;
-    if (ParseNumber(classes[i], &value)) {
-      numbers_.emplace(value, i);
-    } else {
+    if (!ParseNumber(classes[i], &value)) {
       words_.emplace(classes[i], i);
+    } else if (IsBeyondDoubles(value)) {
+      words_.emplace(AllDigits(classes[i], value), i);
+    } else {
+      numbers_.emplace(value, i);
     }
   }
 }
 
 int ClassIndex::Find(std::string_view label) const {
   double value = 0;
-  if (ParseNumber(label, &value)) return FindNumber(value);
-  const auto found = words_.find(std::string(label));
+  const bool is_number = ParseNumber(label, &value);
+  if (is_number && !IsBeyondDoubles(value)) return FindNumber(value);
+  const auto found =
+      words_.find(is_number ? AllDigits(label, value) : std::string(label));
   return found == words_.end() ? -1 : found->second;
 }
 
 int ClassIndex::FindNumber(double value) const {
+  if (IsBeyondDoubles(value)) return Find(FormatNumber(value));
   const auto found = numbers_.find(value);
   return found == numbers_.end() ? -1 : found->second;
 }
@@ -238,15 +309,16 @@ int ClassIndex::Match(std::string_view label, int64_t count,
 
 LabelDecoder::LabelDecoder(const LabelSet& set,
                            const std::vector<std::string>& classes)
-    : index_(classes) {
+    : index_(classes), has_classes_(!classes.empty()) {
   for (const LabelCount& label : set.labels()) {
-    class_of_label_.push_back(index_.Match(label.spelling));
+    target_of_label_.push_back(has_classes_ ? index_.Match(label.spelling)
+                                            : LabelValue(label.spelling));
   }
 }
 
 double LabelDecoder::operator()(double code) const {
-  return std::isnan(code) ? class_of_label_[WordIndex(code)]
-                          : index_.FindNumber(code);
+  if (std::isnan(code)) return target_of_label_[WordIndex(code)];
+  return has_classes_ ? index_.FindNumber(code) : code;
 }
 
 void NoteLookalikes(const std::string& what,

@@ -17,18 +17,21 @@ namespace ceres_ext::problems::internal {
 
 // A number stands for all its spellings: 1, +1 and 1.0 are one class.
 struct LabelCount {
-  void Transfer(Wire* wire) { (*wire)(spelling, count, first); }
+  void Transfer(Wire* wire) { (*wire)(spelling, count, first, padded); }
 
   std::string spelling;
   int64_t count = 0;
   Place first;
+  // The first other spelling that may be another code, as 007 beside 7.
+  std::string padded = {};
 };
 
 // The distinct labels of some rows, in the order in which they were met.
 //
 // Whether labels are classes is known only after the last row. Until then each
 // row stores a double as its code: a number itself, or for a word a NaN whose
-// payload is the word's index in labels() (NaN-boxing).
+// payload is the word's index in labels() (NaN-boxing). A number with more
+// digits than a double holds is stored as a word.
 class LabelSet {
  public:
   // Messages name `column`, if the labels have one.
@@ -53,6 +56,8 @@ class LabelSet {
 
   const std::vector<LabelCount>& labels() const { return labels_; }
 
+  bool has_long_numbers() const { return !by_digits_.empty(); }
+
   // Whether further rows can make a difference.
   bool is_counting() const {
     return kind_ != TargetKind::MEASUREMENTS && !overflowed_;
@@ -73,6 +78,7 @@ class LabelSet {
   bool CheckMix(bool allow_mix, Failure* failure) const;
   bool CheckRecurrence(Failure* failure) const;
   bool LooksMeasured() const;
+  void NoteDoubtfulClasses(Notes* notes) const;
 
   TargetKind kind_;
   // Empty, or such as ` in column "y"`.
@@ -84,6 +90,7 @@ class LabelSet {
   std::deque<std::string> spellings_;
   std::unordered_map<std::string_view, Known> by_spelling_;
   std::unordered_map<double, size_t> by_value_;
+  std::unordered_map<std::string, size_t> by_digits_;
 };
 
 // Finds classes by value if they are numbers, and by spelling otherwise.
@@ -107,7 +114,8 @@ class ClassIndex {
   std::unordered_map<std::string, int> words_;
 };
 
-// Turns the codes that a set gave out into indices of classes.
+// Turns the codes that a set gave out into indices of classes, or into numbers
+// if there are no classes.
 class LabelDecoder {
  public:
   LabelDecoder(const LabelSet& set, const std::vector<std::string>& classes);
@@ -115,7 +123,8 @@ class LabelDecoder {
 
  private:
   ClassIndex index_;
-  std::vector<int> class_of_label_;
+  bool has_classes_;
+  std::vector<double> target_of_label_;
 };
 
 // Notes the first two of `names` that differ only in case or the like.

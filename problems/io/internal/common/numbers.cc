@@ -2,9 +2,11 @@
 
 #include <fast_float/fast_float.h>
 
+#include <algorithm>
 #include <array>
 #include <charconv>
 #include <cmath>
+#include <iterator>
 
 namespace ceres_ext::problems::internal {
 namespace {
@@ -61,6 +63,33 @@ bool ParseTypesetNumber(std::string_view text, double* value,
     }
   }
   return ParseNumber(plain.append(text), value, decimal_mark);
+}
+
+bool ParseFortranNumber(std::string_view text, double* value,
+                        char decimal_mark) {
+  if (text.size() < 4 || !IsDigit(text.back())) return false;
+  const size_t letter = text.find_first_of("DdQq");
+  if (letter == std::string_view::npos ||
+      (text.find(decimal_mark) > letter && IsDigit(text[letter + 1])))
+    return false;
+  std::string plain(text);
+  plain[letter] = 'e';
+  return ParseNumber(plain, value, decimal_mark);
+}
+
+std::string AllDigits(std::string_view text, double value, char decimal_mark) {
+  const std::string_view whole = text.substr(0, text.find(decimal_mark));
+  std::string digits;
+  std::copy_if(whole.begin(), whole.end(), std::back_inserter(digits), IsDigit);
+  digits.erase(0, digits.find_first_not_of('0'));
+  if (value < 0) digits.insert(0, "-");
+  double same = 0;
+  if (ParseNumber(digits, &same) && same == value) return digits;
+  // It has an exponent, so it stands for the double.
+  std::array<char, 320> all{};
+  return {all.data(), std::to_chars(all.data(), all.data() + all.size(), value,
+                                    std::chars_format::fixed, 0)
+                          .ptr};
 }
 
 std::string FormatNumber(double value) {

@@ -3,6 +3,7 @@
 #ifndef PROBLEMS_IO_INTERNAL_COMMON_NUMBERS_H_
 #define PROBLEMS_IO_INTERNAL_COMMON_NUMBERS_H_
 
+#include <cmath>
 #include <cstdint>
 #include <string>
 #include <string_view>
@@ -31,6 +32,17 @@ inline bool ParseNumber(std::string_view text, double* value,
 // thousands, such as 1,234.5 or 1 234,5, or with a true minus sign.
 bool ParseTypesetNumber(std::string_view text, double* value,
                         char decimal_mark);
+
+// Likewise for Fortran's exponents of double and quadruple precision, such as
+// 1.5D+02. Without a decimal mark or a sign, 1D2 is no number.
+bool ParseFortranNumber(std::string_view text, double* value,
+                        char decimal_mark);
+
+// Whether whole numbers of this size can differ and be the same double.
+inline bool IsBeyondDoubles(double value) { return std::abs(value) >= 0x1p53; }
+// All digits of such a number, and its sign, given its text and its value.
+std::string AllDigits(std::string_view text, double value,
+                      char decimal_mark = '.');
 
 // The shortest text that parses to `value`.
 std::string FormatNumber(double value);

@@ -69,8 +69,13 @@ std::string_view TrimInvisible(std::string_view text) {
 
 std::string LooseKey(std::string_view text) {
   constexpr size_t kMaxKeyBytes = 4096;
-  std::string key = MapCharacters(NormalizeText(text.substr(0, kMaxKeyBytes)),
-                                  UTF8PROC_CASEFOLD | UTF8PROC_COMPAT);
+  std::string key = NormalizeText(text.substr(0, kMaxKeyBytes));
+  if (IsAscii(key)) {
+    for (char& c : key)
+      c = c >= 'A' && c <= 'Z' ? static_cast<char>(c | 0x20) : c;
+  } else {
+    key = MapCharacters(key, UTF8PROC_CASEFOLD | UTF8PROC_COMPAT);
+  }
   const auto is_filler = [](unsigned char c) { return c <= ' ' || c == '_'; };
   key.erase(std::remove_if(key.begin(), key.end(), is_filler), key.end());
   if (!key.empty() && key.back() == '.') key.pop_back();

@@ -140,7 +140,10 @@ class LibsvmLineParser {
     double value = 0;
     if (index.size() == token.size() || index.empty() ||
         !std::all_of(index.begin(), index.end(), IsDigit)) {
-      return Fail("expected index:value, but found " + Quote(token));
+      return Fail("expected index:value, but found " + Quote(token) +
+                  (chunk_.labels.size() == 1
+                       ? "; if this is a table, give --data_format=table"
+                       : ""));
     }
     if (!ParseNumber(index, &value) || value > kMaxIndex) {
       return Fail("the index of " + Quote(token) + " is above the limit of " +
@@ -156,6 +159,8 @@ class LibsvmLineParser {
   bool has_zeros_ = false;
 };
 
+constexpr size_t kMaxLineSample = 1000;
+
 // Positive for LIBSVM, negative for a table, and zero if the line could be
 // either, as a lone label could.
 int VoteOnLine(std::string_view line) {
@@ -170,7 +175,7 @@ int VoteOnLine(std::string_view line) {
     const std::string_view token = line.substr(0, line.find_first_of(" \t"));
     line = TrimBlanks(line.substr(token.size()));
     const size_t colon = token.find(':');
-    const bool is_pair = colon != std::string_view::npos &&
+    const bool is_pair = colon != std::string_view::npos && colon > 0 &&
                          (token.find_first_not_of("-0123456789") == colon ||
                           token.substr(0, colon) == "qid");
     pairs += is_pair ? 1 : 0;
@@ -186,7 +191,9 @@ int VoteOnLine(std::string_view line) {
   // A well-formed line gets five votes, so that a few damaged ones do not make
   // the file a table.
   if (pairs > 0 && others == 0 && has_numeric_start && !has_tabs) return 5;
-  if (pairs > 0) return has_tabs && others >= pairs ? -1 : 1;
+  // Prose may hold a time, as in "Started at 12:30".
+  if (pairs > 0)
+    return others >= pairs && (has_tabs || !has_numeric_start) ? -1 : 1;
   return others > 0 ? -1 : 0;
 }
 
@@ -197,9 +204,16 @@ bool LibsvmParser::Parse(FileChunk* chunk) const {
   return LibsvmLineParser(labels_optional_, chunk).ParseAll();
 }
 
+bool StartsAsLibsvm(std::string_view head) {
+  while (!head.empty()) {
+    const int vote = VoteOnLine(TakeLine(&head).substr(0, kMaxLineSample));
+    if (vote != 0) return vote > 1;
+  }
+  return false;
+}
+
 bool LooksLikeLibsvm(std::string_view head) {
-  constexpr int kMaxVotes = 20;
-  constexpr size_t kMaxLineSample = 1000;
+  constexpr int kMaxVotes = 200;
   int votes = 0;
   int sum = 0;
   while (!head.empty() && votes < kMaxVotes) {

@@ -26,6 +26,8 @@ class LibsvmParser final : public Parser {
 // Whether the start of a text is LIBSVM data, well-formed or not, rather than a
 // table.
 bool LooksLikeLibsvm(std::string_view head);
+// Whether the first line that shows a format is well-formed LIBSVM.
+bool StartsAsLibsvm(std::string_view head);
 
 }  // namespace ceres_ext::problems::internal
 

@@ -7,12 +7,14 @@
 #include "problems/io/internal/bytes/text_reader.h"
 #include "problems/io/internal/formats/idx_parser.h"
 #include "problems/io/internal/formats/libsvm_parser.h"
+#include "problems/io/internal/session/foreign_formats.h"
 #include "problems/io/internal/storage/binary_file.h"
 
 namespace ceres_ext::problems::internal {
 namespace {
 
 constexpr size_t kSniffBytes = size_t{64} << 10;
+constexpr size_t kMagicBytes = 256;
 
 bool HasOnlyBlankLines(std::string_view text) {
   return text.find_first_not_of(" \t\r\n") == std::string_view::npos;
@@ -20,9 +22,7 @@ bool HasOnlyBlankLines(std::string_view text) {
 
 // A few are tolerated, as some exports leave them in text.
 bool HasManyControlBytes(std::string_view text) {
-  const auto count = std::count_if(text.begin(), text.end(), [](char c) {
-    return static_cast<unsigned char>(c) < ' ' && !IsBlank(c) && !IsLineEnd(c);
-  });
+  const auto count = std::count_if(text.begin(), text.end(), IsControl);
   return count > 4 && static_cast<size_t>(count) > text.size() / 16;
 }
 
@@ -53,11 +53,12 @@ bool ClassifyText(const ReadOptions& options, Input* input,
         std::string("this is ") + name + "; save the data as CSV or LIBSVM";
     return false;
   }
+  const bool wants_table =
+      !options.table.label_column.empty() ||
+      (options.schema && options.schema->format == InputFormat::TABLE);
   const bool expects_table =
       options.table.delimiter || options.table.skipped_lines ||
-      StartsAsArff(head) ||
-      (options.schema && options.schema->format == InputFormat::TABLE &&
-       head.find(':') == std::string_view::npos);
+      StartsAsArff(head) || (wants_table && !StartsAsLibsvm(head));
   if (head.size() < kSniffBytes && HasOnlyBlankLines(head)) {
     input->content = Content::NOTHING;
   } else if (options.format ? options.format == InputFormat::TABLE
@@ -89,10 +90,15 @@ bool Inputs::OpenAnew(int file, Input* input, std::string* error) const {
   input->stream = is_spooled ? ByteStream::Open(spooled->second, error)
                              : ByteStream::Open(options_.paths[file], error);
   std::string_view head;
-  if (!input->stream || !input->stream->Peek(8, &head, error)) return false;
+  if (!input->stream || !input->stream->Peek(kMagicBytes, &head, error))
+    return false;
   if (BinaryHeader::Matches(head)) {
     input->content = Content::BINARY;
     return true;
+  }
+  if (std::string cause = ExplainBinaryFormat(head); !cause.empty()) {
+    *error = std::move(cause);
+    return false;
   }
   if (options_.format ? options_.format == InputFormat::IDX
                       : IdxHeader::Matches(head)) {

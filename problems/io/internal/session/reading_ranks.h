@@ -37,6 +37,7 @@ class ReadingRanks {
                const std::vector<std::string>& paths);
 
   int rank() const { return rank_; }
+  bool is_alone() const { return size_ == 1; }
   // This rank reads that share of the files [first_file(), end_file()).
   int first_file() const { return first_file_; }
   int end_file() const { return end_file_; }

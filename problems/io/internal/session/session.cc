@@ -10,7 +10,9 @@ Session::Session(const ReadOptions& read_options, Communicator* communicator,
                  bool for_prediction)
     : options(read_options),
       predicting(for_prediction),
-      num_threads(std::max(options.num_threads, 1)),
+      num_threads(communicator == nullptr || communicator->allows_threads()
+                      ? std::max(options.num_threads, 1)
+                      : 1),
       ranks(communicator, options.paths),
       inputs(&options) {}
 

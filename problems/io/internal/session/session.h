@@ -44,6 +44,10 @@ struct Session {
   InputSchema schema;
   // The table whose header the schema was drafted from, or -1.
   int drafted_file = -1;
+  // See DeclaredRoles.
+  std::vector<TableColumn::Role> declared_roles;
+  // A note has said which row of the table holds the sums of the others.
+  bool has_row_of_sums = false;
   // See ReadResult::dialect.
   std::string dialect;
   double divisor = 1.0;

@@ -33,29 +33,26 @@ std::string TakeArffToken(std::string_view* text, const char* stops) {
   return std::string(TrimInvisible(NormalizeText(token)));
 }
 
-// `format` is Java's, such as dd/MM/yyyy.
-TableColumn::Notation OrderOfDateFormat(const std::string& format) {
-  const size_t first = format.find_first_of("yMd");
-  if (first == std::string::npos || format[first] == 'y') {
-    return TableColumn::Notation::DATE_YMD;
-  }
-  return format[first] == 'd' ? TableColumn::Notation::DATE_DMY
-                              : TableColumn::Notation::DATE_MDY;
+std::string TakeArffValue(std::string_view* text) {
+  const bool is_quoted = TrimBlanks(*text).find_first_of("'\"") == 0;
+  std::string value = TakeArffToken(text, ",}");
+  return is_quoted && value == "?" ? std::string(kQuotedQuestionMark) : value;
 }
 
 bool ParseAttribute(std::string_view line, ArffHeader* header,
                     std::string* error) {
   ArffAttribute* attribute = &header->attributes.emplace_back();
   attribute->name = TakeArffToken(&line, " \t{");
-  attribute->is_nominal = !line.empty() && line[0] == '{';
-  if (attribute->is_nominal) {
-    std::vector<std::string>& present = header->present_values;
+  if (!line.empty() && line[0] == '{') {
+    attribute->type = ArffAttribute::Type::NOMINAL;
+    std::vector<std::string>& present = attribute->present_values;
     for (bool is_first = true; is_first || line.substr(0, 1) == ",";
          is_first = false) {
       line.remove_prefix(1);
-      const std::string value = TakeArffToken(&line, ",}");
+      const std::string value = TakeArffValue(&line);
       if (is_first) attribute->absent = value;
-      if (value.size() > 1 && IsMissingCell(value, {}) &&
+      if (value.size() > 1 &&
+          (IsMissingCell(value, {}) || value == kQuotedQuestionMark) &&
           std::count(present.begin(), present.end(), value) == 0) {
         present.push_back(value);
       }
@@ -64,8 +61,10 @@ bool ParseAttribute(std::string_view line, ArffHeader* header,
   }
   const std::string type = LooseKey(TakeArffToken(&line, " \t[(%"));
   if (type == "date") {
-    attribute->date_order = OrderOfDateFormat(TakeArffToken(&line, "%"));
+    attribute->type = ArffAttribute::Type::DATE;
+    attribute->format = TakeArffToken(&line, "%");
   }
+  if (type == "string") attribute->type = ArffAttribute::Type::STRING;
   for (const char* known : {"numeric", "real", "integer", "string", "date"}) {
     if (type == known) return true;
   }
@@ -155,7 +154,7 @@ bool SplitSparseArffRow(std::string_view line,
       return false;
     }
     is_set[index] = true;
-    (*cells)[index] = strings->emplace_back(TakeArffToken(&rest, ",}"));
+    (*cells)[index] = strings->emplace_back(TakeArffValue(&rest));
     if (!rest.empty() && rest[0] == ',') rest = TrimBlanks(rest.substr(1));
   }
   if (rest == "}") return true;

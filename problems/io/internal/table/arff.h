@@ -15,15 +15,20 @@
 
 namespace ceres_ext::problems::internal {
 
+// In quotes, a question mark is a value like any other, if it is listed.
+inline constexpr std::string_view kQuotedQuestionMark = "'?'";
+
 struct ArffAttribute {
   std::string name;
-  // Whether its values are listed, which makes them levels even if they are
-  // numbers.
-  bool is_nominal = false;
+  // A nominal attribute lists its values, which makes them levels even if they
+  // are numbers.
+  enum class Type { NUMERIC, NOMINAL, STRING, DATE } type = Type::NUMERIC;
+  // The listed values that other tables use for a missing cell, such as NA.
+  std::vector<std::string> present_values;
   // What a sparse row leaves out: the first listed value, or 0.
   std::string absent = "0";
-  // What the format of a date says, or PLAIN.
-  TableColumn::Notation date_order = TableColumn::Notation::PLAIN;
+  // Of a date, or empty.
+  std::string format;
 };
 
 // All that comes before the rows.
@@ -32,8 +37,6 @@ struct ArffHeader {
   bool Peek(ByteStream* stream, Failure* failure);
 
   std::vector<ArffAttribute> attributes;
-  // The listed values that other tables use for a missing cell, such as NA.
-  std::vector<std::string> present_values;
   char delimiter = ',';
   int64_t num_bytes = 0;
   int64_t num_lines = 0;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <utility>
 
 #include "problems/io/internal/common/messages.h"
 #include "problems/io/internal/common/numbers.h"
@@ -13,7 +14,8 @@ namespace {
 
 bool ParseWithMark(std::string_view cell, char mark, double* value) {
   return ParseNumber(cell, value, mark) ||
-         ParseTypesetNumber(cell, value, mark);
+         ParseTypesetNumber(cell, value, mark) ||
+         ParseFortranNumber(cell, value, mark);
 }
 
 // Other text before a number makes a code, such as A11.
@@ -45,6 +47,16 @@ bool IsUnit(std::string_view text) {
              std::string_view::npos;
 }
 
+// The value of a cell that may mark a missing one. Its decimal mark need not be
+// the column's. Digits with a leading zero are a code, and have no value.
+bool ParseMark(std::string_view cell, DecimalMark mark, double* value) {
+  if (cell.size() > 1 && cell[0] == '0' &&
+      std::all_of(cell.begin(), cell.end(), IsDigit))
+    return false;
+  return ParseCell(cell, mark, value) || ParseWithMark(cell, '.', value) ||
+         ParseWithMark(cell, ',', value);
+}
+
 }  // namespace
 
 bool IsMissingCell(std::string_view cell,
@@ -56,6 +68,23 @@ bool IsMissingCell(std::string_view cell,
          (!IsDigit(cell.back()) &&
           std::find(kUsual.begin(), kUsual.end(), cell) != kUsual.end()) ||
          std::find(extra.begin(), extra.end(), cell) != extra.end();
+}
+
+MissingValues::MissingValues(std::vector<std::string> spellings)
+    : spellings_(std::move(spellings)) {
+  for (const std::string& spelling : spellings_) {
+    double value = 0;
+    if (ParseMark(spelling, DecimalMark::POINT, &value))
+      numbers_.push_back(value);
+  }
+}
+
+bool MissingValues::Has(std::string_view cell, DecimalMark mark) const {
+  double value = 0;
+  return std::find(spellings_.begin(), spellings_.end(), cell) !=
+             spellings_.end() ||
+         (!numbers_.empty() && ParseMark(cell, mark, &value) &&
+          std::find(numbers_.begin(), numbers_.end(), value) != numbers_.end());
 }
 
 bool ParseCell(std::string_view cell, DecimalMark mark, double* value) {
@@ -83,6 +112,12 @@ bool IsNumberCell(std::string_view cell) {
 
 bool ParseCell(std::string_view cell, const TableColumn& column,
                DecimalMark mark, double* value) {
+  if (!column.unit.empty() &&
+      column.notation != TableColumn::Notation::AMOUNT) {
+    if (!ParseDateInFormat(cell, column.unit, value)) return false;
+    if (column.notation == TableColumn::Notation::TIME) *value *= 24;
+    return true;
+  }
   if (IsDate(column.notation)) return ParseDate(cell, column.notation, value);
   if (column.notation == TableColumn::Notation::TIME)
     return ParseTime(cell, value);
@@ -97,6 +132,12 @@ bool ParseCell(std::string_view cell, const TableColumn& column,
 }
 
 std::string DescribeNotation(const TableColumn& column) {
+  if (!column.unit.empty() &&
+      column.notation != TableColumn::Notation::AMOUNT) {
+    return (IsDate(column.notation) ? "a date in the form "
+                                    : "a time in the form ") +
+           Quote(column.unit);
+  }
   switch (column.notation) {
     case TableColumn::Notation::DATE_YMD:
       return "a date";

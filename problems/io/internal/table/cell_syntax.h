@@ -24,6 +24,20 @@ enum class DecimalMark {
 bool IsMissingCell(std::string_view cell,
                    const std::vector<std::string>& extra);
 
+// The cells that the user has declared missing. A number stands for all its
+// spellings, so -999 finds -999.0 and -999,00.
+class MissingValues {
+ public:
+  MissingValues() = default;
+  explicit MissingValues(std::vector<std::string> spellings);
+
+  bool Has(std::string_view cell, DecimalMark mark) const;
+
+ private:
+  std::vector<std::string> spellings_;
+  std::vector<double> numbers_;
+};
+
 // Whether `cell` is a number, plain or typeset, with that decimal mark.
 bool ParseCell(std::string_view cell, DecimalMark mark, double* value);
 // The same for either mark.

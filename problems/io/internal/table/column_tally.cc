@@ -67,39 +67,49 @@ void ColumnTally::AddNumber(double value, std::string_view cell,
   total_weight.Add(kSumScale * weight);
 }
 
+const WordTally& ColumnTally::text() const {
+  static const WordTally none;
+  return word_tally ? *word_tally : none;
+}
+
 void ColumnTally::AddWord(std::string_view word, int64_t line) {
   if (words++ == 0) {
-    first_word = word;
-    first_word_place.line = line;
+    word_tally = std::make_unique<WordTally>();
+    word_tally->first = word;
+    word_tally->first_place.line = line;
   }
-  if (levels.count(word) == 0) levels.emplace(word);
+  if (word_tally->levels.count(word) == 0) word_tally->levels.emplace(word);
 }
 
 void ColumnTally::Merge(ColumnTally* other, Place place) {
-  if (words == 0 && other->words > 0) {
-    first_word = std::move(other->first_word);
-    first_word_place = place;
-  }
   missing += other->missing;
   numbers += other->numbers;
   words += other->words;
   AddWideSum(other->weighted_sum, &weighted_sum);
   AddWideSum(other->total_weight, &total_weight);
   pattern.Append(other->pattern);
-  if (overflowed) return;
-  for (const std::string& level : other->levels) {
-    if (levels.insert(level).second) level_bytes += level.size();
+  if (other->words == 0 || text().overflowed) return;
+  if (!word_tally) {
+    word_tally = std::make_unique<WordTally>();
+    word_tally->first = std::move(other->word_tally->first);
+    word_tally->first_place = place;
   }
-  if (other->overflowed || levels.size() > kMaxLevels ||
-      level_bytes > kMaxLevelBytes) {
-    overflowed_with_ids =
-        other->overflowed ? other->LooksLikeIds() : LooksLikeIds();
-    overflowed = true;
+  WordTally& own = *word_tally;
+  const WordTally& theirs = other->text();
+  for (const std::string& level : theirs.levels) {
+    if (own.levels.insert(level).second) own.level_bytes += level.size();
+  }
+  if (theirs.overflowed || own.levels.size() > kMaxLevels ||
+      own.level_bytes > kMaxLevelBytes) {
+    own.overflowed_with_ids =
+        theirs.overflowed ? other->LooksLikeIds() : LooksLikeIds();
+    own.overflowed = true;
     constexpr size_t kSampleSize = 2000;
-    const size_t stride = 1 + levels.size() / kSampleSize;
+    const size_t stride = 1 + own.levels.size() / kSampleSize;
     size_t index = 0;
-    for (auto level = levels.begin(); level != levels.end();) {
-      level = index++ % stride == 0 ? std::next(level) : levels.erase(level);
+    for (auto level = own.levels.begin(); level != own.levels.end();) {
+      level =
+          index++ % stride == 0 ? std::next(level) : own.levels.erase(level);
     }
   }
 }
@@ -112,15 +122,18 @@ double ColumnTally::Mean() const {
 
 bool ColumnTally::LooksLikeIds() const {
   constexpr int64_t kMinWords = 10;
-  if (overflowed) return overflowed_with_ids;
+  if (text().overflowed) return text().overflowed_with_ids;
   return words >= kMinWords &&
-         10 * static_cast<int64_t>(levels.size()) >= 9 * words;
+         10 * static_cast<int64_t>(text().levels.size()) >= 9 * words;
 }
 
 void ColumnTally::Transfer(Wire* wire) {
-  (*wire)(missing, numbers, words, weighted_sum, total_weight, pattern,
-          first_word, first_word_place, levels, overflowed,
-          overflowed_with_ids);
+  (*wire)(missing, numbers, words, weighted_sum, total_weight, pattern);
+  if (words == 0) return;
+  if (!word_tally) word_tally = std::make_unique<WordTally>();
+  WordTally& own = *word_tally;
+  (*wire)(own.first, own.first_place, own.levels, own.overflowed,
+          own.overflowed_with_ids);
 }
 
 }  // namespace ceres_ext::problems::internal

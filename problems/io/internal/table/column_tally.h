@@ -3,6 +3,7 @@
 
 #include <cmath>
 #include <cstdint>
+#include <memory>
 #include <set>
 #include <string>
 #include <string_view>
@@ -49,13 +50,24 @@ struct NumberPattern {
   bool has_leading_zero = false;
 };
 
+struct WordTally {
+  std::string first;
+  Place first_place;
+  // The distinct words, of which only a sample is kept past the limit.
+  Words levels;
+  size_t level_bytes = 0;
+  bool overflowed = false;
+  bool overflowed_with_ids = false;
+};
+
 // What some cells of one column hold.
 struct ColumnTally {
   void AddNumber(double value, std::string_view cell, double weight);
   void AddWord(std::string_view word, int64_t line);
-  // Of `other`, `place` stands in for first_word_place.
+  // Of `other`, `place` stands in for WordTally::first_place.
   void Merge(ColumnTally* other, Place place);
 
+  const WordTally& text() const;
   double Mean() const;
   // Whether nearly every word is new.
   bool LooksLikeIds() const;
@@ -68,14 +80,8 @@ struct ColumnTally {
   WideSum weighted_sum;
   WideSum total_weight;
   NumberPattern pattern;
-
-  std::string first_word;
-  Place first_word_place;
-  // The distinct words, of which only a sample is kept past the limit.
-  Words levels;
-  size_t level_bytes = 0;
-  bool overflowed = false;
-  bool overflowed_with_ids = false;
+  // Null while there are no words, which keeps a column of numbers small.
+  std::unique_ptr<WordTally> word_tally;
 };
 
 }  // namespace ceres_ext::problems::internal

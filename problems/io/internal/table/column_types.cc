@@ -1,6 +1,7 @@
 #include "problems/io/internal/table/column_types.h"
 
 #include <algorithm>
+#include <map>
 #include <optional>
 #include <string>
 #include <utility>
@@ -25,23 +26,23 @@ constexpr size_t kMaxNumericLevels = 20;
 
 bool RejectStrayWord(const TableColumn& column, const ColumnTally& tally,
                      Failure* failure) {
-  if (IsNumberCell(tally.first_word)) {
-    return failure->Set(tally.first_word_place,
+  if (IsNumberCell(tally.text().first)) {
+    return failure->Set(tally.text().first_place,
                         "in column " + Quote(column.name) + ", " +
-                            ExplainMark(tally.first_word));
+                            ExplainMark(tally.text().first));
   }
   const bool may_be_header =
-      tally.words == 1 && tally.first_word_place.line == 1;
-  return failure->Set(tally.first_word_place,
-                      Quote(tally.first_word) + " in column " +
-                          Quote(column.name) + " is not a finite number, as " +
-                          std::to_string(tally.numbers) +
-                          " of its cells are; correct it, or use " +
-                          (may_be_header ? "--header=yes, " : "") +
-                          (tally.words == 1 && tally.first_word_place.line == 2
-                               ? "--units_row=yes, "
-                               : "") +
-                          "--missing_values, --text_columns or --ignore");
+      tally.words == 1 && tally.text().first_place.line == 1;
+  return failure->Set(
+      tally.text().first_place,
+      Quote(tally.text().first) + " in column " + Quote(column.name) +
+          " is not a finite number, as " + std::to_string(tally.numbers) +
+          " of its cells are; correct it, or use " +
+          (may_be_header ? "--header=yes, " : "") +
+          (tally.words == 1 && tally.text().first_place.line == 2
+               ? "--units_row=yes, "
+               : "") +
+          "--missing_values, --text_columns or --ignore");
 }
 
 bool HasRareWords(const ColumnTally& tally) {
@@ -54,9 +55,11 @@ bool HasRareWords(const ColumnTally& tally) {
 bool HasFewWordsAmongMeasurements(const ColumnTally& tally,
                                   const ColumnTally& as_text) {
   constexpr size_t kMaxStrayWords = 10;
-  if (tally.overflowed || tally.levels.size() > kMaxStrayWords) return false;
-  if (as_text.overflowed) return true;
-  const size_t distinct = as_text.levels.size() - tally.levels.size();
+  if (tally.text().overflowed || tally.text().levels.size() > kMaxStrayWords)
+    return false;
+  if (as_text.text().overflowed) return true;
+  const size_t distinct =
+      as_text.text().levels.size() - tally.text().levels.size();
   return distinct > kMaxNumericLevels ||
          (tally.numbers > tally.words &&
           2 * static_cast<int64_t>(distinct) > tally.numbers);
@@ -66,8 +69,8 @@ bool SetLevels(const ColumnTally& tally, TableColumn* column, Notes* notes,
                Failure* failure) {
   constexpr size_t kManyLevels = 1000;
   const std::string name = "column " + Quote(column->name);
-  if (tally.overflowed) {
-    return failure->Set({tally.first_word_place.file},
+  if (tally.text().overflowed) {
+    return failure->Set({tally.text().first_place.file},
                         name + " has more levels than the limit of " +
                             std::to_string(kMaxLevels) + " or " +
                             std::to_string(kMaxLevelBytes >> 20) +
@@ -75,13 +78,13 @@ bool SetLevels(const ColumnTally& tally, TableColumn* column, Notes* notes,
   }
   column->role = TableColumn::Role::TEXT;
   if (tally.missing > 0) column->levels.emplace_back();
-  column->levels.insert(column->levels.end(), tally.levels.begin(),
-                        tally.levels.end());
+  column->levels.insert(column->levels.end(), tally.text().levels.begin(),
+                        tally.text().levels.end());
   NoteLookalikes("in " + name + ", the levels", column->levels, notes);
   if (column->levels.size() >= kManyLevels) {
     notes->Add(name + " becomes " + std::to_string(column->levels.size()) +
                " indicators, one for each level such as " +
-               Quote(tally.first_word));
+               Quote(tally.text().first));
   }
   return true;
 }
@@ -110,27 +113,49 @@ bool IsNamedAsCode(const std::string& name) {
           key.substr(key.size() - kCode.size()) == kCode);
 }
 
+// Such as 20240315.
+bool MayBeCompactDates(const NumberPattern& pattern) {
+  double days = 0;
+  return pattern.is_digits && pattern.low >= 19000101 &&
+         pattern.high < 21000101 &&
+         ParseDateInFormat(FormatNumber(pattern.low), "yyyyMMdd", &days) &&
+         ParseDateInFormat(FormatNumber(pattern.high), "yyyyMMdd", &days);
+}
+
+// What the user or the file has said of a column.
+struct Declaration {
+  // --number_columns.
+  bool is_forced = false;
+  // See DeclaredRoles.
+  TableColumn::Role role = TableColumn::Role::IGNORED;
+  std::optional<TableColumn::Notation> date_order;
+};
+
 // Decides what a column becomes that the options have not made TEXT.
 class ColumnJudge {
  public:
-  // `tally` is of the first census. `is_forced` means --number_columns.
-  ColumnJudge(const ColumnTally& tally, bool is_forced,
-              std::optional<TableColumn::Notation> date_order, Notes* notes,
-              TableColumn* column)
+  // `tally` is of the first census, which has used any format of the column.
+  ColumnJudge(const ColumnTally& tally, const Declaration& declared,
+              Notes* notes, TableColumn* column)
       : tally_(tally),
-        is_forced_(is_forced),
+        is_forced_(declared.is_forced),
+        is_numeric_(is_forced_ || declared.role == TableColumn::Role::NUMBER),
+        is_string_(!is_forced_ && declared.role == TableColumn::Role::TEXT),
+        has_format_(!column->unit.empty()),
         notes_(*notes),
         column_(*column),
         name_("column " + Quote(column->name)),
-        guess_(GuessNotation(tally, date_order)) {}
+        guess_(has_format_
+                   ? NotationGuess{column->notation, column->unit, {}, {}, true}
+                   : GuessNotation(tally, declared.date_order)) {}
 
   // Sets the column up for a second census, and returns whether it needs one.
   bool Prepare() {
     column_.notation = guess_.notation;
     column_.unit = guess_.unit;
-    if (guess_.notation != TableColumn::Notation::PLAIN) return true;
-    if (is_forced_ || tally_.numbers == 0 ||
-        (tally_.words == 0 && !tally_.pattern.IsCode())) {
+    if (guess_.notation != TableColumn::Notation::PLAIN) return !has_format_;
+    if (is_numeric_ || tally_.numbers == 0 ||
+        (tally_.words == 0 && !tally_.pattern.IsCode() && !is_string_)) {
       return false;
     }
     column_.role = TableColumn::Role::TEXT;
@@ -143,12 +168,14 @@ class ColumnJudge {
     column_.role = TableColumn::Role::IGNORED;
     if (tally_.numbers + tally_.words == 0) {
       notes_.Add(name_ + " is empty, and is left out");
+      column_.notation = TableColumn::Notation::PLAIN;
+      column_.unit.clear();
     } else if (guess_.notation != TableColumn::Notation::PLAIN) {
       SettleNotation(second);
     } else if (tally_.words == 0 && !is_text) {
       SettleNumbers();
-    } else if (tally_.words > 0 &&
-               (is_forced_ || HasOtherMark() ||
+    } else if (tally_.words > 0 && !is_string_ &&
+               (is_numeric_ || HasOtherMark() ||
                 (tally_.numbers > 0 &&
                  HasFewWordsAmongMeasurements(tally_, second)))) {
       return RejectStrayWord(column_, tally_, failure);
@@ -161,7 +188,7 @@ class ColumnJudge {
  private:
   // Whether the words are numbers too, but for their decimal mark.
   bool HasOtherMark() const {
-    return std::all_of(tally_.levels.begin(), tally_.levels.end(),
+    return std::all_of(tally_.text().levels.begin(), tally_.text().levels.end(),
                        IsNumberCell);
   }
 
@@ -185,6 +212,10 @@ class ColumnJudge {
       notes_.Add(name_ +
                  " is named as a code, but is fitted as a number; "
                  "--text_columns makes levels");
+    } else if (!is_numeric_ && MayBeCompactDates(tally_.pattern)) {
+      notes_.Add(name_ +
+                 " may hold dates, but is fitted as a number; to fit days, "
+                 "write them as 2024-03-15");
     }
     column_.role = TableColumn::Role::NUMBER;
     column_.fill = tally_.Mean();
@@ -192,11 +223,13 @@ class ColumnJudge {
 
   void SettleNotation(const ColumnTally& parsed) {
     if (parsed.words > 0) {
-      notes_.Add(name_ + " is left out, because " + Quote(parsed.first_word) +
-                 " in line " + std::to_string(parsed.first_word_place.line) +
-                 " is not " + DescribeNotation(column_) +
-                 " as its other cells are; correct it, or use "
-                 "--missing_values, --decimal or --text_columns");
+      notes_.Add(
+          name_ + " is left out, because " + Quote(parsed.text().first) +
+          " in line " + std::to_string(parsed.text().first_place.line) +
+          " is not " + DescribeNotation(column_) +
+          (has_format_ ? ", as it is declared" : " as its other cells are") +
+          "; correct it, or use "
+          "--missing_values, --decimal or --text_columns");
       column_.notation = TableColumn::Notation::PLAIN;
       column_.unit.clear();
       return;
@@ -206,7 +239,8 @@ class ColumnJudge {
                              ? "hours"
                          : column_.unit.empty() ? "negative"
                                                 : "its number";
-    notes_.Add("in " + name_ + ", " + Quote(tally_.first_word) +
+    notes_.Add("in " + name_ + ", " +
+               (has_format_ ? "each cell" : Quote(tally_.text().first)) +
                " is read as " + DescribeNotation(column_) + ", and becomes " +
                result + (IsDate(column_.notation) ? "; --date_order or" : ";") +
                " --text_columns changes that");
@@ -216,22 +250,29 @@ class ColumnJudge {
 
   bool SettleText(const ColumnTally& as_text, Failure* failure) {
     const std::string holds = name_ + " holds " + guess_.kind + ", such as " +
-                              Quote(tally_.first_word);
+                              Quote(tally_.text().first);
     if (guess_.is_never_levels ||
         (!guess_.kind.empty() && !guess_.may_be_codes &&
-         as_text.levels.size() > kMaxNumericLevels)) {
+         as_text.text().levels.size() > kMaxNumericLevels)) {
       notes_.Add(holds + ", and is left out; " + guess_.remedy +
                  ", and --text_columns makes levels");
       return true;
     }
     if (as_text.LooksLikeIds()) {
+      const std::string& word = tally_.text().first;
+      const bool has_digits = std::any_of(word.begin(), word.end(), IsDigit);
       notes_.Add(
           name_ +
           " has a different value in nearly every row, and is left out; " +
           (tally_.words == 0 ? "--number_columns or " : "") +
-          "--text_columns keeps it");
+          "--text_columns keeps it" +
+          (!has_digits ? ""
+                       : ", and " + Quote(tally_.text().first) +
+                             " is not read as a number"));
       return true;
     }
+    if (is_string_ && guess_.kind.empty())
+      return SetLevels(as_text, &column_, &notes_, failure);
     if (!guess_.kind.empty()) {
       notes_.Add(holds + ", and is read as levels; " + guess_.remedy);
     } else if (tally_.words == 0) {
@@ -240,7 +281,7 @@ class ColumnJudge {
                  "--number_columns changes that");
     } else if (tally_.numbers > 0) {
       notes_.Add(name_ + " has both numbers and words such as " +
-                 Quote(tally_.first_word) +
+                 Quote(tally_.text().first) +
                  ", and is read as text; if the words stand for missing "
                  "numbers, give --missing_values");
     }
@@ -249,6 +290,9 @@ class ColumnJudge {
 
   const ColumnTally& tally_;
   const bool is_forced_;
+  const bool is_numeric_;
+  const bool is_string_;
+  const bool has_format_;
   Notes& notes_;
   TableColumn& column_;
   const std::string name_;
@@ -261,7 +305,7 @@ void SettleLabelUnit(const ColumnTally& tally, TableColumn* column,
   if (guess.notation != TableColumn::Notation::AMOUNT) return;
   column->notation = guess.notation;
   column->unit = guess.unit;
-  notes->Add("the label " + Quote(tally.first_word) + " is read as " +
+  notes->Add("the label " + Quote(tally.text().first) + " is read as " +
              DescribeNotation(*column));
 }
 
@@ -285,24 +329,27 @@ bool CountFeatures(const Notes& notes, InputSchema* schema, Failure* failure) {
 
 bool SettleColumnTypes(Session* session, Failure* failure) {
   std::vector<TableColumn>& columns = session->schema.columns;
-  std::vector<std::optional<TableColumn::Notation>> date_orders(
-      columns.size(), session->options.table.date_order);
-  std::string label_name;
+  const TableOptions& options = session->options.table;
+  const std::vector<bool> are_forced =
+      FindListedColumns(columns, options.number_columns);
+  std::vector<Declaration> declared(columns.size());
   for (size_t c = 0; c < columns.size(); ++c) {
-    const auto declared =
-        std::exchange(columns[c].notation, TableColumn::Notation::PLAIN);
-    if (!date_orders[c] && IsDate(declared)) date_orders[c] = declared;
-    if (columns[c].role == TableColumn::Role::LABEL)
-      label_name = columns[c].name;
+    declared[c].is_forced = are_forced[c];
+    if (c < session->declared_roles.size())
+      declared[c].role = session->declared_roles[c];
+    declared[c].date_order =
+        IsDate(columns[c].notation) ? columns[c].notation : options.date_order;
+    if (columns[c].unit.empty())
+      columns[c].notation = TableColumn::Notation::PLAIN;
   }
-  std::vector<ColumnTally> tallies;
-  if (!TakeCensus(session, &tallies, failure)) return false;
+  Census first;
+  if (!TakeCensus(session, &first, failure)) return false;
+  const std::vector<ColumnTally>& tallies = first.tallies;
 
   // Keeping every number in case it turns out to be a level would be slow. So a
-  // table with codes, dates, amounts or a mixed column is read once more.
-  const std::vector<bool> are_forced =
-      FindListedColumns(columns, session->options.table.number_columns);
-  std::vector<std::optional<ColumnJudge>> judges(columns.size());
+  // table with codes, dates, amounts or a mixed column is read once more. Plain
+  // numbers are judged afterwards, so that a wide table keeps no judges.
+  std::map<size_t, ColumnJudge> judges;
   bool has_rows = false;
   bool needs_second = false;
   for (size_t c = 0; c < columns.size(); ++c) {
@@ -312,29 +359,40 @@ bool SettleColumnTypes(Session* session, Failure* failure) {
       SettleLabelUnit(tally, &columns[c], &session->notes);
       continue;
     }
-    if (HasRareWords(tally)) return RejectStrayWord(columns[c], tally, failure);
-    if (columns[c].role != TableColumn::Role::NUMBER) continue;
-    needs_second |= judges[c]
-                        .emplace(tally, are_forced[c], date_orders[c],
-                                 &session->notes, &columns[c])
-                        .Prepare();
+    const bool is_string = declared[c].role == TableColumn::Role::TEXT;
+    if (!is_string && columns[c].unit.empty() && HasRareWords(tally))
+      return RejectStrayWord(columns[c], tally, failure);
+    if (columns[c].role != TableColumn::Role::NUMBER ||
+        (tally.words == 0 && !tally.pattern.IsCode() && !is_string))
+      continue;
+    needs_second |=
+        judges.try_emplace(c, tally, declared[c], &session->notes, &columns[c])
+            .first->second.Prepare();
   }
   if (!has_rows) {
     return failure->Set({0}, "there are no rows with a label in column " +
-                                 Quote(label_name) +
+                                 Quote(LabelColumnName(session->schema)) +
                                  "; --label_column names another");
   }
-  std::vector<ColumnTally> second;
+  Census second;
   if (needs_second && !TakeCensus(session, &second, failure)) return false;
+  const Census& last = needs_second ? second : first;
 
   for (size_t c = 0; c < columns.size(); ++c) {
-    if (judges[c]
-            ? !judges[c]->Settle(needs_second ? second[c] : tallies[c], failure)
-            : IsFeature(columns[c]) && !SetLevels(tallies[c], &columns[c],
-                                                  &session->notes, failure)) {
-      return false;
+    bool ok = true;
+    if (const auto judge = judges.find(c); judge != judges.end()) {
+      ok = judge->second.Settle(last.tallies[c], failure);
+    } else if (columns[c].role == TableColumn::Role::NUMBER) {
+      ok = ColumnJudge(tallies[c], declared[c], &session->notes, &columns[c])
+               .Settle(tallies[c], failure);
+    } else if (IsFeature(columns[c])) {
+      ok = SetLevels(tallies[c], &columns[c], &session->notes, failure);
     }
+    if (!ok) return false;
   }
+  session->has_row_of_sums = last.suspects.NoteRowOfSums(
+      columns, session->options.paths, &session->notes);
+  last.suspects.NoteMarks(columns, &session->notes);
   return CountFeatures(session->notes, &session->schema, failure);
 }
 

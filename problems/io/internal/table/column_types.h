@@ -8,7 +8,8 @@ namespace ceres_ext::problems::internal {
 
 // Completes the session's draft of a table's schema from all of its rows: each
 // feature column becomes a number or text, or is left out. A notation in
-// the draft is the order in which the file says that it writes dates.
+// the draft is the order in which the file says that it writes dates, and a
+// unit is their format.
 bool SettleColumnTypes(Session* session, Failure* failure);
 
 }  // namespace ceres_ext::problems::internal

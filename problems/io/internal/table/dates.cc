@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <initializer_list>
+#include <string>
 #include <utility>
 
 #include "problems/io/internal/bytes/text_reader.h"
@@ -48,12 +49,16 @@ struct DateFields {
   bool has_other_word = false;
 };
 
+int FindMonth(std::string_view word) {
+  return FindName(
+      word,
+      {"january", "february", "march", "april", "may", "june", "july", "august",
+       "september", "october", "november", "december"},
+      3);
+}
+
 bool DateFields::AddWord(std::string_view word) {
-  const int month =
-      FindName(word,
-               {"january", "february", "march", "april", "may", "june", "july",
-                "august", "september", "october", "november", "december"},
-               3);
+  const int month = FindMonth(word);
   if (month > 0) return std::exchange(named_month, month) == 0;
   if (word == "Q" || word == "q") return !std::exchange(has_quarter, true);
   const bool is_filler =
@@ -222,7 +227,165 @@ std::string_view TakeTime(std::string_view* cell) {
   return time;
 }
 
+// Takes the characters that pass the test off the start of `text`.
+template <typename Test>
+std::string_view TakeWhile(std::string_view* text, Test test) {
+  const std::string_view run = text->substr(
+      0, std::find_if_not(text->begin(), text->end(), test) - text->begin());
+  text->remove_prefix(run.size());
+  return run;
+}
+
+// Reads a cell field by field, as a format prescribes.
+class FormattedDate {
+ public:
+  // Returns whether the cell has the format's shape.
+  bool Match(std::string_view cell, std::string_view format) {
+    const auto is_separator = [](char c) {
+      return std::string_view(" -/.,:_").find(c) != std::string_view::npos;
+    };
+    cell_ = cell;
+    while (!format.empty()) {
+      const char c = format[0];
+      if (IsLetter(c)) {
+        const size_t width =
+            TakeWhile(&format, [c](char next) { return next == c; }).size();
+        if (!TakeField(c, !format.empty() && IsLetter(format[0]) ? width : 0))
+          return false;
+      } else if (is_separator(c)) {
+        TakeWhile(&format, is_separator);
+        // The minus of a zone is no separator.
+        const bool before_zone = format.find_first_of("zZX") == 0;
+        if (TakeWhile(&cell_, before_zone ? IsBlank : +is_separator).empty())
+          return false;
+      } else {
+        std::string_view literal = format.substr(0, 1);
+        format.remove_prefix(1);
+        if (c == '\'') {
+          literal = TakeWhile(&format, [](char next) { return next != '\''; });
+          TakeCharacter('\'', &format);
+        }
+        if (!HasMagic(cell_, literal)) return false;
+        cell_.remove_prefix(literal.size());
+      }
+    }
+    if (cell_.empty()) return true;
+    return !has_time_ &&
+           (TakeCharacter('T', &cell_) || TakeCharacter(' ', &cell_)) &&
+           ParseSeconds(TrimBlanks(cell_), &seconds_);
+  }
+
+  bool Days(double* days) const {
+    double last = 0;
+    if (hour_ > 24 || minute_ > 59 || second_ > 60 ||
+        (half_ > 0 && hour_ > 12) ||
+        !DaysOf(year_, year_digits_, month_, day_, days) ||
+        !DaysOf(year_, year_digits_, 12, 31, &last))
+      return false;
+    *days += day_of_year_ - 1;
+    if (day_of_year_ < 1 || *days > last) return false;
+    const int hour = half_ > 0 ? hour_ % 12 + 12 * (half_ - 1) : hour_;
+    *days += (3600 * hour + 60 * minute_ + second_ - zone_ + seconds_) / 86400;
+    return true;
+  }
+
+ private:
+  // `width` is zero unless the next field follows without a separator.
+  bool TakeField(char letter, size_t width) {
+    const auto take = [&](size_t most, int* value) {
+      return TakeDigits(1, width > 0 ? std::min(width, most) : most, &cell_,
+                        value);
+    };
+    const size_t size = cell_.size();
+    has_time_ |=
+        std::string_view("HkhK").find(letter) != std::string_view::npos;
+    switch (letter) {
+      case 'y':
+      case 'Y':
+        if (!take(4, &year_)) return false;
+        year_digits_ = size - cell_.size();
+        return true;
+      case 'M':
+      case 'L':
+        return take(2, &month_) ||
+               (month_ = FindMonth(TakeWhile(&cell_, IsLetter))) > 0;
+      case 'd':
+        return take(2, &day_);
+      case 'D':
+        return take(3, &day_of_year_);
+      case 'H':
+      case 'k':
+      case 'h':
+      case 'K':
+        return take(2, &hour_);
+      case 'm':
+        return take(2, &minute_);
+      case 's':
+        return take(2, &second_);
+      case 'S':
+        return ParseNumber("0." + std::string(TakeWhile(&cell_, IsDigit)),
+                           &seconds_);
+      case 'a':
+        return (half_ =
+                    FindName(TakeWhile(&cell_, IsLetter), {"am", "pm"}, 2)) > 0;
+      case 'E':
+        return !TakeWhile(&cell_, IsLetter).empty();
+      case 'z':
+      case 'Z':
+      case 'X':
+        return ParseZone(TakeWhile(&cell_, [](char c) { return c != ' '; }),
+                         &zone_);
+      default:
+        return false;
+    }
+  }
+
+  std::string_view cell_;
+  int year_ = 1970;
+  size_t year_digits_ = 4;
+  int month_ = 1;
+  int day_ = 1;
+  int day_of_year_ = 1;
+  int hour_ = 0;
+  int minute_ = 0;
+  int second_ = 0;
+  // 1 for AM, and 2 for PM.
+  int half_ = 0;
+  int zone_ = 0;
+  // A fraction of a second, or a whole time that the format lacks.
+  double seconds_ = 0;
+  bool has_time_ = false;
+};
+
 }  // namespace
+
+std::optional<TableColumn::Notation> OrderOfFormat(std::string_view format) {
+  std::string fields;
+  bool is_quoted = false;
+  for (const char c : format) {
+    is_quoted ^= c == '\'';
+    const size_t at = std::string_view("yYMLdD").find(c);
+    if (is_quoted || at == std::string_view::npos) continue;
+    const char field = "yyMMdD"[at];
+    if (fields.find(field) == std::string::npos) fields += field;
+  }
+  if (fields.empty()) return TableColumn::Notation::TIME;
+  if (fields == "yMd" || fields == "yM") return TableColumn::Notation::DATE_YMD;
+  if (fields == "dMy") return TableColumn::Notation::DATE_DMY;
+  if (fields == "Mdy") return TableColumn::Notation::DATE_MDY;
+  return std::nullopt;
+}
+
+bool ParseDateInFormat(std::string_view cell, std::string_view format,
+                       double* days) {
+  if (FormattedDate date; date.Match(cell, format)) return date.Days(days);
+  const std::optional<TableColumn::Notation> order = OrderOfFormat(format);
+  if (order != TableColumn::Notation::TIME)
+    return order && ParseDate(cell, *order, days);
+  if (!ParseTime(cell, days)) return false;
+  *days /= 24;
+  return true;
+}
 
 bool ParseDate(std::string_view cell, TableColumn::Notation order,
                double* days) {

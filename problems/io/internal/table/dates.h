@@ -3,6 +3,7 @@
 #ifndef PROBLEMS_IO_INTERNAL_TABLE_DATES_H_
 #define PROBLEMS_IO_INTERNAL_TABLE_DATES_H_
 
+#include <optional>
 #include <string_view>
 
 #include "problems/input_schema.h"
@@ -20,6 +21,18 @@ inline bool IsDate(TableColumn::Notation notation) {
 // the 1900s.
 bool ParseDate(std::string_view cell, TableColumn::Notation order,
                double* days);
+
+// The same for a date in a format of Java's SimpleDateFormat, such as yyyyMMdd.
+// One separator stands for any other, a month may be a name or a number, and a
+// time may follow. A cell of another shape is read in the format's order.
+bool ParseDateInFormat(std::string_view cell, std::string_view format,
+                       double* days);
+// TIME for a format without a date, and nothing for an unusual order.
+std::optional<TableColumn::Notation> OrderOfFormat(std::string_view format);
+
+// What --date_order=ymd means. ParseDate takes 24-Mar-15 for the 24th of March,
+// whatever the order.
+inline constexpr const char* kYearFirstFormat = "yy-MM-dd";
 
 // Gives the hours since midnight of 14:30, 14:30:05.5, 14.30.05, 2:30 PM or
 // 2pm.

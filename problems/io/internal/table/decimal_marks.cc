@@ -93,13 +93,14 @@ std::string DecimalMarks::ExplainGroups(size_t column) const {
 
 bool DecimalMarks::Find(const TableSample& sample, size_t first_row,
                         const std::vector<bool>& are_read,
-                        const InputSchema* schema, Notes* notes,
-                        Failure* failure) {
+                        const MissingValues& missing, const InputSchema* schema,
+                        Notes* notes, Failure* failure) {
   std::vector<MarkVotes> votes(are_read.size());
   for (size_t r = first_row; r < sample.records.size(); ++r) {
     const SampledRecord& record = sample.records[r];
     for (size_t c = 0; c < std::min(record.cells.size(), votes.size()); ++c) {
-      if (are_read[c]) votes[c].Add(record.cells[c], record.line);
+      if (are_read[c] && !missing.Has(record.cells[c], DecimalMark::UNKNOWN))
+        votes[c].Add(record.cells[c], record.line);
     }
   }
   const auto count = [&](DecimalMark mark) {

@@ -20,8 +20,8 @@ struct DecimalMarks {
   // columns that `are_read` as numbers have a say. `schema` is null unless the
   // columns are known from earlier data.
   bool Find(const TableSample& sample, size_t first_row,
-            const std::vector<bool>& are_read, const InputSchema* schema,
-            Notes* notes, Failure* failure);
+            const std::vector<bool>& are_read, const MissingValues& missing,
+            const InputSchema* schema, Notes* notes, Failure* failure);
 
   DecimalMark Of(size_t column) const {
     return column < of_columns.size() ? of_columns[column] : usual;

@@ -5,8 +5,8 @@
 #include <string>
 
 #include "problems/io/internal/common/numbers.h"
+#include "problems/io/internal/table/cell_syntax.h"
 #include "problems/io/internal/table/dates.h"
-#include "problems/io/internal/table/record_splitter.h"
 
 namespace ceres_ext::problems::internal {
 namespace {
@@ -19,22 +19,40 @@ bool IsProse(std::string_view cell) {
 
 }  // namespace
 
+bool IsRuleLine(const Cells& cells) {
+  const auto is_stroke = [](std::string_view cell) {
+    // The bytes of the dashes and lines of Unicode are among them.
+    return cell.find_first_not_of("-_=*~+ \u2014\u2013\u2500\u2550") ==
+           std::string_view::npos;
+  };
+  return std::all_of(cells.begin(), cells.end(), is_stroke) &&
+         std::any_of(cells.begin(), cells.end(),
+                     [](std::string_view cell) { return cell.size() >= 3; });
+}
+
 bool AreFootnotes(std::string_view text, size_t start,
                   const RecordSyntax& syntax, size_t width) {
   constexpr int64_t kMaxLines = 50;
   const std::string_view above = text.substr(0, start);
   const std::string_view below = text.substr(start);
   if (CountLineEnds(below) > kMaxLines) return false;
-  const bool is_set_off =
-      CountLineEnds(above.substr(above.find_last_not_of(" \t\r\n") + 1)) > 1;
+  const size_t end = above.find_last_not_of(" \t\r\n") + 1;
+  const bool is_set_off = CountLineEnds(above.substr(end)) > 1;
   std::deque<std::string> strings;
-  RecordSplitter splitter(below, syntax, &strings);
   Cells cells;
   Failure ignored;
-  if (!splitter.Next(&cells, &ignored) || !IsProse(cells[0]) ||
-      !(is_set_off || (cells.size() == 1 && CountLineEnds(below) > 0))) {
+  const std::string_view last_line =
+      above.substr(above.substr(0, end).find_last_of("\r\n") + 1);
+  const bool is_below_rule =
+      !last_line.empty() &&
+      RecordSplitter(last_line, syntax, &strings).Next(&cells, &ignored) &&
+      IsRuleLine(cells);
+  RecordSplitter splitter(below, syntax, &strings);
+  if (!splitter.Next(&cells, &ignored)) return false;
+  const bool stands_alone = cells.size() == 1 && CountLineEnds(below) > 0;
+  if (is_below_rule ? IsNumberCell(cells[0])
+                    : !IsProse(cells[0]) || !(is_set_off || stands_alone))
     return false;
-  }
   while (!splitter.done()) {
     if (!splitter.Next(&cells, &ignored) ||
         (cells.size() == width && CountFilled(cells) > 0)) {

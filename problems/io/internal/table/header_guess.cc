@@ -46,6 +46,11 @@ HeaderEvidence WeighRecord(const TableSample& sample, size_t record,
                            const TableOptions& options) {
   const size_t end = std::min(sample.records.size(), record + kMaxRecords);
   const Cells& cells = sample.records[record].cells;
+  std::vector<const Cells*> others;
+  for (size_t r = record + 1; r < end; ++r) {
+    if (sample.records[r].cells != cells)
+      others.push_back(&sample.records[r].cells);
+  }
   HeaderEvidence evidence;
   for (size_t c = 0; c < cells.size(); ++c) {
     if (IsMissingCell(cells[c], options.missing_values)) continue;
@@ -57,12 +62,10 @@ HeaderEvidence WeighRecord(const TableSample& sample, size_t record,
     size_t repeats = 0;
     bool is_above_codes = !HasDigit(cells[c]);
     std::unordered_set<std::string_view> levels;
-    for (size_t r = record + 1; r < end; ++r) {
-      const Cells& below = sample.records[r].cells;
-      if (c >= below.size() ||
-          IsMissingCell(below[c], options.missing_values) || below == cells) {
+    for (const Cells* other : others) {
+      const Cells& below = *other;
+      if (c >= below.size() || IsMissingCell(below[c], options.missing_values))
         continue;
-      }
       balance += IsValueCell(below[c]) ? 1 : -1;
       levels.insert(below[c]);
       is_above_codes = is_above_codes && HasDigit(below[c]);
@@ -208,6 +211,19 @@ bool IsKnownLevel(std::string_view cell, const InputSchema& schema) {
                      });
 }
 
+// Hashes the cells, since a wide table has too many to look each up in every
+// column.
+bool HasKnownLevel(const std::unordered_set<std::string_view>& cells,
+                   const InputSchema& schema) {
+  return std::any_of(
+      schema.columns.begin(), schema.columns.end(),
+      [&](const TableColumn& column) {
+        return std::any_of(
+            column.levels.begin(), column.levels.end(),
+            [&](const std::string& level) { return cells.count(level) > 0; });
+      });
+}
+
 // A name that could also be a value counts only if all names are there.
 bool NamesSchemaColumns(const Cells& cells, const InputSchema& schema) {
   if (!schema.has_header) return false;
@@ -304,9 +320,7 @@ bool IsHeader(const TableSample& sample, size_t record,
   // Nothing but text.
   if (schema != nullptr) {
     return schema->has_header &&
-           std::none_of(cells.begin(), cells.end(), [&](std::string_view cell) {
-             return IsKnownLevel(cell, *schema);
-           });
+           !HasKnownLevel({cells.begin(), cells.end()}, *schema);
   }
   return 2 * evidence.recurring < cells.size();
 }
@@ -334,12 +348,11 @@ bool HasUnitsRow(const TableSample& sample, size_t header,
   if (options.has_units_row) return *options.has_units_row;
   const SampledRecord& record = sample.records[header + 1];
   const Cells& cells = record.cells;
+  std::unordered_set<std::string_view> words(cells.begin(), cells.end());
+  words.erase("");
   return !record.is_comment() && cells != sample.records[header].cells &&
          HasOnlyNames(sample, header + 1, options) &&
-         (schema == nullptr ||
-          std::none_of(cells.begin(), cells.end(), [&](std::string_view cell) {
-            return !cell.empty() && IsKnownLevel(cell, *schema);
-          }));
+         (schema == nullptr || !HasKnownLevel(words, *schema));
 }
 
 bool IsHeaderAboveRowNames(const TableSample& sample, size_t record,

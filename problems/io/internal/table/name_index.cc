@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <utility>
 
 #include "problems/io/internal/common/messages.h"
 #include "problems/io/internal/common/numbers.h"
@@ -10,22 +9,29 @@
 
 namespace ceres_ext::problems::internal {
 
-NameIndex::NameIndex(std::vector<std::string> names)
-    : names_(std::move(names)) {
-  for (size_t c = 0; c < names_.size(); ++c) {
-    exact_.emplace(names_[c], c);
-    const auto [entry, is_new] = loose_.emplace(LooseKey(names_[c]), c);
-    if (!is_new) entry->second = -1;
+int NameIndex::FindExactly(const std::string& name, size_t guess) const {
+  // A few searches cost less than a table does.
+  constexpr int kMaxSearches = 16;
+  if (guess < names_.size() && names_[guess] == name)
+    return static_cast<int>(guess);
+  if (num_searches_ < kMaxSearches) {
+    ++num_searches_;
+    const auto found = std::find(names_.begin(), names_.end(), name);
+    return found == names_.end() ? -1
+                                 : static_cast<int>(found - names_.begin());
   }
-}
-
-int NameIndex::FindExactly(const std::string& name) const {
+  for (size_t c = exact_.size(); c < names_.size(); ++c)
+    exact_.emplace(names_[c], c);
   const auto exact = exact_.find(name);
   return exact == exact_.end() ? -1 : exact->second;
 }
 
-int NameIndex::Find(const std::string& name) const {
-  if (const int exact = FindExactly(name); exact >= 0) return exact;
+int NameIndex::Find(const std::string& name, size_t guess) const {
+  if (const int exact = FindExactly(name, guess); exact >= 0) return exact;
+  for (size_t c = loose_.empty() ? 0 : names_.size(); c < names_.size(); ++c) {
+    const auto [entry, is_new] = loose_.emplace(LooseKey(names_[c]), c);
+    if (!is_new) entry->second = -1;
+  }
   const auto loose = loose_.find(LooseKey(name));
   return loose == loose_.end() ? -1 : loose->second;
 }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <map>
 
 #include "problems/io/internal/common/numbers.h"
@@ -15,9 +16,10 @@ using Notation = TableColumn::Notation;
 
 template <typename Predicate>
 bool MostLevels(const ColumnTally& tally, Predicate predicate) {
-  return 2 * static_cast<size_t>(std::count_if(tally.levels.begin(),
-                                               tally.levels.end(), predicate)) >
-         tally.levels.size();
+  return 2 * static_cast<size_t>(std::count_if(tally.text().levels.begin(),
+                                               tally.text().levels.end(),
+                                               predicate)) >
+         tally.text().levels.size();
 }
 
 // The order that reads most of the dates. Of two that read as many and
@@ -52,6 +54,19 @@ NotationGuess GuessDateOrder(const Words& words,
   const auto is_best = [&](Notation order) {
     return std::count(best.begin(), best.end(), order) > 0;
   };
+  // Such as 24-Mar-15, which ParseDate reads with the day first.
+  const bool has_two_readings =
+      std::any_of(words.begin(), words.end(), [](const std::string& word) {
+        double usual = 0;
+        double year_first = 0;
+        return ParseDate(word, Notation::DATE_YMD, &usual) &&
+               ParseDateInFormat(word, kYearFirstFormat, &year_first) &&
+               std::abs(usual - year_first) > 0.5;
+      });
+  if (has_two_readings && given == Notation::DATE_YMD)
+    return {*given, kYearFirstFormat, {}, {}, true};
+  if (has_two_readings && !disagree && is_best(Notation::DATE_DMY))
+    return {Notation::DATE_DMY, {}, {}, {}, true};
   if (given && (disagree || is_best(*given))) return {*given, {}, {}, {}, true};
   const char separator =
       disagree ? example[example.find_first_not_of("0123456789")] : '-';
@@ -84,7 +99,7 @@ bool HasTwoUnits(std::string_view cell) {
 NotationGuess GuessWrappedNumbers(const ColumnTally& tally) {
   std::map<std::pair<std::string_view, std::string_view>, size_t> counts;
   size_t most = 0;
-  for (const std::string_view level : tally.levels) {
+  for (const std::string_view level : tally.text().levels) {
     const size_t begin = level.find_first_of("0123456789");
     if (begin == std::string_view::npos) continue;
     const size_t end =
@@ -98,7 +113,7 @@ NotationGuess GuessWrappedNumbers(const ColumnTally& tally) {
     most =
         std::max(most, ++counts[{level.substr(0, begin), level.substr(end)}]);
   }
-  if (most < 3 || 2 * most <= tally.levels.size()) return {};
+  if (most < 3 || 2 * most <= tally.text().levels.size()) return {};
   return {Notation::PLAIN,
           {},
           "numbers inside text",
@@ -111,7 +126,7 @@ NotationGuess GuessUnit(const ColumnTally& tally) {
   std::map<std::string, size_t> counts;
   size_t total = 0;
   bool has_compounds = false;
-  for (const std::string& level : tally.levels) {
+  for (const std::string& level : tally.text().levels) {
     Amount amount;
     if (amount.Split(level) && !amount.unit.empty()) {
       ++counts[amount.unit];
@@ -122,7 +137,7 @@ NotationGuess GuessUnit(const ColumnTally& tally) {
     }
     ++total;
   }
-  if (total < 2 || 2 * total <= tally.levels.size())
+  if (total < 2 || 2 * total <= tally.text().levels.size())
     return GuessWrappedNumbers(tally);
   if (counts.size() == 1 && !has_compounds)
     return {Notation::AMOUNT, counts.begin()->first, {}, {}, false};
@@ -137,7 +152,7 @@ NotationGuess GuessUnit(const ColumnTally& tally) {
 
 bool HasAccountantsSigns(const ColumnTally& tally) {
   return tally.numbers > 0 && tally.words > 0 &&
-         std::all_of(tally.levels.begin(), tally.levels.end(),
+         std::all_of(tally.text().levels.begin(), tally.text().levels.end(),
                      [](const std::string& level) {
                        Amount amount;
                        return amount.Split(level) && amount.unit.empty();
@@ -148,7 +163,7 @@ NotationGuess GuessNotation(const ColumnTally& tally,
                             std::optional<Notation> date_order) {
   if (HasAccountantsSigns(tally)) return {Notation::AMOUNT, {}, {}, {}, false};
   if (tally.words <= tally.numbers) return {};
-  if (NotationGuess guess = GuessDateOrder(tally.levels, date_order);
+  if (NotationGuess guess = GuessDateOrder(tally.text().levels, date_order);
       guess.is_never_levels)
     return guess;
   if (MostLevels(tally, [](const std::string& level) {

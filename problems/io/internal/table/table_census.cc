@@ -1,5 +1,7 @@
 #include "problems/io/internal/table/table_census.h"
 
+#include <utility>
+
 #include "problems/internal/schema.h"
 #include "problems/io/internal/common/numbers.h"
 #include "problems/io/internal/table/table_file.h"
@@ -8,41 +10,41 @@ namespace ceres_ext::problems::internal {
 namespace {
 
 struct TalliedChunk : FileChunk {
-  std::vector<ColumnTally> tallies;
+  Census census;
 };
-
-// Labels that are no plain numbers may be amounts.
-void TallyLabel(const TableRow& row, ColumnTally* tally) {
-  double value = 0;
-  if (ParseNumber(row.label, &value)) {
-    ++tally->numbers;
-  } else {
-    tally->AddWord(row.label, row.line);
-  }
-}
 
 class CensusParser final : public TableFile {
  public:
   bool Parse(FileChunk* chunk) const override {
     const std::vector<TableColumn>& columns = session().schema.columns;
-    auto& tallies = static_cast<TalliedChunk*>(chunk)->tallies;
-    tallies.assign(columns.size(), {});
+    Census& census = static_cast<TalliedChunk*>(chunk)->census;
+    std::vector<ColumnTally>& tallies = census.tallies;
+    tallies.clear();
+    tallies.resize(columns.size());
+    census.suspects = Suspects(columns.size());
     const bool is_regression =
         session().options.targets == TargetKind::MEASUREMENTS;
     return ForEachRow(chunk, [&](const TableRow& row) {
+      census.suspects.StartRow(row.line);
       for (size_t c = 0; c < columns.size(); ++c) {
-        if (columns[c].role == TableColumn::Role::LABEL && is_regression) {
-          TallyLabel(row, &tallies[c]);
+        double value = 0;
+        if (columns[c].role == TableColumn::Role::LABEL) {
+          const bool is_number = ParseNumber(row.label, &value);
+          if (is_number) census.suspects.Add(c, value);
+          // Labels that are no plain numbers may be amounts.
+          if (is_regression && is_number) ++tallies[c].numbers;
+          if (is_regression && !is_number)
+            tallies[c].AddWord(row.label, row.line);
         }
         if (!IsFeature(columns[c])) continue;
         const int position = binding().cells[c];
         const std::string_view cell = row.cells[position];
-        double value = 0;
-        if (IsMissing(cell)) {
+        if (IsMissing(cell, position)) {
           ++tallies[c].missing;
         } else if (columns[c].role == TableColumn::Role::NUMBER &&
-                   ParseCell(cell, columns[c], MarkOf(position), &value)) {
+                   ParseCell(cell, AsWritten(c), MarkOf(position), &value)) {
           tallies[c].AddNumber(value, cell, row.weight);
+          census.suspects.Add(c, value);
         } else {
           tallies[c].AddWord(cell, row.line);
         }
@@ -52,8 +54,7 @@ class CensusParser final : public TableFile {
   }
 };
 
-bool TallyFile(Session* session, int file, std::vector<ColumnTally>* tallies,
-               RankReport* report) {
+bool TallyFile(Session* session, int file, Census* census, RankReport* report) {
   Failure& failure = report->failure;
   Input input;
   CensusParser parser;
@@ -68,11 +69,7 @@ bool TallyFile(Session* session, int file, std::vector<ColumnTally>* tallies,
   }
   if (input.content != Content::TABLE) return true;
   const auto merge = [&](TalliedChunk* chunk, Place before) {
-    for (size_t c = 0; c < tallies->size(); ++c) {
-      ColumnTally& part = chunk->tallies[c];
-      (*tallies)[c].Merge(&part,
-                          {file, before.line + part.first_word_place.line});
-    }
+    census->Append(&chunk->census, before);
     return true;
   };
   return session->ForEachChunk<TalliedChunk>(
@@ -82,28 +79,47 @@ bool TallyFile(Session* session, int file, std::vector<ColumnTally>* tallies,
 
 }  // namespace
 
-bool TakeCensus(Session* session, std::vector<ColumnTally>* tallies,
-                Failure* failure) {
-  const size_t num_columns = session->schema.columns.size();
+void Census::Append(Census* other, Place before) {
+  if (other->tallies.empty()) return;
+  const auto locate = [&](Place place) {
+    return Place{before.file < 0 ? place.file : before.file,
+                 before.line + place.line};
+  };
+  // The first part is taken over, which spares a wide table a second copy.
+  const bool is_first = tallies.empty();
+  if (is_first) {
+    tallies.swap(other->tallies);
+    suspects = Suspects(tallies.size());
+  }
+  suspects.Append(other->suspects, before);
+  for (size_t c = 0; c < tallies.size(); ++c) {
+    ColumnTally part =
+        is_first ? std::exchange(tallies[c], {}) : std::move(other->tallies[c]);
+    tallies[c].Merge(&part, locate(part.text().first_place));
+  }
+}
+
+bool TakeCensus(Session* session, Census* census, Failure* failure) {
   ReadingRanks& ranks = session->ranks;
   const auto tally_share = [&](RankReport* report) {
-    std::vector<ColumnTally> mine(num_columns);
+    *census = {};
     for (int file = ranks.first_file(); file < ranks.end_file(); ++file) {
-      if (!TallyFile(session, file, &mine, report)) return false;
+      if (!TallyFile(session, file, census, report)) return false;
     }
-    report->payload = Wire::Write(&mine);
+    if (!ranks.is_alone()) report->payload = Wire::Write(census);
     return true;
   };
   std::vector<RankReport> reports;
   if (!ranks.Run(tally_share, &reports, failure)) return false;
-  tallies->assign(num_columns, {});
-  for (const RankReport& report : reports) {
-    std::vector<ColumnTally> its;
-    Wire::Read(report.payload, &its);
-    for (size_t c = 0; c < num_columns; ++c) {
-      (*tallies)[c].Merge(&its[c], report.Locate(its[c].first_word_place));
+  if (!ranks.is_alone()) {
+    *census = {};
+    for (const RankReport& report : reports) {
+      Census its;
+      Wire::Read(report.payload, &its);
+      census->Append(&its, {-1, report.line_offset});
     }
   }
+  census->tallies.resize(session->schema.columns.size());
   return true;
 }
 

@@ -1,10 +1,12 @@
 #include "problems/io/internal/table/table_columns.h"
 
 #include <algorithm>
+#include <optional>
 #include <set>
 
 #include "problems/internal/schema.h"
 #include "problems/io/internal/common/unicode.h"
+#include "problems/io/internal/table/dates.h"
 #include "problems/io/internal/table/name_index.h"
 
 namespace ceres_ext::problems::internal {
@@ -12,11 +14,11 @@ namespace {
 
 using Role = TableColumn::Role;
 
-NameIndex IndexNames(const std::vector<TableColumn>& columns) {
+std::vector<std::string> NamesOf(const std::vector<TableColumn>& columns) {
   std::vector<std::string> names;
   names.reserve(columns.size());
   for (const TableColumn& column : columns) names.push_back(column.name);
-  return NameIndex(std::move(names));
+  return names;
 }
 
 struct RoleOption {
@@ -61,7 +63,7 @@ bool BindByName(const TableDialect& dialect, const InputSchema& schema,
     for (size_t c = 0; c < schema.columns.size(); ++c) {
       const std::string& name = schema.columns[c].name;
       if (binding->cells[c] >= 0) continue;
-      const int cell = exactly ? index.FindExactly(name) : index.Find(name);
+      const int cell = exactly ? index.FindExactly(name, c) : index.Find(name);
       if (cell >= 0 && !taken[cell]) {
         binding->cells[c] = cell;
         taken[cell] = true;
@@ -104,7 +106,9 @@ bool BindByPosition(const TableDialect& dialect, const InputSchema& schema,
 bool ApplyRoleOptions(const TableDialect& dialect, const InputSchema& schema,
                       const TableOptions& options, ColumnBinding* binding,
                       std::string* error) {
-  const NameIndex known = IndexNames(schema.columns);
+  if (RoleOptions(options).empty()) return true;
+  const std::vector<std::string> known_names = NamesOf(schema.columns);
+  const NameIndex known(known_names);
   const NameIndex index(dialect.names);
   for (const RoleOption& option : RoleOptions(options)) {
     const int column = known.FindOption(option.column);
@@ -156,11 +160,38 @@ std::vector<bool> FindListedColumns(const std::vector<TableColumn>& columns,
                                     const std::vector<std::string>& list) {
   std::vector<bool> are_listed(columns.size());
   if (list.empty()) return are_listed;
-  const NameIndex index = IndexNames(columns);
+  const std::vector<std::string> names = NamesOf(columns);
+  const NameIndex index(names);
   for (const std::string& name : list) {
     if (const int c = index.FindOption(name); c >= 0) are_listed[c] = true;
   }
   return are_listed;
+}
+
+void AdoptDateFormat(const ArffAttribute& attribute,
+                     const TableOptions& options, TableColumn* column) {
+  using Notation = TableColumn::Notation;
+  if (attribute.type != ArffAttribute::Type::DATE) return;
+  const std::optional<Notation> order = attribute.format.empty()
+                                            ? Notation::DATE_YMD
+                                            : OrderOfFormat(attribute.format);
+  const bool is_overridden = options.date_order &&
+                             order != options.date_order &&
+                             order != Notation::TIME;
+  column->notation =
+      is_overridden ? *options.date_order : order.value_or(Notation::DATE_YMD);
+  column->unit = is_overridden ? "" : attribute.format;
+}
+
+std::vector<Role> DeclaredRoles(const TableDialect& dialect) {
+  std::vector<Role> roles;
+  for (const ArffAttribute& attribute : dialect.attributes) {
+    roles.push_back(
+        attribute.type == ArffAttribute::Type::NUMERIC  ? Role::NUMBER
+        : attribute.type == ArffAttribute::Type::STRING ? Role::TEXT
+                                                        : Role::IGNORED);
+  }
+  return roles;
 }
 
 bool DraftSchema(const TableDialect& dialect, const TableOptions& options,
@@ -172,6 +203,7 @@ bool DraftSchema(const TableDialect& dialect, const TableOptions& options,
     schema->missing_values.push_back(NormalizeText(value));
   }
   std::vector<TableColumn>& columns = schema->columns;
+  columns.reserve(dialect.names.size());
   for (const std::string& name : dialect.names) {
     columns.emplace_back().name = name;
   }
@@ -207,13 +239,12 @@ bool DraftSchema(const TableDialect& dialect, const TableOptions& options,
   const std::vector<bool> are_numbers =
       FindListedColumns(columns, options.number_columns);
   for (size_t c = 0; c < dialect.attributes.size(); ++c) {
-    if (dialect.attributes[c].is_nominal && columns[c].role == Role::NUMBER &&
+    if (columns[c].role != Role::NUMBER) continue;
+    if (dialect.attributes[c].type == ArffAttribute::Type::NOMINAL &&
         !are_numbers[c]) {
       columns[c].role = Role::TEXT;
     }
-    if (columns[c].role == Role::NUMBER) {
-      columns[c].notation = dialect.attributes[c].date_order;
-    }
+    AdoptDateFormat(dialect.attributes[c], options, &columns[c]);
   }
   if (CountFeatureColumns(*schema) > 0) return true;
   *error = columns.size() == 1
@@ -237,10 +268,15 @@ bool ColumnBinding::Bind(const TableDialect& dialect, const InputSchema& schema,
   }
   if (!ApplyRoleOptions(dialect, schema, options, this, error)) return false;
 
-  std::set<int> used(cells.begin(), cells.end());
-  used.insert({label, weight, offset, exposure});
+  std::vector<bool> is_used(width);
+  for (const std::vector<int>& used :
+       {cells, {label, weight, offset, exposure}}) {
+    for (const int cell : used) {
+      if (cell >= 0) is_used[cell] = true;
+    }
+  }
   for (size_t cell = 0; cell < dialect.names.size(); ++cell) {
-    if (used.count(static_cast<int>(cell)) > 0) continue;
+    if (is_used[cell]) continue;
     notes->Add("columns that the model does not have are left out, such as " +
                Quote(dialect.names[cell]));
     break;

@@ -22,6 +22,15 @@ bool DraftSchema(const TableDialect& dialect, const TableOptions& options,
 std::vector<bool> FindListedColumns(const std::vector<TableColumn>& columns,
                                     const std::vector<std::string>& list);
 
+// Gives the column the notation and format of an attribute that is a date,
+// unless the options give another order.
+void AdoptDateFormat(const ArffAttribute& attribute,
+                     const TableOptions& options, TableColumn* column);
+
+// For each column, NUMBER or TEXT if the file says that it holds such, or else
+// IGNORED. Empty if the file says nothing.
+std::vector<TableColumn::Role> DeclaredRoles(const TableDialect& dialect);
+
 // Where the columns of a schema are in one file: zero-based, or -1.
 struct ColumnBinding {
   // By name if both have a header, and by position otherwise. The options may

@@ -6,6 +6,7 @@
 
 #include "problems/internal/schema.h"
 #include "problems/io/internal/bytes/text_reader.h"
+#include "problems/io/internal/common/unicode.h"
 #include "problems/io/internal/table/dates.h"
 #include "problems/io/internal/table/header_guess.h"
 #include "problems/io/internal/table/name_index.h"
@@ -98,12 +99,12 @@ std::vector<std::string> NameColumns(const std::vector<std::string>& header,
   if (names[0].rfind("# ", 0) == 0) {
     names[0] = std::string(TrimBlanks(std::string_view(names[0]).substr(2)));
   }
-  std::unordered_map<std::string, int> uses;
+  std::unordered_map<std::string, int> uses(header.size());
   for (size_t c = 0; c < width; ++c) {
     const std::string stem =
         names[c].empty() ? std::to_string(c + 1) : names[c];
     names[c] = stem;
-    while (!uses.emplace(names[c], 1).second) {
+    while (!header.empty() && !uses.emplace(names[c], 1).second) {
       names[c] = stem + "." + std::to_string(++uses[stem]);
     }
   }
@@ -123,7 +124,7 @@ std::vector<bool> FindNumberColumns(const TableDialect& dialect,
   std::vector<bool> are_read(dialect.names.size(), !is_by_name);
   for (size_t c = 0; is_by_name && c < schema->columns.size(); ++c) {
     const TableColumn& column = schema->columns[c];
-    const int cell = index.Find(column.name);
+    const int cell = index.Find(column.name, /*guess=*/c);
     if (cell >= 0 && column.role != TableColumn::Role::TEXT &&
         column.role != TableColumn::Role::IGNORED) {
       are_read[cell] = true;
@@ -157,11 +158,11 @@ std::vector<Words> CollectDates(const TableSample& sample, size_t first_row,
 
 bool TableDialect::Detect(ByteStream* stream, const TableOptions& options,
                           const InputSchema* schema, Failure* failure) {
-  missing_values = options.missing_values;
-  if (schema != nullptr) {
-    missing_values.insert(missing_values.end(), schema->missing_values.begin(),
-                          schema->missing_values.end());
-  }
+  std::vector<std::string> spellings;
+  if (schema != nullptr) spellings = schema->missing_values;
+  for (const std::string& value : options.missing_values)
+    spellings.push_back(NormalizeText(value));
+  missing_values = MissingValues(std::move(spellings));
   std::string_view head;
   if (!stream->Peek(kChunkBytes, &head, &failure->message)) return false;
   if (StartsAsArff(head)) return DetectArff(stream, failure);
@@ -190,8 +191,8 @@ bool TableDialect::Detect(ByteStream* stream, const TableOptions& options,
     return true;
   }
   return marks.Find(sample, first_row,
-                    FindNumberColumns(*this, options, schema), schema, &notes,
-                    failure);
+                    FindNumberColumns(*this, options, schema), missing_values,
+                    schema, &notes, failure);
 }
 
 bool TableDialect::DetectArff(ByteStream* stream, Failure* failure) {
@@ -200,11 +201,6 @@ bool TableDialect::DetectArff(ByteStream* stream, Failure* failure) {
   syntax = {arff.delimiter, /*backslash_escapes=*/true, /*single_quotes=*/true,
             /*is_arff=*/true};
   attributes = std::move(arff.attributes);
-  for (const std::string& value : arff.present_values) {
-    if (std::count(missing_values.begin(), missing_values.end(), value) == 0) {
-      present_values.push_back(value);
-    }
-  }
   for (const ArffAttribute& attribute : attributes)
     header.push_back(attribute.name);
   padded_width = header.size();
@@ -230,9 +226,12 @@ size_t TableDialect::FindHeader(const TableSample& sample,
                ? 0
                : FindTableStart(sample, width, options, schema);
   }
-  notes.Count(
-      "lines above the table that were skipped (--skip_lines sets how many)",
-      static_cast<int64_t>(next));
+  if (next > 0) {
+    notes.Add(
+        "lines above the table that were skipped (--skip_lines sets how "
+        "many): " +
+        std::to_string(sample.records[next].line - 1));
+  }
   if (has_row_names || IsHeader(sample, next, options, schema)) {
     const SampledRecord& record = sample.records[next];
     if (next > 0) header_line_below_titles = record.line;

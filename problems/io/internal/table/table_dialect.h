@@ -28,10 +28,9 @@ struct TableDialect {
   RecordSyntax syntax;
   DecimalMarks marks;
   // Beside the usual ones.
-  std::vector<std::string> missing_values;
+  MissingValues missing_values;
   // Empty unless the file is ARFF.
   std::vector<ArffAttribute> attributes;
-  std::vector<std::string> present_values;
   // For each column, the dates in the sample, if the schema has any.
   std::vector<Words> dates;
 

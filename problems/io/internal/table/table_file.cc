@@ -8,6 +8,7 @@
 #include "problems/io/internal/common/unicode.h"
 #include "problems/io/internal/table/dates.h"
 #include "problems/io/internal/table/footnotes.h"
+#include "problems/io/internal/table/name_index.h"
 #include "problems/io/internal/table/notations.h"
 #include "problems/io/internal/table/table_sample.h"
 
@@ -26,6 +27,7 @@ bool TableFile::Open(Session* session, int file, ByteStream* stream,
         (session->options.schema && !options.delimiter &&
          BindWithOtherDelimiter(stream, notes))) ||
       !CheckNeededColumns(&failure->message) ||
+      !FindLiteralColumns(&failure->message) ||
       !ChooseDateOrders(notes, &failure->message) ||
       !stream->Skip(dialect_.preamble_bytes, &failure->message)) {
     return false;
@@ -77,35 +79,76 @@ bool TableFile::CheckNeededColumns(std::string* error) const {
   return true;
 }
 
+bool TableFile::FindLiteralColumns(std::string* error) {
+  const NameIndex index(dialect_.names);
+  for (const std::string& name : session_->options.table.literal_columns) {
+    // New data may lack the label.
+    if (literal_cells_.emplace_back(index.FindOption(name)) < 0 &&
+        !session_->options.schema) {
+      *error = "--literal_columns: " + index.DescribeAbsence(name);
+      return false;
+    }
+  }
+  return true;
+}
+
+bool TableFile::IsPresent(std::string_view cell, int position,
+                          const std::vector<std::string>& levels) const {
+  const auto has = [](const auto& list, const auto& item) {
+    return std::find(list.begin(), list.end(), item) != list.end();
+  };
+  return !cell.empty() &&
+         (has(literal_cells_, position) ||
+          std::binary_search(levels.begin(), levels.end(), cell) ||
+          (position == binding_.label && has(session_->options.labels, cell)) ||
+          (static_cast<size_t>(position) < dialect_.attributes.size() &&
+           has(dialect_.attributes[position].present_values, cell)));
+}
+
 // New data may write its dates in another order than the model's did.
 bool TableFile::ChooseDateOrders(Notes* notes, std::string* error) {
+  using Notation = TableColumn::Notation;
   const ReadOptions& options = session_->options;
   const std::vector<TableColumn>& columns = session_->schema.columns;
   for (size_t c = 0; c < columns.size(); ++c) {
     const TableColumn& column = columns[c];
-    auto& order = date_orders_.emplace_back(column.notation);
-    if (!options.schema || !IsDate(order) || binding_.cells[c] < 0) continue;
+    if ((!IsDate(column.notation) && column.notation != Notation::TIME) ||
+        binding_.cells[c] < 0)
+      continue;
     const auto cell = static_cast<size_t>(binding_.cells[c]);
-    if (options.table.date_order) {
-      order = *options.table.date_order;
-    } else if (cell < dialect_.attributes.size() &&
-               IsDate(dialect_.attributes[cell].date_order)) {
-      order = dialect_.attributes[cell].date_order;
-    } else if (cell < dialect_.dates.size()) {
-      const auto chosen = ChooseDateOrder(dialect_.dates[cell], order);
-      if (!chosen) {
-        *error = "column " + Quote(column.name) +
-                 " holds dates that do not tell the day from the month; give "
-                 "--date_order=dmy, mdy or ymd";
-        return false;
-      }
-      if (std::exchange(order, *chosen) == *chosen) continue;
-      TableColumn as_read;
-      as_read.notation = order;
-      notes->Add("in column " + Quote(column.name) + ", " +
-                 Quote(*dialect_.dates[cell].begin()) + " is read as " +
-                 DescribeNotation(as_read) + "; --date_order changes that");
+    TableColumn& own = dates_[c] = column;
+    if (cell < dialect_.attributes.size() &&
+        !dialect_.attributes[cell].format.empty()) {
+      AdoptDateFormat(dialect_.attributes[cell], options.table, &own);
+      if (!own.unit.empty()) continue;
     }
+    if (!options.schema || !IsDate(own.notation)) continue;
+    if (options.table.date_order) {
+      own.notation = *options.table.date_order;
+      own.unit = own.notation == Notation::DATE_YMD ? kYearFirstFormat : "";
+      continue;
+    }
+    if (cell >= dialect_.dates.size()) continue;
+    const Words& dates = dialect_.dates[cell];
+    const auto fits = [&](const std::string& date) {
+      double days = 0;
+      return ParseDateInFormat(date, own.unit, &days);
+    };
+    if (!own.unit.empty() && std::all_of(dates.begin(), dates.end(), fits))
+      continue;
+    const auto chosen = ChooseDateOrder(dates, own.notation);
+    if (!chosen) {
+      *error = "column " + Quote(column.name) +
+               " holds dates that do not tell the day from the month; give "
+               "--date_order=dmy, mdy or ymd";
+      return false;
+    }
+    own.notation = *chosen;
+    own.unit.clear();
+    if (own.notation == column.notation && column.unit.empty()) continue;
+    notes->Add("in column " + Quote(column.name) + ", " +
+               Quote(*dates.begin()) + " is read as " + DescribeNotation(own) +
+               "; --date_order changes that");
   }
   return true;
 }
@@ -156,12 +199,31 @@ bool TableFile::ForEachRow(
     }
   }
   if (splitter.met_legacy_text()) chunk->notes.Add(kLegacyTextNote);
-  if (chunk->is_last && LooseKey(first_cell) == "total") {
+  if (chunk->is_last && !session_->has_row_of_sums &&
+      LooseKey(first_cell) == "total") {
     chunk->notes.Add("the last row starts with " + Quote(first_cell) +
                      ", but is read as data; remove it if it holds sums");
   }
   chunk->num_lines = splitter.num_lines();
   return true;
+}
+
+// A cell that points into the line shows whether a quote stands before it.
+void TableFile::MarkQuotedQuestionMarks(std::string_view line,
+                                        Cells* cells) const {
+  for (size_t c = 0; c < cells->size(); ++c) {
+    std::string_view& cell = (*cells)[c];
+    const std::less<> is_before;
+    const bool is_quoted =
+        cell == kQuotedQuestionMark ||
+        (cell == "?" && is_before(line.data(), cell.data()) &&
+         is_before(cell.data(), line.data() + line.size()) &&
+         (cell.data()[-1] == '\'' || cell.data()[-1] == '"'));
+    if (!is_quoted) continue;
+    cell = IsPresent(kQuotedQuestionMark, static_cast<int>(c), {})
+               ? kQuotedQuestionMark
+               : "?";
+  }
 }
 
 bool TableFile::NextArffRecord(RecordSplitter* splitter, TableRow* row,
@@ -175,15 +237,18 @@ bool TableFile::NextArffRecord(RecordSplitter* splitter, TableRow* row,
   if (line.empty()) return true;
   std::string error;
   if (line[0] == '{') {
-    return SplitSparseArffRow(line, dialect_.attributes, &chunk->strings,
-                              &cells, &error) ||
-           chunk->failure.Set({-1, row->line}, error);
+    if (!SplitSparseArffRow(line, dialect_.attributes, &chunk->strings, &cells,
+                            &error))
+      return chunk->failure.Set({-1, row->line}, error);
+    MarkQuotedQuestionMarks(line, &cells);
+    return true;
   }
   RecordSplitter one_line(line, dialect_.syntax, &chunk->strings);
   Failure failure;
   if (!one_line.Next(&cells, &failure)) {
     return chunk->failure.Set({-1, row->line}, failure.message);
   }
+  MarkQuotedQuestionMarks(line, &cells);
   if (one_line.met_legacy_text()) chunk->notes.Add(kLegacyTextNote);
   return cells.size() != binding_.width + 1 || line.back() != '}' ||
          chunk->failure.Set({-1, row->line},
@@ -206,6 +271,10 @@ bool TableFile::NextRecord(RecordSplitter* splitter, TableRow* row,
   const bool is_short = cells.size() < binding_.width;
   if (cells[0].empty() && CountFilled(cells) == 0) {
     if (!KeepsEmptyRow(start, row, chunk)) cells.clear();
+  } else if (binding_.width > 1 && !(session_->predicting && !is_short) &&
+             IsRuleLine(cells)) {
+    chunk->notes.Count("lines of dashes or the like that were skipped", 1);
+    cells.clear();
   } else if (is_short && session_->options.table.pad_short_rows &&
              cells[0].substr(0, 1) != "#") {
     cells.resize(binding_.width);
@@ -219,16 +288,7 @@ bool TableFile::NextRecord(RecordSplitter* splitter, TableRow* row,
     while (!splitter->done()) splitter->SkipLine();
     cells.clear();
   } else if (!HasRightWidth(cells)) {
-    if (cells[0].substr(0, 1) != "#") {
-      return chunk->failure.Set(
-          {-1, row->line},
-          "the row has " + std::to_string(cells.size()) +
-              (cells.size() == 1 ? " cell" : " cells") + " instead of " +
-              std::to_string(binding_.width) +
-              (is_short
-                   ? "; if its last cells are missing, give --pad_short_rows"
-                   : ""));
-    }
+    if (cells[0].substr(0, 1) != "#") return RejectWidth(*row, chunk);
     chunk->notes.Count("comment lines that were skipped", 1);
     cells.clear();
   } else if (IsRepeatedHeader(cells)) {
@@ -236,6 +296,21 @@ bool TableFile::NextRecord(RecordSplitter* splitter, TableRow* row,
     cells.clear();
   }
   return true;
+}
+
+bool TableFile::RejectWidth(const TableRow& row, FileChunk* chunk) const {
+  const size_t size = row.cells.size();
+  std::string message = "the row has " + std::to_string(size) +
+                        (size == 1 ? " cell" : " cells") + " instead of " +
+                        std::to_string(binding_.width);
+  if (size < binding_.width)
+    message += "; if its last cells are missing, give --pad_short_rows";
+  if (std::none_of(row.cells.begin(), row.cells.end(), IsNumberCell)) {
+    message += "; if " + Quote(row.cells[0]) +
+               (size < binding_.width ? " starts a footer, remove that"
+                                      : " starts the table, give --skip_lines");
+  }
+  return chunk->failure.Set({-1, row.line}, message);
 }
 
 // Predictions must line up with the rows, and ",," is a row of missing cells.
@@ -273,16 +348,11 @@ bool TableFile::RejectCell(const TableRow& row, int cell,
 
 bool TableFile::ReadNumber(const TableRow& row, size_t c, double* value,
                            FileChunk* chunk) const {
-  const TableColumn& column = session_->schema.columns[c];
+  const TableColumn& column = AsWritten(c);
   const int position = binding_.cells[c];
   const std::string_view cell = row.cells[position];
-  if (IsDate(column.notation)
-          ? !ParseDate(cell, date_orders_[c], value)
-          : !ParseCell(cell, column, MarkOf(position), value)) {
-    TableColumn as_read;
-    as_read.notation = date_orders_[c];
-    as_read.unit = column.unit;
-    return RejectCell(row, position, "is not " + DescribeNotation(as_read),
+  if (!ParseCell(cell, column, MarkOf(position), value)) {
+    return RejectCell(row, position, "is not " + DescribeNotation(column),
                       chunk);
   }
   if (!IsDate(column.notation) &&
@@ -311,7 +381,15 @@ bool TableFile::ReadLabel(TableRow* row, FileChunk* chunk) const {
   row->label = {};
   if (binding_.label < 0) return true;
   const std::string_view cell = row->cells[binding_.label];
-  if (IsMissing(cell)) {
+  if (IsMissing(cell, binding_.label)) {
+    if (!session_->options.schema &&
+        session_->options.targets != TargetKind::MEASUREMENTS &&
+        cell.size() > 1 &&
+        !dialect_.missing_values.Has(cell, MarkOf(binding_.label))) {
+      chunk->notes.Add(
+          "the label " + Quote(cell) +
+          " counts as missing; if it is a class, give --literal_columns");
+    }
     return session_->predicting || !session_->options.table.forbid_missing ||
            RejectCell(*row, binding_.label, "is a missing label", chunk);
   }
@@ -326,7 +404,10 @@ bool TableFile::ReadLabel(TableRow* row, FileChunk* chunk) const {
   double value = 0;
   if (is_plain) return true;
   if (ParseCell(cell, label_column_, mark, &value)) {
-    row->label = chunk->Keep(FormatNumber(value));
+    row->label =
+        chunk->Keep(IsBeyondDoubles(value)
+                        ? AllDigits(cell, value, DecimalMarks::Spell(mark))
+                        : FormatNumber(value));
     if (dialect_.marks.GroupsUnannounced(binding_.label, cell)) {
       chunk->notes.Add(dialect_.marks.ExplainGroups(binding_.label));
     }
@@ -339,7 +420,7 @@ bool TableFile::ReadLabel(TableRow* row, FileChunk* chunk) const {
 bool TableFile::ReadWeightAndOffset(TableRow* row, FileChunk* chunk) const {
   const auto read = [&](int cell, double fallback, double* value) {
     *value = fallback;
-    return cell < 0 || (!IsMissing(row->cells[cell]) &&
+    return cell < 0 || (!IsMissing(row->cells[cell], cell) &&
                         ParseCell(row->cells[cell], MarkOf(cell), value));
   };
   double exposure = 1;

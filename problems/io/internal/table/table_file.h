@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <cstdint>
 #include <functional>
+#include <map>
 #include <optional>
 #include <string>
 #include <vector>
@@ -52,10 +53,18 @@ class TableFile : public Parser {
                   FileChunk* chunk) const;
 
   const Session& session() const { return *session_; }
-  bool IsMissing(std::string_view cell) const {
-    const std::vector<std::string>& present = dialect_.present_values;
-    return IsMissingCell(cell, dialect_.missing_values) &&
-           std::find(present.begin(), present.end(), cell) == present.end();
+  // `levels` are the column's, if it has any yet. A level is never missing.
+  bool IsMissing(std::string_view cell, int position,
+                 const std::vector<std::string>& levels = {}) const {
+    return dialect_.missing_values.Has(cell, MarkOf(position)) ||
+           (IsMissingCell(cell, {}) && !IsPresent(cell, position, levels));
+  }
+  // The schema's column `c`, with the notation that it has in this file.
+  const TableColumn& AsWritten(size_t c) const {
+    const TableColumn& column = session_->schema.columns[c];
+    if (column.notation == TableColumn::Notation::PLAIN) return column;
+    const auto own = dates_.find(c);
+    return own == dates_.end() ? column : own->second;
   }
   // Reads a cell of the schema's NUMBER column `c`, or blames it.
   bool ReadNumber(const TableRow& row, size_t c, double* value,
@@ -67,6 +76,11 @@ class TableFile : public Parser {
   bool BindWithOtherDelimiter(ByteStream* stream, Notes* notes);
   bool CheckNeededColumns(std::string* error) const;
   bool ChooseDateOrders(Notes* notes, std::string* error);
+  bool FindLiteralColumns(std::string* error);
+  // Whether a usual mark for a missing cell is a value in that column.
+  bool IsPresent(std::string_view cell, int position,
+                 const std::vector<std::string>& levels) const;
+  void MarkQuotedQuestionMarks(std::string_view line, Cells* cells) const;
   bool NextArffRecord(RecordSplitter* splitter, TableRow* row,
                       FileChunk* chunk) const;
   // Leaves no cells for a line that is no row.
@@ -74,6 +88,7 @@ class TableFile : public Parser {
                   FileChunk* chunk) const;
   // The row begins at byte `start` of the chunk.
   bool KeepsEmptyRow(size_t start, TableRow* row, FileChunk* chunk) const;
+  bool RejectWidth(const TableRow& row, FileChunk* chunk) const;
   bool IsRepeatedHeader(const Cells& cells) const;
   bool HasRightWidth(const Cells& cells) const;
   bool ReadLabel(TableRow* row, FileChunk* chunk) const;
@@ -84,8 +99,10 @@ class TableFile : public Parser {
   ColumnBinding binding_;
   // For the notation of the labels.
   TableColumn label_column_;
-  // For each column of the schema, how this file writes its dates.
-  std::vector<TableColumn::Notation> date_orders_;
+  // How this file writes the schema's columns of dates and times.
+  std::map<size_t, TableColumn> dates_;
+  // The positions of TableOptions::literal_columns.
+  std::vector<int> literal_cells_;
   std::optional<TextReader> reader_;
 };
 

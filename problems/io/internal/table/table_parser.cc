@@ -9,16 +9,21 @@ TableParser::TableParser(const InputSchema& schema, bool is_new_data) {
   for (size_t c = 0; c < schema.columns.size(); ++c) {
     const TableColumn& column = schema.columns[c];
     if (column.num_features() == 0) continue;
-    Feature& feature =
-        features_.emplace_back(Feature{&column, c, index, {}, {}, {}});
-    for (const std::string& level : column.levels) {
-      feature.levels.emplace(level, feature.levels.size());
-    }
-    if (is_new_data && !column.levels.empty()) {
-      feature.spellings.emplace(column.levels, schema.decimal_mark);
-      feature.known_levels = "the model has " + QuoteList(column.levels);
-    }
+    Feature& feature = features_.emplace_back(
+        Feature{&column, static_cast<uint32_t>(c), index, nullptr});
     index += column.num_features();
+    if (column.levels.empty()) continue;
+    Levels& levels = *(feature.levels = std::make_unique<Levels>());
+    for (const std::string& level : column.levels) {
+      levels.indices.emplace(level, levels.indices.size());
+    }
+    // Without a level of its own, ARFF's quoted question mark is missing.
+    if (column.levels[0].empty())
+      levels.indices.emplace(kQuotedQuestionMark, 0);
+    if (is_new_data) {
+      levels.spellings.emplace(column.levels, schema.decimal_mark);
+      levels.known = "the model has " + QuoteList(column.levels);
+    }
   }
 }
 
@@ -55,18 +60,19 @@ bool TableParser::ParseFeature(const Feature& feature, const TableRow& row,
                                Gaps* gaps, FileChunk* chunk) const {
   const int position = binding().cells[feature.position];
   const std::string_view cell = row.cells[position];
-  const bool is_missing = IsMissing(cell);
+  const bool is_missing = IsMissing(cell, position, feature.column->levels);
   if (is_missing && session().options.table.forbid_missing) {
     return RejectCell(row, position, "is a missing cell", chunk);
   }
-  if (feature.levels.empty()) {
+  if (!feature.levels) {
     double value = feature.column->fill;
     if (!is_missing && !ReadNumber(row, feature.position, &value, chunk)) {
       return false;
     }
     chunk->rows.Add(feature.first_index, value);
-  } else if (const auto level = feature.levels.find(is_missing ? "" : cell);
-             level != feature.levels.end()) {
+  } else if (const auto level =
+                 feature.levels->indices.find(is_missing ? "" : cell);
+             level != feature.levels->indices.end()) {
     chunk->rows.Add(feature.first_index + level->second, 1.0);
   } else {
     MatchLevel(feature, is_missing ? "" : cell, position, gaps, chunk);
@@ -78,10 +84,10 @@ bool TableParser::ParseFeature(const Feature& feature, const TableRow& row,
 
 void TableParser::MatchLevel(const Feature& feature, std::string_view cell,
                              int position, Gaps* gaps, FileChunk* chunk) const {
-  const int level =
-      feature.spellings
-          ? feature.spellings->Find(cell, DecimalMarks::Spell(MarkOf(position)))
-          : -1;
+  const int level = feature.levels->spellings
+                        ? feature.levels->spellings->Find(
+                              cell, DecimalMarks::Spell(MarkOf(position)))
+                        : -1;
   if (level >= 0) {
     chunk->rows.Add(feature.first_index + level, 1.0);
   } else {
@@ -91,7 +97,7 @@ void TableParser::MatchLevel(const Feature& feature, std::string_view cell,
       "in column " + Quote(feature.column->name) +
           (level >= 0 ? ", cells that were matched to another spelling"
                       : ", cells that the model does not know"),
-      cell, 1, feature.known_levels);
+      cell, 1, feature.levels->known);
 }
 
 }  // namespace ceres_ext::problems::internal

@@ -2,6 +2,7 @@
 #define PROBLEMS_IO_INTERNAL_TABLE_TABLE_PARSER_H_
 
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -22,14 +23,18 @@ class TableParser final : public TableFile {
   bool Parse(FileChunk* chunk) const override;
 
  private:
-  struct Feature {
-    const TableColumn* column;
-    size_t position;
-    uint32_t first_index;
-    std::unordered_map<std::string_view, uint32_t> levels;
+  struct Levels {
+    std::unordered_map<std::string_view, uint32_t> indices;
     // For new data, which may spell the levels in another way.
     std::optional<LooseIndex> spellings;
-    std::string known_levels;
+    std::string known;
+  };
+  struct Feature {
+    const TableColumn* column;
+    uint32_t position;
+    uint32_t first_index;
+    // Null for numbers.
+    std::unique_ptr<Levels> levels;
   };
   struct Gaps {
     int64_t missing = 0;

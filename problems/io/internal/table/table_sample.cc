@@ -12,6 +12,7 @@ namespace ceres_ext::problems::internal {
 namespace {
 
 constexpr size_t kAllRecords = std::numeric_limits<size_t>::max();
+constexpr size_t kRatedRecords = 100;
 
 // Stops at a malformed record, which is reported when its turn comes.
 TableSample SplitSample(std::string_view head, int64_t skipped_lines,
@@ -109,7 +110,6 @@ double RateReading(const TableSample& sample) {
 RecordSyntax FindSyntax(std::string_view head, int64_t skipped_lines,
                         std::optional<char> given_delimiter,
                         std::optional<bool> given_escapes) {
-  constexpr size_t kRatedRecords = 100;
   const std::string delimiters =
       given_delimiter ? std::string(1, *given_delimiter) : "\t;|, ";
   RecordSyntax best = {given_delimiter.value_or(','),
@@ -141,6 +141,25 @@ RecordSyntax FindSyntax(std::string_view head, int64_t skipped_lines,
         head, skipped_lines, {best.delimiter, escapes}, kAllRecords, &ignored));
   };
   return {best.delimiter, rate(true) > rate(false)};
+}
+
+// A long block of settings above a table passes for cells between blanks, or
+// for no table at all. The last lines of the sample then show the delimiter.
+// Returns them as a sample, if they are clean rows with numbers.
+std::optional<TableSample> FindRowsAtEnd(std::string_view head,
+                                         std::optional<bool> given_escapes) {
+  constexpr int kLines = 8;
+  size_t start = head.find_last_not_of("\r\n");
+  for (int line = 0; line < kLines; ++line) {
+    start = head.find_last_of("\r\n", head.find_last_not_of("\r\n", start));
+    if (start == std::string_view::npos || start == 0) return std::nullopt;
+  }
+  head.remove_prefix(start + 1);
+  const RecordSyntax syntax = FindSyntax(head, 0, std::nullopt, given_escapes);
+  Failure ignored;
+  TableSample sample = SplitSample(head, 0, syntax, kAllRecords, &ignored);
+  if (syntax.delimiter == ' ' || RateReading(sample) <= 2) return std::nullopt;
+  return sample;
 }
 
 // Whether single quotes enclose cells of the first record or of most, and are
@@ -213,10 +232,20 @@ bool TableSample::Take(ByteStream* stream, const TableOptions& options,
   RecordSyntax found = FindSyntax(
       head, skipped, options.delimiter ? options.delimiter : declared,
       options.backslash_escapes);
+  std::optional<TableSample> end;
+  if (!options.delimiter && !declared && !options.skipped_lines)
+    end = FindRowsAtEnd(head, options.backslash_escapes);
+  Failure ignored;
+  if (end &&
+      (found.delimiter == ' ' ||
+       SplitSample(head, skipped, found, kRatedRecords, &ignored).width < 2))
+    found = end->syntax;
   found.single_quotes = options.single_quotes
                             ? *options.single_quotes
                             : HasSingleQuotes(head, skipped, found);
   *this = SplitSample(head, skipped, found, kAllRecords, &first_fault);
+  if (end && width == 1 && syntax.delimiter == end->syntax.delimiter)
+    width = end->width;
   for (size_t r = 0; options.pad_short_rows && r < records.size(); ++r) {
     // Short rows may well be the commonest.
     if (!records[r].is_comment())

@@ -101,6 +101,36 @@ TEST_F(StreamTest, ArchiveMustHoldOneFile) {
             "more than one file");
 }
 
+TEST_F(StreamTest, NothingAfterAnArchiveIsDropped) {
+  const std::string text = "1 1:1\n";
+  for (const char* format : {"ustar", "zip"}) {
+    for (const char* filter : {static_cast<const char*>(nullptr), "gzip"}) {
+      const std::string one = Pack(filter, format, {text});
+      ExpectLines(Read(one + std::string(700, '\0')), {"1 0:1"});
+      ExpectHas(Error(one + one), "unpack");
+      EXPECT_FALSE(TryRead(one + Pack(filter, "raw", {text})));
+    }
+  }
+  std::string commented = Pack(nullptr, "zip", {text});
+  commented[commented.size() - 2] = 3;
+  ExpectLines(Read(commented + "abc"), {"1 0:1"});
+}
+
+// Later versions of libarchive can read it.
+TEST_F(StreamTest, StreamedZipOfBzip2IsNotCalledDamaged) {
+  using std::string_literals::operator""s;
+  const std::string text = "1 1:1\n";
+  const std::string plain = Pack(nullptr, "zip", {text});
+  const std::string data = Pack("bzip2", "raw", {text});
+  std::string tail = plain.substr(plain.find("PK\7\x08"));
+  tail[8] = static_cast<char>(data.size());
+  // The flag 8 puts the sizes after the data, and 12 is the method.
+  const std::string zip = "PK\3\4\x2e\0\x08\0\x0c\0"s + std::string(16, '\0') +
+                          "\1\0\0\0a"s + data + tail;
+  if (TryRead(zip)) return ExpectLines(Spell(result_.dataset), {"1 0:1"});
+  ExpectHas(error_, "written as a stream");
+}
+
 TEST_F(StreamTest, UnreadableFilesAreNamed) {
   ExpectHas(Error("{\"a\":1,\"b\":2}\n{\"a\":2,\"b\":3}\n"), "this is JSON");
   ExpectHas(Error(std::string(100, '\1')), "data: this is neither text");

@@ -120,6 +120,16 @@ TEST_F(RanksTest, OneBadLineStopsAllWithItsPlace) {
   }
 }
 
+TEST_F(RanksTest, RowOfSumsAndLongLabelsAreFoundAcrossRanks) {
+  const std::string text =
+      "Title\nu,v,y\n3,50,9007199254740993\n20,9,9007199254740992\n7,11,5\n30,"
+      "70,5\n";
+  for (const int size : {1, 2, 3, 7}) {
+    EXPECT_EQ(ReadTogether(size, {text}).at(1), "9007199254740992 0:20 1:9");
+    ExpectHas(Notes(), "line 6 holds the sums");
+  }
+}
+
 TEST_F(RanksTest, WeightsAndIdxLabelsFollowTheirRows) {
   options_.weight_paths = {Write("weights", "1\n2\n3\n")};
   ExpectLines(ReadTogether(2, {"1 1:1\n2 1:2\n1 1:3\n"}),

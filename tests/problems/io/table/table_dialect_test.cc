@@ -270,7 +270,7 @@ TEST_F(TableDialectTest, ArffCommentsAndDeclarationsCount) {
 }
 
 TEST_F(TableDialectTest, RowOfTotalsIsPointedOut) {
-  ASSERT_TRUE(TryRead("kind,x,y\na,1,2\nb,3,4\nTotal,4,6\n"));
+  ASSERT_TRUE(TryRead("kind,x,y\na,1,2\nb,3,4\nTotal,2,3\n"));
   ExpectHas(Notes(), "the last row starts with \"Total\"");
 }
 
