@@ -32,7 +32,7 @@ int main() {
   }
 
   const char* names[] = {"share", "centre", "width", "lifetime"};
-  double p[] = {0.3, 2.8, 0.5, 3.0};
+  double p[] = {0.5, 2.5, 1.0, 2.0};
   ceres::Problem problem;
   problem.AddResidualBlock(new ceres_ext::AutoDiffTermArray<Event, 1, 4>(
                                new Event, events.data(), events.size()),

@@ -1,6 +1,8 @@
 #ifndef CERES_EXT_INTERNAL_STEP_DAMPING_H_
 #define CERES_EXT_INTERNAL_STEP_DAMPING_H_
 
+#include <algorithm>
+
 #include "ceres_ext/internal/base/eigen.h"
 #include "ceres_ext/internal/step/step_solver.h"
 
@@ -28,6 +30,7 @@ class Damping {
   bool is_hasty() const { return is_hasty_; }
 
   double mu() const { return mu_; }
+  void RaiseTo(double mu) { mu_ = is_on() ? std::max(mu_, mu) : 0.0; }
   bool is_on() const { return mu_ > 0.0; }
 
  private:

@@ -35,6 +35,15 @@ constexpr double kDearBoundShare = 0.7;
 // decrease was below this.
 constexpr double kNegativeCurvatureDecrease = 0.05;
 
+// Where signed terms start out concave, the model says nothing of how far to
+// go.
+constexpr double kConcaveStartDamping = 1;
+// A bound is often a trap for them: once a mixture's share is zero, its other
+// parameters have no slope. So this many steps stop halfway to a bound, which
+// gives the others time to move.
+constexpr int kMaxHeldOffSteps = 4;
+constexpr double kHeldOffRoom = 0.5;
+
 // A short CG sees only the large eigenvalues. A gradient method needs about
 // sqrt(condition number) steps per digit, so k steps suggest that the least
 // eigenvalue under a diagonal preconditioner is about (8 / k)^2. See
@@ -165,6 +174,9 @@ LinearSolution NewtonSolver::SolveDirectly(const StepRequest& request,
                                            bool with_negative_curvature) {
   step_.uses_negative_curvature = with_negative_curvature;
   sample_.Draw(request, sample_.DirectTerms(), step_.uses_negative_curvature);
+  if (num_steps_ == 0 && model_->convex().concave_direction().size() > 0) {
+    damping_.RaiseTo(kConcaveStartDamping);
+  }
   Form(costs_->strong_kind());
   if (step_.uses_negative_curvature &&
       !(system_.factor().is_exact() &&
@@ -173,7 +185,14 @@ LinearSolution NewtonSolver::SolveDirectly(const StepRequest& request,
     sample_.Draw(request, sample_.DirectTerms());
     Form(costs_->strong_kind());
   }
-  return system_.Solve(request);
+  return system_.Solve(request, RoomToBounds());
+}
+
+double NewtonSolver::RoomToBounds() const {
+  return model_->shape().has_signed_terms && model_->space().has_bounds() &&
+                 damping_.is_on() && num_held_off_ < kMaxHeldOffSteps
+             ? kHeldOffRoom
+             : 1.0;
 }
 
 LinearSolution NewtonSolver::SolveIteratively(const StepRequest& request) {
@@ -228,6 +247,13 @@ Step NewtonSolver::MakeStep(LinearSolution solution,
   Step step = system_.MakeStep(std::move(solution));
   step.damping = damping_.mu();
   step.is_held_back &= damping_.is_on();
+  const double room = RoomToBounds();
+  const auto s = step.direction.array();
+  step_.is_held_off =
+      room < 1.0 && (s != 0.0 && (s == room * model_->point().lower.array() ||
+                                  s == room * model_->point().upper.array()))
+                        .any();
+  step.is_held_back |= step_.is_held_off;
   if (damping_.is_on())
     step.cost_noise = model_->CostNoise(system_.factor().diagonal());
   // A prescribed sample may be poor, and says nothing of the minimum.
@@ -276,6 +302,7 @@ void NewtonSolver::AddEvidence(const StepRequest& request, Step* step) {
 void NewtonSolver::Observe(const Step& step, const StepOutcome& outcome) {
   ++num_steps_;
   sample_.Observe(step, outcome);
+  if (step_.is_held_off && outcome.accepted()) ++num_held_off_;
   const bool has_l1 = model_->space().has_l1();
   if (has_l1 || (model_->shape().curvature_jumps && step.is_newton() &&
                  outcome.step_length < 1.0)) {

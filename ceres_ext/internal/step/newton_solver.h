@@ -67,6 +67,8 @@ class NewtonSolver : public StepSolver {
                                bool with_negative_curvature);
   LinearSolution SolveIteratively(const StepRequest& request);
 
+  // The share of the way to a bound that a step may go.
+  double RoomToBounds() const;
   Vector DampingShift();
 
   const Plan& plan_;
@@ -79,6 +81,8 @@ class NewtonSolver : public StepSolver {
   // are nearly flat would shorten the steps of all the others.
   double l1_radius_ = HUGE_VAL;
   int num_steps_ = 0;
+  // The steps that have stopped short of a bound.
+  int num_held_off_ = 0;
   bool has_put_off_ = false;
   // A step nearby has met far less curvature than the model has.
   bool has_overgained_ = false;
@@ -101,6 +105,8 @@ class NewtonSolver : public StepSolver {
     bool uses_negative_curvature = false;
     // Whether it is from MeasureDecrement.
     bool is_measured = false;
+    // It stops short of a bound.
+    bool is_held_off = false;
   } step_;
 
   struct {

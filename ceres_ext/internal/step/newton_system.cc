@@ -32,11 +32,15 @@ LinearMap NewtonSystem::Product() {
   };
 }
 
-LinearSolution NewtonSystem::Solve(const StepRequest& request) {
+LinearSolution NewtonSystem::Solve(const StepRequest& request, double room) {
   if (!factor_->is_exact()) {
     return SolveByCg(request, kMaxCgIterations, /*refactorize=*/true);
   }
-  return SolveExactly(request, model_->point());
+  if (room == 1.0) return SolveExactly(request, model_->point());
+  Point inner = model_->point();
+  inner.lower *= room;
+  inner.upper *= room;
+  return SolveExactly(request, inner);
 }
 
 std::optional<LinearSolution> NewtonSystem::SolveWithoutRoundedParts(

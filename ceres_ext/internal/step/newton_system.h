@@ -32,8 +32,9 @@ class NewtonSystem {
   void LimitFlatSteps(double radius = HUGE_VAL);
 
   // Factorizes what has been formed. If the factor is only an approximation of
-  // H, it preconditions CG.
-  LinearSolution Solve(const StepRequest& request);
+  // H, it preconditions CG. Otherwise the step goes at most the share `room` of
+  // the way to a bound.
+  LinearSolution Solve(const StepRequest& request, double room = 1.0);
   // Solves again, with the parameters held that `step` is too short to change.
   // Returns nothing if there are none, or if the factor is not exact.
   std::optional<LinearSolution> SolveWithoutRoundedParts(
