@@ -69,6 +69,10 @@ class Solver {
     double fev = 0.0;
     // The Euclidean norm of the (projected) gradient at the solution.
     double final_gradient_norm = 0.0;
+    // What ComputeHessian would give, if the solve has it at hand, and
+    // otherwise empty. That is so when term arrays on one variable block have
+    // converged.
+    std::vector<double> hessian;
     // In words: the policies that were chosen, whether the terms were sampled,
     // and how steps were computed.
     std::string plan;

@@ -281,6 +281,11 @@ void Minimizer::Report(Termination end) {
     summary_->final_cost = best_.value + summary_->fixed_cost;
     summary_->duality_gap = std::max(best_.value - least_possible_cost_, 0.0);
   }
+  if (end.type == ceres::CONVERGENCE && ranks_->alone() &&
+      prepared_.space().blocks().size() == 1 && !shape_.has_gauss_newton) {
+    const Matrix hessian = model_.KnownHessian(best_.x);
+    summary_->hessian.assign(hessian.data(), hessian.data() + hessian.size());
+  }
   summary_->message = std::move(end.message);
   summary_->final_gradient_norm = best_.gradient_norm;
   summary_->step_solver = step_solver_->Describe();

@@ -113,6 +113,7 @@ class Summary:
     message: str
     cost: float
     evaluations: int
+    hessian: list[float]
     # As in Result.
     trace: list[tuple[float, ...]]
 

@@ -164,6 +164,10 @@ class _CurveFit(TracedFit):
                 isinstance(self.loss, str) and self.scale > 0
                 and self.loss in ("linear", *_CURVATURES)):
             raise Untraceable("only it has some of the options")
+        self.repeats_y = ydata.shape in ((), (1,)) and (
+            type(xdata) is np.ndarray and xdata.ndim > 0)
+        if self.repeats_y:
+            ydata = np.broadcast_to(ydata, xdata.shape[-1])
         if ydata.ndim != 1:
             raise Untraceable("`ydata` is not a vector")
         super().__init__(f, xdata, len(ydata))
@@ -175,6 +179,8 @@ class _CurveFit(TracedFit):
 
     def finish(self, values: Value) -> Value:
         record = values.record
+        if self.repeats_y and not values.extent:
+            record.refuse("gives one value")
         y, *sigma = (Column(record, record.step("column", j), "f",
                             (self.num_rows,)) for j in self.places)
         residual: Value = (values - y) / sigma[0] if sigma else values - y

@@ -20,7 +20,7 @@ _LEAST_MEASURED_CURVATURE = 1e-7
 
 def minimize_sum(term: Callable[..., Any], data: Any, x0: Any,
                  weights: Any = None, bounds: Any = (-np.inf, np.inf),
-                 method: str = "auto", *, tol: float = 1e-6,
+                 method: str = "auto", *, tol: float = 1e-4,
                  max_iter: int = 1000) -> scipy.optimize.OptimizeResult:
     """Minimizes `sum(weights * term(data, *x))`, such as a negative
     log-likelihood. Terms may be negative, and need not be convex.
@@ -41,7 +41,8 @@ def minimize_sum(term: Callable[..., Any], data: Any, x0: Any,
         "sina_ft_dk".
     tol : float
         How far the sum may stay above its minimum. If the terms are on average
-        smaller than 1, the tolerance shrinks with them.
+        smaller than 1, the tolerance shrinks with them. The default leaves a
+        likelihood's estimates within 0.015 standard errors.
     max_iter : int
 
     Returns
@@ -81,7 +82,7 @@ def minimize_sum(term: Callable[..., Any], data: Any, x0: Any,
             raise ValueError(summary.message)
         x = np.array(problem.x)
         hess_inv = _invert(
-            np.array(problem.hessian(num_threads)),
+            np.array(summary.hessian or problem.hessian(num_threads)),
             (box[0] < x) & (x < box[1]),
             _LEAST_MEASURED_CURVATURE if reason else _LEAST_EXACT_CURVATURE)
     if hess_inv is None:

@@ -10,6 +10,9 @@ Array = npt.NDArray[Any]
 
 # The compiler gains nothing on a longer formula.
 _MAX_STEPS = 4000
+# A function that has the real data and goes on to more constants than this is
+# taking its rows one by one.
+_MAX_LATE_CONSTANTS = 32
 
 # The operations of ceres_ext/formula_array.h that are one ufunc each.
 UFUNCS: dict[str, Any] = {
@@ -57,10 +60,17 @@ class Recording:
         # Real arrays that `+=` should have changed, and that are out of date.
         self.stale: list[Array] = []
         self._numbers: dict[Any, int] = {}
+        self._max_constants = _MAX_STEPS
 
     def refuse(self, what: str) -> NoReturn:
         self.obstacle = self.obstacle or f"the function {what}"
         raise Untraceable(self.obstacle)
+
+    def note_real_data(self) -> None:
+        """The function has been given a real array in place of a tracer."""
+        self.needs_all_rows = True
+        self._max_constants = min(self._max_constants,
+                                  len(self.constants) + _MAX_LATE_CONSTANTS)
 
     def step(self, operation: str, a: int, b: int = -1, c: int = -1) -> int:
         key = (operation, a, b, c)
@@ -77,6 +87,8 @@ class Recording:
         key = value if value and value == value else repr(value)
         number = self._numbers.get(key)
         if number is None:
+            if len(self.constants) > self._max_constants:
+                self.refuse("takes its rows one by one")
             number = self.step("constant", len(self.constants))
             self._numbers[key] = number
             self.constants.append(value)
@@ -131,6 +143,7 @@ class Recording:
 
     def frozen(self, root: int, point: Sequence[float]) -> int:
         """A copy of a step, with constants in place of the parameters."""
+        self._max_constants = _MAX_STEPS
         copies = {-1: -1}
         for number in self.reach(root):
             operation, a, b, c = self.steps[number]

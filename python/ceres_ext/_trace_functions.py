@@ -11,7 +11,7 @@ from scipy import special
 from ._trace_ufuncs import X, select
 from ._tracers import (FUNCTION_RULES, Column, Rows, Scalar, apply, cast,
                        elementwise, from_cells, lift, objects, open_record,
-                       operation, split)
+                       operation, record_of, split)
 
 
 def _where(condition: X, a: X, b: X) -> X:
@@ -81,6 +81,13 @@ def _nan_to_num(x: X, *, nan: X = 0.0, posinf: X = np.finfo(float).max,
                 neginf: X = np.finfo(float).min) -> X:
     return _select([x != x, x == math.inf, x == -math.inf],
                    [nan, posinf, neginf], x)
+
+
+def _interp(x: X, *args: Any, **options: Any) -> X:
+    """The data may look up a fixed table. A parameter may not."""
+    if record_of([args, list(options.values())]) or not x.is_fixed():
+        open_record([x, args]).refuse("interpolates with its parameters")
+    return np.interp(np.asarray(x), *args, **options)
 
 
 def _reduce(ufunc: Any, x: X, axis: Any = None, *,
@@ -183,6 +190,7 @@ FUNCTION_RULES.update({
     np.select: _select,
     np.piecewise: _piecewise,
     np.polyval: _polyval,
+    np.interp: _interp,
     np.sinc: _sinc,
     np.i0: lambda x: apply(special.i0, x),
     np.round: _round,

@@ -302,7 +302,8 @@ class Column(Value, Rows):
             return np.asarray(self.plain(_NEEDS_ARRAY), dtype)
         # The data itself can be handed out. It is read-only.
         values: Array = np.asarray(self.concrete(), dtype)
-        self.is_shared = self.record.needs_all_rows = True
+        self.is_shared = True
+        self.record.note_real_data()
         if copy:
             return values.copy()
         if self.mask is None and values.dtype == self.dtype:
@@ -387,7 +388,7 @@ class Stack(Rows):
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         if not all(cell.is_fixed() for cell in self._cells.flat):
             self.plain(_NEEDS_ARRAY)
-        self.record.needs_all_rows = True
+        self.record.note_real_data()
         values: Array = np.asarray(self.concrete(), dtype)
         values.flags.writeable = bool(copy)
         return values

@@ -297,6 +297,7 @@ void BindSums(py::module_& module) {
                                       summary.num_jacobian_evaluations;
                              })
       .def_property_readonly("trace", &IterationsOf)
+      .def_readonly("hessian", &Summary::hessian)
       .def_readonly("cost", &Summary::final_cost)
       .def_readonly("message", &Summary::message);
   py::class_<Sum>(module, "Sum")

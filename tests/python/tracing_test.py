@@ -81,6 +81,7 @@ TRACED = [(X, f) for f in [
     lambda x, a, b: np.arctan2(x, a) + np.hypot(x, b) + np.copysign(a, x),
     lambda x, a, b: np.divide(a, x, out=np.zeros_like(x), where=x > 1) + b,
     lambda x, a, b: a * np.asarray(x) + b * np.cumsum(np.asarray(x)),
+    lambda x, a, b: a * np.interp(x, [-1, 0, 2], [3, 1, 2]) + b,
     lambda x, a, b: a * special.k0(x + 3) + b / len(x),
     lambda x, a, b: a * x + (b if a > b else b * b) + max(a, b),
     lambda x, a, b: special.log_ndtr(30 * a * x) + special.erfcx(
@@ -183,6 +184,7 @@ def cached_square(a):
     lambda x, a, b: (a * x[:, None] * x).sum(axis=0) / 50 + b,
     lambda x, a, b: np.interp(x - b, X, a * X),
     lambda x, a, b: np.array([a * t + b for t in x]),
+    lambda x, a, b: np.array([a * t + b for t in np.asarray(x)]),
     lambda x, a, b: np.vectorize(lambda t: max(a * t, b))(x),
     lambda x, a, b: cached_square(a) * x + b,
     lambda x, a, b: (a * np.exp(1j * x)).real + b,

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cfloat>
 #include <cmath>
-#include <utility>
 #include <vector>
 
 #include "ceres_ext/internal/base/huge_pages.h"
@@ -15,14 +14,21 @@ namespace ceres_ext::internal {
 void QuadraticModel::Sample(const CurvatureRequest& request) {
   objective_->SampleCurvature(point_.x, request);
   if (!makes_convex()) return;
-  Matrix hessian;
-  DenseOfTerms(&hessian, nullptr);
+  DenseOfTerms(&true_hessian_, nullptr);
+  true_hessian_point_ = sample_size() < shape().num_terms ? Vector() : point_.x;
   const Vector slopes = WithL1Slopes(space_, point_.x, point_.gradient);
   std::vector<int> free;
   std::vector<int> held;
   for (int j = 0; j < size(); ++j)
     (IsHeld(j, slopes) ? held : free).push_back(j);
-  convex_.Update(std::move(hessian), free, held);
+  convex_.Update(true_hessian_, free, held);
+}
+
+Matrix QuadraticModel::KnownHessian(const Vector& x) const {
+  if (x.size() != true_hessian_point_.size() || x != true_hessian_point_) {
+    return {};
+  }
+  return true_hessian_.selfadjointView<Eigen::Lower>();
 }
 
 bool QuadraticModel::IsHeld(int j, const Vector& slopes) const {

@@ -37,6 +37,10 @@ class QuadraticModel {
   void Sample(const CurvatureRequest& request);
   int64_t sample_size() const { return objective_->curvature_sample_size(); }
 
+  void ExpectWholeHessian() { objective_->ExpectWholeHessian(); }
+  // With `makes_convex`: the true Hessian of all terms at x, if that is what
+  // the last sample was. Otherwise it is empty.
+  Matrix KnownHessian(const Vector& x) const;
   // Whether Sample makes H convex. H is then dense.
   bool makes_convex() const {
     return shape().has_signed_terms && size() <= ConvexHessian::kMaxSize;
@@ -91,6 +95,10 @@ class QuadraticModel {
   const int num_threads_;
   Work* work_;
   ConvexHessian convex_;
+  // What `convex_` was last given, and where. The point is empty if that came
+  // from a part of the terms.
+  Matrix true_hessian_;
+  Vector true_hessian_point_;
 };
 
 }  // namespace ceres_ext::internal

@@ -130,6 +130,9 @@ class Objective {
   // The methods below are about that sample's Hessian H.
   virtual void SampleCurvature(const Vector& x,
                                const CurvatureRequest& request) = 0;
+  // A hint that the next points will need the Hessian of all terms, which may
+  // be cheaper in one pass with their gradients.
+  virtual void ExpectWholeHessian() {}
   // Known once H has been used: ranks do not spend a round on it.
   virtual int64_t curvature_sample_size() const = 0;
 

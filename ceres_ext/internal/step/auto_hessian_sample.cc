@@ -89,11 +89,28 @@ void AutoHessianSample::Draw(const StepRequest& request, double terms,
   } else {
     sample.by_importance = true;
     sample.boost = is_fine_ ? HUGE_VAL : boost_;
-    sample.may_be_old = drift_ <= kMostDrift;
+    sample.may_be_old =
+        drift_ <= kMostDrift && !model_->shape().has_signed_terms;
     if (!sample.may_be_old) drift_ = 0.0;
     sample.fraction = terms / function_sample_size();
   }
   model_->Sample(sample);
+}
+
+// With signed terms, only the whole Hessian can end a solve. The gains of steps
+// on a sample of it fall by a steady factor, which foretells the last.
+void AutoHessianSample::LookAhead(const StepRequest& request,
+                                  const Step& step) {
+  const Shape& shape = model_->shape();
+  if (!shape.has_signed_terms ||
+      model_->point().sample_size < shape.num_terms) {
+    return;
+  }
+  const double gain = step.predicted_decrease();
+  if (gain * gain <= request.final_decrease * last_gain_) {
+    model_->ExpectWholeHessian();
+  }
+  last_gain_ = gain;
 }
 
 void AutoHessianSample::Observe(const Step& step, const StepOutcome& outcome) {
@@ -101,7 +118,7 @@ void AutoHessianSample::Observe(const Step& step, const StepOutcome& outcome) {
   const bool fits =
       std::abs(outcome.agreement - 1.0) <= kMostMisfit && !step.is_evidence;
   drift_ = fits ? drift_ + std::sqrt(gain) : HUGE_VAL;
-  is_fine_ = gain <= kFineGain &&
+  is_fine_ = gain <= kFineGain && !model_->shape().has_signed_terms &&
              model_->point().sample_size == model_->shape().num_terms;
   // Where the cost is concave, steps fail on any sample.
   if (!step.is_newton() || model_->convex().is_modified() ||

@@ -29,6 +29,8 @@ class AutoHessianSample {
   // prescribes the sample. `newton` asks for the negative curvature of losses.
   void Draw(const StepRequest& request, double terms, bool newton = false);
 
+  // Prepares for the point that a step leads to.
+  void LookAhead(const StepRequest& request, const Step& step);
   void Observe(const Step& step, const StepOutcome& outcome);
   // The parameters that a step moves, if not all do.
   void set_dimension(int dimension) { dimension_ = dimension; }
@@ -49,6 +51,8 @@ class AutoHessianSample {
   // The sum of |J s| / |r| over the steps since the Hessian was summed.
   double drift_ = HUGE_VAL;
   bool is_fine_ = false;
+  // What the last step on all terms promised.
+  double last_gain_ = 0.0;
   bool weigh_all_terms_ = false;
 };
 

@@ -70,6 +70,7 @@ Step NewtonSolver::Compute(const StepRequest& request) {
   if (!step) step = NewStep(request);
   if (step->is_newton() && request.NeedsEvidence(*step))
     AddEvidence(request, &*step);
+  sample_.LookAhead(request, *step);
   return std::move(*step);
 }
 
@@ -266,8 +267,9 @@ void NewtonSolver::AddEvidence(const StepRequest& request, Step* step) {
   // A decrement near its limit takes most terms to bound. One more step is
   // cheaper than that, and leaves a far smaller one.
   if (step->hessian_sample_size < model_->shape().num_terms / 2 &&
-      request.may_put_off_proof && request.iterations_left > 1 &&
-      !request.is_stalled && !std::exchange(has_put_off_, true) &&
+      !model_->shape().has_signed_terms && request.may_put_off_proof &&
+      request.iterations_left > 1 && !request.is_stalled &&
+      !std::exchange(has_put_off_, true) &&
       step->possible_decrease > kDearBoundShare * request.final_decrease) {
     return;
   }

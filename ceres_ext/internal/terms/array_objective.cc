@@ -20,6 +20,9 @@ constexpr double kHessianRowsPerParameter = 200;
 // Above the second, one pass for both is as cheap.
 constexpr double kLeastHessianShare = 1.0 / 48;
 constexpr double kMostHessianShare = 1.0 / 3;
+// A solve with terms goes on for more digits, which a larger share gives in
+// fewer passes.
+constexpr double kLeastTermHessianShare = 1.0 / 12;
 
 // Whether a <= 1.6 b as quadratic forms, but for rounding in a null space.
 // Halves that cover each other have a mean that is good to about a quarter in
@@ -147,9 +150,11 @@ ArrayObjective::Samples ArrayObjective::UsualHessianSample() const {
   for (size_t i = 0; i < arrays_.size(); ++i) {
     const auto all = static_cast<double>(sample_[i].size());
     const auto width = static_cast<double>(arrays_[i].columns.size());
-    const double size =
-        boost_ * arrays_[i].growth *
-        std::max(kHessianRowsPerParameter * width, kLeastHessianShare * all);
+    const double share = arrays_[i].function->holds_terms()
+                             ? kLeastTermHessianShare
+                             : kLeastHessianShare;
+    const double size = boost_ * arrays_[i].growth *
+                        std::max(kHessianRowsPerParameter * width, share * all);
     if (size > kMostHessianShare * all) continue;
     samples[i] = sample_[i].Draw(static_cast<int64_t>(size),
                                  Random(options_.seed, i + 1).Next());

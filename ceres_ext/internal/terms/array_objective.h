@@ -1,6 +1,7 @@
 #ifndef CERES_EXT_INTERNAL_TERMS_ARRAY_OBJECTIVE_H_
 #define CERES_EXT_INTERNAL_TERMS_ARRAY_OBJECTIVE_H_
 
+#include <cmath>
 #include <string>
 #include <vector>
 
@@ -30,6 +31,7 @@ class ArrayObjective final : public StoredObjective {
   bool Evaluate(const Vector& x, Want want, Evaluation* result) override;
   void SampleCurvature(const Vector& x,
                        const CurvatureRequest& request) override;
+  void ExpectWholeHessian() override { boost_ = HUGE_VAL; }
   bool SquareRoot(const Vector& x, Matrix* root) override;
   std::string Error() const override;
 

@@ -46,6 +46,9 @@ class ProblemObjective final : public Objective {
   bool Evaluate(const Vector& x, Want want, Evaluation* result) override;
   void SampleCurvature(const Vector& x,
                        const CurvatureRequest& request) override;
+  void ExpectWholeHessian() override {
+    for (const auto& part : parts_) part->ExpectWholeHessian();
+  }
   int64_t curvature_sample_size() const override;
   void AddProduct(const Vector& v, Vector* product) override;
   void AddDiagonal(Vector* diagonal) override;

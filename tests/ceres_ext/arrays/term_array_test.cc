@@ -337,6 +337,7 @@ TEST(TermArray, TakesItsCurvatureFromAManifold) {
   std::vector<double> covariance;
   ASSERT_TRUE(ComputeCovariance(problem, {mean.data()}, &covariance, nullptr));
   ExpectClose(covariance, {v, 0.0, 0.0, v}, 1e-5);
+  ExpectClose(summary.hessian, {1.0 / v, 0.0, 0.0, 1.0 / v}, 1e-5);
 }
 
 TEST(FormulaArray, RefusesAMalformedFormula) {
