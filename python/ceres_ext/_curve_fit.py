@@ -103,12 +103,20 @@ def _default_start(size: int, box: tuple[Array, Array] | None) -> Array:
         for low, high in zip(*box)])
 
 
+def _as_floats(data: Any, check_finite: bool) -> Array:
+    values: Array = np.asarray(data, float)
+    # A sum takes no memory, and this one does not warn of overflow.
+    if check_finite and not math.isfinite(
+            np.einsum(values, list(range(values.ndim)), [])):
+        np.asarray_chkfinite(values)
+    return values
+
+
 def _read_data(xdata: Any, ydata: Any, sigma: Any, check_finite: bool,
                nan_policy: str | None) -> tuple[Any, Array, Array | None]:
-    convert: Any = np.asarray_chkfinite if check_finite else np.asarray
-    ydata = convert(ydata, float)
+    ydata = _as_floats(ydata, check_finite)
     if isinstance(xdata, (list, tuple, np.ndarray)):
-        xdata = convert(xdata, float)
+        xdata = _as_floats(xdata, check_finite)
     if ydata.size == 0:
         raise ValueError("`ydata` must not be empty!")
     sigma = None if sigma is None else np.asarray(sigma)

@@ -37,8 +37,8 @@ def minimize_sum(term: Callable[..., Any], data: Any, x0: Any,
         None may be negative. A row of weight zero is left out.
     bounds : a pair of numbers or arrays, or scipy.optimize.Bounds
     method : str
-        "auto", or one of the paper's: "fin", "sin", "sin_cg5", "sina_ft" and
-        "sina_ft_dk".
+        "auto", or one of the paper's: "fin", "sin", "sin_cg5", "sina_ft",
+        "sina_ft_dk", "gin_r" and "ginr_m".
     tol : float
         How far the sum may stay above its minimum. If the terms are on average
         smaller than 1, the tolerance shrinks with them. The default leaves a

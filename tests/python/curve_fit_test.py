@@ -129,7 +129,7 @@ def test_many_rows_are_sampled_in_place():
     x, y, sigma = (column[::-2] for column in make_decay(200_000))
     curve_fit(decay, x, y)
     tracemalloc.start()
-    ours = curve_fit(decay, x, y, sigma=sigma, check_finite=False)
+    ours = curve_fit(decay, x, y, sigma=sigma)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < len(x)

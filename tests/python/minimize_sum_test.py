@@ -41,7 +41,7 @@ def expect_normal_fit(result, x, scale=1.0):
 
 @pytest.mark.parametrize("term", [normal, called_normal])
 @pytest.mark.parametrize("method", ["auto", "fin", "sin", "sin_cg5", "sina_ft",
-                                    "sina_ft_dk"])
+                                    "sina_ft_dk", "gin_r", "ginr_m"])
 def test_a_negative_sum_from_a_start_where_it_is_concave(term, method):
     result = minimize_sum(term, NARROW, [2.9, 1], method=method,
                           bounds=([-9, 1e-4], 9))
@@ -81,7 +81,8 @@ def test_a_saddle_point_is_no_answer():
 
 
 def test_a_start_where_all_terms_and_slopes_are_zero():
-    result = minimize_sum(lambda x, a: a ** 4 - x * a * a, NARROW, [0])
+    result = minimize_sum(lambda x, a: a ** 4 - x * a * a, NARROW, [0],
+                          tol=1e-9)
     assert abs(result.x[0]) == pytest.approx((NARROW.mean() / 2) ** 0.5)
 
 
@@ -130,7 +131,7 @@ def test_a_redundant_parameter_has_no_covariance():
     ({"weights": NARROW[1:]}, "weights"), ({"weights": -NARROW}, "weights"),
     ({"bounds": (4, 9)}, "outside"), ({"bounds": (9, 0)}, "less"),
     ({"bounds": (0, [9] * 3)}, "shapes"), ({"method": "bfgs"}, "bfgs"),
-    ({"method": "gin_r"}, "eigenvalue"), ({"tol": 0}, "tol"),
+    ({"tol": 0}, "tol"),
     ({"term": lambda *args: normal(*args).sum()}, "each of 20000 rows"),
 ])
 def test_bad_input_is_named(arguments, message):

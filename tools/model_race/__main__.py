@@ -1,7 +1,7 @@
 """Times whole calls of curve_fit and minimize_sum, and of their peers.
 
-A time is the median of calls that follow a first one, so it leaves out what
-numba and JAX take to compile. `off` is the largest distance of our estimates
+A time is the median of repeated calls. It leaves out the first call of ours,
+numba and JAX, which compiles. `off` is the largest distance of our estimates
 from the peer's, in standard errors, and `errors` the largest relative
 difference of the standard errors.
 """
@@ -23,16 +23,17 @@ Fit = Callable[[], X]
 
 def race(name: str, ours: Fit, peer: Fit, seconds: float) -> float:
     """Prints a row, and returns how many times as fast we are."""
-    (x, covariance), (peer_x, peer_covariance) = ours(), peer()
+    results = [ours()] * 2
     times: list[list[float]] = [[], []]
     while not times[0] or sum(times[1]) < seconds:
-        for fit, own in zip((ours, peer), times):
+        for k, fit in enumerate((ours, peer)):
             # Each gets calls in a row, as a peer's threads spin after a call.
             end = time.perf_counter() + 0.1 * seconds
             while (start := time.perf_counter()) < end:
-                fit()
-                own.append(time.perf_counter() - start)
+                results[k] = fit()
+                times[k].append(time.perf_counter() - start)
     our_time, peer_time = (statistics.median(own) for own in times)
+    (x, covariance), (peer_x, peer_covariance) = results
     errors = np.sqrt(np.diag(peer_covariance))
     print(f"{name:36} {1e3 * our_time:9.3f} {1e3 * peer_time:10.3f} "
           f"{peer_time / our_time:7.2f} {max(abs(x - peer_x) / errors):8.1e} "

@@ -45,6 +45,7 @@ def with_numba(model: Likelihood, data: X) -> Fit:
         return result
 
     compiled = numba.njit(total, parallel=True, fastmath=True)
+    compiled(rows, tuple(np.array(model.start, float)))
     return lambda: _minuit(model, lambda p: compiled(rows, tuple(p)))
 
 
@@ -57,6 +58,8 @@ def with_jax(model: Likelihood, data: X) -> Fit:
         return term(data, *p).sum()
 
     cost, gradient = jax.jit(total), jax.jit(jax.grad(total))
+    for function in (cost, gradient):
+        function(np.array(model.start, float), on_device).block_until_ready()
     return lambda: _minuit(model, lambda p: float(cost(p, on_device)),
                            lambda p: np.array(gradient(p, on_device)))
 

@@ -116,6 +116,13 @@ bool Plan::Complete(const Shape& shape, int num_parameters, bool has_manifolds,
   }
 
   const HessianSampleOptions& sample = options.hessian_sample;
+  // Signed terms bound no eigenvalue, and then both rules ask for all terms.
+  if (shape.has_signed_terms && !sample.min_eigenvalue &&
+      !sample.max_eigenvalue) {
+    hessian_rule = HessianSampleRule::FIXED_FRACTION;
+    hessian_fraction = 1.0;
+    return true;
+  }
   const double terms_per_weight =
       shape.is_stream ? 1.0
                       : static_cast<double>(shape.num_terms) / total_weight;
