@@ -48,6 +48,14 @@ def _subtract(a: Value, b: Value) -> Value:
     return operation("add", a, _negative(b), kind=_kind(a, b))
 
 
+def _divide(a: Value, b: Value) -> Value:
+    if a.extent and not b.extent and b.record.constant_of(b.step) is None:
+        # One quotient serves all rows, and the derivatives get simpler.
+        return operation("multiply", a,
+                         operation("divide", lift(a.record, 1), b))
+    return operation("divide", a, b)
+
+
 def _power(x: X, y: X) -> X:
     n = None if y.extent else x.record.constant_of(y.step)
     if n == 2:
@@ -166,6 +174,7 @@ UFUNC_RULES.update({ufunc: _primitive(name) for name, ufunc in UFUNCS.items()})
 UFUNC_RULES.update({
     np.add: _add,
     np.subtract: _subtract,
+    np.divide: _divide,
     np.negative: _negative,
     np.positive: lambda x: cast(x, x.kind),
     np.conjugate: lambda x: cast(x, x.kind),
