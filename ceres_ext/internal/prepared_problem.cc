@@ -114,7 +114,7 @@ bool PreparedProblem::PrepareOwnProblem(std::string* error) {
 
   std::vector<double*> blocks;
   if (!ListParameterBlocks(index, &blocks, error) ||
-      !space_.Init(*problem_, blocks, error) ||
+      !space_.Init(*problem_, blocks, error, plan_->num_threads) ||
       !CheckManifoldsOfArrays(*problem_, index, space_, error)) {
     return false;
   }

@@ -43,7 +43,7 @@ endif()
 file(GLOB pages CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/README.md
   ${PROJECT_SOURCE_DIR}/docs/arrays.md ${PROJECT_SOURCE_DIR}/docs/fitting.md
   ${PROJECT_SOURCE_DIR}/docs/library.md ${PROJECT_SOURCE_DIR}/docs/drop_in.md
-  ${PROJECT_SOURCE_DIR}/docs/sums.md)
+  ${PROJECT_SOURCE_DIR}/docs/sums.md ${PROJECT_SOURCE_DIR}/docs/bundles.md)
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${pages})
 set(snippets)
 foreach(page IN LISTS pages)

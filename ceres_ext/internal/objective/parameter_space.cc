@@ -6,6 +6,7 @@
 
 #include "ceres/manifold.h"
 #include "ceres_ext/internal/base/format.h"
+#include "ceres_ext/internal/base/parallel.h"
 
 namespace ceres_ext::internal {
 namespace {
@@ -14,28 +15,61 @@ constexpr double kUnbounded = std::numeric_limits<double>::infinity();
 // What Ceres reports where there is no bound.
 constexpr double kNoBound = std::numeric_limits<double>::max();
 
+// Each question to a Problem is a search in a tree, and a block takes about ten.
+constexpr double kCyclesToAsk = 1500;
+
+struct BlockFacts {
+  BlockFacts() = default;
+  BlockFacts(const ceres::Problem& problem, const double* values)
+      : manifold(problem.GetManifold(values)),
+        size(problem.ParameterBlockSize(values)),
+        tangent_size(manifold != nullptr ? manifold->TangentSize() : size),
+        is_constant(problem.IsParameterBlockConstant(values)) {
+    for (int i = 0; is_plain && i < size; ++i) {
+      is_plain = std::isfinite(values[i]) &&
+                 problem.GetParameterLowerBound(values, i) <= -kNoBound &&
+                 problem.GetParameterUpperBound(values, i) >= kNoBound;
+    }
+  }
+
+  const ceres::Manifold* manifold = nullptr;
+  int size = 0;
+  int tangent_size = 0;
+  bool is_constant = false;
+  // Finite, and without bounds.
+  bool is_plain = true;
+};
+
 }  // namespace
 
 bool ParameterSpace::Init(const ceres::Problem& problem,
                           const std::vector<double*>& blocks,
-                          std::string* error) {
-  for (double* values : blocks) {
-    const int size = problem.ParameterBlockSize(values);
-    const int tangent_size = problem.ParameterBlockTangentSize(values);
-    if (tangent_size == 0 || problem.IsParameterBlockConstant(values) ||
-        index_.Add(values) < static_cast<int>(blocks_.size())) {
+                          std::string* error, int num_threads) {
+  const auto count = static_cast<int64_t>(blocks.size());
+  std::vector<BlockFacts> facts(count);
+  ForEachChunk(num_threads, count, NumChunks(kCyclesToAsk * count),
+               [&](const Chunk& chunk) {
+                 for (int64_t i = chunk.begin; i < chunk.end; ++i) {
+                   facts[i] = BlockFacts(problem, blocks[i]);
+                 }
+               });
+  blocks_.reserve(count);
+  for (int64_t i = 0; i < count; ++i) {
+    const BlockFacts& block = facts[i];
+    if (block.tangent_size == 0 || block.is_constant ||
+        index_.Add(blocks[i]) < static_cast<int>(blocks_.size())) {
       continue;
     }
-    const ceres::Manifold* manifold = problem.GetManifold(values);
-    blocks_.push_back(
-        {values, manifold, size_, size, tangent_size_, tangent_size});
-    size_ += size;
-    tangent_size_ += tangent_size;
-    has_manifolds_ |= manifold != nullptr;
+    blocks_.push_back({blocks[i], block.manifold, size_, block.size,
+                       tangent_size_, block.tangent_size});
+    size_ += block.size;
+    tangent_size_ += block.tangent_size;
+    has_manifolds_ |= block.manifold != nullptr;
   }
-  return std::all_of(blocks.begin(), blocks.end(), [&](const double* values) {
-    return ReadBounds(problem, values, error);
-  });
+  for (int64_t i = 0; i < count; ++i) {
+    if (!facts[i].is_plain && !ReadBounds(problem, blocks[i], error)) return false;
+  }
+  return true;
 }
 
 bool ParameterSpace::ReadBounds(const ceres::Problem& problem,

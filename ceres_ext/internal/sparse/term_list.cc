@@ -17,6 +17,9 @@ constexpr int kMostTermsOfEliminatedBlock = 1000;
 // share no term, yet a minimum degree order serves it better.
 constexpr double kLeastEliminatedShare = 0.6;
 
+// The Schur complement of this many parameters fits a cache even if dense.
+constexpr int kCachedSize = 1000;
+
 // Lower ranks are eliminated first: those of a size whose blocks are in few
 // terms on average, and then those that are in few terms themselves.
 using EliminationRank = std::tuple<int, double, int, int>;
@@ -54,6 +57,27 @@ std::vector<EliminationRank> RankBlocks(
   return ranks;
 }
 
+// Puts together the blocks that have the same first neighbour, so that a pass
+// stays within a small part of a large Schur complement.
+std::vector<int32_t> SortByNeighbour(const TermList& terms,
+                                     const std::vector<int32_t>& eliminated,
+                                     const std::vector<char>& is_kept) {
+  const auto count = static_cast<int>(is_kept.size());
+  std::vector<int32_t> neighbours(count, count);
+  for (int term = 0; term < terms.size(); ++term) {
+    int own = -1;
+    int first = count;
+    for (const int block : terms.arguments[term]) {
+      if (block < 0) continue;
+      is_kept[block] != 0 ? first = std::min(first, block) : own = block;
+    }
+    if (own >= 0) neighbours[own] = std::min(neighbours[own], first);
+  }
+  return Lists::Collect(count + 1, [&](const auto& add) {
+           for (const int block : eliminated) add(neighbours[block], block);
+         }).items;
+}
+
 }  // namespace
 
 TermList::TermList(const ceres::Problem& problem, const ProblemIndex& index,
@@ -62,6 +86,7 @@ TermList::TermList(const ceres::Problem& problem, const ProblemIndex& index,
   AddressIndex constant_index;
   std::vector<int32_t> blocks;
   sources.reserve(index.blocks.size());
+  source.reserve(index.blocks.size());
   for (const Stratum& stratum : index.strata) {
     blocks.clear();
     for (int k = 0; k < stratum.num_parameters; ++k) {
@@ -118,8 +143,9 @@ std::vector<int32_t> ChooseEliminatedBlocks(
     eliminated.push_back(block);
     size += terms.space.blocks()[block].tangent_size;
   }
-  if (size >= kLeastEliminatedShare * terms.space.tangent_size()) {
-    return eliminated;
+  const int total = terms.space.tangent_size();
+  if (size >= kLeastEliminatedShare * total) {
+    return total - size > kCachedSize ? SortByNeighbour(terms, eliminated, is_kept) : eliminated;
   }
   return ordering == nullptr ? std::vector<int32_t>()
                              : ChooseEliminatedBlocks(terms, nullptr);
