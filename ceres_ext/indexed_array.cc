@@ -61,6 +61,14 @@ bool IndexedArray::NumberBlocks(const ceres::Problem& problem,
       if (known < 0) block_sizes.push_back(size);
     }
   }
+  // A later index may name a block that only another argument has named so far.
+  for (size_t k = 0; k < count; ++k) {
+    for (size_t i = 0; i < numbers_[k].size(); ++i) {
+      if (numbers_[k][i] >= 0) continue;
+      const int known = blocks.Find((*lists[k])[i]);
+      if (known >= 0 && block_sizes[known] == sizes[k]) numbers_[k][i] = known;
+    }
+  }
   blocks_ = blocks.addresses();
   return true;
 }

@@ -70,8 +70,13 @@ void RunMinimizer(const Solver::Options& options, ceres::Problem* problem,
   }
   internal::ExpandedProblem expanded;
   if (!expanded.Init(*problem, &summary->message)) return;
-  if (expanded.problem != nullptr) problem = expanded.problem.get();
   ceres::Solver::Options built_in = ToBuiltIn(options);
+  if (expanded.problem != nullptr) {
+    problem = expanded.problem.get();
+    auto& subset = built_in.residual_blocks_for_subset_preconditioner;
+    const auto rows = expanded.Translate({subset.begin(), subset.end()});
+    subset = {rows.begin(), rows.end()};
+  }
   UnscaleForBatchedSums(*problem, &built_in);
   ceres::Solve(built_in, problem, summary);
 }

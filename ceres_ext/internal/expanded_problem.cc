@@ -13,9 +13,13 @@ namespace {
 
 void CopyParameterBlocks(const ceres::Problem& from, ceres::Problem* to) {
   constexpr double kNoBound = std::numeric_limits<double>::max();
-  std::vector<double*> blocks;
-  from.GetParameterBlocks(&blocks);
-  for (double* block : blocks) {
+  // Ceres lists them by address, which would not repeat from run to run.
+  ProblemIndex index;
+  index.Init(from, {}, {}, 1);
+  std::vector<double*> all;
+  from.GetParameterBlocks(&all);
+  index.parameters.insert(index.parameters.end(), all.begin(), all.end());
+  for (double* block : index.DistinctParameters()) {
     const int size = from.ParameterBlockSize(block);
     // Ceres asks for what it may own, and changes none of it.
     to->AddParameterBlock(

@@ -62,7 +62,7 @@ StepOutcome LineSearch::Run(const Step& step, double nu, Point* point) {
     }
     if (step.correction && result < kFailed) {
       const double promise = -t * (step.slope + 0.5 * t * step.curvature);
-      result = Correct(step, value - kFairShare * promise);
+      result = Correct(step, value - kFairShare * promise, limit);
     }
     if (result <= limit) break;
     if (finds_bends) too_long = TrialAt(step, t, result);
@@ -103,17 +103,22 @@ double LineSearch::Try(const Vector& from, const Step& step, double t,
              : kFailed;
 }
 
-double LineSearch::Correct(const Step& step, double aim) {
-  if (trial_.value <= aim) return trial_.value;
+double LineSearch::Correct(const Step& step, double aim, double limit) {
+  const double value = trial_.value;
+  if (value <= aim) return value;
   const Vector correction = step.correction(trial_);
   // On a convex cost, a step gains at most its slope.
-  if (!(trial_.value + correction.dot(trial_.gradient) <= aim))
-    return trial_.value;
+  if (!(value + correction.dot(trial_.gradient) <= aim)) return value;
   from_ = trial_.x;
-  return evaluator_->EvaluateStep(from_, correction, 1.0, Want::kGradient,
-                                  &trial_)
-             ? trial_.value
-             : kFailed;
+  if (evaluator_->EvaluateStep(from_, correction, 1.0, Want::kGradient,
+                               &trial_) &&
+      trial_.value < value) {
+    return trial_.value;
+  }
+  if (value > limit) return value;
+  trial_.x = from_;
+  return evaluator_->Evaluate(Want::kGradient, &trial_) ? trial_.value
+                                                        : kFailed;
 }
 
 double LineSearch::Shorten(const Step& step, double t, double increase) const {

@@ -45,8 +45,9 @@ class LineSearch {
   // Evaluates trial_ at t. Returns infinity where that fails.
   double Try(const Vector& from, const Step& step, double t, Want want);
   // Moves trial_ by the step's correction, if its cost is above `aim` and that
-  // could bring it there. Returns the cost, as Try does.
-  double Correct(const Step& step, double aim);
+  // could bring it there. Returns the cost, which is that of trial_ if it is
+  // within `limit`.
+  double Correct(const Step& step, double aim, double limit);
   double Shorten(const Step& step, double t, double increase) const;
   // Given the point at an accepted t, and a t that was too long, moves to
   // where the cost bends.

@@ -56,6 +56,27 @@ struct RankRecord {
   bool has_specialist = false;
 };
 
+bool CheckAllArrays(const ceres::Problem& problem, const ProblemIndex& index,
+                    std::string* error) {
+  for (const Stratum& stratum : index.strata) {
+    if (stratum.kind == TermKind::kArray &&
+        !CheckArrays(problem, index, stratum, error)) {
+      return false;
+    }
+    for (int i = 0; stratum.kind == TermKind::kIndexed && i < stratum.size;
+         ++i) {
+      const ceres::ResidualBlockId block = index.blocks[stratum.begin + i];
+      if (!static_cast<const IndexedArray*>(
+               problem.GetCostFunctionForResidualBlock(block))
+               ->IsValid(error)) {
+        *error += " It is " + DescribeBlock(problem, block) + ".";
+        return false;
+      }
+    }
+  }
+  return true;
+}
+
 }  // namespace
 
 bool PreparedProblem::Init(std::string* error) {
@@ -115,6 +136,7 @@ bool PreparedProblem::PrepareOwnProblem(std::string* error) {
   std::vector<double*> blocks;
   if (!ListParameterBlocks(index, &blocks, error) ||
       !space_.Init(*problem_, blocks, error, plan_->num_threads) ||
+      !CheckAllArrays(*problem_, index, error) ||
       !CheckManifoldsOfArrays(*problem_, index, space_, error)) {
     return false;
   }
@@ -160,22 +182,6 @@ bool PreparedProblem::PrepareOwnProblem(std::string* error) {
 
 bool PreparedProblem::PrepareSparse(const ProblemIndex& index,
                                     std::string* error) {
-  for (const Stratum& stratum : index.strata) {
-    if (stratum.kind == TermKind::kArray &&
-        !CheckArrays(*problem_, index, stratum, error)) {
-      return false;
-    }
-    for (int i = 0; stratum.kind == TermKind::kIndexed && i < stratum.size;
-         ++i) {
-      const ceres::ResidualBlockId block = index.blocks[stratum.begin + i];
-      if (!static_cast<const IndexedArray*>(
-               problem_->GetCostFunctionForResidualBlock(block))
-               ->IsValid(error)) {
-        *error += " It is " + DescribeBlock(*problem_, block) + ".";
-        return false;
-      }
-    }
-  }
   auto objective = std::make_unique<SparseObjective>(
       *problem_, index, space_, options_.linear_solver_ordering.get(),
       plan_->num_threads);

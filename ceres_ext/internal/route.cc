@@ -1,6 +1,7 @@
 #include "ceres_ext/internal/route.h"
 
 #include <algorithm>
+#include <numeric>
 #include <string>
 #include <vector>
 
@@ -15,8 +16,10 @@ constexpr size_t kFewParameterBlocks = 10;
 // terms, and needs this many terms per parameter to save anything.
 constexpr int kMinTermsPerStratum = 4;
 constexpr int kAmpleTermsPerParameter = 16;
-// A term on this many parameters is too wide to be stored eight at a time.
+// A term on this many parameters, or with more entries in its Jacobian, is too
+// large to be stored eight at a time.
 constexpr int kMaxSparseWidth = 2000;
+constexpr double kMaxSparseEntries = 4e6;
 
 // Whether the options ask for what the block-sparse solver does not do.
 bool AsksForSamples(const Plan& plan) {
@@ -42,7 +45,7 @@ bool NeedsDynamicSparsity(const Plan& plan) {
 }
 
 struct Census {
-  bool is_least_squares = true;
+  bool can_be_sparse = true;
   bool has_arrays = false;
   bool has_indexed_arrays = false;
   int64_t num_terms = 0;
@@ -54,9 +57,14 @@ Census TakeCensus(const ceres::Problem& problem, const ProblemIndex& index) {
     census.has_indexed_arrays |= stratum.kind == TermKind::kIndexed;
     if (stratum.kind != TermKind::kArray) {
       census.num_terms += stratum.size;
-      census.is_least_squares &=
-          stratum.kind == TermKind::kIndexed ||
-          (!stratum.is_extension && stratum.num_residuals > 0);
+      if (stratum.kind == TermKind::kIndexed) continue;
+      const std::vector<int32_t>& sizes =
+          problem.GetCostFunctionForResidualBlock(index.blocks[stratum.begin])
+              ->parameter_block_sizes();
+      const double entries = stratum.num_residuals *
+                             std::accumulate(sizes.begin(), sizes.end(), 0.0);
+      census.can_be_sparse &= !stratum.is_extension && entries > 0.0 &&
+                              entries <= kMaxSparseEntries;
       continue;
     }
     census.has_arrays = true;
@@ -64,7 +72,7 @@ Census TakeCensus(const ceres::Problem& problem, const ProblemIndex& index) {
       const auto* array = static_cast<const ResidualArray*>(
           problem.GetCostFunctionForResidualBlock(index.blocks[i]));
       census.num_terms += array->num_rows();
-      census.is_least_squares &= !array->holds_terms();
+      census.can_be_sparse &= !array->holds_terms();
     }
   }
   return census;
@@ -93,7 +101,7 @@ bool HasWideTerm(const ProblemIndex& index, const ParameterSpace& space) {
 Route ChooseRoute(const Plan& plan, const ceres::Problem& problem,
                   const ProblemIndex& index, const ParameterSpace& space) {
   const Census census = TakeCensus(problem, index);
-  const bool is_possible = census.is_least_squares && !AsksForSamples(plan);
+  const bool is_possible = census.can_be_sparse && !AsksForSamples(plan);
   if (census.has_indexed_arrays) {
     return is_possible && !plan.solver.check_gradients ? Route::kBlockSparse
                                                        : Route::kByRows;

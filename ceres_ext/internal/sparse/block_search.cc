@@ -1,6 +1,7 @@
 #include "ceres_ext/internal/sparse/block_search.h"
 
 #include <algorithm>
+#include <cmath>
 
 namespace ceres_ext::internal {
 namespace {
@@ -17,6 +18,7 @@ constexpr double kLeastFoundShare = 0.64;
 // the step. Such trials grow up to the second number.
 constexpr double kOvergain = 0.8;
 constexpr double kLongestTrial = 1024;
+constexpr double kCurvedLoss = 100;
 // The shortest trial with this share of the greatest gain is chosen, so that a
 // point goes no further towards infinity than it must.
 constexpr double kEnoughShare = 0.99;
@@ -65,6 +67,12 @@ BlockSearch::BlockSearch(const Point& point, const Vector& damped,
     for (int i = offset; i < offset + size; ++i) {
       slope += downhill_[i] * undamped_[i];
       damped_slope += downhill_[i] * damped_[i];
+      // The active set has its own answer for a block that meets a bound.
+      if (point.lower.size() > 0 &&
+          (std::min(damped_[i], undamped_[i]) < point.lower[i] ||
+           std::max(damped_[i], undamped_[i]) > point.upper[i])) {
+        slope = NAN;
+      }
     }
     const bool is_searched =
         slope > floor_ &&
@@ -86,12 +94,20 @@ void BlockSearch::Probe::Observe(double new_gain, double floor) {
     gain = std::max(gain, new_gain);
     length = trial;
   }
+  // A gain bears the slope out, and a loss far beyond it shows curvature. Wrong
+  // derivatives give neither, and a failed trial hides what lies there.
+  if (is_better || gain == 0.0) {
+    is_trusted = !has_just_failed &&
+                 (is_better || -new_gain > kCurvedLoss * trial * slope);
+  }
+  has_just_failed = std::isnan(new_gain);
   if (trial >= 1.0 && is_better && new_gain > kOvergain * slope) {
     trial = trial < kLongestTrial ? trial / kTrialShare : 0.0;
-  } else {
-    trial *= kTrialShare;
-    if (is_longer || trial * slope <= std::max(gain, floor)) trial = 0.0;
+    return;
   }
+  trial *= kTrialShare;
+  const double least = is_trusted ? floor : floor / (kCurvedLoss * kCurvedLoss);
+  if (is_longer || trial * slope <= std::max(gain, least)) trial = 0.0;
 }
 
 // The blocks share no term, so all are tried at once.
@@ -164,7 +180,7 @@ void BlockSearch::AddLackingCurvature(Vector* shift) const {
     const double gain =
         std::max({floor_, probe.gain / kLeastFoundShare, probe.damped_gain});
     const double lacking = probe.slope * (0.5 * probe.slope / gain - 1.0);
-    if (!(lacking > 0.0)) continue;
+    if (!(lacking > 0.0 && probe.is_trusted)) continue;
     shift->segment(offset, size) +=
         lacking / diagonal.dot(undamped_.segment(offset, size).cwiseAbs2()) *
         diagonal;

@@ -48,6 +48,9 @@ class BlockSearch {
     double length = 0.0;
     // The length to try next, or zero.
     double trial = 1.0;
+    bool has_just_failed = false;
+    // Whether the gain is limited by curvature, and by nothing else.
+    bool is_trusted = false;
   };
 
   void Search(const Point& point, const std::vector<int>& probe_of,

@@ -17,6 +17,9 @@ constexpr int kUsualChunks = 16;
 constexpr int kMostChunks = 64;
 // With fewer rows, Jets are done before a functor has been traced.
 constexpr int kLeastTracedRows = 64;
+// Each traced array has runs of its own in each segment, so with more arrays
+// than this most lanes would be empty.
+constexpr int kMostTracedArrays = 32;
 
 void AssignColumns(Family* family) {
   int offset = 0;
@@ -224,9 +227,11 @@ class Jacobian::Builder {
     const TermList::Source& source = terms_.source_of(term);
     const std::vector<int32_t>& sizes =
         source.function->parameter_block_sizes();
-    const bool is_traced = source.is_array &&
-                           source.array().num_rows() >= kLeastTracedRows &&
-                           ArrayAccess::CanBeTraced(source.array());
+    const bool is_traced =
+        source.is_array &&
+        source.array().num_rows() >=
+            std::max(kLeastTracedRows, terms_.size() / kMostTracedArrays) &&
+        ArrayAccess::CanBeTraced(source.array());
     const int num_residuals = source.is_array
                                   ? source.array().residuals_per_row()
                                   : source.function->num_residuals();

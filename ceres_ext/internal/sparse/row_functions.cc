@@ -46,7 +46,10 @@ bool RowFunction::Evaluate(double const* const* parameters, double* residuals,
       std::fill_n(jacobians[i], count * own_sizes[i], 0.0);
     }
   }
-  if (follows_weight_ && ArrayAccess::Weight(array_, row_) == 0.0) {
+  const double weight =
+      follows_weight_ ? ArrayAccess::Weight(array_, row_) : 1.0;
+  if (!(weight >= 0.0 && std::isfinite(weight))) return false;
+  if (weight == 0.0) {
     std::fill_n(residuals, count, 0.0);
     return true;
   }

@@ -23,6 +23,9 @@ constexpr double kSolveCycles = 1.25;
 constexpr double kCheapFactorProducts = 300;
 constexpr double kRentShare = 0.5;
 constexpr int kMostIterations = 500;
+// Under its diagonal blocks, S may have soft directions that a few iterations
+// do not show. So they count as evidence only with room for this eigenvalue.
+constexpr double kLeastEigenvalue = 1e-6;
 
 constexpr double kLeastJitter = 1e-14;
 constexpr double kJitterGrowth = 100;
@@ -140,6 +143,9 @@ LinearSolution SchurSolver::Solve(const Vector& shift, const Vector& free,
   options.eta = request.eta;
   options.final_decrease = std::max(
       request.final_decrease - 0.5 * complement_.eliminated_curvature(), 0.0);
+  if (current_ != &whole_ && options.final_decrease > 0.0) {
+    options.min_eigenvalue = kLeastEigenvalue;
+  }
   // CG gives up where a new factor would have been the better buy.
   const double limit =
       2.0 + whole_.price / (product_cycles_ + current_->solve_cycles);

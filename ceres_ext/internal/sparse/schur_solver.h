@@ -22,7 +22,8 @@ class SchurSolver {
     // See CgOptions.
     double eta = 0.1;
     // If positive, the solve must tell whether the whole decrease is below
-    // this. It says so only after it has used a factor of this very system.
+    // this. It says so only with a factor of this very system, or after CG on
+    // the diagonal blocks has left next to no residual.
     double final_decrease = 0.0;
     // The point has moved so far that an old factor would misjudge the soft
     // directions, which CG cannot see.

@@ -68,6 +68,23 @@ TEST(Bundle, ConvergesWithAPointThatIsSeenOnceOrNever) {
   EXPECT_EQ(scene.points[0][0], unseen);
 }
 
+TEST(Bundle, DoesNotConvergeOnWrongDerivativesOrAtAWall) {
+  for (const bool has_wall : {false, true}) {
+    Workload w;
+    const auto cost = [&](const double* x, double* r, double* jacobian) {
+      *r = *x - 5;
+      *jacobian = has_wall ? 1 : -1;
+      return !has_wall || *x <= 0;
+    };
+    for (double* block : AddBlocks(std::vector<int>(150, 1), &w)) {
+      w.problem.AddResidualBlock(new LambdaCost(1, 1, cost), nullptr, block);
+    }
+    const Solver::Summary summary = SolveWorkload(&w);
+    EXPECT_TRUE(Contains(summary.step_solver, "150 eliminated"));
+    EXPECT_EQ(summary.termination_type, ceres::NO_CONVERGENCE);
+  }
+}
+
 TEST(Bundle, MeetsBoundsOnKeptAndEliminatedBlocks) {
   Scene scene(6, 100);
   scene.Add(/*as_array=*/true);

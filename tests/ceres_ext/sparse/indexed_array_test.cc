@@ -88,6 +88,15 @@ TEST(IndexedArray, NamesTheRowThatFails) {
   EXPECT_TRUE(Contains(ExpectFailure(&scene.w).message, "In row 123 "));
 }
 
+TEST(IndexedArray, FailsOnANegativeWeight) {
+  Scene scene(4, 30);
+  std::vector<double> weights(scene.num_rows(), 1.0);
+  weights[8] = -1;
+  scene.Add(true)->SetWeights(weights.data());
+  EXPECT_TRUE(Contains(ExpectFailure(&scene.w).message, "In row 8 "));
+  ExpectFailure(&scene.w, CeresOptions());
+}
+
 TEST(IndexedArray, MayBeEmpty) {
   Scene scene(4, 0);
   scene.Add(true);
@@ -128,6 +137,20 @@ struct KnotProduct {
     return true;
   }
 };
+
+TEST(IndexedArray, LetsAnIndexChangeToAnyBlockThatWasAdded) {
+  Workload w;
+  const std::vector<double*> knots = AddBlocks({1, 1, 1}, &w);
+  const double row = 1;
+  std::vector<int32_t> indices = {0, 1};
+  auto* array = new AutoDiffIndexedArray<KnotProduct, 1, 1, 1, 1>(
+      new KnotProduct, &row, indices.data(), 1);
+  array->AddTo(&w.problem, knots, knots);
+  std::swap(indices[0], indices[1]);
+  EXPECT_TRUE(array->IsValid(nullptr));
+  indices[0] = 2;
+  EXPECT_FALSE(array->IsValid(nullptr));
+}
 
 TEST(IndexedArray, TakesAListOfBlocksAndOneBlockTwice) {
   for (const int size : {3, 12}) {
