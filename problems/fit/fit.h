@@ -78,6 +78,10 @@ struct FitOptions : LinearObjectiveOptions, SolverSettings {
   std::function<bool(const FitProgress&)> progress;
   // It costs a copy of the parameters in each iteration.
   bool progress_needs_model = false;
+  // Called very often within an iteration, on the same thread, so it must be
+  // quick. Returning true ends the fit as `progress` can. Several ranks heed
+  // it, and `max_seconds`, only between iterations.
+  std::function<bool()> is_cancelled;
 
   // Whether the result's advice calls the ridge `lambda`. A program whose users
   // know it by another name turns this off, and the advice says "penalty".

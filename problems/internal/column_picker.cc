@@ -122,6 +122,10 @@ void ColumnPicker::PickColumns(
       });
 
   out->num_rows = list.size;
+  out->inverse_roots.resize(list.size);
+  for (int64_t i = 0; i < list.size; ++i) {
+    out->inverse_roots[i] = 1.0 / std::sqrt(sample.weights[i]);
+  }
   out->starts.assign(1, 0);
   int64_t size = 0;
   for (size_t place = 0; place <= m; ++place) {

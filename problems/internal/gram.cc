@@ -4,6 +4,7 @@
 #include <array>
 
 #include "ceres_ext/internal/base/parallel.h"
+#include "problems/internal/solver/interruption.h"
 
 namespace ceres_ext::problems::internal {
 namespace {
@@ -127,6 +128,7 @@ void AddGramByPairs(const Rows& data, const WeightedRows& sample,
   ParallelFor(num_owners, num_owners, [&](int64_t owner, int /*thread*/) {
     thread_local Entries entries;
     for (int64_t first = 0; first < list.size; first += kUnpackedRows) {
+      ::ceres_ext::internal::Interruption::Poll();
       const RowList block = list.Slice(first, kUnpackedRows);
       const double* weights = sample.weights.data() + first;
       data.Unpack(block, &entries);

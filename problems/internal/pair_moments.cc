@@ -7,6 +7,7 @@
 #include "ceres_ext/internal/base/dense_kernels.h"
 #include "ceres_ext/internal/base/parallel.h"
 #include "problems/internal/packing.h"
+#include "problems/internal/solver/interruption.h"
 
 namespace ceres_ext::problems::internal {
 namespace {
@@ -88,6 +89,7 @@ void PairMoments::AddRows(const Rows& data, const SoftmaxRows& sample,
   for (int j = 0; j < n_; ++j) inverses[j] = 1.0 / ranges_[j];
   factors.Reshape(kMaxBlockRows, n_ + 1 + classes);
   for (int64_t first = begin; first < end; first += kMaxBlockRows) {
+    ::ceres_ext::internal::Interruption::Poll();
     const RowList block = sample.list().Slice(
         first, std::min<int64_t>(kMaxBlockRows, end - first));
     data.Densify(block, {}, rows.data(), n_);

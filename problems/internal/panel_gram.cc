@@ -10,6 +10,7 @@
 #include "ceres_ext/internal/base/parallel.h"
 #include "problems/internal/gram.h"
 #include "problems/internal/packing.h"
+#include "problems/internal/solver/interruption.h"
 
 namespace ceres_ext::problems::internal {
 namespace {
@@ -46,6 +47,7 @@ class PanelGram {
     bool in_float = output_.rounding_error != nullptr;
     for (int64_t first = 0; first < sample_.list().size;
          first += panel_rows()) {
+      ::ceres_ext::internal::Interruption::Poll();
       in_float = in_float && AddPanel<float>(first);
       if (!in_float) AddPanel<double>(first);
     }

@@ -73,6 +73,7 @@ class Rows {
                              const double* w) const = 0;
   virtual void AccumulateRow(int64_t row, double factor, double* sum) const = 0;
   virtual double SquaredNorm(int64_t row) const = 0;
+  virtual void PrefetchEntries(int64_t /*row*/) const {}
 
   // Writes a_i, zeros included, at out + i stride.
   virtual void Densify(RowList block, RowList next, double* out,

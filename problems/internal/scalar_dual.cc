@@ -13,33 +13,14 @@
 #include <vector>
 
 #include "ceres_ext/internal/base/huge_pages.h"
-#include "ceres_ext/internal/base/random.h"
+#include "problems/internal/dual_order.h"
 
 namespace ceres_ext::problems::internal {
 namespace {
 
 using ::ceres_ext::internal::DualAscent;
 
-// A tangent is placed to within this share of its move.
-constexpr double kTangentAccuracy = 0.05;
-constexpr int kMaxTangentTrials = 50;
 constexpr double kScoreRounding = 1e-15;
-// The least reach of the intercept, as a share of a row's.
-constexpr double kInterceptReach = 0.05;
-
-// A sweep that leaves more than this share of the gap is followed by more
-// visits to the rows that lag, until their gap is the second share of it. See
-// Dual.SolvesAHingeOnRowsThatNearlyRepeat.
-constexpr double kFastRate = 0.1;
-constexpr double kRevisitGain = 0.01;
-// In passes over all rows: what those visits may cost in all, and one round.
-constexpr double kMaxRevisitPasses = 4;
-constexpr double kMaxLaggardShare = 0.5;
-// A row whose gap is below this share of the last sweep's mean keeps its
-// tangent. That saves a sixth of the time on news20, in as many sweeps.
-constexpr double kNegligibleShare = 0.01;
-// Moving a tangent takes as long as this many entries do.
-constexpr double kEntriesPerVisit = 50;
 
 struct DualTerm {
   int64_t row;
@@ -117,7 +98,7 @@ class ScalarDual final : public DualAscent {
         ridge_(ridge),
         intercept_ridge_(intercept_ridge.value_or(0.0)),
         free_intercept_(intercept_ridge == 0.0),
-        random_(seed),
+        order_(seed),
         intercept_reach_(intercept_ridge_ > 0.0 ? 0.5 / intercept_ridge_
                                                 : 0.0) {
     ::ceres_ext::internal::ResizeLarge(
@@ -141,32 +122,21 @@ class ScalarDual final : public DualAscent {
   }
 
   Progress Sweep() override {
-    Shuffle(&terms_);
     if (free_intercept_) bias_ -= intercept_reach_ * sum_of_slopes_;
     response_ = {};
-    double gap = 0.0;
-    for (size_t i = 0; i < terms_.size(); ++i) {
-      DualTerm& term = terms_[i];
-      Visit(&term, terms_[i + 1 < terms_.size() ? i + 1 : 0].row);
-      gap += term.gap;
-      if (!free_intercept_) continue;
-      response_.Add(term);
-      if (is_first_sweep_) {
-        intercept_reach_ = kInterceptReach * response_.TypicalReach();
-      }
-    }
-    if (std::exchange(is_first_sweep_, false)) gap = kInfinity;
-    const bool is_slow =
-        std::isfinite(gap) && gap > 0.0 && gap > kFastRate * last_gap_;
-    last_gap_ = gap;
-    if (std::isfinite(gap)) {
-      negligible_gap_ =
-          kNegligibleShare * gap / static_cast<double>(terms_.size());
-    }
-    const double revisits = is_slow ? RevisitLaggards(gap) : 0.0;
+    size_t num_visits = 0;
+    const Progress swept =
+        order_.Sweep(rows_, &terms_, [&](DualTerm* term, int64_t next_row) {
+          Visit(term, next_row);
+          if (!free_intercept_ || ++num_visits > terms_.size()) return;
+          response_.Add(*term);
+          if (order_.is_first_sweep()) {
+            intercept_reach_ = kInterceptReach * response_.TypicalReach();
+          }
+        });
     if (x_.size() > rows_.num_columns()) x_[rows_.num_columns()] = bias_;
-    Progress progress = SumUp(gap);
-    progress.passes += revisits;
+    Progress progress = SumUp(swept.gap);
+    progress.passes = swept.passes;
     return progress;
   }
 
@@ -236,52 +206,10 @@ class ScalarDual final : public DualAscent {
     return weights.norm();
   }
 
-  double Work(const DualTerm& term) const {
-    return kEntriesPerVisit +
-           static_cast<double>(rows_.NumEntries(term.row, term.row + 1));
-  }
-
-  // Slow progress is often that of a few rows that nearly repeat each other.
-  // Visits those whose gap is above the mean again and again, unless they are
-  // most of the data, and returns how many passes that took.
-  double RevisitLaggards(double gap) {
-    const double mean = gap / static_cast<double>(terms_.size());
-    std::vector<DualTerm*> laggards;
-    double share = 0.0;
-    double pass = 0.0;
-    for (DualTerm& term : terms_) {
-      pass += Work(term);
-      if (!(term.gap > mean)) continue;
-      laggards.push_back(&term);
-      share += Work(term);
-    }
-    share /= pass;
-    double passes = 0.0;
-    for (double left = gap;
-         share <= kMaxLaggardShare && left > kRevisitGain * gap &&
-         passes + share <= kMaxRevisitPasses;
-         passes += share) {
-      Shuffle(&laggards);
-      left = 0.0;
-      for (size_t i = 0; i < laggards.size(); ++i) {
-        Visit(laggards[i], laggards[i + 1 < laggards.size() ? i + 1 : 0]->row);
-        left += laggards[i]->gap;
-      }
-    }
-    return passes;
-  }
-
-  template <typename T>
-  void Shuffle(std::vector<T>* items) {
-    for (size_t left = items->size(); left > 1; --left) {
-      std::swap((*items)[left - 1], (*items)[random_.Next() % left]);
-    }
-  }
-
   void Visit(DualTerm* term, int64_t next_row) {
     const double score = rows_.MultiplyRow(term->row, next_row, x_.data()) +
                          bias_ + Offset(term->row);
-    if (is_first_sweep_) {
+    if (order_.is_first_sweep()) {
       term->reach = rows_.SquaredNorm(term->row) / (2.0 * ridge_);
       term->stride = std::sqrt(term->reach / (2.0 * ridge_));
       term->tangent.score = score;
@@ -290,7 +218,7 @@ class ScalarDual final : public DualAscent {
     const double slope_at_score =
         loss_.tangent(score, term->target, term->weight).slope;
     term->gap = 0.5 * (slope_at_score - old.slope) * (score - old.score);
-    if (std::abs(term->gap) < negligible_gap_) return;
+    if (order_.IsNegligible(term->gap)) return;
     const Tangent now = BestTangent(score, *term);
     term->tangent = now;
     const double change = now.slope - old.slope;
@@ -373,16 +301,13 @@ class ScalarDual final : public DualAscent {
   const double ridge_;
   const double intercept_ridge_;
   const bool free_intercept_;
-  ::ceres_ext::internal::Random random_;
+  DualOrder order_;
 
   // In the order of the last sweep.
   std::vector<DualTerm> terms_;
   ::ceres_ext::internal::Vector x_;
   // The sum of the norms of the weights' updates.
   double travel_ = 0.0;
-  double last_gap_ = kInfinity;
-  double negligible_gap_ = 0.0;
-  bool is_first_sweep_ = true;
   // The first two stay zero without an intercept.
   double bias_ = 0.0;
   double intercept_reach_ = 0.0;

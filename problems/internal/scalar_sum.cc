@@ -15,6 +15,7 @@
 #include "problems/internal/linear_sum.h"
 #include "problems/internal/scalar_dual.h"
 #include "problems/internal/scalar_loss.h"
+#include "problems/internal/solver/interruption.h"
 
 namespace ceres_ext::problems::internal {
 namespace {
@@ -109,6 +110,7 @@ class ScalarSum final : public LinearSum {
 
   void AddHessianProduct(const double* /*x*/, const TermSample& sample,
                          const double* v, double* product) const override {
+    ::ceres_ext::internal::Interruption::Poll();
     alignas(64) BlockNumbers scores;
     ForEachCurvedBlock(sample, [&](const CurvedBlock& block, RowList next) {
       rows().Multiply(block.list(), next, v, Bias(v), scores.data());

@@ -12,8 +12,10 @@
 #include "problems/internal/column_picker.h"
 #include "problems/internal/entry_sizes.h"
 #include "problems/internal/linear_sum.h"
+#include "problems/internal/softmax_dual.h"
 #include "problems/internal/softmax_hessian.h"
 #include "problems/internal/softmax_loss.h"
+#include "problems/internal/solver/interruption.h"
 
 namespace ceres_ext::problems::internal {
 namespace {
@@ -118,8 +120,16 @@ class SoftmaxSum final : public LinearSum {
   }
 
   std::unique_ptr<::ceres_ext::internal::DualAscent> StartDualAscent(
-      uint64_t /*seed*/) const override {
-    return nullptr;
+      uint64_t seed) const override {
+    const std::vector<double>& ridge = traits().ridge;
+    const int64_t size = int64_t{rows().num_columns()} * classes_;
+    if (rows().matrix().is_dense() || ridge.empty() || ridge[0] == 0.0 ||
+        size == 0 ||
+        std::count(ridge.begin(), ridge.begin() + size, ridge[0]) != size) {
+      return nullptr;
+    }
+    return MakeSoftmaxDual(rows(), targets(), classes_, ridge[0], intercept(),
+                           seed);
   }
 
   // Each row of the matrix sums to zero, which gives the diagonal without
@@ -130,6 +140,7 @@ class SoftmaxSum final : public LinearSum {
     std::vector<double> pairs(classes * classes, 0.0);
     ::ceres_ext::internal::Panel<double> panel;
     for (int64_t i = 0; i < sample.size;) {
+      ::ceres_ext::internal::Interruption::Poll();
       panel.Reshape(kMaxBlockRows, classes_);
       for (; i < sample.size && !panel.full(); ++i) {
         const double root = std::sqrt(WeightIn(sample, i));
@@ -307,6 +318,7 @@ class SoftmaxSum final : public LinearSum {
     auto& weights = weighed.weights;
     const RowList all = {sample.terms, sample.size};
     for (int64_t i = 0; i < sample.size;) {
+      ::ceres_ext::internal::Interruption::Poll();
       int size = 0;
       for (; i < sample.size && size < block_rows_; ++i) {
         weights[size] = WeightIn(sample, i);

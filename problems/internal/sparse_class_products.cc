@@ -27,7 +27,9 @@ class SparseClassProducts final : public ClassProducts {
         bias_at_(classes_ * arguments.data.num_columns()),
         entries_(ThreadEntries()) {}
 
-  void Load(RowList block, RowList /*next*/) override {
+  void Load(RowList block, RowList next) override {
+    // Dual ascent takes single rows, in a random order.
+    if (next.size == 1) arguments_.data.PrefetchEntries(next[0]);
     size_ = block.size;
     arguments_.data.Unpack(block, &entries_);
     if (!arguments_.squared) return;

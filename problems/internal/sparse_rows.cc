@@ -118,6 +118,13 @@ class SparseRows final : public Rows {
     return unit_ * unit_ * SumLanes(sum);
   }
 
+  void PrefetchEntries(int64_t row) const override {
+    for (int64_t k = starts_[row]; k < starts_[row + 1]; k += kStep) {
+      Prefetch(entries_.columns + k);
+      if constexpr (!kOnes) Prefetch(entries_.values + k);
+    }
+  }
+
   void Densify(RowList block, RowList next, double* out,
                size_t stride) const override {
     const double unit = unit_;

@@ -13,9 +13,6 @@ using problems::FitOptions;
 using problems::FitResult;
 using problems::FitStatus;
 
-// Taking the lock can mean a wait of 5 ms if other threads are busy.
-constexpr double kSecondsBetweenSignalChecks = 0.05;
-
 py::list TraceOf(const FitResult& result) {
   py::list rows;
   for (const auto& [iteration, objective, norm, seconds, sampled] :
@@ -63,13 +60,8 @@ FitResult FitArrays(const Matrix& matrix, const py::buffer& target_array,
   bool interrupted = false;
   {
     WithoutGil unlocked;
-    double next_check = kSecondsBetweenSignalChecks;
-    options.progress = [&](const problems::FitProgress& progress) {
-      if (!interrupted && progress.seconds >= next_check) {
-        next_check = progress.seconds + kSecondsBetweenSignalChecks;
-        interrupted = unlocked.IsInterrupted();
-      }
-      return !interrupted;
+    options.is_cancelled = [&] {
+      return interrupted = unlocked.IsInterrupted();
     };
     has_model = Fit(dataset, options, &result, &error);
   }

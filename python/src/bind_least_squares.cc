@@ -4,7 +4,6 @@
 #include <utility>
 #include <vector>
 
-#include "ceres_ext/internal/base/stopwatch.h"
 #include "problems/fit/least_squares.h"
 #include "python/src/bindings.h"
 #include "python/src/without_gil.h"
@@ -30,9 +29,11 @@ class BoundLeastSquares {
     Require(targets_.Borrow().size() == num_targets_ * num_rows_ &&
             IsPerRow(weights));
     Run([&] {
-      solver_.emplace(matrix_.features, targets_.Borrow(), weights.Borrow(),
-                      LeastSquares::Options{intercept, num_threads,
-                                            [this] { return GoOn(); }});
+      solver_.emplace(
+          matrix_.features, targets_.Borrow(), weights.Borrow(),
+          LeastSquares::Options{intercept, num_threads, [this] {
+                                  return !unlocked_->IsInterrupted();
+                                }});
     });
   }
 
@@ -105,20 +106,12 @@ class BoundLeastSquares {
     if (PyErr_Occurred() != nullptr) throw py::error_already_set();
   }
 
-  // Taking the lock can mean a wait of 5 ms if other threads are busy.
-  bool GoOn() {
-    if (since_check_.Seconds() < 0.05) return true;
-    since_check_ = {};
-    return !unlocked_->IsInterrupted();
-  }
-
   const Matrix matrix_;
   const Doubles targets_;
   const size_t num_rows_;
   const size_t num_targets_;
   std::optional<LeastSquares> solver_;
   WithoutGil* unlocked_ = nullptr;
-  internal::Stopwatch since_check_;
 };
 
 }  // namespace

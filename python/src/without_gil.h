@@ -8,6 +8,8 @@
 #include <chrono>
 #include <thread>
 
+#include "ceres_ext/internal/base/stopwatch.h"
+
 namespace ceres_ext::python {
 
 // Releases the lock while it lives. Unlike pybind11::gil_scoped_release, it is
@@ -23,8 +25,11 @@ class WithoutGil {
   ~WithoutGil() { Acquire(); }
 
   // Runs Python's signal handlers. Returns true if one has raised an exception,
-  // which is then pending.
+  // which is then pending. Taking the lock can mean a wait of 5 ms if other
+  // threads are busy, so most calls do nothing.
   bool IsInterrupted() {
+    if (since_check_.Seconds() < 0.05) return false;
+    since_check_ = {};
     Acquire();
     const bool raised = PyErr_CheckSignals() != 0;
     state_ = PyEval_SaveThread();
@@ -44,6 +49,7 @@ class WithoutGil {
   }
 
   PyThreadState* state_;
+  internal::Stopwatch since_check_;
 };
 
 }  // namespace ceres_ext::python

@@ -148,8 +148,9 @@ bool Train(const TrainOptions& options, const SavedModels& saved,
         checkpoint->IsDue()) {
       checkpoint->Save(progress.model);
     }
-    return !Interrupted();
+    return true;
   };
+  fit.is_cancelled = Interrupted;
   problems::FitResult& result = training->fit;
   if (!Fit(objective, fit, &result, error)) {
     *error = InTermsOfFlags(*error);

@@ -9,6 +9,7 @@
 #include "problems/fit/formulation.h"
 #include "problems/fit/internal/separation.h"
 #include "problems/fit/internal/statistics.h"
+#include "problems/internal/solver/interruption.h"
 
 namespace ceres_ext::problems::internal {
 namespace {
@@ -106,15 +107,24 @@ class Fitter::Monitor final : public ceres::IterationCallback {
     if (row.cost < separable_below_ &&
         SeparatesClasses(objective_, CurrentModel())) {
       status_ = FitStatus::SEPARABLE;
-    } else if (fitter_->cancelled_) {
+    }
+    return IsOver() ? ceres::SOLVER_TERMINATE_SUCCESSFULLY
+                    : ceres::SOLVER_CONTINUE;
+  }
+
+  bool IsOver() {
+    const FitOptions& options = fitter_->options_;
+    if (status_ == FitStatus::SEPARABLE) return true;
+    if (options.is_cancelled && !fitter_->cancelled_) {
+      fitter_->cancelled_ = options.is_cancelled();
+    }
+    if (fitter_->cancelled_) {
       status_ = FitStatus::CANCELLED;
     } else if (options.max_seconds > 0.0 &&
-               progress_.seconds >= options.max_seconds) {
+               fitter_->stopwatch_.Seconds() >= options.max_seconds) {
       status_ = FitStatus::TIME_LIMIT;
     }
-    return status_ == FitStatus::CONVERGED
-               ? ceres::SOLVER_CONTINUE
-               : ceres::SOLVER_TERMINATE_SUCCESSFULLY;
+    return status_ != FitStatus::CONVERGED;
   }
 
   bool reads_parameters() const {
@@ -239,6 +249,9 @@ bool Fitter::Run(const LinearObjective& objective, SolveRole role,
   }
 
   Solver::Summary& summary = result->summary;
+  // Ranks must stop together.
+  const ::ceres_ext::internal::Interruption interruption(
+      [&] { return objective.communicator == nullptr && monitor.IsOver(); });
   Solve(solver, kept->problem.get(), &summary);
 
   if (!summary.IsSolutionUsable()) {

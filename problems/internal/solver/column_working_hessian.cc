@@ -21,10 +21,11 @@ class ColumnWorkingHessian final : public WorkingHessian {
                        const ScoreModel& model, const WorkingSet& set)
       : data_(std::move(data)),
         outputs_(model.shape().num_outputs),
-        ridge_(model.Ridge()(set.indices)),
+        ridge_(set.ridge),
         step_(Vector::Zero(set.size())),
         scores_(Vector::Zero(data_.num_rows * (outputs_ + is_softmax()))) {
     diagonal_ = ridge_;
+    entry_sizes_.resize(set.size());
     size_t k = 0;
     for (int j = 0; j < set.size(); ++j) {
       // The intercept's column comes after the others.
@@ -32,10 +33,16 @@ class ColumnWorkingHessian final : public WorkingHessian {
       const int64_t offset = set.indices[j] % outputs_ * data_.num_rows;
       parameters_.push_back({data_.starts[k], data_.starts[k + 1], offset});
       const double* p = data_.probabilities.data();
-      diagonal_[j] += SumAlong(j, [&](uint32_t row, double value) {
-        return value * value *
-               (is_softmax() ? p[offset + row] * (1.0 - p[offset + row]) : 1.0);
+      double cubes = 0.0;
+      const double squares = SumAlong(j, [&](uint32_t row, double value) {
+        const double square =
+            value * value *
+            (is_softmax() ? p[offset + row] * (1.0 - p[offset + row]) : 1.0);
+        cubes += square * std::abs(value) * data_.inverse_roots[row];
+        return square;
       });
+      diagonal_[j] += squares;
+      entry_sizes_[j] = squares > 0.0 ? cubes / squares : 0.0;
     }
   }
 
@@ -121,14 +128,19 @@ class ColumnWorkingHessian final : public WorkingHessian {
     const uint32_t* rows = data_.rows.data();
     const double* values = data_.values.data();
     double* own = scores + offset;
-    for (int64_t at = begin; at < end; ++at) {
-      own[rows[at]] += change * values[at];
+    if (!is_softmax()) {
+      for (int64_t at = begin; at < end; ++at) {
+        own[rows[at]] += change * values[at];
+      }
+      return;
     }
-    if (!is_softmax()) return;
     const double* p = data_.probabilities.data() + offset;
     double* means = scores + outputs_ * data_.num_rows;
     for (int64_t at = begin; at < end; ++at) {
-      means[rows[at]] += change * values[at] * p[rows[at]];
+      const uint32_t row = rows[at];
+      const double move = change * values[at];
+      own[row] += move;
+      means[row] += move * p[row];
     }
   }
 

@@ -8,7 +8,8 @@
 namespace ceres_ext::internal {
 namespace {
 
-// The dual keeps nine numbers per term, and runs on one thread.
+// The dual keeps a few numbers for each score of a term, and runs on one
+// thread.
 constexpr double kMaxTermsPerParameter = 4;
 // A sweep is to leave no more than this share of the gap.
 constexpr double kSlowRate = 0.7;
@@ -51,7 +52,7 @@ bool DualPhase::Suits() const {
   const Point& point = model_->point();
   const int64_t num_terms = model_->shape().num_terms;
   return point.sample_size == num_terms && point.value > 0.0 &&
-         static_cast<double>(num_terms) <=
+         static_cast<double>(num_terms) * model_->num_outputs() <=
              kMaxTermsPerParameter * model_->size();
 }
 

@@ -68,10 +68,11 @@ class GapSearch {
         (rows.size() > kFewFreeRows || !(2.0 * rounding_.first_order < room))) {
       return Prepare(/*measure=*/true);
     }
-    free_.emplace(model_, rows,
-                  FreeParameters::Known{
-                      ridge_, sizes_.intercept_hessian, sizes_.rows, rounding_,
-                      request_.max_weight, kColumnsShare * room});
+    free_.emplace(
+        model_, rows,
+        FreeParameters::Known{ridge_, sizes_.intercept_hessian, sizes_.rows,
+                              rounding_, request_.max_weight,
+                              kColumnsShare * room, request_.is_thorough});
     const Vector zero = Vector::Zero(ridge_.size());
     const double least = Total(RidgeGap(zero), zero);
     if (!measure && !(free_->is_complete() && least < room)) {

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "ceres_ext/internal/base/dense_kernels.h"
+#include "problems/internal/solver/interruption.h"
 
 namespace ceres_ext::internal {
 namespace {
@@ -15,6 +16,7 @@ constexpr double kLeastPivot = 1e-10;
 constexpr double kLeastPivotWithoutRidge = 1e-13;
 // Of a row's slopes or curvature: what a class without rows is left with.
 constexpr double kEmptyClassShare = 1e-10;
+constexpr int kFewOutputs = 8;
 
 }  // namespace
 
@@ -31,10 +33,13 @@ FreeParameters::FreeParameters(ScoreModel* model, const std::vector<int>& rows,
   const auto most = static_cast<int64_t>(rows.size()) * outputs_;
   factor_.setZero(most, most);
   // The intercepts' own block is known. A bound will do for the rest of their
-  // columns, unless the entries are so large that rounding had to be measured.
+  // columns. Products with H are sharper where the entries are huge, but take a
+  // pass for each class.
+  const bool wants_products =
+      known.is_thorough || (rounding_.is_measured && outputs_ <= kFewOutputs);
   if (rows.size() == 1 && rows[0] == intercept_row_ &&
       ridge_[ridge_.size() - 1] == 0.0 &&
-      (!rounding_.is_measured || most * model->size() > kMaxEntries)) {
+      (!wants_products || most * model->size() > kMaxEntries)) {
     is_complete_ = Append(rows[0], known.intercept_hessian, known);
     Finish(known);
     return;
@@ -78,6 +83,7 @@ bool FreeParameters::Append(int row, const Matrix& images, const Known& known) {
          diagonal[k] <= kEmptyClassShare * diagonal.maxCoeff())) {
       continue;
     }
+    Interruption::Poll();
     const auto at = static_cast<int64_t>(moving_.size());
     for (int64_t j = 0; j < at; ++j) {
       factor_(at, j) = (images(k, moving_[j] - shift) -
@@ -107,18 +113,19 @@ void FreeParameters::Finish(const Known& known) {
   const Matrix factor = factor_.topLeftCorner(size, size);
   inverse_.setIdentity(size, size);
   for (int i = 0; i < size; ++i) {
+    Interruption::Poll();
     CholeskySolve(size, factor.data(), inverse_.row(i).data());
   }
   prices_ = (known.max_weight * inverse_.diagonal()).cwiseSqrt();
   if (size == 0) return;
   if (images_.empty()) {
-    // The slopes that an intercept moves add up to twice its curvature at most,
-    // and no entry of the data exceeds its column's size.
-    const double reach = std::sqrt(
-        outputs_ * known.sizes.cwiseAbs2().dot(gap_weights_(
-                       Eigen::seqN(0, known.sizes.size(), outputs_))));
-    prices_ +=
-        2.0 * reach * inverse_.cwiseAbs() * factor.rowwise().squaredNorm();
+    // By Cauchy's inequality, the slopes of class k move by at most
+    // sqrt(H_kk t'Ht) in all. No entry of the data exceeds its column's size.
+    const double reach =
+        std::sqrt(known.intercept_hessian.trace() *
+                  known.sizes.cwiseAbs2().dot(gap_weights_(
+                      Eigen::seqN(0, known.sizes.size(), outputs_))));
+    prices_ += reach * inverse_.diagonal().cwiseSqrt();
     return;
   }
   for (int i = 0; i < size; ++i) {

@@ -34,6 +34,8 @@ class FreeParameters {
     double max_weight;
     // A gap that is too small to matter.
     double negligible;
+    // Spare no pass.
+    bool is_thorough;
   };
 
   // Takes the rows in order. One that the earlier ones nearly determine is left

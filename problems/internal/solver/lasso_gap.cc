@@ -5,6 +5,8 @@
 #include <cmath>
 #include <tuple>
 
+#include "problems/internal/solver/interruption.h"
+
 namespace ceres_ext::internal {
 namespace {
 
@@ -123,7 +125,13 @@ double LassoGap::Bound(LassoModel* lasso) {
          sums.head(step_.size());
     const double rows_gap = sums[step_.size()];
     if (!(rows_gap < request_.tolerance)) break;
-    const double gap = Evaluate(rows_gap);
+    // Many exact parameters are dear, so a finer step is tried before them.
+    const bool is_last = round + 1 == kMaxGapRounds;
+    const size_t max_exact = !is_last ? kMaxExactRows + outputs_
+                             : hessian_->solves_exactly()
+                                 ? SIZE_MAX
+                                 : kMaxExactRows * outputs_;
+    const double gap = Evaluate(rows_gap, max_exact);
     if (gap <= request_.tolerance) return gap;
     if (misses_parameter_) break;
     // The shift, and rows whose move was cut short, set the two apart.
@@ -150,7 +158,7 @@ Vector LassoGap::AffordableResiduals() const {
   return residuals.cwiseMax(least * roots);
 }
 
-double LassoGap::Evaluate(double rows_gap) {
+double LassoGap::Evaluate(double rows_gap, size_t max_exact) {
   const int size = static_cast<int>(q_.size());
   Indices exact;
   std::vector<bool> is_exact(size, false);
@@ -183,10 +191,7 @@ double LassoGap::Evaluate(double rows_gap) {
       }
     }
     if (exact.size() == known) break;
-    if (exact.size() > kMaxExactRows * outputs_ &&
-        !hessian_->solves_exactly()) {
-      return HUGE_VAL;
-    }
+    if (exact.size() > max_exact) return HUGE_VAL;
     Indices solved = exact;
     solved.erase(std::remove_if(solved.begin(), solved.end(),
                                 [&](int place) {
@@ -277,11 +282,27 @@ double LassoGap::Error(int j, double move) const {
   return rounding_.gradient(row) + root * move;
 }
 
+Matrix LassoGap::BlockOf(const Indices& places) const {
+  Indices classes;
+  for (const int place : places) {
+    const int j = set_.indices[place];
+    if (j / outputs_ == rounding_.intercept_row)
+      classes.push_back(j % outputs_);
+  }
+  // That of the intercepts is known, and would take a product for each class.
+  if (classes.size() == places.size()) {
+    return sizes_.intercept_hessian(classes, classes);
+  }
+  Matrix block = hessian_->Block(places);
+  block.diagonal() -= set_.ridge(places);
+  return block;
+}
+
 // Gaussian elimination. A parameter that the earlier ones determine, as that of
 // a repeated column, must be solved with them.
 double LassoGap::MoveToExact(const Indices& exact) const {
   const auto size = static_cast<int64_t>(exact.size());
-  Matrix block = hessian_->Block(exact);
+  Matrix block = BlockOf(exact);
   Vector residuals(size);
   Vector errors(size);
   Vector ridge(size);
@@ -289,7 +310,7 @@ double LassoGap::MoveToExact(const Indices& exact) const {
   double l1_cost = 0.0;
   for (int64_t i = 0; i < size; ++i) {
     const int j = set_.indices[exact[i]];
-    block(i, i) -= ridge[i] = ridge_[j];
+    ridge[i] = ridge_[j];
     l1_cost += penalties_[j].weight * std::abs(point_.x[j]);
     residuals[i] = q_[j] - Target(j);
     errors[i] = rounding_.gradient(j / outputs_);
@@ -304,6 +325,7 @@ double LassoGap::MoveToExact(const Indices& exact) const {
   Vector pivots = Vector::Zero(size);
   double square = 0.0;
   for (int64_t i = 0; i < size; ++i) {
+    Interruption::Poll();
     auto own = combinations.row(i);
     for (int64_t k = 0; k < i; ++k) {
       if (pivots[k] == 0.0) continue;

@@ -64,8 +64,8 @@ class LassoGap {
   void WidenScalingRoom();
   // The residual that each parameter of the working set may keep.
   Vector AffordableResiduals() const;
-  // For the current q and step.
-  double Evaluate(double rows_gap);
+  // For the current q and step, with at most that many exact parameters.
+  double Evaluate(double rows_gap, size_t max_exact);
   // The last sum's term for one parameter.
   double ParameterGap(int j, double q) const;
   double WorstParameterGap(int j, double q, double error) const;
@@ -77,6 +77,8 @@ class LassoGap {
   double ImpliedTarget(int j) const;
   // Of q_j, after a further move whose H-norm is `move`.
   double Error(int j, double move) const;
+  // H without the ridge, at these places of the working set.
+  Matrix BlockOf(const Indices& places) const;
   // The H-norm of the move that makes these places of the working set exact.
   double MoveToExact(const Indices& exact) const;
 

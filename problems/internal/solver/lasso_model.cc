@@ -4,6 +4,8 @@
 #include <numeric>
 #include <utility>
 
+#include "problems/internal/solver/interruption.h"
+
 namespace ceres_ext::internal {
 namespace {
 
@@ -12,6 +14,7 @@ constexpr int kMaxLassoRounds = 300;
 // Sweeps that each gain less than this share of the last need no help.
 constexpr double kFastSweepRate = 0.3;
 constexpr int kMaxProjections = 3;
+constexpr int kRepairSweeps = 2;
 constexpr int kMaxStiffenings = 60;
 
 }  // namespace
@@ -45,6 +48,8 @@ bool LassoModel::Minimize(const Goal& goal) {
   double last = 0.0;
   int num_sweeps = 0;
   for (int round = 0; round < kMaxLassoRounds;) {
+    Interruption::Poll();
+    CentreClassRows();
     const SweepOutcome sweep = hessian_->has_cheap_moves()
                                    ? Sweep(goal.residuals)
                                    : SweepAtOnce(goal.residuals);
@@ -83,6 +88,14 @@ Vector LassoModel::Slopes() {
   Vector slopes(step_.size());
   for (int j = 0; j < slopes.size(); ++j) slopes[j] = Slope(j);
   return slopes;
+}
+
+double LassoModel::Curvature() {
+  double sum = 0.0;
+  for (int j = 0; j < step_.size(); ++j) {
+    if (step_[j] != 0.0) sum += step_[j] * (Slope(j) - gradient_[j]);
+  }
+  return sum;
 }
 
 void LassoModel::MoveTo(int j, double step) {
@@ -135,6 +148,36 @@ LassoModel::SweepOutcome LassoModel::SweepAtOnce(const Vector* residuals) {
   }
 }
 
+void LassoModel::CentreClassRows() {
+  std::vector<std::pair<double, int>> weights(num_classes_);
+  for (const int first : class_rows_) {
+    int balance = 0;
+    for (int j = first; j < first + num_classes_; ++j) {
+      const double weight = penalties_[j].x + step_[j];
+      weights[j - first] = {weight, j};
+      balance += weight > 0.0 ? 1 : 0;
+    }
+    const auto median =
+        weights.begin() +
+        (num_classes_ - (2 * balance > num_classes_ ? 1 : 0)) / 2;
+    std::nth_element(weights.begin(), median, weights.end());
+    const double move = -median->first;
+    if (2 * balance > num_classes_ ? move >= 0.0 : move <= 0.0) continue;
+    double change = 0.0;
+    for (auto& [to, j] : weights) {
+      const StepPenalty& penalty = penalties_[j];
+      to = to + move - penalty.x;
+      change += to < penalty.lower || to > penalty.upper
+                    ? HUGE_VAL
+                    : penalty.Change(step_[j], to) +
+                          0.5 * shift_[j] * move * (step_[j] + to);
+    }
+    if (!(change < 0.0)) continue;
+    for (const auto& [to, j] : weights) MoveTo(j, to);
+    decrease_ -= change;
+  }
+}
+
 Indices LassoModel::Face() const {
   Indices face;
   for (int j = 0; j < step_.size(); ++j) {
@@ -147,6 +190,7 @@ Indices LassoModel::Face() const {
 bool LassoModel::StepOnFaces(Indices face, const Goal& goal) {
   bool may_project = true;
   for (size_t steps = face.size() + 1; steps > 0; --steps) {
+    Interruption::Poll();
     bool is_unblocked = true;
     decrease_ += StepOnFace(face, may_project, &is_unblocked);
     if (is_unblocked) return true;
@@ -184,15 +228,33 @@ double LassoModel::StepOnFace(const Indices& face, bool may_project,
     if (other < change) {
       change = other;
       target = std::move(projected);
+      length = trial;
       break;
     }
+    if (hessian_->solves_exactly() || !hessian_->has_cheap_moves()) continue;
+    const double repaired = ProjectAndSweep(face, projected, other, change);
+    if (repaired < change) return -repaired;
+    break;
   }
+  hessian_->AdaptCg(length > 0.5);
   if (!(change < 0.0)) {
     *is_unblocked = true;
     return 0.0;
   }
   for (int64_t i = 0; i < size; ++i) MoveTo(face[i], target[i]);
   return -change;
+}
+
+// Weights that offset each other fit badly once the projection has stopped one.
+double LassoModel::ProjectAndSweep(const Indices& face, const Vector& projected,
+                                   double change, double rival) {
+  const Vector from = step_;
+  for (int64_t i = 0; i < projected.size(); ++i) MoveTo(face[i], projected[i]);
+  for (int i = 0; i < kRepairSweeps && !(change < rival); ++i) {
+    change -= Sweep(nullptr).decrease;
+  }
+  for (int j = 0; j < from.size() && !(change < rival); ++j) MoveTo(j, from[j]);
+  return change;
 }
 
 double LassoModel::ChangeAt(const Indices& face, const Vector& slopes,

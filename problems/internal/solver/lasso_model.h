@@ -1,6 +1,7 @@
 #ifndef PROBLEMS_INTERNAL_SOLVER_LASSO_MODEL_H_
 #define PROBLEMS_INTERNAL_SOLVER_LASSO_MODEL_H_
 
+#include <utility>
 #include <vector>
 
 #include "ceres_ext/internal/base/random.h"
@@ -35,12 +36,19 @@ class LassoModel {
   LassoModel(WorkingHessian* hessian, std::vector<StepPenalty> penalties,
              Vector gradient, Vector shift, Random* random);
 
+  // The `size` parameters from each of these on are the classes of a column.
+  // Adding a number to all of them changes only their penalties.
+  void SetClassRows(Indices firsts, int size) {
+    class_rows_ = std::move(firsts);
+    num_classes_ = size;
+  }
+
   // Goes on from the current step. Returns whether the goal was met.
   bool Minimize(const Goal& goal);
 
   const Vector& step() const { return step_; }
   // s'(H + diag(shift))s.
-  double Curvature() { return step_.dot(Slopes() - gradient_); }
+  double Curvature();
   // Changes g so that the smooth part has this gradient at the step.
   void CorrectSlopes(const Vector& slopes) { gradient_ += slopes - Slopes(); }
 
@@ -59,11 +67,19 @@ class LassoModel {
   // For a Hessian without cheap moves: a proximal gradient step.
   SweepOutcome SweepAtOnce(const Vector* residuals);
 
+  // Moves the median of each row of classes to zero.
+  void CentreClassRows();
+
   Indices Face() const;
   // Returns whether the last step met no kink or bound.
   bool StepOnFaces(Indices face, const Goal& goal);
   // Returns the decrease.
   double StepOnFace(const Indices& face, bool may_project, bool* is_unblocked);
+  // Moves the face to a projected point, where the model has changed by
+  // `change`, and lets sweeps repair that. Returns the change after them, and
+  // goes back unless that is below `rival`.
+  double ProjectAndSweep(const Indices& face, const Vector& projected,
+                         double change, double rival);
   // The change of the model if the face moves to `target`.
   double ChangeAt(const Indices& face, const Vector& slopes,
                   const Vector& target);
@@ -86,6 +102,8 @@ class LassoModel {
   // Those with a penalty or a bound come first.
   Indices order_;
   int num_penalised_ = 0;
+  Indices class_rows_;
+  int num_classes_ = 1;
   // The multiple of the diagonal that SweepAtOnce takes for H.
   double stiffness_ = 1.0;
 };

@@ -16,6 +16,9 @@ namespace {
 // With this few parameters, a working set saves less than it costs in steps.
 constexpr int kAlwaysWholeSize = 64;
 constexpr int kLeastNewcomers = 128;
+constexpr int kNewcomersPerOutput = 16;
+// Sparse columns are cheap beside the passes of a step, so more may come in.
+constexpr double kSparseDensity = 0.05;
 // A parameter at zero whose gradient is this share of its weight may be set
 // free by the step of the others.
 constexpr double kNearlyFree = 0.9;
@@ -26,6 +29,8 @@ constexpr double kMaxPickedShare = 0.75;
 // them about ten times, and of one product with them.
 constexpr double kUsualCyclesPerEntry = 50;
 constexpr double kCyclesPerProductEntry = 3;
+// The products with all rows that do the work of those sweeps.
+constexpr double kUsualProducts = 25;
 // Weights above this multiple of their mean are cut, as in ConvergenceProof.
 constexpr double kMaxSampleWeightRatio = 10;
 // A proof's gap is about the mean weight in the sample times the distance to
@@ -41,7 +46,7 @@ constexpr int kMaxBlindSteps = 50;
 
 // Takes the parameters that no kink or bound holds, and of the others those
 // whose gradient pulls hardest against their penalty: about as many again.
-WorkingSet MostPromising(const QuadraticModel& model,
+WorkingSet MostPromising(const ScoreModel& model,
                          const StepPenalties& penalties) {
   const Vector& gradient = model.point().gradient;
   WorkingSet set;
@@ -49,6 +54,10 @@ WorkingSet MostPromising(const QuadraticModel& model,
   std::vector<std::pair<double, int>> newcomers;
   for (int j = 0; j < model.size(); ++j) {
     StepPenalty penalty = penalties[j];
+    if (penalty.x == 0.0 &&
+        std::abs(gradient[j]) < kNearlyFree * penalty.weight) {
+      continue;
+    }
     if (penalty.IsSmoothAt(0.0)) {
       set.indices.push_back(j);
       continue;
@@ -67,7 +76,11 @@ WorkingSet MostPromising(const QuadraticModel& model,
       }
     }
   }
-  const size_t room = std::max<int64_t>(kLeastNewcomers, set.size());
+  const int64_t least = std::max<int64_t>(
+      model.linear().traits.density < kSparseDensity ? 4 * kLeastNewcomers
+                                                     : kLeastNewcomers,
+      kNewcomersPerOutput * model.shape().num_outputs);
+  const size_t room = std::max<int64_t>(least, set.size());
   if (newcomers.size() > room) {
     const auto last = newcomers.begin() + static_cast<int64_t>(room);
     std::nth_element(newcomers.begin(), last, newcomers.end(),
@@ -102,7 +115,7 @@ Step LassoStepSolver::Compute(const StepRequest& request) {
   Step step = Solve(request, /*is_evidence=*/false);
   if (!step.reaches_kink &&
       step.curvature <
-          kLostCurvature * diagonal_.dot(step.direction.cwiseAbs2())) {
+          kLostCurvature * diagonal_.dot(step.direction(moved_).cwiseAbs2())) {
     ++num_blind_steps_;
   }
   return step;
@@ -144,7 +157,10 @@ void LassoStepSolver::DrawSample(const StepRequest& request) {
                            ? HUGE_VAL
                            : std::ldexp(sample().DirectTerms(),
                                         std::min(2 * num_failed_proofs_, 60));
-  sample().Draw(request, terms);
+  // A rare column must keep its few rows, however flat they are.
+  const bool takes_all = model_->linear().traits.density < kSparseDensity &&
+                         terms > sample().Available(request);
+  sample().Draw(request, takes_all ? HUGE_VAL : terms);
   const auto num_terms = static_cast<double>(model_->shape().num_terms);
   max_weight_ = std::max(kMaxSampleWeightRatio * num_terms / terms, 1.0);
   if (!needs_proof()) return;
@@ -180,9 +196,12 @@ double LassoStepSolver::DensePrice(const WorkingSet& set, double terms) const {
 
 // The columns that get a weight are the fuller ones.
 double LassoStepSolver::Entries(const WorkingSet& set, double terms) const {
-  const double density = model_->linear().traits.density;
-  return terms * std::min<double>(set.size(), density * std::sqrt(set.size()) *
-                                                  std::sqrt(model_->size()));
+  const int outputs = model_->shape().num_outputs;
+  const auto columns =
+      static_cast<double>(model_->ColumnsOf(set.indices).size() + 1);
+  const double fullness = model_->linear().traits.density *
+                          std::sqrt(model_->size() / (outputs * columns));
+  return terms * set.size() * std::min(fullness, 1.0);
 }
 
 Matrix LassoStepSolver::FormFromRows(const WorkingSet& set) {
@@ -197,7 +216,7 @@ Matrix LassoStepSolver::FormFromRows(const WorkingSet& set) {
       while (k < columns.size() && columns[k] < place / outputs) ++k;
       place = static_cast<int>(k) * outputs + place % outputs;
     }
-    lower.diagonal()(places) += model_->Ridge()(set.indices);
+    lower.diagonal()(places) += set.ridge;
   } else {
     model_->Dense(&lower, /*rounding_error=*/nullptr);
   }
@@ -209,12 +228,18 @@ std::unique_ptr<WorkingHessian> LassoStepSolver::MakeHessian(
   const double terms = std::min<double>(
       static_cast<double>(model_->point().sample_size), sample().DirectTerms());
   const double price = DensePrice(set, terms);
+  // A product serves all classes at once, at the speed of a matrix product.
+  const double by_columns = kUsualCyclesPerEntry * Entries(set, terms);
+  const double by_products = kUsualProducts * costs().Pass(terms);
   const bool is_dense = std::isfinite(price) &&
-                        (price <= kUsualCyclesPerEntry * Entries(set, terms) +
+                        (price <= std::min(by_columns, by_products) +
                                       costs().Pass(terms) + rent() ||
                          num_failed_proofs_ >= kFailedProofsBeforeThorough);
   std::unique_ptr<WorkingHessian> hessian;
-  if (!is_dense || FormedSize(set) > kMaxDenseSize) {
+  if (!is_dense && by_products < by_columns &&
+      model_->shape().num_outputs > 1) {
+    hessian = MakeProductWorkingHessian(model_, set);
+  } else if (!is_dense || FormedSize(set) > kMaxDenseSize) {
     hessian = MakeColumnWorkingHessian(model_, set);
     has_columns_ = hessian != nullptr;
     if (!has_columns_) hessian = MakeProductWorkingHessian(model_, set);
@@ -227,8 +252,8 @@ std::unique_ptr<WorkingHessian> LassoStepSolver::MakeHessian(
         /*is_careful=*/num_blind_steps_ >= kBlindStepsBeforeCare,
         plan().num_threads);
   }
-  diagonal_.setZero(model_->size());
-  diagonal_(set.indices) = hessian->diagonal();
+  moved_ = set.indices;
+  diagonal_ = hessian->diagonal();
   return hessian;
 }
 

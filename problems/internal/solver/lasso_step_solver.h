@@ -40,7 +40,8 @@ class LassoStepSolver final : public ProximalStepSolver {
   // The largest weight in the sample.
   double max_weight_ = 1.0;
   int num_failed_proofs_ = 0;
-  // The diagonal of the last step's Hessian, with zeros outside its set.
+  // The last step's working set, and the diagonal of its Hessian.
+  Indices moved_;
   Vector diagonal_;
   // Steps along a direction whose curvature is lost in rounding.
   int num_blind_steps_ = 0;

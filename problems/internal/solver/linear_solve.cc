@@ -10,6 +10,7 @@
 #include "ceres_ext/internal/minimizer.h"
 #include "ceres_ext/internal/step/prescribed_solver.h"
 #include "problems/internal/solver/guarded_step_solver.h"
+#include "problems/internal/solver/interruption.h"
 #include "problems/internal/solver/lasso_step_solver.h"
 #include "problems/internal/solver/linear_step_solver.h"
 #include "problems/internal/solver/rounding_errors.h"
@@ -41,7 +42,7 @@ class LinearSolve {
     Minimizer::End end = minimizer_->Start([this] { return MakeStepSolver(); },
                                            model_.linear().has_proof);
     while (!end) {
-      end = ImproveBasis(AcceptExactFit(minimizer_->Iterate()));
+      end = ImproveBasis(AcceptExactFit(Iterate()));
       if (!end && (guards_.needs_all_rows || HasFallen())) end = UseAllRows();
       if (!end || end->type == ceres::CONVERGENCE) end = FitWidth(end);
     }
@@ -178,6 +179,11 @@ class LinearSolve {
     if (!basis_.Improve(is_stuck, &x)) return end;
     minimizer_->set_coordinates(&basis_);
     return minimizer_->StartAfresh(std::move(x));
+  }
+
+  Minimizer::End Iterate() {
+    return Interruption::Allow([this] { return minimizer_->Iterate(); })
+        .value_or(Termination{ceres::USER_SUCCESS, "Interrupted in a step."});
   }
 
   // Returns the best point in the user's coordinates, and makes the summary and

@@ -18,24 +18,24 @@ constexpr double kFinalResidualShare = 1e-3;
 // The share of its curvature that holds one parameter of a flat row in place.
 // It is far above rounding, and too little to resist a bound.
 constexpr double kAnchorShare = 1e-8;
+// One weight may always move its rows' scores this far: see RaiseShift.
+constexpr double kSafeScoreMove = 3;
 
 // Adding a number to a row of a multinomial model's parameters changes no term.
-// Call the row flat if the set has all of it, and none of it has a penalty.
-// Returns the place of the first parameter of each flat row.
-Indices FlatRows(const QuadraticModel& model, const WorkingSet& set,
-                 const StepPenalties& penalties) {
+// Returns the place of the first parameter of each row that is wholly in the
+// set and has no ridge: of those with an L1 penalty, or else of the flat ones.
+Indices WholeRows(int outputs, const WorkingSet& set,
+                  const StepPenalties& penalties, bool with_l1) {
   Indices places;
-  const int outputs = model.shape().num_outputs;
-  if (outputs == 1) return places;
-  const Vector ridge = model.Ridge();
-  for (int i = 0; i + outputs <= set.size(); ++i) {
+  for (int i = 0; outputs > 1 && i + outputs <= set.size(); ++i) {
     const int first = set.indices[i];
-    bool is_flat = first % outputs == 0 &&
-                   set.indices[i + outputs - 1] == first + outputs - 1;
-    for (int j = first; j < first + outputs && is_flat; ++j) {
-      is_flat = penalties[j].weight == 0.0 && ridge[j] == 0.0;
+    bool is_wanted = first % outputs == 0 &&
+                     set.indices[i + outputs - 1] == first + outputs - 1;
+    for (int k = 0; k < outputs && is_wanted; ++k) {
+      is_wanted = (penalties[first + k].weight > 0.0) == with_l1 &&
+                  set.ridge[i + k] == 0.0;
     }
-    if (is_flat) places.push_back(i);
+    if (is_wanted) places.push_back(i);
   }
   return places;
 }
@@ -81,6 +81,8 @@ Step ProximalStepSolver::Solve(const StepRequest& request, bool is_evidence) {
   Subproblem problem(*model_);
   const WorkingSet& set = problem.set =
       ChooseWorkingSet(request, problem.penalties);
+  problem.set.ridge = model_->Ridge()(set.indices);
+  const int outputs = model_->shape().num_outputs;
   sample_.set_dimension(std::max(set.size(), 1));
   if (is_evidence) {
     CurvatureRequest all_terms;
@@ -92,7 +94,7 @@ Step ProximalStepSolver::Solve(const StepRequest& request, bool is_evidence) {
   problem.hessian = MakeHessian(set);
   WorkingHessian& hessian = *problem.hessian;
   face_solver_ = hessian.name();
-  problem.flat = FlatRows(*model_, set, problem.penalties);
+  problem.flat = WholeRows(outputs, set, problem.penalties, /*with_l1=*/false);
   std::vector<StepPenalty> penalties;
   penalties.reserve(set.size());
   for (const int j : set.indices) {
@@ -103,6 +105,8 @@ Step ProximalStepSolver::Solve(const StepRequest& request, bool is_evidence) {
   LassoModel& lasso = problem.lasso.emplace(&hessian, std::move(penalties),
                                             point.gradient(set.indices),
                                             problem.shift, &random_);
+  lasso.SetClassRows(
+      WholeRows(outputs, set, problem.penalties, /*with_l1=*/true), outputs);
 
   problem.goal.share_left = request.eta * request.eta;
   // The cost is not negative, so a model that promises more is no guide.
@@ -158,10 +162,15 @@ StepPenalty ProximalStepSolver::WithinRadius(StepPenalty penalty) const {
 
 // A parameter alone promises a decrease of g^2 / (2 H). The cost f is not
 // negative, so H is raised to g^2 / (4 f) where the model is nearly flat.
+//
+// Where curvature may grow exponentially with the scores, a Newton step that
+// would move them by d is safe only up to log(1 + d). H is raised for that too.
 void ProximalStepSolver::RaiseShift(Subproblem* problem) const {
   const WorkingSet& set = problem->set;
   const Vector& diagonal = problem->hessian->diagonal();
   const Point& point = model_->point();
+  const Vector& sizes = problem->hessian->entry_sizes();
+  const double rate = model_->linear().traits.curvature_rate;
   Vector& shift = problem->shift;
   for (int i = 0; i < set.size(); ++i) {
     const double pull = -point.gradient[set.indices[i]];
@@ -171,8 +180,15 @@ void ProximalStepSolver::RaiseShift(Subproblem* problem) const {
     if (excess == 0.0 && diagonal[i] <= 0.0) {
       excess = penalty.weight > 0.0 ? penalty.weight : 1.0;
     }
-    const double least =
+    double least =
         excess * excess / (4.0 * (point.value > 0.0 ? point.value : 1.0));
+    const double growth =
+        sizes.size() > 0 ? rate * sizes[i] * std::abs(excess) : 0.0;
+    if (diagonal[i] > 0.0 && growth > kSafeScoreMove * diagonal[i]) {
+      least = std::max(
+          least,
+          growth / std::max(kSafeScoreMove, std::log1p(growth / diagonal[i])));
+    }
     shift[i] = std::max(shift[i], least - diagonal[i]);
   }
   // Along a flat row, the step would be rounding error over no curvature,

@@ -37,7 +37,7 @@ class ProximalStepSolver : public StepSolver {
     const StepPenalties penalties;
     WorkingSet set;
     std::unique_ptr<WorkingHessian> hessian;
-    // The places of the set's flat rows: see FlatRows.
+    // The places of the set's flat rows: see WholeRows.
     Indices flat;
     Vector shift;
     std::optional<LassoModel> lasso;
@@ -71,7 +71,7 @@ class ProximalStepSolver : public StepSolver {
   void RaiseShift(Subproblem* problem) const;
 
   const Plan& plan_;
-  QuadraticModel* model_;
+  ScoreModel* model_;
   const LinearCosts costs_;
   AutoHessianSample sample_;
   Random random_;

@@ -16,6 +16,8 @@ struct ScaledColumns {
   std::vector<int64_t> starts;
   std::vector<uint32_t> rows;
   std::vector<double> values;
+  // What undoes the scaling of each row.
+  std::vector<double> inverse_roots;
   // p_ik is at k num_rows + i. Empty with one output.
   std::vector<double> probabilities;
 };

@@ -9,6 +9,8 @@
 
 namespace ceres_ext::internal {
 
+class ScoreModel;
+
 // The rows and columns of the sampled Hessian H that belong to a working set,
 // in the form that a method of coordinates needs. Indices count within the set.
 // It follows a step s, which starts at zero. A face is a list of indices.
@@ -17,6 +19,9 @@ class WorkingHessian {
   virtual ~WorkingHessian() = default;
 
   const Vector& diagonal() const { return diagonal_; }
+  // For each, the mean size of its column's entries, weighted by what they add
+  // to the diagonal. Empty if that is not known.
+  const Vector& entry_sizes() const { return entry_sizes_; }
 
   // s_j += change.
   virtual void Move(int j, double change) = 0;
@@ -30,6 +35,10 @@ class WorkingHessian {
                         Vector* product) = 0;
   virtual Vector Solve(const Indices& face, const Vector& shift,
                        const Vector& b);
+  // Along the null space of a singular face, CG never converges, and its step
+  // grows until kinks cut off all of it. So its iterations are halved after a
+  // step that was of no use, and doubled after any other.
+  void AdaptCg(bool was_of_use);
   virtual bool solves_exactly() const { return false; }
   // How many sweeps of coordinate descent cost as much as a Solve.
   virtual int SweepsPerSolve(int /*face_size*/) const { return 4; }
@@ -51,9 +60,11 @@ class WorkingHessian {
                    const std::function<void(const Vector&, Vector*)>& inverse);
 
   Vector diagonal_;
+  Vector entry_sizes_;
 
  private:
   int cg_iterations_ = 0;
+  int max_cg_iterations_ = 16;
 };
 
 // Both makers use the model's current sample, and refer to the set.
@@ -71,7 +82,7 @@ Matrix PickBlock(const Matrix& lower, const Indices& places);
 
 // Products with the whole of H, which work on disk and over ranks too.
 std::unique_ptr<WorkingHessian> MakeProductWorkingHessian(
-    QuadraticModel* model, const WorkingSet& set);
+    ScoreModel* model, const WorkingSet& set);
 
 }  // namespace ceres_ext::internal
 

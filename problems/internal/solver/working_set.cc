@@ -5,9 +5,7 @@
 namespace ceres_ext::internal {
 
 StepPenalties::StepPenalties(const QuadraticModel& model)
-    : point_(model.point()),
-      weights_(model.space().l1()),
-      x_(model.space().InTangentOrder(point_.x)) {}
+    : point_(model.point()), weights_(model.space().l1()), x_(point_.x) {}
 
 WorkingSet WorkingSet::All(const QuadraticModel& model) {
   WorkingSet set;

@@ -57,7 +57,7 @@ class StepPenalties {
  private:
   const Point& point_;
   const Vector& weights_;
-  const Vector x_;
+  const Vector& x_;
 };
 
 // The parameters that one proximal Newton step may move.
@@ -76,6 +76,8 @@ struct WorkingSet {
 
   // Ascending.
   Indices indices;
+  // Their curvature from the ridge.
+  Vector ridge;
   // No parameter outside it has a gradient that would move it.
   bool is_complete = true;
 };

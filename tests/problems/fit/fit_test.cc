@@ -131,6 +131,48 @@ TEST(Fit, CancellingOnceEndsACrossValidation) {
   EXPECT_EQ(calls, 2);
 }
 
+// A cancellation that is asked for in a step or a proof needs no further poll.
+TEST(Fit, CanBeCancelledWithinAnIteration) {
+  for (const double l1 : {0.0, 1e-3}) {
+    const Table table(Loss::SOFTMAX, 400, 30);
+    FitOptions options = OptionsFor(Loss::SOFTMAX);
+    options.penalty.l1 = l1;
+    int calls = 0;
+    int last = 0;
+    options.is_cancelled = [&] { return ++calls == last; };
+    const FitResult whole = table.FitWith(options);
+    const int total = calls;
+    EXPECT_GT(total, 3 * (whole.iterations + 1));
+    for (last = 1; last <= total; last += 1 + total / 20) {
+      calls = 0;
+      const FitResult result = table.FitWith(options);
+      EXPECT_EQ(result.status, FitStatus::CANCELLED);
+      EXPECT_EQ(calls, last);
+      double penalty = 0.0;
+      for (const double w : result.model.weights) penalty += l1 * std::abs(w);
+      EXPECT_NEAR(PlainObjective(table, result.model) + penalty,
+                  result.objective, 1e-12);
+    }
+  }
+}
+
+TEST(Fit, AProofTakesNoPassForEachClass) {
+  constexpr int kClasses = 200;
+  Table table(Loss::SOFTMAX, 3000, 4);
+  table.labels.clear();
+  for (int k = 0; k < kClasses; ++k) table.labels.push_back(std::to_string(k));
+  for (int i = 0; i < table.rows(); ++i) table.y[i] = i % kClasses;
+  for (double& entry : table.x) entry *= 30.0;
+  for (const double l1 : {0.0, 1e-3}) {
+    FitOptions options = OptionsFor(Loss::SOFTMAX);
+    options.penalty.l1 = l1;
+    const FitResult result = table.FitWith(options);
+    EXPECT_EQ(result.status, FitStatus::CONVERGED) << result.message;
+    EXPECT_LT(result.summary.work.all.hessian_products,
+              (kClasses - 1) * table.rows());
+  }
+}
+
 TEST(Fit, StartsFromTheModelThatItReplaces) {
   const Table table(Loss::SOFTMAX, 300, 3);
   FitOptions options;

@@ -28,8 +28,9 @@ std::unique_ptr<DualAscent> DualOf(const BatchedSum& sum) {
 PlainModel Penalised(const Example& example) {
   const Sampled all(*example.Make(), example.x, 1);
   PlainModel model(example, all.terms, all.weights);
+  const int outputs = example.Make()->traits().num_outputs;
   for (int j = 0; j < static_cast<int>(example.x.size()); ++j) {
-    const double scale = j < example.dataset.features.num_columns
+    const double scale = j / outputs < example.dataset.features.num_columns
                              ? 1.0
                              : example.options.intercept_scale;
     const double ridge = example.options.ridge * scale * scale;
@@ -91,6 +92,18 @@ TEST(Dual, BoundsAndReachesTheMinimum) {
       recipe.weighted = variant % 5 > 1;
       CheckAscent(recipe, variant % 7 < 2 ? 1.5 : 0.0);
     }
+  }
+}
+
+TEST(Dual, BoundsAndReachesTheMinimumOfASoftmax) {
+  for (int variant = 0; variant < 8; ++variant) {
+    Recipe recipe = {Loss::SOFTMAX, Stored::FLOAT, Indexed::UINT16, 60, 19};
+    recipe.classes = 3 + variant % 3;
+    recipe.density = 0.2;
+    recipe.seed = variant + 1;
+    recipe.intercept = variant % 4 > 0;
+    recipe.weighted = variant >= 4;
+    CheckAscent(recipe, 0.0);
   }
 }
 
