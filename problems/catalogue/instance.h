@@ -35,9 +35,8 @@ struct Workload {
 struct Instance {
   std::string name;
   int64_t num_rows = 0;
-  // Fills an empty workload, at the start.
+  // Fills an empty workload, at the start. A small problem has only blocks.
   std::function<void(Form, Workload*)> build;
-  bool has_arrays = false;
 
   // As the problem's usual program sets them.
   ceres::Solver::Options options;

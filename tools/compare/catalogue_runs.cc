@@ -123,8 +123,7 @@ compare::SolverRun RunOnInstance(const catalogue::Instance& instance,
   const double empty = reset();
   const Stopwatch building;
   auto w = std::make_unique<catalogue::Workload>();
-  instance.build(instance.has_arrays ? spec.form : catalogue::Form::kBlocks,
-                 w.get());
+  instance.build(spec.form, w.get());
   const double build_seconds = building.Seconds();
   const double filled = reset();
   double peak = compare::kNotMeasured;
@@ -139,6 +138,9 @@ compare::SolverRun RunOnInstance(const catalogue::Instance& instance,
   const Stopwatch freeing;
   w.reset();
   run.set_up_seconds = build_seconds + freeing.Seconds();
+  if (spec.counts_set_up) {
+    for (compare::TracePoint& point : run.trace) point.seconds += build_seconds;
+  }
   run.solve_megabytes = peak - filled;
   run.total_megabytes = peak - empty;
   return run;

@@ -15,6 +15,8 @@
 DEFINE_string(form, "blocks",
               "How a problem of the catalogue is written: as residual blocks, "
               "or as arrays where it has them.");
+DEFINE_bool(count_set_up, false,
+            "Seconds on the catalogue include building the ceres::Problem.");
 DEFINE_bool(hand_over, true,
             "auto may pass a problem with nothing to sample to Ceres.");
 DEFINE_double(function_tolerance, 0.0,
@@ -100,6 +102,7 @@ bool ReadFurtherFlags(SolverSpec* spec, std::string* error) {
   if (FlagIsSet("function_tolerance")) {
     spec->function_tolerance = FLAGS_function_tolerance;
   }
+  spec->counts_set_up = FLAGS_count_set_up;
   spec->svrg = {FLAGS_svrg_batch, FLAGS_svrg_step};
   const auto require = [&](bool holds, const char* flag, const char* rule) {
     return holds || RefuseFlag(flag, rule, error);

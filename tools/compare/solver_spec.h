@@ -35,6 +35,8 @@ struct SolverSpec {
   catalogue::Form form = catalogue::Form::kBlocks;
   std::optional<ceres::LinearSolverType> linear_solver;
   std::optional<ceres::PreconditionerType> preconditioner;
+  // Its seconds include building the ceres::Problem.
+  bool counts_set_up = false;
   // It runs only on problems that list its linear solver.
   bool only_where_listed = false;
 };

@@ -34,10 +34,9 @@ SolverRun Monitor::Watch(Solver::Options options, const SolveFunction& solve) {
   options.callbacks.insert(options.callbacks.begin(), this);
 
   const double begin = Seconds();
+  if (options.minimizer != SUBSAMPLED_NEWTON) ceres_start_ = begin;
   solve(options, &summary_);
-  // The total leaves out the time that it took to count Ceres's work.
-  const double end = begin + summary_.total_time_in_seconds -
-                     std::chrono::duration<double>(paused_).count();
+  const double end = begin + summary_.total_time_in_seconds - paused_;
   run.message = summary_.message;
   if (trace_.empty() && !summary_.IsSolutionUsable()) return run;
 
@@ -53,8 +52,12 @@ SolverRun Monitor::Watch(Solver::Options options, const SolveFunction& solve) {
 
 ceres::CallbackReturnType Monitor::operator()(
     const ceres::IterationSummary& row) {
-  const Clock::time_point entry = Clock::now();
-  const double seconds = Seconds();
+  const Stopwatch pause;
+  const double seconds =
+      ceres_start_
+          ? std::max(*ceres_start_ + row.cumulative_time_in_seconds - paused_,
+                     accepted_.seconds)
+          : Seconds();
   const bool is_ours = !summary_.sampled_iterations.empty();
   // After a rejected step, Ceres reports the cost of the point that it refused.
   const bool is_accepted =
@@ -81,17 +84,13 @@ ceres::CallbackReturnType Monitor::operator()(
       waiting_.size() * waiting_[0].second.size() > kMaxWaitingNumbers) {
     ScoreWaitingIterates();
   }
-  paused_ += Clock::now() - entry;
+  paused_ += pause.Seconds();
 
   hit_time_cap_ = seconds > time_cap_;
   const bool meets_tolerance = !is_ours && is_accepted && tolerance_ > 0.0 &&
                                row.gradient_norm <= tolerance_;
   return hit_time_cap_ || meets_tolerance ? ceres::SOLVER_TERMINATE_SUCCESSFULLY
                                           : ceres::SOLVER_CONTINUE;
-}
-
-double Monitor::Seconds() const {
-  return std::chrono::duration<double>(Clock::now() - start_ - paused_).count();
 }
 
 void Monitor::ScoreWaitingIterates() {

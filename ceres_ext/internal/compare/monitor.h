@@ -3,13 +3,13 @@
 #ifndef CERES_EXT_INTERNAL_COMPARE_MONITOR_H_
 #define CERES_EXT_INTERNAL_COMPARE_MONITOR_H_
 
-#include <chrono>
 #include <functional>
 #include <optional>
 #include <utility>
 #include <vector>
 
 #include "ceres/iteration_callback.h"
+#include "ceres_ext/internal/base/stopwatch.h"
 #include "ceres_ext/internal/compare/results.h"
 #include "ceres_ext/solver.h"
 
@@ -46,12 +46,10 @@ class Monitor final : public ceres::IterationCallback {
   // of growth. A gradient_norm_tolerance ends Ceres's own minimizers too.
   SolverRun Watch(Solver::Options options, const SolveFunction& solve);
 
-  double Seconds() const;
+  double Seconds() const { return stopwatch_.Seconds() - paused_; }
   const Solver::Summary& summary() const { return summary_; }
 
  private:
-  using Clock = std::chrono::steady_clock;
-
   ceres::CallbackReturnType operator()(
       const ceres::IterationSummary& row) override;
   void ScoreWaitingIterates();
@@ -64,8 +62,11 @@ class Monitor final : public ceres::IterationCallback {
   double time_cap_;
   double tolerance_ = 0.0;
   bool hit_time_cap_ = false;
-  Clock::time_point start_ = Clock::now();
-  Clock::duration paused_ = {};
+  Stopwatch stopwatch_;
+  double paused_ = 0.0;
+  // From here on, Ceres's minimizers go by their own clock. That leaves out
+  // what it takes us to forward the problem, and to count their work.
+  std::optional<double> ceres_start_;
   Solver::Summary summary_;
 
   // The last iterate that the solver accepted, by its own figures.

@@ -7,8 +7,10 @@
 #include <unordered_map>
 
 #include "ceres/ordered_groups.h"
+#include "ceres_ext/indexed_array.h"
 #include "ceres_ext/internal/base/format.h"
 #include "ceres_ext/internal/compare/monitor.h"
+#include "ceres_ext/internal/objective/term_kind.h"
 
 namespace ceres_ext::internal::compare {
 namespace {
@@ -18,22 +20,53 @@ namespace {
 constexpr double kMaxDenseProducts = 1e10;
 constexpr int kMaxDenseSchurSize = 10000;
 
+// Null unless the block is an indexed array. Ceres's solvers get its rows.
+const IndexedArray* IndexedArrayOf(const ceres::Problem& problem,
+                                   ceres::ResidualBlockId block) {
+  const ceres::CostFunction* function =
+      problem.GetCostFunctionForResidualBlock(block);
+  return KindOf(function) == TermKind::kIndexed
+             ? static_cast<const IndexedArray*>(function)
+             : nullptr;
+}
+
+double NumResiduals(const ceres::Problem& problem) {
+  std::vector<ceres::ResidualBlockId> residuals;
+  problem.GetResidualBlocks(&residuals);
+  double count = problem.NumResiduals();
+  for (const ceres::ResidualBlockId block : residuals) {
+    const IndexedArray* array = IndexedArrayOf(problem, block);
+    if (array == nullptr) continue;
+    count +=
+        static_cast<double>(array->num_rows()) * array->residuals_per_row() - 1;
+  }
+  return count;
+}
+
 // The parameters that are left once a greedy choice of blocks that share no
-// residual block, such as the points of a bundle, has been eliminated.
+// term, such as the points of a bundle, has been eliminated.
 int SchurComplementSize(const ceres::Problem& problem) {
   std::vector<ceres::ResidualBlockId> residuals;
   problem.GetResidualBlocks(&residuals);
   std::unordered_map<const double*, std::vector<int>> uses;
   std::vector<double*> blocks;
-  for (int i = 0; i < static_cast<int>(residuals.size()); ++i) {
-    problem.GetParameterBlocksForResidualBlock(residuals[i], &blocks);
-    for (const double* block : blocks) uses[block].push_back(i);
+  int num_terms = 0;
+  for (const ceres::ResidualBlockId residual : residuals) {
+    const IndexedArray* array = IndexedArrayOf(problem, residual);
+    if (array == nullptr)
+      problem.GetParameterBlocksForResidualBlock(residual, &blocks);
+    for (int64_t row = 0; row < (array == nullptr ? 1 : array->num_rows());
+         ++row) {
+      if (array != nullptr) blocks = array->RowParameterBlocks(row);
+      for (const double* block : blocks) uses[block].push_back(num_terms);
+      ++num_terms;
+    }
   }
   problem.GetParameterBlocks(&blocks);
   std::stable_sort(blocks.begin(), blocks.end(), [&](double* a, double* b) {
     return uses[a].size() < uses[b].size();
   });
-  std::vector<bool> is_taken(residuals.size());
+  std::vector<bool> is_taken(num_terms);
   int size = 0;
   for (const double* block : blocks) {
     if (problem.IsParameterBlockConstant(block)) continue;
@@ -52,7 +85,7 @@ double DenseBytes(const Solver::Options& options,
                   const ceres::Problem& problem) {
   if (options.minimizer != TRUST_REGION) return 0.0;
   const double n = problem.NumParameters();
-  const double entries = (problem.NumResiduals() + n) * n;
+  const double entries = (NumResiduals(problem) + n) * n;
   switch (options.linear_solver_type) {
     case ceres::DENSE_QR:
       return 2.0 * sizeof(double) * entries;
@@ -171,7 +204,7 @@ std::vector<ceres::LinearSolverType> SuitableLinearSolvers(
       ceres::Solver::Options().sparse_linear_algebra_library_type !=
       ceres::NO_SPARSE;
   std::vector<ceres::LinearSolverType> types;
-  if ((problem.NumResiduals() + n) * n * n <= kMaxDenseProducts) {
+  if ((NumResiduals(problem) + n) * n * n <= kMaxDenseProducts) {
     types = {ceres::DENSE_QR, ceres::DENSE_NORMAL_CHOLESKY};
   }
   if (has_sparse) types.push_back(ceres::SPARSE_NORMAL_CHOLESKY);
@@ -207,8 +240,8 @@ void UseLineSearch(ceres::LineSearchDirectionType direction,
 }
 
 std::string DescribeSize(const ceres::Problem& problem) {
-  return Format("%d residual blocks, %d parameters.",
-                problem.NumResidualBlocks(), problem.NumParameters());
+  return Format("%.0f residuals, %d parameters.", NumResiduals(problem),
+                problem.NumParameters());
 }
 
 }  // namespace ceres_ext::internal::compare

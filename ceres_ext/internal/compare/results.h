@@ -75,7 +75,7 @@ struct SolverRun {
   std::string configuration;
   // Empty if the solver did not start.
   std::vector<TracePoint> trace;
-  // To build and free the ceres::Problem, if the trace does not include that.
+  // To build and free a ceres::Problem of the catalogue.
   double set_up_seconds = kNotMeasured;
   // The peak of resident memory above that before the solve, and above that
   // before the problem was built.

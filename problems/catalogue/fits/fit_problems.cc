@@ -110,7 +110,6 @@ Instance InstanceOf(Fit given, int max_num_iterations) {
   instance.build = [=](Form form, Workload* w) {
     functions.build(*fit, form, w);
   };
-  instance.has_arrays = true;
   instance.solve_by_hand = [=](int num_threads, int iterations) {
     return SolveByHand(*fit, num_threads, iterations);
   };

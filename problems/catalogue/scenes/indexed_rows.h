@@ -3,9 +3,11 @@
 
 #include <array>
 #include <cstdint>
+#include <tuple>
 #include <vector>
 
 #include "ceres/autodiff_cost_function.h"
+#include "ceres_ext/autodiff_indexed_array.h"
 #include "problems/catalogue/instance.h"
 #include "problems/catalogue/rows.h"
 
@@ -34,17 +36,29 @@ struct IndexedRows {
 
 // Fills an empty workload. The template arguments are as for an array.
 template <typename Model, int kResiduals, int... Ns>
-void BuildIndexed(const Model& model, const IndexedRows& table, Form /*form*/,
+void BuildIndexed(const Model& model, const IndexedRows& table, Form form,
                   Workload* w) {
   w->x = table.start;
   if (table.is_robust) w->loss = RobustLoss{RobustLoss::Kind::kHuber, 1}.Make();
+  std::array<std::vector<double*>, sizeof...(Ns)> lists;
+  for (size_t k = 0; k < lists.size(); ++k) {
+    const auto [first, stride, count] = table.arguments[k];
+    for (size_t i = 0; i < count; ++i)
+      lists[k].push_back(&w->x[first + i * stride]);
+  }
   const int32_t* index = table.indices.data();
+  if (form == Form::kArrays) {
+    auto* array = new AutoDiffIndexedArray<AllRows<Model>, kResiduals,
+                                           Model::kRowSize, Ns...>(
+        new AllRows<Model>{model}, table.rows.data(), index, table.num_rows(),
+        w->loss.get());
+    std::apply([&](const auto&... all) { array->AddTo(&w->problem, all...); },
+               lists);
+    return;
+  }
   for (int64_t i = 0; i < table.num_rows(); ++i) {
     std::array<double*, sizeof...(Ns)> blocks;
-    for (size_t k = 0; k < blocks.size(); ++k) {
-      const IndexedRows::Blocks& list = table.arguments[k];
-      blocks[k] = &w->x[list.first + *index++ * list.stride];
-    }
+    for (size_t k = 0; k < blocks.size(); ++k) blocks[k] = lists[k][*index++];
     w->problem.AddResidualBlock(
         new ceres::AutoDiffCostFunction<OneRow<Model>, kResiduals, Ns...>(
             new OneRow<Model>(model, &table.rows[i * Model::kRowSize])),

@@ -30,7 +30,7 @@ double EvaluatedCost(ceres::Problem* problem) {
 TEST_F(Compare, TheLibraryTriesWhatSuitsAProblemAndPutsItBack) {
   const catalogue::Instance instance = InstanceNamed("bundle_adjustment", 1000);
   catalogue::Workload w;
-  instance.build(catalogue::Form::kBlocks, &w);
+  instance.build(catalogue::Form::kArrays, &w);
   const std::vector<double> start = w.x;
   Comparison::Options options;
   options.repeats = 1;
@@ -47,6 +47,9 @@ TEST_F(Compare, TheLibraryTriesWhatSuitsAProblemAndPutsItBack) {
                 1e-12);
     EXPECT_EQ(first.at("problem"), "ring");
   }
+  // Ceres gets the array's rows, and is charged for them.
+  EXPECT_EQ(Trace("dense_schur", 0).at(1).at("rows_formed"), "1000");
+  EXPECT_LT(std::stod(Trace("dense_schur", 0).at(1).at("fev")), 50);
   EXPECT_TRUE(Contains(comparison.tables(), "DENSE_SCHUR"));
   EXPECT_TRUE(Contains(Read("out/report.html"), "<svg"));
 }
