@@ -53,12 +53,20 @@ Solver::Options WithDefaults(const ceres::Solver::Options& options) {
   return extended;
 }
 
+// Counting Ceres's work takes a symbolic factorization, so it can be left out.
 void RunMinimizer(const Solver::Options& options, ceres::Problem* problem,
-                  Solver::Summary* summary) {
+                  bool counts_work, Solver::Summary* summary) {
   *summary = Solver::Summary();
   summary->minimizer = options.minimizer;
+  const auto count_work = [&] {
+    if (counts_work && summary->minimizer != SUBSAMPLED_NEWTON &&
+        !summary->iterations.empty()) {
+      internal::CountBuiltInWork(*problem, summary);
+    }
+  };
   if (options.minimizer == SUBSAMPLED_NEWTON) {
-    return internal::SolveBySubsampledNewton(options, problem, summary);
+    internal::SolveBySubsampledNewton(options, problem, summary);
+    return count_work();
   }
   summary->message = internal::FindInvalidOption(options);
   if (!summary->message.empty()) return;
@@ -79,6 +87,7 @@ void RunMinimizer(const Solver::Options& options, ceres::Problem* problem,
   }
   UnscaleForBatchedSums(*problem, &built_in);
   ceres::Solve(built_in, problem, summary);
+  count_work();
 }
 
 }  // namespace
@@ -95,16 +104,13 @@ bool Solver::Options::IsValid(std::string* error) const {
 
 void Solve(const Solver::Options& options, ceres::Problem* problem,
            Solver::Summary* summary) {
-  RunMinimizer(options, problem, summary);
-  if (summary->minimizer != SUBSAMPLED_NEWTON && !summary->iterations.empty()) {
-    internal::CountBuiltInWork(*problem, summary);
-  }
+  RunMinimizer(options, problem, /*counts_work=*/true, summary);
 }
 
 void Solve(const Solver::Options& options, ceres::Problem* problem,
            ceres::Solver::Summary* summary) {
   Solver::Summary extended;
-  RunMinimizer(options, problem, &extended);
+  RunMinimizer(options, problem, /*counts_work=*/false, &extended);
   // The message is the only place where Ceres's reports can name the minimizer.
   if (extended.minimizer == SUBSAMPLED_NEWTON) {
     for (const std::string& way : extended.arrays) {

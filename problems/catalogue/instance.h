@@ -40,6 +40,8 @@ struct Instance {
 
   // As the problem's usual program sets them.
   ceres::Solver::Options options;
+  // It runs on one thread, as more would only slow Ceres down.
+  bool is_small = false;
   // Those of Ceres that are worth a try.
   std::vector<ceres::LinearSolverType> linear_solvers;
   // If set: a hand-written Gauss-Newton loop, which returns Workload::x.

@@ -77,7 +77,7 @@ Solver::Options OptionsOf(const SolverSpec& spec,
   }
   options.function_tolerance =
       spec.function_tolerance.value_or(options.function_tolerance);
-  options.num_threads = settings.num_threads;
+  options.num_threads = instance.is_small ? 1 : settings.num_threads;
   options.minimizer_progress_to_stdout = settings.verbose;
   options.logging_type =
       settings.verbose ? ceres::PER_MINIMIZER_ITERATION : ceres::SILENT;

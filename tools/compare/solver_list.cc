@@ -17,8 +17,6 @@ DEFINE_string(form, "blocks",
               "or as arrays where it has them.");
 DEFINE_bool(count_set_up, false,
             "Seconds on the catalogue include building the ceres::Problem.");
-DEFINE_bool(hand_over, true,
-            "auto may pass a problem with nothing to sample to Ceres.");
 DEFINE_double(function_tolerance, 0.0,
               "Ceres's option of that name. By default what suits the problem "
               "and the solver.");
@@ -98,7 +96,6 @@ std::vector<Variant> Expand(const std::string& item) {
 
 bool ReadFurtherFlags(SolverSpec* spec, std::string* error) {
   if (FLAGS_form == "arrays") spec->form = catalogue::Form::kArrays;
-  spec->settings.subsampled_newton.hand_over = FLAGS_hand_over;
   if (FlagIsSet("function_tolerance")) {
     spec->function_tolerance = FLAGS_function_tolerance;
   }

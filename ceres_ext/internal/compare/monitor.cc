@@ -44,6 +44,11 @@ SolverRun Monitor::Watch(Solver::Options options, const SolveFunction& solve) {
   for (TracePoint& point : trace_) Annotate(&point);
   if (summary_.IsSolutionUsable()) AddResult(end);
   ScoreWaitingIterates();
+  // Ceres sets out from a cost that has overflowed.
+  if (!std::isfinite(trace_[0].objective)) {
+    run.message = "The cost at the start is not finite.";
+    return run;
+  }
   run.configuration = ConfigurationOf(summary_);
   run.outcome = Judge(options);
   run.trace = std::move(trace_);
@@ -52,12 +57,11 @@ SolverRun Monitor::Watch(Solver::Options options, const SolveFunction& solve) {
 
 ceres::CallbackReturnType Monitor::operator()(
     const ceres::IterationSummary& row) {
+  const double seconds = std::max(
+      accepted_.seconds,
+      ceres_start_ ? *ceres_start_ + row.cumulative_time_in_seconds - paused_
+                   : Seconds());
   const Stopwatch pause;
-  const double seconds =
-      ceres_start_
-          ? std::max(*ceres_start_ + row.cumulative_time_in_seconds - paused_,
-                     accepted_.seconds)
-          : Seconds();
   const bool is_ours = !summary_.sampled_iterations.empty();
   // After a rejected step, Ceres reports the cost of the point that it refused.
   const bool is_accepted =

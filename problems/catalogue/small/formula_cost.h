@@ -52,6 +52,7 @@ inline Instance SmallInstance(int num_rows, int max_num_iterations,
                               double tolerance) {
   Instance instance;
   instance.num_rows = num_rows;
+  instance.is_small = true;
   ceres::Solver::Options& options = instance.options;
   options.linear_solver_type = ceres::DENSE_QR;
   options.max_num_iterations = max_num_iterations;

@@ -26,6 +26,14 @@ TEST_F(Compare, SavedTracesGiveTheSameFigures) {
   EXPECT_EQ(outcome_.err.find("no plots"), std::string::npos) << outcome_.err;
 }
 
+// From 100 times its start, this problem's cost overflows.
+TEST_F(Compare, TracesOfFailedRunsReadBack) {
+  Race(
+      "--problems=jennrich_sampson --solvers=auto,trust_region,lbfgs "
+      "--repeats=1");
+  Succeed("ceres_ext_compare --from=out/traces.csv");
+}
+
 TEST_F(Compare, RunsThatMissATargetAreCountedAndDrawn) {
   Write("t.csv",
         "solver,seed,seconds,objective\n"
