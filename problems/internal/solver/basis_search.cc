@@ -23,6 +23,10 @@ constexpr double kExtremeSize = 1e50;
 // A sum of squares that rotations have cut to this share is mostly rounding
 // error. The next round computes it anew.
 constexpr double kExhaustedShare = 1e-13;
+// A column that is only centred is no rounded sum of others. If a few heavy
+// rows set its mean, its true spread can look like noise, so it gets less
+// allowance.
+constexpr double kLoneNoiseShare = 1e-5;
 // A rotation gains about 16 digits, and centring alternates with it.
 constexpr int kMaxRounds = 10;
 constexpr int kMaxSweeps = 10;
@@ -171,8 +175,13 @@ class Round {
       const double terms =
           basis->LargestTerm(k) * std::sqrt(sums[gram_.size()]) +
           std::abs(basis->at(m_, k).high) * std::sqrt(weight_);
+      bool is_mixed = false;
+      for (int j = 0; j < m_; ++j)
+        is_mixed |= j != k && basis->at(j, k).high != 0.0;
+      const double noise =
+          ColumnBasis::kNoise * (is_mixed ? 1.0 : kLoneNoiseShare);
       if (ridge(k) == 0.0 && !shape.has_l1 &&
-          std::sqrt(gram_(k, k)) <= ColumnBasis::kNoise * terms) {
+          std::sqrt(gram_(k, k)) <= noise * terms) {
         basis->is_redundant[k] = 1;
       } else {
         live_.push_back(k);

@@ -124,6 +124,16 @@ TEST(HardColumns, ConvergeWithHardWeightsAndOffsets) {
   RecordProperty("short", num_short);
 }
 
+// These have a serial number of 13 digits, a few weights of 1e9, and no ridge.
+TEST(HardColumns, HeavyRowsDoNotMakeAColumnLookConstant) {
+  for (const int seed : {11510, 12203, 12205}) {
+    HardTable table = DrawHardTable(seed, Hardness::kOrdinary);
+    AddHardRows(seed, &table);
+    SCOPED_TRACE(table.description);
+    EXPECT_TRUE(ConvergesTruly(table, SolveTable(table)));
+  }
+}
+
 // A row with a huge code makes Huber's loss a narrow valley with straight
 // sides. Steps that cross it, and do not stop in it, zigzag until the
 // iterations run out.
