@@ -113,14 +113,15 @@ class TracedSum final : public Sum {
     problem_.AddResidualBlock(array_, nullptr, x_.data());
   }
 
-  void AddFormula(std::vector<std::tuple<std::string, int, int, int>> steps,
-                  Numbers constants, int result,
-                  std::vector<std::pair<int, bool>> assumptions) {
+  void AddFormula(
+      const std::vector<std::tuple<std::string, int, int, int>>& steps,
+      Numbers constants, int result,
+      std::vector<std::pair<int, bool>> assumptions) {
     Formula formula = {
         {}, std::move(constants), result, std::move(assumptions)};
     formula.steps.reserve(steps.size());
-    for (auto& [operation, a, b, c] : steps) {
-      formula.steps.push_back({std::move(operation), a, b, c});
+    for (const auto& [operation, a, b, c] : steps) {
+      formula.steps.push_back({operation, a, b, c});
     }
     std::string error;
     if (!array_->AddFormula(formula, &error)) throw py::value_error(error);
