@@ -99,8 +99,9 @@ void AddGeometry(std::vector<Entry>* entries) {
     const std::string suffix = is_robust ? "_huber" : "";
     for (const std::string name :
          {"MIT", "M3500", "parking-garage", "sphere2500", "sphere_bignoise"}) {
+      const std::string file = "/" + name + ".g2o";
       add(name + suffix, "graphs", [=](const auto& folder, auto... out) {
-        return MakePoseGraph(folder + "/" + name + ".g2o", is_robust, out...);
+        return MakePoseGraph(folder + file, is_robust, out...);
       });
     }
     const auto add_bundle = [&](const char* name, const char* file,
