@@ -115,19 +115,24 @@ def _race(name: str, X: Any, y: Any, options: dict[str, Any],
             f"{bound}{seconds / ours[0]:.1f} | {megabytes:.0f}, {ours[1]:.0f}")
 
 
-_ITERATIVE = {"max_iter": 10000}
-_RIDGES = [{"solver": "cholesky"}, {"solver": "sparse_cg", **_ITERATIVE}]
+_Options = dict[str, Any]
+_ITERATIVE: _Options = {"max_iter": 10000}
+_RIDGES: list[_Options] = [{"solver": "cholesky"},
+                           {"solver": "sparse_cg", **_ITERATIVE}]
 _TALL, _WIDE = "synthetic 20000 x 150", "synthetic 500 x 5000"
-_CASES: list[tuple[str, str, dict[str, Any], list[dict[str, Any]]]] = [
-    *(("Ridge", data, {}, _RIDGES) for data in (_TALL, _WIDE)),
-    *(("Ridge", data, {}, _RIDGES[:1]) for data in (
-        "housing, cubic", _TALL + ", 10 targets", "letter, 26 targets")),
+_CASES: list[tuple[str, str, _Options, list[_Options]]] = [
+    ("Ridge", _TALL, {}, _RIDGES),
+    ("Ridge", _WIDE, {}, _RIDGES),
+    ("Ridge", "housing, cubic", {}, _RIDGES[:1]),
+    ("Ridge", _TALL + ", 10 targets", {}, _RIDGES[:1]),
+    ("Ridge", "letter, 26 targets", {}, _RIDGES[:1]),
     ("Lasso", _TALL, {"alpha": 0.1},
      [_ITERATIVE, {"precompute": True, **_ITERATIVE}]),
-    *(("lasso_path", data, {"eps": 0.01}, [_ITERATIVE])
-      for data in (_TALL, "housing, cubic", _WIDE)),
-    *(("RidgeCV", data, {"alphas": np.logspace(-3, 3, 13)}, [{}])
-      for data in ("housing, cubic", _WIDE)),
+    ("lasso_path", _TALL, {"eps": 0.01}, [_ITERATIVE]),
+    ("lasso_path", "housing, cubic", {"eps": 0.01}, [_ITERATIVE]),
+    ("lasso_path", _WIDE, {"eps": 0.01}, [_ITERATIVE]),
+    ("RidgeCV", "housing, cubic", {"alphas": np.logspace(-3, 3, 13)}, [{}]),
+    ("RidgeCV", _WIDE, {"alphas": np.logspace(-3, 3, 13)}, [{}]),
     ("LassoCV", "housing, cubic", {"eps": 0.01}, [_ITERATIVE]),
     ("LogisticRegression", "ag_news, bigrams", {"C": 10},
      [{"solver": "newton-cg", **_ITERATIVE}])]
