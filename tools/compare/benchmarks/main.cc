@@ -29,7 +29,8 @@ DEFINE_string(blocks, "",
               "Blocks: sizes such as 100,1e6. By default a million, or 50,000 "
               "for a bundle or a graph.");
 DEFINE_string(solvers, "",
-              "Blocks: any of ceres_ext, LBFGS and Ceres's linear solvers.");
+              "Blocks: any of ceres_ext, LBFGS and Ceres's linear solvers. "
+              "Geometry: those of Ceres's that are to be tried.");
 DEFINE_double(rows, 1e6, "Arrays: the rows of a synthetic problem.");
 DEFINE_string(ways, "array,by_hand,blocks,ceres", "Arrays: any of these four.");
 DEFINE_bool(converge, false,
@@ -190,8 +191,9 @@ void RaceGeometry() {
       "Pairs are Ceres / ours. The excess is that of our cost over Ceres's, in "
       "the worst round.\n\n"
       "| Problem | Blocks | Threads | Ceres's fastest | Solve, ms | Ratio | "
-      "Whole job, ms | Ratio | MB | Final cost | Excess | Solved by |\n"
-      "|---|--:|--:|---|--:|--:|--:|--:|--:|--:|--:|---|");
+      "Whole job, ms | Ratio | MB | Final cost | Excess | Solved by | "
+      "As an array: ms | Ratio | MB |\n"
+      "|---|--:|--:|---|--:|--:|--:|--:|--:|--:|--:|---|--:|--:|--:|");
   for (const std::string& name :
        ListOr(FLAGS_problems,
               "icp_voxels,icp,gicp,image,MIT,M3500,parking-garage,sphere2500,"
@@ -201,14 +203,20 @@ void RaceGeometry() {
     for (const int num_threads : FLAGS_num_threads > 0
                                      ? std::vector{FLAGS_num_threads}
                                      : std::vector{1, 2}) {
+      std::vector<std::string> names =
+          FLAGS_solvers.empty()
+              ? OursAndCeres(rounds[0], rounds.size() > 1 ? 2 : 1)
+              : SplitList("ceres_ext," + FLAGS_solvers);
+      names.emplace_back("array");
       const std::vector<Total> totals =
-          RaceRounds(rounds, OursAndCeres(rounds[0], rounds.size() > 1 ? 2 : 1),
-                     num_threads, 0);
+          RaceRounds(rounds, names, num_threads, 0);
       const Total& ours = totals[0];
-      const Total& theirs = *std::min_element(
-          totals.begin() + 1, totals.end(), [](const Total& a, const Total& b) {
-            return a.solve_seconds < b.solve_seconds;
-          });
+      const Total& array = totals.back();
+      const Total& theirs =
+          *std::min_element(totals.begin() + 1, totals.end() - 1,
+                            [](const Total& a, const Total& b) {
+                              return a.solve_seconds < b.solve_seconds;
+                            });
       double excess = -HUGE_VAL;
       for (size_t i = 0; i < rounds.size(); ++i) {
         excess = std::max(excess, ours.costs[i] / theirs.costs[i] - 1.0);
@@ -216,14 +224,16 @@ void RaceGeometry() {
       std::printf(
           "| %s | %" PRId64
           " | %d | %s | %.1f / %.1f | %.2f | %.1f / %.1f | "
-          "%.2f | %.1f / %.1f | %.7g | %+.0e | %s |\n",
+          "%.2f | %.1f / %.1f | %.7g | %+.0e | %s | %.1f | %.2f | %.1f |\n",
           name.c_str(), rounds.back().num_rows, num_threads,
           theirs.solver.c_str(), 1e3 * theirs.solve_seconds,
           1e3 * ours.solve_seconds, theirs.solve_seconds / ours.solve_seconds,
           1e3 * theirs.job_seconds, 1e3 * ours.job_seconds,
           theirs.job_seconds / ours.job_seconds, theirs.megabytes,
           ours.megabytes, ours.costs.back(), excess,
-          ours.last.configuration.rfind("Ceres", 0) == 0 ? "Ceres" : "us");
+          ours.last.configuration.rfind("Ceres", 0) == 0 ? "Ceres" : "us",
+          1e3 * array.job_seconds, theirs.job_seconds / array.job_seconds,
+          array.megabytes);
     }
   }
 }
