@@ -156,6 +156,8 @@ void SolveByRows(Solver::Options options, const ceres::Problem& problem,
   ExpandedProblem expanded;
   if (!expanded.Init(problem, &summary->message)) return;
   SubsampledNewtonOptions& newton = options.subsampled_newton;
+  // The Jacobian of an array's row has no zeros for Ceres to find.
+  newton.hand_over = false;
   for (auto* blocks : {&newton.pinned_residual_blocks,
                        &newton.distributed.replicated_residual_blocks}) {
     *blocks = expanded.Translate(*blocks);
