@@ -15,7 +15,8 @@ constexpr double kUnbounded = std::numeric_limits<double>::infinity();
 // What Ceres reports where there is no bound.
 constexpr double kNoBound = std::numeric_limits<double>::max();
 
-// Each question to a Problem is a search in a tree, and a block takes about ten.
+// Each question to a Problem is a search in a tree, and a block takes about
+// ten.
 constexpr double kCyclesToAsk = 1500;
 
 struct BlockFacts {
@@ -67,7 +68,8 @@ bool ParameterSpace::Init(const ceres::Problem& problem,
     has_manifolds_ |= block.manifold != nullptr;
   }
   for (int64_t i = 0; i < count; ++i) {
-    if (!facts[i].is_plain && !ReadBounds(problem, blocks[i], error)) return false;
+    if (!facts[i].is_plain && !ReadBounds(problem, blocks[i], error))
+      return false;
   }
   return true;
 }

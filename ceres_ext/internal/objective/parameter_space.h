@@ -27,7 +27,8 @@ class ParameterSpace {
 
   // Takes the variable ones of `blocks`, in that order. Fails, with a message,
   // on a value that is not finite or on bounds that cannot be met.
-  bool Init(const ceres::Problem& problem, const std::vector<double*>& blocks, std::string* error, int num_threads = 1);
+  bool Init(const ceres::Problem& problem, const std::vector<double*>& blocks,
+            std::string* error, int num_threads = 1);
 
   // Adds to the L1 weights of a block without a manifold.
   void AddL1(int block, const ConstVectorRef& weights);

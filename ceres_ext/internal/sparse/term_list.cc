@@ -73,9 +73,12 @@ std::vector<int32_t> SortByNeighbour(const TermList& terms,
     }
     if (own >= 0) neighbours[own] = std::min(neighbours[own], first);
   }
-  return Lists::Collect(count + 1, [&](const auto& add) {
-           for (const int block : eliminated) add(neighbours[block], block);
-         }).items;
+  return Lists::Collect(count + 1,
+                        [&](const auto& add) {
+                          for (const int block : eliminated)
+                            add(neighbours[block], block);
+                        })
+      .items;
 }
 
 }  // namespace
@@ -145,7 +148,9 @@ std::vector<int32_t> ChooseEliminatedBlocks(
   }
   const int total = terms.space.tangent_size();
   if (size >= kLeastEliminatedShare * total) {
-    return total - size > kCachedSize ? SortByNeighbour(terms, eliminated, is_kept) : eliminated;
+    return total - size > kCachedSize
+               ? SortByNeighbour(terms, eliminated, is_kept)
+               : eliminated;
   }
   return ordering == nullptr ? std::vector<int32_t>()
                              : ChooseEliminatedBlocks(terms, nullptr);
