@@ -97,9 +97,9 @@ void AddGeometry(std::vector<Entry>* entries) {
 
   for (const bool is_robust : {false, true}) {
     const std::string suffix = is_robust ? "_huber" : "";
-    for (const std::string name :
+    for (const char* name :
          {"MIT", "M3500", "parking-garage", "sphere2500", "sphere_bignoise"}) {
-      const std::string file = "/" + name + ".g2o";
+      const std::string file = std::string("/").append(name).append(".g2o");
       add(name + suffix, "graphs", [=](const auto& folder, auto... out) {
         return MakePoseGraph(folder + file, is_robust, out...);
       });

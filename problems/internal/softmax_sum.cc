@@ -55,7 +55,7 @@ class SoftmaxSum final : public LinearSum {
       } else {
         products->Multiply(&scores);
       }
-      sum += Evaluate(block, &scores, cache ? &caches : nullptr);
+      sum += EvaluateWithFloor(block, &scores, cache ? &caches : nullptr);
       const size_t stride = caches.stride();
       for (int i = 0; i < block.size && cache != nullptr; ++i) {
         const float* from = caches.row(0) + i;
@@ -235,8 +235,8 @@ class SoftmaxSum final : public LinearSum {
 
   // EvaluateSoftmax, with the curvature floor. A label whose score lags by d is
   // given a probability of at least floor / d.
-  double Evaluate(const TargetBlock& block, ClassTable* scores,
-                  ::ceres_ext::internal::Panel<float>* caches) const {
+  double EvaluateWithFloor(const TargetBlock& block, ClassTable* scores,
+                           ::ceres_ext::internal::Panel<float>* caches) const {
     if (caches == nullptr || curvature_floor() == 0.0) {
       return EvaluateSoftmax(block, scores, caches);
     }
@@ -271,7 +271,7 @@ class SoftmaxSum final : public LinearSum {
     const auto differentiate = [&](const TargetBlock& block, RowList next) {
       products->Load(block.list(), next);
       products->Multiply(&scores);
-      Evaluate(block, &scores, &caches);
+      EvaluateWithFloor(block, &scores, &caches);
       std::array<double, kMaxBlockRows> slopes;
       std::array<double, kMaxBlockRows> curvatures;
       for (int i = 0; i < block.size; ++i) {

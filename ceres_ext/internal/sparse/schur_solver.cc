@@ -99,7 +99,7 @@ LinearSolution SchurSolver::SolveDirectly(const Vector& b) {
   return solution;
 }
 
-LinearSolution SchurSolver::RunCg(const Vector& b, CgOptions options) {
+LinearSolution SchurSolver::RunCg(const Vector& b, const CgOptions& options) {
   const LinearMap precondition = [&](const Vector& v, Vector* x) {
     current_->factor.Solve(v, x);
   };

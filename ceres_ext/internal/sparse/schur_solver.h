@@ -60,7 +60,7 @@ class SchurSolver {
   // Beside the shift. If so, a new factor needs no CG to correct it.
   bool IsJitterNegligible() const;
   LinearSolution SolveDirectly(const Vector& b);
-  LinearSolution RunCg(const Vector& b, CgOptions options);
+  LinearSolution RunCg(const Vector& b, const CgOptions& options);
 
   const Jacobian& jacobian_;
   const int num_threads_;
