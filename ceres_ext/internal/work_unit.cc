@@ -2,11 +2,12 @@
 
 #include <algorithm>
 #include <string>
+#include <utility>
 #include <vector>
 
-#include "Eigen/OrderingMethods"
 #include "ceres_ext/batched_sum.h"
 #include "ceres_ext/internal/linear/factor.h"
+#include "ceres_ext/internal/sparse/supernodes.h"
 #include "ceres_ext/residual_array.h"
 
 namespace ceres_ext::internal {
@@ -62,49 +63,20 @@ TermTotals TotalsOf(const ceres::Problem& problem, const ProblemIndex& index,
 // order. That order eliminates a bundle's points first, as Schur solvers do.
 FactorWork SparseFactorWork(const ProblemIndex& index,
                             const ParameterSpace& space) {
-  const auto count = static_cast<int>(space.blocks().size());
-  std::vector<Eigen::Triplet<double>> links;
+  std::vector<int> starts;
+  for (const ParameterSpace::Block& block : space.blocks()) {
+    starts.push_back(block.tangent_offset);
+  }
+  starts.push_back(space.tangent_size());
+  Lists cliques;
   std::vector<int> variables;
   for (const Stratum& stratum : index.strata) {
     FindVariables(index, stratum, space, &variables);
-    for (const int i : variables) {
-      for (const int j : variables) {
-        if (i > j) links.emplace_back(i, j, 1.0);
-      }
-    }
+    cliques.items.insert(cliques.items.end(), variables.begin(),
+                         variables.end());
+    cliques.Close();
   }
-  for (int i = 0; i < count; ++i) links.emplace_back(i, i, 1.0);
-  SparseMatrix lower(count, count);
-  lower.setFromTriplets(links.begin(), links.end());
-  Eigen::PermutationMatrix<Eigen::Dynamic> sequence;
-  Eigen::AMDOrdering<int>()(lower.selfadjointView<Eigen::Lower>(), sequence);
-  std::vector<int> place(count);
-  for (int k = 0; k < count; ++k) place[sequence.indices()[k]] = k;
-  const SparseMatrix graph = lower.selfadjointView<Eigen::Lower>();
-
-  // Row k of the factor reaches up the elimination tree from each of its links.
-  std::vector<int> parent(count, -1);
-  std::vector<int> seen_in(count, -1);
-  std::vector<double> rows_below(count, 0.0);
-  const auto size_of = [&](int k) {
-    return space.blocks()[sequence.indices()[k]].tangent_size;
-  };
-  for (int k = 0; k < count; ++k) {
-    seen_in[k] = k;
-    for (SparseMatrix::InnerIterator it(graph, sequence.indices()[k]); it;
-         ++it) {
-      for (int i = place[it.index()]; i < k && seen_in[i] != k; i = parent[i]) {
-        if (parent[i] < 0) parent[i] = k;
-        seen_in[i] = k;
-        rows_below[i] += size_of(k);
-      }
-    }
-  }
-  FactorWork work;
-  for (int k = 0; k < count; ++k) {
-    for (int j = 1; j <= size_of(k); ++j) work.AddColumn(rows_below[k] + j);
-  }
-  return work;
+  return EliminationTree(BlockMatrix(std::move(starts), cliques)).work;
 }
 
 }  // namespace
