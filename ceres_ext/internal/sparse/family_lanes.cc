@@ -1,13 +1,14 @@
 #include "ceres_ext/internal/sparse/family_lanes.h"
 
 #include <algorithm>
-#include <bitset>
 #include <limits>
 #include <utility>
 
 #include "ceres_ext/internal/base/parallel.h"
+#include "ceres_ext/internal/base/simd_targets.h"
 #include "ceres_ext/internal/sparse/array_access.h"
 #include "ceres_ext/internal/sparse/tile_kernels.h"
+#include "hwy/base.h"
 
 namespace ceres_ext::internal {
 namespace {
@@ -18,7 +19,7 @@ constexpr int kLeastRowsOfPath = 64;
 constexpr int kBlocksPerTask = 16 * kBatchRows;
 
 int LowestRow(RowMask rows) {
-  return static_cast<int>(std::bitset<kBatchRows>(~rows & (rows - 1)).count());
+  return static_cast<int>(hwy::Num0BitsBelowLS1Bit_Nonzero64(rows));
 }
 
 }  // namespace
@@ -249,7 +250,7 @@ RowMask FamilyLanes::Evaluate(const Tiles& batch, RowMask live, double* r,
     }
   }
   if (live != 0) {
-    num_left_ += static_cast<int>(std::bitset<kBatchRows>(live).count());
+    num_left_ += static_cast<int>(hwy::PopCount(live));
     const int term = batch.terms[LowestRow(live)];
     int first = first_left_;
     while (term < first && !first_left_.compare_exchange_weak(first, term)) {

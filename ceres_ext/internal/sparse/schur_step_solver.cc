@@ -20,10 +20,11 @@ constexpr double kUndampedShift = 1e-14;
 // The constants below are a step's promise, as a share of the cost.
 //
 // Until one promises less than this, the steps are those of Ceres, so that the
-// solve ends in the same basin.
-constexpr double kSettledPromise = 1e-3;
-// From here on, a poor trial is corrected by a step of the eliminated blocks.
+// solve ends in the same basin. From then on, a poor trial is corrected by a
+// step of the eliminated blocks.
 constexpr double kCorrectedPromise = 1e-2;
+// Below this the basin is settled, and the steps grow bolder.
+constexpr double kSettledPromise = 1e-3;
 // A point that has left for infinity does not come back. It may leave once the
 // cameras have all but stopped.
 constexpr double kLatePromise = 1e-4;

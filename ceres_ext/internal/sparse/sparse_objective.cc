@@ -279,10 +279,12 @@ bool SparseObjective::Fail(bool among_fixed_terms) {
       }
     }
   };
-  if (among_fixed_terms) search(jacobian_.fixed);
-  for (const Jacobian::Chunk& chunk : jacobian_.chunks) {
-    if (among_fixed_terms) break;
-    std::for_each(chunk.segments.begin(), chunk.segments.end(), search);
+  if (among_fixed_terms) {
+    search(jacobian_.fixed);
+  } else {
+    for (const Jacobian::Chunk& chunk : jacobian_.chunks) {
+      std::for_each(chunk.segments.begin(), chunk.segments.end(), search);
+    }
   }
   if (first == terms_.size()) return false;
   const TermList::Source& source = terms_.source_of(first);
