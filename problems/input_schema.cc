@@ -20,16 +20,7 @@ bool FromString(const std::string& name, InputFormat* format) {
 }
 
 std::string InputSchema::FeatureName(int feature) const {
-  if (!indices.empty()) return std::to_string(indices[feature]);
-  int64_t rest = feature;
-  for (const TableColumn& column : columns) {
-    if (rest < column.num_features()) {
-      return column.levels.empty() ? column.name
-                                   : column.name + "=" + column.levels[rest];
-    }
-    rest -= column.num_features();
-  }
-  return std::to_string(int64_t{feature} + index_base);
+  return FeatureNamer(*this)(feature);
 }
 
 bool InputSchema::NeedsVersion2() const {
@@ -38,6 +29,24 @@ bool InputSchema::NeedsVersion2() const {
                      [](const TableColumn& column) {
                        return column.notation != TableColumn::Notation::PLAIN;
                      });
+}
+
+FeatureNamer::FeatureNamer(const InputSchema& schema) : schema_(schema) {
+  ends_.reserve(schema.columns.size());
+  int64_t end = 0;
+  for (const TableColumn& column : schema.columns)
+    ends_.push_back(static_cast<int>(end += column.num_features()));
+}
+
+std::string FeatureNamer::operator()(int feature) const {
+  if (!schema_.indices.empty()) return std::to_string(schema_.indices[feature]);
+  const auto end = std::upper_bound(ends_.begin(), ends_.end(), feature);
+  if (end == ends_.end())
+    return std::to_string(int64_t{feature} + schema_.index_base);
+  const TableColumn& column = schema_.columns[end - ends_.begin()];
+  return column.levels.empty()
+             ? column.name
+             : column.name + "=" + column.levels.end()[feature - *end];
 }
 
 }  // namespace ceres_ext::problems

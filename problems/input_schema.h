@@ -62,7 +62,7 @@ struct TableColumn {
 // problems/input_schema_json.h stores it.
 struct InputSchema {
   // Such as "17" for an index, "age" for a column and "job=student" for a
-  // level. `feature` is zero-based.
+  // level. `feature` is zero-based. To name many features, use FeatureNamer.
   std::string FeatureName(int feature) const;
 
   // The zero-based place of a feature among all those of the file, and their
@@ -97,6 +97,19 @@ struct InputSchema {
   // LIBSVM: if not empty, the index in the file of each feature, ascending. All
   // other indices are left out.
   std::vector<int> indices = {};
+};
+
+// Gives InputSchema::FeatureName without a pass over the columns for each name.
+class FeatureNamer {
+ public:
+  // The schema must outlive this.
+  explicit FeatureNamer(const InputSchema& schema);
+  std::string operator()(int feature) const;
+
+ private:
+  const InputSchema& schema_;
+  // For each column, the number of features up to its last.
+  std::vector<int> ends_;
 };
 
 }  // namespace ceres_ext::problems

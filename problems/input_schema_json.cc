@@ -207,6 +207,9 @@ void internal::AppendSchemaJson(const InputSchema& schema, std::string* text) {
     *text += rest;
     return;
   }
+  // Room for the usual column and its weight spares copies of a long text.
+  constexpr size_t kColumnBytes = 128;
+  text->reserve(text->size() + kColumnBytes * schema.columns.size());
   *text += "{\"columns\":[";
   for (const TableColumn& column : schema.columns) {
     if (text->back() != '[') *text += ',';

@@ -4,9 +4,9 @@
 #include <cmath>
 #include <functional>
 #include <set>
-#include <tuple>
 
 #include "problems/internal/input_limits.h"
+#include "problems/internal/name_table.h"
 #include "problems/internal/text.h"
 
 namespace ceres_ext::problems::internal {
@@ -29,13 +29,15 @@ bool IsValidColumn(const TableColumn& column) {
 
 bool ValidateColumns(const InputSchema& schema, std::string* error) {
   int64_t num_features = 0;
-  std::set<std::string> names;
+  const std::vector<TableColumn>& columns = schema.columns;
+  NameTable names(columns.size(), [&](size_t c) { return columns[c].name; });
   std::set<TableColumn::Role> roles;
-  for (const TableColumn& column : schema.columns) {
+  for (size_t c = 0; c < columns.size(); ++c) {
+    const TableColumn& column = columns[c];
     const bool may_recur = column.role == TableColumn::Role::NUMBER ||
                            column.role == TableColumn::Role::TEXT ||
                            column.role == TableColumn::Role::IGNORED;
-    if (!IsValidColumn(column) || !names.insert(column.name).second ||
+    if (!IsValidColumn(column) || !names.Add(column.name, c) ||
         (!may_recur && !roles.insert(column.role).second)) {
       *error = "column " + Quote(column.name) + " is not valid";
       return false;
@@ -57,18 +59,21 @@ bool HasValidIndices(const InputSchema& schema) {
                              std::greater_equal<>()) == indices.end());
 }
 
-auto FeatureColumns(const InputSchema& schema) {
-  std::vector<std::tuple<std::string, double, std::vector<std::string>,
-                         TableColumn::Notation, std::string>>
-      found;
-  for (const TableColumn& column : schema.columns) {
-    if (column.num_features() == 0) continue;
+bool HaveSameFeatureColumns(const InputSchema& a, const InputSchema& b) {
+  const auto has_features = [](const TableColumn& column) {
+    return column.num_features() > 0;
+  };
+  for (auto x = a.columns.begin(), y = b.columns.begin();; ++x, ++y) {
+    x = std::find_if(x, a.columns.end(), has_features);
+    y = std::find_if(y, b.columns.end(), has_features);
+    if (x == a.columns.end() || y == b.columns.end())
+      return x == a.columns.end() && y == b.columns.end();
     // The days of a date do not depend on its format.
-    const bool has_unit = column.notation == TableColumn::Notation::AMOUNT;
-    found.emplace_back(column.name, column.fill, column.levels, column.notation,
-                       has_unit ? column.unit : "");
+    if (x->name != y->name || x->fill != y->fill || x->levels != y->levels ||
+        x->notation != y->notation ||
+        (x->notation == TableColumn::Notation::AMOUNT && x->unit != y->unit))
+      return false;
   }
-  return found;
 }
 
 }  // namespace
@@ -122,9 +127,9 @@ int64_t CountFeatureColumns(const InputSchema& schema) {
 }
 
 bool AreCompatible(const InputSchema& a, const InputSchema& b) {
-  return a.format == b.format && (a.format == InputFormat::LIBSVM ||
-                                  (a.num_features == b.num_features &&
-                                   FeatureColumns(a) == FeatureColumns(b)));
+  return a.format == b.format &&
+         (a.format == InputFormat::LIBSVM ||
+          (a.num_features == b.num_features && HaveSameFeatureColumns(a, b)));
 }
 
 }  // namespace ceres_ext::problems::internal

@@ -26,7 +26,7 @@ bool ConvertDataset(const ReadOptions& options, int descriptor,
     *error = failure.Describe(options.paths);
     return false;
   }
-  if (loader.Write(output, error)) return true;
+  if (loader.Write(output, result, error)) return true;
   *error = "the output: " + *error;
   return false;
 }

@@ -217,7 +217,7 @@ bool CheckObjectiveFlags(std::string* error) {
   return ParseClassWeights(&weights, error);
 }
 
-bool ObjectiveFromFlags(const problems::ReadResult& data,
+bool ObjectiveFromFlags(problems::ReadResult* data,
                         problems::LinearObjectiveOptions* options,
                         problems::LinearObjective* objective,
                         std::string* error) {
@@ -226,17 +226,18 @@ bool ObjectiveFromFlags(const problems::ReadResult& data,
     options->loss_parameter = LossParameterFromFlags(*options->loss);
   }
   options->intercept = FLAGS_intercept;
-  options->schema = data.schema;
-  if (!PenaltyFromFlags(data.schema, &options->penalty, error)) return false;
-  const Dataset& dataset = data.dataset;
+  if (!PenaltyFromFlags(data->schema, &options->penalty, error)) return false;
+  const Dataset& dataset = data->dataset;
   if (!dataset.labels.empty() &&
       !(ResolvePositive(dataset, &options->positive, error) &&
         ResolveClassWeights(dataset, options, error))) {
     return false;
   }
-  if (MakeObjective(dataset, *options, objective, error)) return true;
-  *error = InTermsOfFlags(*error);
-  return false;
+  options->schema = std::exchange(data->schema, {});
+  const bool ok = MakeObjective(dataset, *options, objective, error);
+  options->schema.reset();
+  if (!ok) *error = InTermsOfFlags(*error);
+  return ok;
 }
 
 }  // namespace ceres_ext::tools

@@ -18,8 +18,9 @@ bool ReadTrainingData(problems::ReadOptions read, problems::ReadResult* data,
                       std::string* error);
 
 // Fills in `options`, but for the communicator, and makes the objective. The
-// flags must have passed CheckObjectiveFlags.
-bool ObjectiveFromFlags(const problems::ReadResult& data,
+// flags must have passed CheckObjectiveFlags. The schema is large for a wide
+// table, so it moves to the objective.
+bool ObjectiveFromFlags(problems::ReadResult* data,
                         problems::LinearObjectiveOptions* options,
                         problems::LinearObjective* objective,
                         std::string* error);

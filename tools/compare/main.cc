@@ -182,7 +182,7 @@ bool LoadExperiment(problems::ReadOptions options, LinearExperiment* experiment,
   for (const std::string& note : training.notes) Note(note);
   problems::LinearObjectiveOptions wanted;
   problems::LinearObjective objective;
-  if (!ObjectiveFromFlags(training, &wanted, &objective, error)) return false;
+  if (!ObjectiveFromFlags(&training, &wanted, &objective, error)) return false;
   if (FlagIsSet("l1") || FlagIsSet("l1_ratio") || objective.has_bounds()) {
     *error =
         "the comparison is of solvers for smooth objectives, and takes neither "
@@ -196,7 +196,7 @@ bool LoadExperiment(problems::ReadOptions options, LinearExperiment* experiment,
   options.paths = ExpandFileList(FLAGS_test);
   options.label_paths = ExpandFileList(FLAGS_test_labels);
   options.weight_paths.clear();
-  options.schema = training.schema;
+  options.schema = objective.schema;
   options.labels = objective.dataset.labels;
   if ((!FLAGS_test.empty() && !ReadDataset(options, &test, error)) ||
       !experiment->Init(std::move(objective),

@@ -6,6 +6,7 @@
 #include <cinttypes>
 #include <cstdio>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "problems/io/batch_reader.h"
@@ -70,7 +71,10 @@ bool PreparePrediction(problems::Model* model, problems::ReadOptions* read,
     // The prediction of a model of proportions is a probability already.
     FLAGS_probabilities = false;
   }
-  read->schema = model->input;
+  // Scores need no columns, of which a wide table has too many to copy.
+  std::vector<problems::TableColumn> columns =
+      std::exchange(model->input.columns, {});
+  read->schema.emplace(model->input).columns = std::move(columns);
   read->labels = model->labels;
   if (!FLAGS_quiet) read->progress = ReadProgressPrinter();
   std::vector<std::string> inputs = InputPaths(*read);

@@ -1,7 +1,5 @@
 #include "tools/train/path_text.h"
 
-#include <unordered_map>
-
 #include "tools/common/text.h"
 
 namespace ceres_ext::tools {
@@ -56,7 +54,7 @@ std::string PathCsv(const problems::FitResult& fit) {
     return CsvCell(outputs > 1 ? model.labels[output] + ":" + feature
                                : feature);
   };
-  std::unordered_map<int, std::string> names;
+  const problems::FeatureNamer name_of(model.input);
   std::string text = "l1,name,estimate\n";
   for (const problems::PathPoint& point : fit.path) {
     const auto add_row = [&](const std::string& name, double estimate) {
@@ -70,12 +68,8 @@ std::string PathCsv(const problems::FitResult& fit) {
     }
     for (size_t i = 0; i < point.places.size(); ++i) {
       const int place = point.places[i];
-      const auto [entry, is_new] = names.try_emplace(place);
-      if (is_new) {
-        entry->second =
-            cell(place % outputs, model.input.FeatureName(place / outputs));
-      }
-      add_row(entry->second, point.weights[i]);
+      add_row(cell(place % outputs, name_of(place / outputs)),
+              point.weights[i]);
     }
   }
   return text;

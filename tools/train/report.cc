@@ -52,8 +52,7 @@ std::string ResultText(const TrainOptions& options, const Training& training) {
   std::string text = options.fit.verbose ? fit.summary.FullReport() + "\n" : "";
   text += PenaltyTable(fit, options.fit.cross_validation.num_folds);
   text += Format("data           %" PRId64 " rows, %d features",
-                 training.data.total_rows,
-                 training.data.schema.NumFeaturesInFile());
+                 training.data.total_rows, fit.model.input.NumFeaturesInFile());
   if (const size_t labels = fit.model.labels.size(); labels > 0) {
     text += Format(", %zu classes", labels);
   }
@@ -89,15 +88,16 @@ std::string SummaryJson(const TrainOptions& options, const Training& training) {
   json["fev"] = fit.fev;
   json["termination"] = TerminationWord(fit.status);
   json["message"] = InTermsOfFlags(fit.message);
+  const problems::InputSchema& schema = fit.model.input;
+  const problems::FeatureNamer name_of(schema);
   for (const int j : fit.unresolved_features) {
-    const problems::InputSchema& schema = fit.model.input;
     json["unresolved_features"].push_back(
-        j < schema.num_features ? schema.FeatureName(j) : "(intercept)");
+        j < schema.num_features ? name_of(j) : "(intercept)");
   }
   json["load_seconds"] = training.load_seconds;
   json["solve_seconds"] = training.solve_seconds;
   json["rows"] = training.data.total_rows;
-  json["features"] = training.data.schema.NumFeaturesInFile();
+  json["features"] = fit.model.input.NumFeaturesInFile();
   json["loss"] = ToString(fit.model.loss);
   json["lambda"] = fit.model.lambda;
   json["l1"] = fit.model.l1;

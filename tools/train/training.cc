@@ -84,7 +84,7 @@ void PrintProgress(const problems::FitProgress& progress) {
 }
 
 // Unasked, a table is not worth the passes over many rows that errors take.
-void TabulateIfCheap(const LinearObjective& objective, int num_threads,
+void TabulateIfCheap(LinearObjective objective, int num_threads,
                      Training* training) {
   constexpr int64_t kFewRows = 100000;
   problems::FitResult& fit = training->fit;
@@ -94,7 +94,9 @@ void TabulateIfCheap(const LinearObjective& objective, int num_threads,
       table.omit_zeros ? NumNonzeros(fit.model) : objective.num_parameters();
   if (size <= kFewCoefficients && (fit.model.lambda > 0.0 || table.omit_zeros ||
                                    training->data.total_rows <= kFewRows)) {
-    fit.coefficients = TabulateCoefficients(objective, fit, table, num_threads);
+    objective.schema = fit.model.input;
+    fit.coefficients =
+        TabulateCoefficients(std::move(objective), fit, table, num_threads);
   }
 }
 
@@ -122,8 +124,11 @@ bool Train(const TrainOptions& options, const SavedModels& saved,
   problems::FitOptions fit = options.fit;
   fit.communicator = cluster->communicator();
   if (saved.initial) fit.initial_model = &*saved.initial;
+  // It waits for the solve to start, so that a refusal stays one line.
+  std::vector<std::string> description;
+  if (!options.quiet) description = DescribeBriefly(training->data);
   LinearObjective objective;
-  if (!ObjectiveFromFlags(training->data, &fit, &objective, error) ||
+  if (!ObjectiveFromFlags(&training->data, &fit, &objective, error) ||
       (options.liblinear_format &&
        !CheckLiblinearFormat(objective, cluster, error))) {
     return false;
@@ -137,9 +142,6 @@ bool Train(const TrainOptions& options, const SavedModels& saved,
       return false;
     }
   }
-  // It waits for the solve to start, so that a refusal stays one line.
-  std::vector<std::string> description;
-  if (!options.quiet) description = DescribeBriefly(training->data);
   ProgressPace pace;
   fit.progress = [&](const problems::FitProgress& progress) {
     for (const std::string& line : std::exchange(description, {})) Note(line);
@@ -152,7 +154,12 @@ bool Train(const TrainOptions& options, const SavedModels& saved,
   };
   fit.is_cancelled = Interrupted;
   problems::FitResult& result = training->fit;
-  if (!Fit(objective, fit, &result, error)) {
+  // The columns of a wide table are too many to copy. The model will have them.
+  std::vector<problems::TableColumn> columns =
+      std::exchange(objective.schema.columns, {});
+  LinearObjective fitted = objective;
+  fitted.schema.columns = std::move(columns);
+  if (!Fit(std::move(fitted), fit, &result, error)) {
     *error = InTermsOfFlags(*error);
     return false;
   }
@@ -161,7 +168,7 @@ bool Train(const TrainOptions& options, const SavedModels& saved,
   for (const std::string& warning : result.warnings)
     Warn(InTermsOfFlags(warning));
   if (!fit.coefficients && !options.quiet) {
-    TabulateIfCheap(objective, fit.num_threads, training);
+    TabulateIfCheap(std::move(objective), fit.num_threads, training);
   }
   // A search that was cut short has not chosen the penalty.
   if (checkpoint && !result.cross_validation.stopped) {

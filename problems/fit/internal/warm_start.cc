@@ -4,6 +4,7 @@
 #include <map>
 
 #include "problems/fit/internal/statistics.h"
+#include "problems/internal/long_numbers.h"
 #include "problems/model/number_text.h"
 
 namespace ceres_ext::problems::internal {
@@ -15,11 +16,11 @@ std::vector<int> MatchFeatures(const InputSchema& from, const InputSchema& to) {
   if (from.format == InputFormat::TABLE && to.format == InputFormat::TABLE) {
     // A multimap keeps columns of one name in their order.
     std::multimap<std::string, int> by_name;
-    for (int j = 0; j < from.num_features; ++j) {
-      by_name.emplace(from.FeatureName(j), j);
-    }
+    const FeatureNamer old_name(from);
+    const FeatureNamer new_name(to);
+    for (int j = 0; j < from.num_features; ++j) by_name.emplace(old_name(j), j);
     for (int j = 0; j < to.num_features; ++j) {
-      const auto [first, last] = by_name.equal_range(to.FeatureName(j));
+      const auto [first, last] = by_name.equal_range(new_name(j));
       if (first == last) continue;
       match[j] = first->second;
       by_name.erase(first);
@@ -43,16 +44,30 @@ std::vector<int> MatchFeatures(const InputSchema& from, const InputSchema& to) {
   return match;
 }
 
-// The index of the label, or -1. Numbers match by value, so "1" finds "+1".
-int MatchLabel(const std::vector<std::string>& labels,
-               const std::string& label) {
+// Numbers match by value, so "1" finds "+1", and long ones by all their digits.
+std::string LabelKey(const std::string& label) {
   const std::optional<double> number = ToNumber(label);
-  for (size_t k = 0; k < labels.size(); ++k) {
-    if (labels[k] == label || (number && number == ToNumber(labels[k]))) {
-      return static_cast<int>(k);
-    }
+  if (!number) return label;
+  if (IsBeyondDoubles(*number)) return AllDigits(label, *number);
+  std::string key;
+  AppendNumber(*number == 0.0 ? 0.0 : *number, &key);
+  return key;
+}
+
+// For each label of `to`, the same label of `from`, or -1.
+std::vector<int> MatchLabels(const std::vector<std::string>& from,
+                             const std::vector<std::string>& to) {
+  // Labels from Python may be distinct spellings of one number.
+  std::map<std::string, int> by_key;
+  for (size_t k = 0; k < from.size(); ++k) by_key.emplace(from[k], k);
+  for (size_t k = 0; k < from.size(); ++k) by_key.emplace(LabelKey(from[k]), k);
+  std::vector<int> match;
+  for (const std::string& label : to) {
+    auto found = by_key.find(label);
+    if (found == by_key.end()) found = by_key.find(LabelKey(label));
+    match.push_back(found == by_key.end() ? -1 : found->second);
   }
-  return -1;
+  return match;
 }
 
 // For each output of the objective, the model's output or -1, and the factor on
@@ -66,10 +81,8 @@ bool MatchOutputs(const Model& model, const LinearObjective& objective,
                   OutputMatch* match) {
   match->outputs = {0};
   if (model.labels.empty() || objective.dataset.labels.empty()) return true;
-  std::vector<int> classes;
-  for (const std::string& label : objective.dataset.labels) {
-    classes.push_back(MatchLabel(model.labels, label));
-  }
+  const std::vector<int> classes =
+      MatchLabels(model.labels, objective.dataset.labels);
   if (*std::max_element(classes.begin(), classes.end()) < 0) return false;
   if (model.loss == Loss::SOFTMAX) {
     match->outputs = classes;

@@ -38,7 +38,6 @@ bool Loader::Parse(ReadResult* result, Failure* failure) {
     return false;
   }
   result->dataset.labels = classes_;
-  result->schema = session_.schema;
   result->total_rows = total_.num_rows;
   result->dialect = session_.dialect;
   result->notes = session_.notes.Lines();
@@ -146,11 +145,11 @@ bool Loader::Agree(const std::vector<RankReport>& reports, Failure* failure) {
 }
 
 bool Loader::SettleFeatures(Findings* findings, Failure* failure) {
-  InputSchema& schema = session_.schema;
   if (session_.options.schema) {
-    findings->NoteOtherWidth(schema);
+    findings->NoteOtherWidth(session_.schema);
     return true;
   }
+  InputSchema& schema = session_.learnt_schema;
   if (schema.format == InputFormat::LIBSVM) {
     const int64_t highest = findings->highest_index;
     if (highest < 0) return failure->Set({0}, "no row has any feature");
@@ -191,9 +190,10 @@ bool Loader::Assemble(ReadResult* result, Failure* failure) {
     return AssembleShare(&result->dataset, &report->failure.message);
   };
   const ReadOptions& options = session_.options;
-  return session_.ranks.Run(assemble, &reports, failure) &&
-         (!options.may_drop_unused_features || options.schema ||
-          DropUnusedFeatures(&session_.ranks, result, failure));
+  if (!session_.ranks.Run(assemble, &reports, failure)) return false;
+  result->schema = TakeSchema();
+  return !options.may_drop_unused_features || options.schema ||
+         DropUnusedFeatures(&session_.ranks, result, failure);
 }
 
 bool Loader::AssembleShare(Dataset* dataset, std::string* error) {
@@ -278,15 +278,21 @@ bool Loader::ReadWeights(Dataset* dataset, std::string* error) const {
   return true;
 }
 
-bool Loader::Write(const File& file, std::string* error) {
+InputSchema Loader::TakeSchema() {
+  if (session_.options.schema) return session_.schema;
+  return std::move(session_.learnt_schema);
+}
+
+bool Loader::Write(const File& file, ReadResult* result, std::string* error) {
   const StorageLayout layout = ShareLayout();
-  const std::string header =
-      BinaryHeader{layout, session_.schema, classes_}.Serialize();
+  BinaryHeader fields = {layout, TakeSchema(), classes_};
+  const std::string header = fields.Serialize();
+  result->schema = std::move(fields.schema);
   const auto body_offset = static_cast<int64_t>(header.size());
   // The last byte is padding, and gives the file its size.
   return file.WriteAt(0, header.data(), header.size(), error) &&
          file.WriteAt(body_offset + layout.num_bytes() - 1, "", 1, error) &&
-         store_.Write(layout, FirstIndex(session_.schema), MakeLabelFinisher(),
+         store_.Write(layout, FirstIndex(result->schema), MakeLabelFinisher(),
                       file, body_offset, error);
 }
 

@@ -24,12 +24,12 @@ class Loader final : private RowSink {
   Loader(const ReadOptions& options, Communicator* communicator,
          std::shared_ptr<File> spill);
 
-  // Sets all of `result` but the rows.
+  // Sets all of `result` but the rows and the schema.
   bool Parse(ReadResult* result, Failure* failure);
 
-  // Adds the rows.
+  // One of these ends the read, and adds the schema. The first adds the rows.
   bool Assemble(ReadResult* result, Failure* failure);
-  bool Write(const File& file, std::string* error);
+  bool Write(const File& file, ReadResult* result, std::string* error);
 
  private:
   bool EncodeLabel(std::string_view label, Place place, double* target,
@@ -50,6 +50,7 @@ class Loader final : private RowSink {
   bool ReadWeights(Dataset* dataset, std::string* error) const;
   BlockStore::Finisher MakeLabelFinisher() const;
   StorageLayout ShareLayout() const;
+  InputSchema TakeSchema();
 
   Session session_;
   const bool spills_;

@@ -27,6 +27,8 @@ struct Survey {
   Notes notes;
   std::string dialect;
   std::vector<TableColumn::Role> declared_roles;
+  // It stays with the rank that found it.
+  std::shared_ptr<TableDialect> own_dialect;
 };
 
 bool SurveyFile(const ReadOptions& options, const Input& input, Survey* survey,
@@ -36,7 +38,7 @@ bool SurveyFile(const ReadOptions& options, const Input& input, Survey* survey,
     const auto binary =
         BinaryFile::Open(*input.stream->file(), {}, &failure->message);
     if (!binary) return false;
-    survey->schema = binary->header().schema;
+    survey->schema = binary->TakeSchema();
     survey->divisor = binary->header().layout.divisor;
   } else if (input.content == Content::IDX) {
     IdxHeader header;
@@ -47,7 +49,8 @@ bool SurveyFile(const ReadOptions& options, const Input& input, Survey* survey,
   } else if (input.content == Content::TABLE) {
     survey->schema.format = InputFormat::TABLE;
     if (options.schema) return true;
-    TableDialect dialect;
+    survey->own_dialect = std::make_shared<TableDialect>();
+    TableDialect& dialect = *survey->own_dialect;
     if (!dialect.Detect(input.stream.get(), options.table, nullptr, failure)) {
       return false;
     }
@@ -161,6 +164,8 @@ bool StartSession(Session* session, Failure* failure) {
   if (!CheckOptions(options, failure) ||
       !session->ranks.Run(survey_share, &reports, failure))
     return false;
+  const int own_file = survey.file;
+  std::shared_ptr<TableDialect> own_dialect = std::move(survey.own_dialect);
   if (!session->ranks.is_alone()) {
     survey = {};
     for (const RankReport& report : reports) {
@@ -174,8 +179,7 @@ bool StartSession(Session* session, Failure* failure) {
                                  : "this and all other files are empty");
   }
   if (!CheckOptionsApply(options, survey, failure)) return false;
-  session->schema =
-      options.schema ? InputSchema(*options.schema) : std::move(survey.schema);
+  if (!options.schema) session->learnt_schema = std::move(survey.schema);
   session->declared_roles = std::move(survey.declared_roles);
   session->divisor = survey.divisor;
   session->notes = survey.notes;
@@ -187,6 +191,8 @@ bool StartSession(Session* session, Failure* failure) {
   }
   if (options.schema || survey.content != Content::TABLE) return true;
   session->drafted_file = survey.file;
+  if (own_file == survey.file)
+    session->drafted_dialect = std::move(own_dialect);
   return SettleColumnTypes(session, failure);
 }
 

@@ -5,6 +5,7 @@
 #include <cstring>
 
 #include "problems/internal/input_limits.h"
+#include "problems/internal/long_numbers.h"
 #include "problems/io/internal/common/numbers.h"
 #include "problems/io/internal/common/unicode.h"
 

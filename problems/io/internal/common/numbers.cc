@@ -2,11 +2,9 @@
 
 #include <fast_float/fast_float.h>
 
-#include <algorithm>
 #include <array>
 #include <charconv>
 #include <cmath>
-#include <iterator>
 
 namespace ceres_ext::problems::internal {
 namespace {
@@ -75,21 +73,6 @@ bool ParseFortranNumber(std::string_view text, double* value,
   std::string plain(text);
   plain[letter] = 'e';
   return ParseNumber(plain, value, decimal_mark);
-}
-
-std::string AllDigits(std::string_view text, double value, char decimal_mark) {
-  const std::string_view whole = text.substr(0, text.find(decimal_mark));
-  std::string digits;
-  std::copy_if(whole.begin(), whole.end(), std::back_inserter(digits), IsDigit);
-  digits.erase(0, digits.find_first_not_of('0'));
-  if (value < 0) digits.insert(0, "-");
-  double same = 0;
-  if (ParseNumber(digits, &same) && same == value) return digits;
-  // It has an exponent, so it stands for the double.
-  std::array<char, 320> all{};
-  return {all.data(), std::to_chars(all.data(), all.data() + all.size(), value,
-                                    std::chars_format::fixed, 0)
-                          .ptr};
 }
 
 std::string FormatNumber(double value) {

@@ -3,7 +3,6 @@
 #ifndef PROBLEMS_IO_INTERNAL_COMMON_NUMBERS_H_
 #define PROBLEMS_IO_INTERNAL_COMMON_NUMBERS_H_
 
-#include <cmath>
 #include <cstdint>
 #include <string>
 #include <string_view>
@@ -37,12 +36,6 @@ bool ParseTypesetNumber(std::string_view text, double* value,
 // 1.5D+02. Without a decimal mark or a sign, 1D2 is no number.
 bool ParseFortranNumber(std::string_view text, double* value,
                         char decimal_mark);
-
-// Whether whole numbers of this size can differ and be the same double.
-inline bool IsBeyondDoubles(double value) { return std::abs(value) >= 0x1p53; }
-// All digits of such a number, and its sign, given its text and its value.
-std::string AllDigits(std::string_view text, double value,
-                      char decimal_mark = '.');
 
 // The shortest text that parses to `value`.
 std::string FormatNumber(double value);

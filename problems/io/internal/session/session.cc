@@ -14,7 +14,8 @@ Session::Session(const ReadOptions& read_options, Communicator* communicator,
                       ? std::max(options.num_threads, 1)
                       : 1),
       ranks(communicator, options.paths),
-      inputs(&options) {}
+      inputs(&options),
+      schema(options.schema ? *options.schema : learnt_schema) {}
 
 bool Session::Narrow(int file, TextReader* reader, Failure* failure) {
   int64_t size = 0;

@@ -5,6 +5,7 @@
 
 #include <cstdint>
 #include <functional>
+#include <memory>
 #include <string>
 #include <vector>
 
@@ -18,6 +19,8 @@
 #include "problems/io/read_options.h"
 
 namespace ceres_ext::problems::internal {
+
+struct TableDialect;
 
 struct Session {
   Session(const ReadOptions& read_options, Communicator* communicator,
@@ -41,9 +44,14 @@ struct Session {
   ReadingRanks ranks;
   Inputs inputs;
 
-  InputSchema schema;
+  // Left empty if the options have a schema.
+  InputSchema learnt_schema;
+  // The one or the other.
+  const InputSchema& schema;
   // The table whose header the schema was drafted from, or -1.
   int drafted_file = -1;
+  // Null unless this rank has surveyed that table.
+  std::shared_ptr<TableDialect> drafted_dialect;
   // See DeclaredRoles.
   std::vector<TableColumn::Role> declared_roles;
   // A note has said which row of the table holds the sums of the others.

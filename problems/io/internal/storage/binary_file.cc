@@ -120,11 +120,11 @@ bool BinaryHeader::Matches(std::string_view head) {
 
 std::string BinaryHeader::Serialize() {
   version = schema.NeedsVersion2() || !schema.knows_decimal_mark ? 2 : 1;
-  const std::string header = Wire::Write(this);
-  auto size = static_cast<int64_t>(header.size());
-  int64_t checksum = HeaderChecksum(header);
-  std::string bytes = std::string(kBinaryMagic) +
-                      Wire::Write(&version, &size, &checksum) + header;
+  std::string bytes = Wire::Write(this);
+  auto size = static_cast<int64_t>(bytes.size());
+  int64_t checksum = HeaderChecksum(bytes);
+  bytes.insert(
+      0, std::string(kBinaryMagic) + Wire::Write(&version, &size, &checksum));
   bytes.resize(BodyOffset(size));
   return bytes;
 }

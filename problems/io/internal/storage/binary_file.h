@@ -7,6 +7,7 @@
 #include <memory>
 #include <string>
 #include <string_view>
+#include <utility>
 #include <vector>
 
 #include "problems/dataset.h"
@@ -41,6 +42,7 @@ class BinaryFile {
                                           std::string* error);
 
   const BinaryHeader& header() const { return header_; }
+  InputSchema TakeSchema() { return std::move(header_.schema); }
   // Not to be used before Validate has passed them.
   const Dataset& rows() const { return rows_; }
 

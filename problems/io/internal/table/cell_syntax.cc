@@ -13,6 +13,8 @@ namespace ceres_ext::problems::internal {
 namespace {
 
 bool ParseWithMark(std::string_view cell, char mark, double* value) {
+  // Most words are told by their first letter.
+  if (cell.empty() || IsLetter(cell[0])) return false;
   return ParseNumber(cell, value, mark) ||
          ParseTypesetNumber(cell, value, mark) ||
          ParseFortranNumber(cell, value, mark);
@@ -59,14 +61,16 @@ bool ParseMark(std::string_view cell, DecimalMark mark, double* value) {
 
 }  // namespace
 
-bool IsMissingCell(std::string_view cell,
-                   const std::vector<std::string>& extra) {
+bool IsUsualMark(std::string_view cell) {
   static constexpr std::array<std::string_view, 13> kUsual = {
       "?",   "NA",   "N/A",  "n/a",  "NaN",  "nan", "NAN",
       "\\N", "NULL", "null", "#N/A", "<NA>", "-nan"};
-  return cell.empty() ||
-         (!IsDigit(cell.back()) &&
-          std::find(kUsual.begin(), kUsual.end(), cell) != kUsual.end()) ||
+  return std::find(kUsual.begin(), kUsual.end(), cell) != kUsual.end();
+}
+
+bool IsMissingCell(std::string_view cell,
+                   const std::vector<std::string>& extra) {
+  return IsMissingCell(cell) ||
          std::find(extra.begin(), extra.end(), cell) != extra.end();
 }
 
@@ -79,7 +83,7 @@ MissingValues::MissingValues(std::vector<std::string> spellings)
   }
 }
 
-bool MissingValues::Has(std::string_view cell, DecimalMark mark) const {
+bool MissingValues::Find(std::string_view cell, DecimalMark mark) const {
   double value = 0;
   return std::find(spellings_.begin(), spellings_.end(), cell) !=
              spellings_.end() ||

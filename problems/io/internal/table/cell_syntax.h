@@ -1,16 +1,18 @@
 #ifndef PROBLEMS_IO_INTERNAL_TABLE_CELL_SYNTAX_H_
 #define PROBLEMS_IO_INTERNAL_TABLE_CELL_SYNTAX_H_
 
+#include <cstdint>
 #include <string>
 #include <string_view>
 #include <vector>
 
 #include "problems/input_schema.h"
+#include "problems/io/internal/common/numbers.h"
 
 namespace ceres_ext::problems::internal {
 
 // What is known of a column's decimal mark.
-enum class DecimalMark {
+enum class DecimalMark : uint8_t {
   POINT,
   COMMA,
   // Nothing has shown it. A number is read unless its value depends on the
@@ -20,6 +22,11 @@ enum class DecimalMark {
   LIKELY_POINT,
 };
 
+// Whether the cell is one of the usual marks, such as NA.
+bool IsUsualMark(std::string_view cell);
+inline bool IsMissingCell(std::string_view cell) {
+  return cell.empty() || (!IsDigit(cell.back()) && IsUsualMark(cell));
+}
 // `extra` has the spellings that count beside the usual ones.
 bool IsMissingCell(std::string_view cell,
                    const std::vector<std::string>& extra);
@@ -31,9 +38,13 @@ class MissingValues {
   MissingValues() = default;
   explicit MissingValues(std::vector<std::string> spellings);
 
-  bool Has(std::string_view cell, DecimalMark mark) const;
+  bool Has(std::string_view cell, DecimalMark mark) const {
+    return !spellings_.empty() && Find(cell, mark);
+  }
 
  private:
+  bool Find(std::string_view cell, DecimalMark mark) const;
+
   std::vector<std::string> spellings_;
   std::vector<double> numbers_;
 };

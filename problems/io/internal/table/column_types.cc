@@ -135,19 +135,18 @@ struct Declaration {
 class ColumnJudge {
  public:
   // `tally` is of the first census, which has used any format of the column.
-  ColumnJudge(const ColumnTally& tally, const Declaration& declared,
-              Notes* notes, TableColumn* column)
-      : tally_(tally),
+  ColumnJudge(ColumnTally tally, const Declaration& declared, Notes* notes,
+              TableColumn* column)
+      : tally_(std::move(tally)),
         is_forced_(declared.is_forced),
         is_numeric_(is_forced_ || declared.role == TableColumn::Role::NUMBER),
         is_string_(!is_forced_ && declared.role == TableColumn::Role::TEXT),
         has_format_(!column->unit.empty()),
         notes_(*notes),
         column_(*column),
-        name_("column " + Quote(column->name)),
         guess_(has_format_
                    ? NotationGuess{column->notation, column->unit, {}, {}, true}
-                   : GuessNotation(tally, declared.date_order)) {}
+                   : GuessNotation(tally_, declared.date_order)) {}
 
   // Sets the column up for a second census, and returns whether it needs one.
   bool Prepare() {
@@ -162,12 +161,13 @@ class ColumnJudge {
     return true;
   }
 
-  // `second` is of the second census, or else of the first.
-  bool Settle(const ColumnTally& second, Failure* failure) {
+  // `recount` is of the second census, if there was one.
+  bool Settle(const ColumnTally* recount, Failure* failure) {
+    const ColumnTally& second = recount != nullptr ? *recount : tally_;
     const bool is_text = column_.role == TableColumn::Role::TEXT;
     column_.role = TableColumn::Role::IGNORED;
     if (tally_.numbers + tally_.words == 0) {
-      notes_.Add(name_ + " is empty, and is left out");
+      notes_.Add(Name() + " is empty, and is left out");
       column_.notation = TableColumn::Notation::PLAIN;
       column_.unit.clear();
     } else if (guess_.notation != TableColumn::Notation::PLAIN) {
@@ -186,6 +186,8 @@ class ColumnJudge {
   }
 
  private:
+  std::string Name() const { return "column " + Quote(column_.name); }
+
   // Whether the words are numbers too, but for their decimal mark.
   bool HasOtherMark() const {
     return std::all_of(tally_.text().levels.begin(), tally_.text().levels.end(),
@@ -199,21 +201,21 @@ class ColumnJudge {
         !is_forced_ && tally_.pattern.is_whole && IsNamedAsId(column_.name);
     if (counts_rows && is_id) {
       notes_.Add(
-          name_ +
+          Name() +
           " numbers the rows, and is left out; --number_columns keeps it");
       return;
     }
     if (counts_rows || is_id) {
-      notes_.Add(name_ +
+      notes_.Add(Name() +
                  (is_id ? " is named as an id" : " may just number the rows") +
                  ", but is fitted as a number; --ignore leaves it out");
     } else if (!is_forced_ && tally_.pattern.is_digits &&
                IsNamedAsCode(column_.name)) {
-      notes_.Add(name_ +
+      notes_.Add(Name() +
                  " is named as a code, but is fitted as a number; "
                  "--text_columns makes levels");
     } else if (!is_numeric_ && MayBeCompactDates(tally_.pattern)) {
-      notes_.Add(name_ +
+      notes_.Add(Name() +
                  " may hold dates, but is fitted as a number; to fit days, "
                  "write them as 2024-03-15");
     }
@@ -224,7 +226,7 @@ class ColumnJudge {
   void SettleNotation(const ColumnTally& parsed) {
     if (parsed.words > 0) {
       notes_.Add(
-          name_ + " is left out, because " + Quote(parsed.text().first) +
+          Name() + " is left out, because " + Quote(parsed.text().first) +
           " in line " + std::to_string(parsed.text().first_place.line) +
           " is not " + DescribeNotation(column_) +
           (has_format_ ? ", as it is declared" : " as its other cells are") +
@@ -239,7 +241,7 @@ class ColumnJudge {
                              ? "hours"
                          : column_.unit.empty() ? "negative"
                                                 : "its number";
-    notes_.Add("in " + name_ + ", " +
+    notes_.Add("in " + Name() + ", " +
                (has_format_ ? "each cell" : Quote(tally_.text().first)) +
                " is read as " + DescribeNotation(column_) + ", and becomes " +
                result + (IsDate(column_.notation) ? "; --date_order or" : ";") +
@@ -249,7 +251,7 @@ class ColumnJudge {
   }
 
   bool SettleText(const ColumnTally& as_text, Failure* failure) {
-    const std::string holds = name_ + " holds " + guess_.kind + ", such as " +
+    const std::string holds = Name() + " holds " + guess_.kind + ", such as " +
                               Quote(tally_.text().first);
     if (guess_.is_never_levels ||
         (!guess_.kind.empty() && !guess_.may_be_codes &&
@@ -262,7 +264,7 @@ class ColumnJudge {
       const std::string& word = tally_.text().first;
       const bool has_digits = std::any_of(word.begin(), word.end(), IsDigit);
       notes_.Add(
-          name_ +
+          Name() +
           " has a different value in nearly every row, and is left out; " +
           (tally_.words == 0 ? "--number_columns or " : "") +
           "--text_columns keeps it" +
@@ -276,11 +278,11 @@ class ColumnJudge {
     if (!guess_.kind.empty()) {
       notes_.Add(holds + ", and is read as levels; " + guess_.remedy);
     } else if (tally_.words == 0) {
-      notes_.Add(name_ +
+      notes_.Add(Name() +
                  " has leading zeros, and is read as codes with a level each; "
                  "--number_columns changes that");
     } else if (tally_.numbers > 0) {
-      notes_.Add(name_ + " has both numbers and words such as " +
+      notes_.Add(Name() + " has both numbers and words such as " +
                  Quote(tally_.text().first) +
                  ", and is read as text; if the words stand for missing "
                  "numbers, give --missing_values");
@@ -288,14 +290,13 @@ class ColumnJudge {
     return SetLevels(as_text, &column_, &notes_, failure);
   }
 
-  const ColumnTally& tally_;
+  const ColumnTally tally_;
   const bool is_forced_;
   const bool is_numeric_;
   const bool is_string_;
   const bool has_format_;
   Notes& notes_;
   TableColumn& column_;
-  const std::string name_;
   const NotationGuess guess_;
 };
 
@@ -328,23 +329,25 @@ bool CountFeatures(const Notes& notes, InputSchema* schema, Failure* failure) {
 }  // namespace
 
 bool SettleColumnTypes(Session* session, Failure* failure) {
-  std::vector<TableColumn>& columns = session->schema.columns;
+  std::vector<TableColumn>& columns = session->learnt_schema.columns;
   const TableOptions& options = session->options.table;
   const std::vector<bool> are_forced =
       FindListedColumns(columns, options.number_columns);
-  std::vector<Declaration> declared(columns.size());
+  std::map<size_t, TableColumn::Notation> date_orders;
   for (size_t c = 0; c < columns.size(); ++c) {
-    declared[c].is_forced = are_forced[c];
-    if (c < session->declared_roles.size())
-      declared[c].role = session->declared_roles[c];
-    declared[c].date_order =
-        IsDate(columns[c].notation) ? columns[c].notation : options.date_order;
+    if (IsDate(columns[c].notation)) date_orders[c] = columns[c].notation;
     if (columns[c].unit.empty())
       columns[c].notation = TableColumn::Notation::PLAIN;
   }
-  Census first;
-  if (!TakeCensus(session, &first, failure)) return false;
-  const std::vector<ColumnTally>& tallies = first.tallies;
+  const auto declared = [&](size_t c) {
+    const std::vector<TableColumn::Role>& roles = session->declared_roles;
+    return Declaration{
+        are_forced[c], c < roles.size() ? roles[c] : TableColumn::Role::IGNORED,
+        date_orders.count(c) > 0 ? date_orders[c] : options.date_order};
+  };
+  Census census;
+  if (!TakeCensus(session, &census, failure)) return false;
+  std::vector<ColumnTally>& tallies = census.tallies;
 
   // Keeping every number in case it turns out to be a level would be slow. So a
   // table with codes, dates, amounts or a mixed column is read once more. Plain
@@ -359,41 +362,41 @@ bool SettleColumnTypes(Session* session, Failure* failure) {
       SettleLabelUnit(tally, &columns[c], &session->notes);
       continue;
     }
-    const bool is_string = declared[c].role == TableColumn::Role::TEXT;
+    const bool is_string = declared(c).role == TableColumn::Role::TEXT;
     if (!is_string && columns[c].unit.empty() && HasRareWords(tally))
       return RejectStrayWord(columns[c], tally, failure);
     if (columns[c].role != TableColumn::Role::NUMBER ||
         (tally.words == 0 && !tally.pattern.IsCode() && !is_string))
       continue;
-    needs_second |=
-        judges.try_emplace(c, tally, declared[c], &session->notes, &columns[c])
-            .first->second.Prepare();
+    needs_second |= judges
+                        .try_emplace(c, std::move(tallies[c]), declared(c),
+                                     &session->notes, &columns[c])
+                        .first->second.Prepare();
   }
   if (!has_rows) {
     return failure->Set({0}, "there are no rows with a label in column " +
                                  Quote(LabelColumnName(session->schema)) +
                                  "; --label_column names another");
   }
-  Census second;
-  if (needs_second && !TakeCensus(session, &second, failure)) return false;
-  const Census& last = needs_second ? second : first;
+  if (needs_second && !TakeCensus(session, &census, failure)) return false;
 
   for (size_t c = 0; c < columns.size(); ++c) {
     bool ok = true;
     if (const auto judge = judges.find(c); judge != judges.end()) {
-      ok = judge->second.Settle(last.tallies[c], failure);
+      ok = judge->second.Settle(needs_second ? &tallies[c] : nullptr, failure);
     } else if (columns[c].role == TableColumn::Role::NUMBER) {
-      ok = ColumnJudge(tallies[c], declared[c], &session->notes, &columns[c])
-               .Settle(tallies[c], failure);
+      ok = ColumnJudge(std::move(tallies[c]), declared(c), &session->notes,
+                       &columns[c])
+               .Settle(nullptr, failure);
     } else if (IsFeature(columns[c])) {
       ok = SetLevels(tallies[c], &columns[c], &session->notes, failure);
     }
     if (!ok) return false;
   }
-  session->has_row_of_sums = last.suspects.NoteRowOfSums(
+  session->has_row_of_sums = census.suspects.NoteRowOfSums(
       columns, session->options.paths, &session->notes);
-  last.suspects.NoteMarks(columns, &session->notes);
-  return CountFeatures(session->notes, &session->schema, failure);
+  census.suspects.NoteMarks(columns, &session->notes);
+  return CountFeatures(session->notes, &session->learnt_schema, failure);
 }
 
 }  // namespace ceres_ext::problems::internal

@@ -1,6 +1,7 @@
 #include "problems/io/internal/table/decimal_marks.h"
 
 #include <algorithm>
+#include <map>
 #include <optional>
 
 namespace ceres_ext::problems::internal {
@@ -9,7 +10,7 @@ namespace {
 // What the numbers of one column say about its mark.
 struct MarkVotes {
   void Add(std::string_view cell, int64_t line) {
-    if (IsMissingCell(cell, {})) return;
+    if (IsMissingCell(cell)) return;
     Amount amount;
     const bool is_plain = IsNumberCell(cell);
     if (!is_plain && !amount.Split(cell)) {
@@ -95,21 +96,24 @@ bool DecimalMarks::Find(const TableSample& sample, size_t first_row,
                         const std::vector<bool>& are_read,
                         const MissingValues& missing, const InputSchema* schema,
                         Notes* notes, Failure* failure) {
-  std::vector<MarkVotes> votes(are_read.size());
-  for (size_t r = first_row; r < sample.records.size(); ++r) {
-    const SampledRecord& record = sample.records[r];
-    for (size_t c = 0; c < std::min(record.cells.size(), votes.size()); ++c) {
-      if (are_read[c] && !missing.Has(record.cells[c], DecimalMark::UNKNOWN))
-        votes[c].Add(record.cells[c], record.line);
+  // Few columns have a number such as 1,234. Of the rest, the verdict is
+  // enough.
+  std::vector<std::optional<DecimalMark>> verdicts(are_read.size());
+  std::map<size_t, MarkVotes> with_unclear;
+  for (size_t c = 0; c < are_read.size(); ++c) {
+    MarkVotes votes;
+    for (size_t r = first_row; are_read[c] && r < sample.records.size(); ++r) {
+      const Cells& cells = sample.records[r].cells;
+      if (c < cells.size() && !missing.Has(cells[c], DecimalMark::UNKNOWN))
+        votes.Add(cells[c], sample.records[r].line);
     }
+    verdicts[c] = votes.Verdict();
+    if (!votes.unclear.empty()) with_unclear[c] = votes;
   }
-  const auto count = [&](DecimalMark mark) {
-    return std::count_if(
-        votes.begin(), votes.end(),
-        [mark](const MarkVotes& v) { return v.Verdict() == mark; });
-  };
-  const auto points = count(DecimalMark::POINT);
-  const auto commas = count(DecimalMark::COMMA);
+  const auto points =
+      std::count(verdicts.begin(), verdicts.end(), DecimalMark::POINT);
+  const auto commas =
+      std::count(verdicts.begin(), verdicts.end(), DecimalMark::COMMA);
   const char delimiter = sample.syntax.delimiter;
   std::optional<DecimalMark> others;
   if (points + commas > 0) {
@@ -125,8 +129,10 @@ bool DecimalMarks::Find(const TableSample& sample, size_t first_row,
   if (are_mixed)
     notes->Add("some columns have decimal points and others decimal commas");
 
-  for (const MarkVotes& column : votes) {
-    std::optional<DecimalMark> mark = column.Verdict();
+  for (size_t c = 0; c < verdicts.size(); ++c) {
+    const MarkVotes column =
+        with_unclear.count(c) > 0 ? with_unclear[c] : MarkVotes();
+    std::optional<DecimalMark> mark = verdicts[c];
     if (!mark && (column.unclear.empty() || column.words > column.numbers)) {
       // What comes after the sample is read only where it is safe.
       const bool is_doubtful =
@@ -150,7 +156,7 @@ bool DecimalMarks::Find(const TableSample& sample, size_t first_row,
     }
     of_columns.push_back(*mark);
     are_borrowed.push_back(
-        !column.Verdict() && !column.has_unclear_comma() &&
+        !verdicts[c] && !column.has_unclear_comma() &&
         (mark == DecimalMark::POINT ||
          (mark == DecimalMark::COMMA && column.unclear.empty())));
     if (!is_known() && !column.unclear.empty()) usual = *mark;

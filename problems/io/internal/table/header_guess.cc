@@ -7,6 +7,7 @@
 #include <unordered_set>
 #include <vector>
 
+#include "problems/internal/name_table.h"
 #include "problems/internal/schema.h"
 #include "problems/io/internal/common/numbers.h"
 #include "problems/io/internal/common/unicode.h"
@@ -52,6 +53,7 @@ HeaderEvidence WeighRecord(const TableSample& sample, size_t record,
       others.push_back(&sample.records[r].cells);
   }
   HeaderEvidence evidence;
+  Cells levels;
   for (size_t c = 0; c < cells.size(); ++c) {
     if (IsMissingCell(cells[c], options.missing_values)) continue;
     if (IsValueCell(cells[c])) {
@@ -61,18 +63,20 @@ HeaderEvidence WeighRecord(const TableSample& sample, size_t record,
     int balance = 0;
     size_t repeats = 0;
     bool is_above_codes = !HasDigit(cells[c]);
-    std::unordered_set<std::string_view> levels;
+    levels.clear();
     for (const Cells* other : others) {
       const Cells& below = *other;
       if (c >= below.size() || IsMissingCell(below[c], options.missing_values))
         continue;
       balance += IsValueCell(below[c]) ? 1 : -1;
-      levels.insert(below[c]);
+      levels.push_back(below[c]);
       is_above_codes = is_above_codes && HasDigit(below[c]);
       repeats += below[c] == cells[c] ? 1 : 0;
     }
     evidence.words += balance > 0 ? 1 : 0;
     evidence.recurring += repeats > 0 ? 1 : 0;
+    std::sort(levels.begin(), levels.end());
+    levels.erase(std::unique(levels.begin(), levels.end()), levels.end());
     const bool stands_out = is_above_codes || 4 * levels.size() < end - record;
     evidence.novel += repeats == 0 && !levels.empty() && stands_out ? 1 : 0;
   }
@@ -203,39 +207,35 @@ bool NamesOptionColumn(const Cells& cells, const TableOptions& options) {
   });
 }
 
-bool IsKnownLevel(std::string_view cell, const InputSchema& schema) {
-  return std::any_of(schema.columns.begin(), schema.columns.end(),
-                     [&](const TableColumn& column) {
-                       return std::binary_search(column.levels.begin(),
-                                                 column.levels.end(), cell);
-                     });
-}
-
 // Hashes the cells, since a wide table has too many to look each up in every
 // column.
-bool HasKnownLevel(const std::unordered_set<std::string_view>& cells,
-                   const InputSchema& schema) {
+bool HasKnownLevel(const Cells& cells, const InputSchema& schema) {
+  NameTable table(cells.size(),
+                  [&](size_t c) { return std::string(cells[c]); });
+  for (size_t c = 0; c < cells.size(); ++c) table.Add(cells[c], c);
   return std::any_of(
       schema.columns.begin(), schema.columns.end(),
       [&](const TableColumn& column) {
         return std::any_of(
             column.levels.begin(), column.levels.end(),
-            [&](const std::string& level) { return cells.count(level) > 0; });
+            [&](const std::string& level) { return table.Find(level) >= 0; });
       });
 }
 
 // A name that could also be a value counts only if all names are there.
 bool NamesSchemaColumns(const Cells& cells, const InputSchema& schema) {
   if (!schema.has_header) return false;
-  std::unordered_set<std::string> keys;
-  for (const std::string_view cell : cells) keys.insert(LooseKey(cell));
+  NameTable keys(cells.size(), [&](size_t c) { return LooseKey(cells[c]); });
+  for (size_t c = 0; c < cells.size(); ++c) keys.Add(LooseKey(cells[c]), c);
+  std::unordered_set<std::string_view> levels;
+  for (const TableColumn& column : schema.columns)
+    levels.insert(column.levels.begin(), column.levels.end());
   bool has_all = true;
   for (const TableColumn& column : schema.columns) {
     if (column.num_features() == 0) continue;
-    if (keys.count(LooseKey(column.name)) == 0) {
+    if (keys.Find(LooseKey(column.name)) < 0) {
       has_all = false;
-    } else if (!IsNumberCell(column.name) &&
-               !IsKnownLevel(column.name, schema)) {
+    } else if (!IsNumberCell(column.name) && levels.count(column.name) == 0) {
       return true;
     }
   }
@@ -266,10 +266,13 @@ bool IsCompleteHeader(const TableSample& sample, size_t record) {
   if (!names.empty() && names.back().empty() && next.cells.back().empty())
     names.pop_back();
   const std::string spaced = {sample.syntax.delimiter, ' '};
-  const std::unordered_set<std::string_view> distinct(names.begin(),
-                                                      names.end());
+  NameTable distinct(names.size(),
+                     [&](size_t c) { return std::string(names[c]); });
+  for (size_t c = 0; c < names.size(); ++c) {
+    if (!distinct.Add(names[c], c)) return false;
+  }
   return names.size() > 1 && names.size() <= sample.width &&
-         distinct.size() == names.size() && !top.is_comment() &&
+         !top.is_comment() &&
          std::count(names.begin() + 1, names.end(), "") == 0 &&
          !top.has_numbers() &&
          (top.text.find(spaced) == std::string_view::npos ||
@@ -319,8 +322,7 @@ bool IsHeader(const TableSample& sample, size_t record,
   }
   // Nothing but text.
   if (schema != nullptr) {
-    return schema->has_header &&
-           !HasKnownLevel({cells.begin(), cells.end()}, *schema);
+    return schema->has_header && !HasKnownLevel(cells, *schema);
   }
   return 2 * evidence.recurring < cells.size();
 }
@@ -348,11 +350,12 @@ bool HasUnitsRow(const TableSample& sample, size_t header,
   if (options.has_units_row) return *options.has_units_row;
   const SampledRecord& record = sample.records[header + 1];
   const Cells& cells = record.cells;
-  std::unordered_set<std::string_view> words(cells.begin(), cells.end());
-  words.erase("");
-  return !record.is_comment() && cells != sample.records[header].cells &&
-         HasOnlyNames(sample, header + 1, options) &&
-         (schema == nullptr || !HasKnownLevel(words, *schema));
+  if (record.is_comment() || cells == sample.records[header].cells ||
+      !HasOnlyNames(sample, header + 1, options))
+    return false;
+  Cells words = cells;
+  words.erase(std::remove(words.begin(), words.end(), ""), words.end());
+  return schema == nullptr || !HasKnownLevel(words, *schema);
 }
 
 bool IsHeaderAboveRowNames(const TableSample& sample, size_t record,

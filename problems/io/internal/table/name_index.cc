@@ -9,39 +9,43 @@
 
 namespace ceres_ext::problems::internal {
 
+NameIndex::NameIndex(const NameList& names)
+    : size_(names.size()),
+      name_at_([&names](size_t c) { return std::string(names[c]); }) {}
+
+NameIndex::NameIndex(const std::vector<TableColumn>& columns)
+    : size_(columns.size()),
+      name_at_([&columns](size_t c) { return columns[c].name; }) {}
+
 int NameIndex::FindExactly(const std::string& name, size_t guess) const {
-  // A few searches cost less than a table does.
-  constexpr int kMaxSearches = 16;
-  if (guess < names_.size() && names_[guess] == name)
-    return static_cast<int>(guess);
-  if (num_searches_ < kMaxSearches) {
-    ++num_searches_;
-    const auto found = std::find(names_.begin(), names_.end(), name);
-    return found == names_.end() ? -1
-                                 : static_cast<int>(found - names_.begin());
+  if (guess < size_ && name_at_(guess) == name) return static_cast<int>(guess);
+  if (!exact_) {
+    exact_.emplace(size_, name_at_);
+    for (size_t c = 0; c < size_; ++c) exact_->Add(name_at_(c), c);
   }
-  for (size_t c = exact_.size(); c < names_.size(); ++c)
-    exact_.emplace(names_[c], c);
-  const auto exact = exact_.find(name);
-  return exact == exact_.end() ? -1 : exact->second;
+  return exact_->Find(name);
 }
 
 int NameIndex::Find(const std::string& name, size_t guess) const {
   if (const int exact = FindExactly(name, guess); exact >= 0) return exact;
-  for (size_t c = loose_.empty() ? 0 : names_.size(); c < names_.size(); ++c) {
-    const auto [entry, is_new] = loose_.emplace(LooseKey(names_[c]), c);
-    if (!is_new) entry->second = -1;
+  if (!loose_) {
+    const auto key_at = [at = name_at_](size_t c) { return LooseKey(at(c)); };
+    loose_.emplace(size_, key_at);
+    is_ambiguous_.resize(size_);
+    for (size_t c = 0; c < size_; ++c) {
+      const std::string key = key_at(c);
+      if (!loose_->Add(key, c)) is_ambiguous_[loose_->Find(key)] = true;
+    }
   }
-  const auto loose = loose_.find(LooseKey(name));
-  return loose == loose_.end() ? -1 : loose->second;
+  const int loose = loose_->Find(LooseKey(name));
+  return loose < 0 || is_ambiguous_[loose] ? -1 : loose;
 }
 
 int NameIndex::FindOption(const std::string& name) const {
   const int found = Find(NormalizeText(name));
   double position = 0;
   if (found >= 0 || !ParseNumber(name, &position)) return found;
-  return position >= 1 && position <= names_.size() &&
-                 position == std::floor(position)
+  return position >= 1 && position <= size_ && position == std::floor(position)
              ? static_cast<int>(position) - 1
              : -1;
 }
@@ -49,10 +53,10 @@ int NameIndex::FindOption(const std::string& name) const {
 std::string NameIndex::DescribeAbsence(const std::string& name) const {
   constexpr size_t kMaxListed = 20;
   std::string text = "there is no column " + Quote(name) + "; there are ";
-  for (size_t c = 0; c < std::min(names_.size(), kMaxListed); ++c) {
-    text += (c > 0 ? ", " : "") + Quote(names_[c]);
+  for (size_t c = 0; c < std::min(size_, kMaxListed); ++c) {
+    text += (c > 0 ? ", " : "") + Quote(name_at_(c));
   }
-  return names_.size() > kMaxListed ? text + ", ..." : text;
+  return size_ > kMaxListed ? text + ", ..." : text;
 }
 
 }  // namespace ceres_ext::problems::internal

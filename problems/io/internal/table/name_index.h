@@ -1,19 +1,40 @@
 #ifndef PROBLEMS_IO_INTERNAL_TABLE_NAME_INDEX_H_
 #define PROBLEMS_IO_INTERNAL_TABLE_NAME_INDEX_H_
 
+#include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
-#include <unordered_map>
 #include <vector>
 
+#include "problems/input_schema.h"
+#include "problems/internal/name_table.h"
+
 namespace ceres_ext::problems::internal {
+
+// A list of names that takes four bytes for each, beside its text.
+class NameList {
+ public:
+  size_t size() const { return starts_.size() - 1; }
+  bool empty() const { return size() == 0; }
+  std::string_view operator[](size_t i) const {
+    return {text_.data() + starts_[i], starts_[i + 1] - starts_[i]};
+  }
+  void Add(std::string_view name) {
+    starts_.push_back(static_cast<uint32_t>(text_.append(name).size()));
+  }
+
+ private:
+  std::string text_;
+  std::vector<uint32_t> starts_ = {0};
+};
 
 // Finds columns by name. Each function returns -1 if there is none. It refers
 // to the names, which must be distinct, and hashes them only once it has to.
 class NameIndex {
  public:
-  explicit NameIndex(const std::vector<std::string>& names) : names_(names) {}
-  explicit NameIndex(std::vector<std::string>&&) = delete;
+  explicit NameIndex(const NameList& names);
+  explicit NameIndex(const std::vector<TableColumn>& columns);
 
   // `guess` is the column to try first.
   int FindExactly(const std::string& name, size_t guess = 0) const;
@@ -25,10 +46,12 @@ class NameIndex {
   std::string DescribeAbsence(const std::string& name) const;
 
  private:
-  const std::vector<std::string>& names_;
-  mutable std::unordered_map<std::string_view, int> exact_;
-  mutable std::unordered_map<std::string, int> loose_;
-  mutable int num_searches_ = 0;
+  size_t size_;
+  NameTable::NameAt name_at_;
+  mutable std::optional<NameTable> exact_;
+  mutable std::optional<NameTable> loose_;
+  // Whether a later column has the same loose name.
+  mutable std::vector<bool> is_ambiguous_;
 };
 
 }  // namespace ceres_ext::problems::internal

@@ -16,25 +16,31 @@ struct TalliedChunk : FileChunk {
 class CensusParser final : public TableFile {
  public:
   bool Parse(FileChunk* chunk) const override {
-    const std::vector<TableColumn>& columns = session().schema.columns;
     Census& census = static_cast<TalliedChunk*>(chunk)->census;
-    std::vector<ColumnTally>& tallies = census.tallies;
-    tallies.clear();
+    census = {};
+    return Tally(chunk, 0, &census);
+  }
+
+  // Adds the rows of a chunk that follows `lines_before` lines.
+  bool Tally(FileChunk* chunk, int64_t lines_before, Census* census) const {
+    const std::vector<TableColumn>& columns = session().schema.columns;
+    std::vector<ColumnTally>& tallies = census->tallies;
+    Suspects& suspects = census->suspects;
+    if (tallies.empty()) suspects = Suspects(columns.size());
     tallies.resize(columns.size());
-    census.suspects = Suspects(columns.size());
     const bool is_regression =
         session().options.targets == TargetKind::MEASUREMENTS;
     return ForEachRow(chunk, [&](const TableRow& row) {
-      census.suspects.StartRow(row.line);
+      const int64_t line = lines_before + row.line;
+      suspects.StartRow(line);
       for (size_t c = 0; c < columns.size(); ++c) {
         double value = 0;
         if (columns[c].role == TableColumn::Role::LABEL) {
           const bool is_number = ParseNumber(row.label, &value);
-          if (is_number) census.suspects.Add(c, value);
+          if (is_number) suspects.Add(c, value);
           // Labels that are no plain numbers may be amounts.
           if (is_regression && is_number) ++tallies[c].numbers;
-          if (is_regression && !is_number)
-            tallies[c].AddWord(row.label, row.line);
+          if (is_regression && !is_number) tallies[c].AddWord(row.label, line);
         }
         if (!IsFeature(columns[c])) continue;
         const int position = binding().cells[c];
@@ -44,9 +50,9 @@ class CensusParser final : public TableFile {
         } else if (columns[c].role == TableColumn::Role::NUMBER &&
                    ParseCell(cell, AsWritten(c), MarkOf(position), &value)) {
           tallies[c].AddNumber(value, cell, row.weight);
-          census.suspects.Add(c, value);
+          suspects.Add(c, value);
         } else {
-          tallies[c].AddWord(cell, row.line);
+          tallies[c].AddWord(cell, line);
         }
       }
       return true;
@@ -68,13 +74,25 @@ bool TallyFile(Session* session, int file, Census* census, RankReport* report) {
     return false;
   }
   if (input.content != Content::TABLE) return true;
-  const auto merge = [&](TalliedChunk* chunk, Place before) {
-    census->Append(&chunk->census, before);
-    return true;
+  // A chunk of a wide table has few rows, and tallies many times its size. So
+  // the chunks take turns to add to one census.
+  const bool is_wide =
+      session->schema.columns.size() * sizeof(ColumnTally) > 4 * kChunkBytes;
+  Census of_file;
+  const auto parse = [&](TalliedChunk* chunk) {
+    return is_wide || parser.Parse(chunk);
   };
-  return session->ForEachChunk<TalliedChunk>(
-      file, *input.stream, &parser,
-      [&](TalliedChunk* chunk) { return parser.Parse(chunk); }, merge, report);
+  const auto merge = [&](TalliedChunk* chunk, Place before) {
+    if (!is_wide) census->Append(&chunk->census, before);
+    return !is_wide || parser.Tally(chunk, before.line, &of_file) ||
+           failure.Set({file, before.line + chunk->failure.place.line},
+                       chunk->failure.message);
+  };
+  if (!session->ForEachChunk<TalliedChunk>(file, *input.stream, &parser, parse,
+                                           merge, report))
+    return false;
+  census->Append(&of_file, {file, 0});
+  return true;
 }
 
 }  // namespace

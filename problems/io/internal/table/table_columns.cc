@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <optional>
 #include <set>
+#include <utility>
 
 #include "problems/internal/schema.h"
 #include "problems/io/internal/common/unicode.h"
@@ -13,13 +14,6 @@ namespace ceres_ext::problems::internal {
 namespace {
 
 using Role = TableColumn::Role;
-
-std::vector<std::string> NamesOf(const std::vector<TableColumn>& columns) {
-  std::vector<std::string> names;
-  names.reserve(columns.size());
-  for (const TableColumn& column : columns) names.push_back(column.name);
-  return names;
-}
 
 struct RoleOption {
   const char* flag;
@@ -106,9 +100,7 @@ bool BindByPosition(const TableDialect& dialect, const InputSchema& schema,
 bool ApplyRoleOptions(const TableDialect& dialect, const InputSchema& schema,
                       const TableOptions& options, ColumnBinding* binding,
                       std::string* error) {
-  if (RoleOptions(options).empty()) return true;
-  const std::vector<std::string> known_names = NamesOf(schema.columns);
-  const NameIndex known(known_names);
+  const NameIndex known(schema.columns);
   const NameIndex index(dialect.names);
   for (const RoleOption& option : RoleOptions(options)) {
     const int column = known.FindOption(option.column);
@@ -159,9 +151,7 @@ void LeaveOutRowNames(const TableDialect& dialect, const TableOptions& options,
 std::vector<bool> FindListedColumns(const std::vector<TableColumn>& columns,
                                     const std::vector<std::string>& list) {
   std::vector<bool> are_listed(columns.size());
-  if (list.empty()) return are_listed;
-  const std::vector<std::string> names = NamesOf(columns);
-  const NameIndex index(names);
+  const NameIndex index(columns);
   for (const std::string& name : list) {
     if (const int c = index.FindOption(name); c >= 0) are_listed[c] = true;
   }
@@ -203,10 +193,9 @@ bool DraftSchema(const TableDialect& dialect, const TableOptions& options,
     schema->missing_values.push_back(NormalizeText(value));
   }
   std::vector<TableColumn>& columns = schema->columns;
-  columns.reserve(dialect.names.size());
-  for (const std::string& name : dialect.names) {
-    columns.emplace_back().name = name;
-  }
+  columns.resize(dialect.names.size());
+  for (size_t c = 0; c < columns.size(); ++c)
+    columns[c].name = dialect.names[c];
   const NameIndex index(dialect.names);
   for (const RoleOption& option : RoleOptions(options)) {
     const int c = index.FindOption(option.column);
@@ -269,9 +258,9 @@ bool ColumnBinding::Bind(const TableDialect& dialect, const InputSchema& schema,
   if (!ApplyRoleOptions(dialect, schema, options, this, error)) return false;
 
   std::vector<bool> is_used(width);
-  for (const std::vector<int>& used :
-       {cells, {label, weight, offset, exposure}}) {
-    for (const int cell : used) {
+  const std::vector<int> others = {label, weight, offset, exposure};
+  for (const std::vector<int>* used : {&std::as_const(cells), &others}) {
+    for (const int cell : *used) {
       if (cell >= 0) is_used[cell] = true;
     }
   }

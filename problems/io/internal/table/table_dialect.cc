@@ -91,22 +91,21 @@ size_t FindTableStart(const TableSample& sample, size_t width,
   return start;
 }
 
-std::vector<std::string> NameColumns(const std::vector<std::string>& header,
-                                     size_t width) {
-  std::vector<std::string> names = header;
-  names.resize(width);
-  // NumPy writes its header as a comment.
-  if (names[0].rfind("# ", 0) == 0) {
-    names[0] = std::string(TrimBlanks(std::string_view(names[0]).substr(2)));
-  }
-  std::unordered_map<std::string, int> uses(header.size());
+NameList NameColumns(const NameList& header, size_t width) {
+  NameList names;
+  NameTable taken(header.size(),
+                  [&](size_t c) { return std::string(names[c]); });
+  std::unordered_map<std::string, int> repeats;
   for (size_t c = 0; c < width; ++c) {
-    const std::string stem =
-        names[c].empty() ? std::to_string(c + 1) : names[c];
-    names[c] = stem;
-    while (!header.empty() && !uses.emplace(names[c], 1).second) {
-      names[c] = stem + "." + std::to_string(++uses[stem]);
-    }
+    std::string stem(header.empty() ? "" : header[c]);
+    // NumPy writes its header as a comment.
+    if (c == 0 && stem.rfind("# ", 0) == 0)
+      stem = std::string(TrimBlanks(header[0].substr(2)));
+    if (stem.empty()) stem = std::to_string(c + 1);
+    std::string name = stem;
+    while (!header.empty() && !taken.Add(name, c))
+      name = stem + "." + std::to_string(++repeats[stem] + 1);
+    names.Add(name);
   }
   return names;
 }
@@ -137,14 +136,15 @@ std::vector<bool> FindNumberColumns(const TableDialect& dialect,
   return are_read;
 }
 
-std::vector<Words> CollectDates(const TableSample& sample, size_t first_row,
-                                size_t width, const InputSchema* schema) {
+std::map<size_t, Words> CollectDates(const TableSample& sample,
+                                     size_t first_row, size_t width,
+                                     const InputSchema* schema) {
   if (schema == nullptr ||
       std::none_of(schema->columns.begin(), schema->columns.end(),
                    [](const TableColumn& c) { return IsDate(c.notation); })) {
     return {};
   }
-  std::vector<Words> dates(width);
+  std::map<size_t, Words> dates;
   for (size_t r = first_row; r < sample.records.size(); ++r) {
     const Cells& cells = sample.records[r].cells;
     for (size_t c = 0; c < std::min(cells.size(), width); ++c) {
@@ -201,8 +201,7 @@ bool TableDialect::DetectArff(ByteStream* stream, Failure* failure) {
   syntax = {arff.delimiter, /*backslash_escapes=*/true, /*single_quotes=*/true,
             /*is_arff=*/true};
   attributes = std::move(arff.attributes);
-  for (const ArffAttribute& attribute : attributes)
-    header.push_back(attribute.name);
+  for (const ArffAttribute& attribute : attributes) header.Add(attribute.name);
   padded_width = header.size();
   names = NameColumns(header, padded_width);
   preamble_bytes = arff.num_bytes;
@@ -235,9 +234,10 @@ size_t TableDialect::FindHeader(const TableSample& sample,
   if (has_row_names || IsHeader(sample, next, options, schema)) {
     const SampledRecord& record = sample.records[next];
     if (next > 0) header_line_below_titles = record.line;
-    if (has_row_names) header.emplace_back();
-    header.insert(header.end(), record.cells.begin(), record.cells.end());
-    while (header.size() > width && header.back().empty()) header.pop_back();
+    if (has_row_names) header.Add("");
+    size_t end = record.cells.size();
+    while (header.size() + end > width && record.cells[end - 1].empty()) --end;
+    for (size_t c = 0; c < end; ++c) header.Add(record.cells[c]);
     width = header.size();
     if (record.has_numbers() && !options.has_header && schema == nullptr) {
       notes.Add("line " + std::to_string(record.line) +

@@ -2,6 +2,7 @@
 #define PROBLEMS_IO_INTERNAL_TABLE_TABLE_DIALECT_H_
 
 #include <cstdint>
+#include <map>
 #include <string>
 #include <vector>
 
@@ -11,6 +12,7 @@
 #include "problems/io/internal/table/arff.h"
 #include "problems/io/internal/table/column_tally.h"
 #include "problems/io/internal/table/decimal_marks.h"
+#include "problems/io/internal/table/name_index.h"
 #include "problems/io/read_options.h"
 
 namespace ceres_ext::problems::internal {
@@ -31,13 +33,13 @@ struct TableDialect {
   MissingValues missing_values;
   // Empty unless the file is ARFF.
   std::vector<ArffAttribute> attributes;
-  // For each column, the dates in the sample, if the schema has any.
-  std::vector<Words> dates;
+  // The dates in the sample by column, if the schema has any.
+  std::map<size_t, Words> dates;
 
   // One per column, and distinct. A column without a name goes by its position.
-  std::vector<std::string> names;
+  NameList names;
   // The header as it is written, or nothing.
-  std::vector<std::string> header;
+  NameList header;
   // The line of the header, if lines above it were taken for titles.
   int64_t header_line_below_titles = 0;
   // The usual number of cells in a row, with any empty ones at its end.

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "problems/internal/long_numbers.h"
 #include "problems/io/internal/common/numbers.h"
 #include "problems/io/internal/common/unicode.h"
 #include "problems/io/internal/table/dates.h"
@@ -18,25 +19,30 @@ bool TableFile::Open(Session* session, int file, ByteStream* stream,
                      Notes* notes, Failure* failure) {
   session_ = session;
   const TableOptions& options = session->options.table;
+  const InputSchema& schema = session->schema;
   // The file from which the schema was drafted must be read as it was then.
-  const InputSchema* known =
-      file == session->drafted_file ? nullptr : &session->schema;
-  if (!dialect_.Detect(stream, options, known, failure) ||
-      !(binding_.Bind(dialect_, session->schema, options, notes,
-                      &failure->message) ||
+  const bool is_drafted = file == session->drafted_file;
+  if (is_drafted) dialect_ = session->drafted_dialect;
+  if (!dialect_) {
+    dialect_ = std::make_shared<TableDialect>();
+    if (!dialect_->Detect(stream, options, is_drafted ? nullptr : &schema,
+                          failure))
+      return false;
+  }
+  if (!(binding_.Bind(*dialect_, schema, options, notes, &failure->message) ||
         (session->options.schema && !options.delimiter &&
          BindWithOtherDelimiter(stream, notes))) ||
       !CheckNeededColumns(&failure->message) ||
       !FindLiteralColumns(&failure->message) ||
       !ChooseDateOrders(notes, &failure->message) ||
-      !stream->Skip(dialect_.preamble_bytes, &failure->message)) {
+      !stream->Skip(dialect_->preamble_bytes, &failure->message)) {
     return false;
   }
   for (const TableColumn& column : session->schema.columns) {
     if (column.role == TableColumn::Role::LABEL) label_column_ = column;
   }
-  if (session->ranks.share().index == 0) notes->Merge(dialect_.notes);
-  return session->Narrow(file, &reader_.emplace(stream, dialect_.syntax),
+  if (session->ranks.share().index == 0) notes->Merge(dialect_->notes);
+  return session->Narrow(file, &reader_.emplace(stream, dialect_->syntax),
                          failure);
 }
 
@@ -47,15 +53,15 @@ bool TableFile::BindWithOtherDelimiter(ByteStream* stream, Notes* notes) {
   TableOptions options = session_->options.table;
   for (const char delimiter : {'\t', ';', '|', ','}) {
     options.delimiter = delimiter;
-    dialect_ = {};
+    *dialect_ = {};
     binding_ = {};
     Failure ignored;
-    if (dialect_.Detect(stream, options, &schema, &ignored) &&
-        dialect_.names.size() == schema.columns.size() &&
-        binding_.Bind(dialect_, schema, options, notes, &ignored.message)) {
+    if (dialect_->Detect(stream, options, &schema, &ignored) &&
+        dialect_->names.size() == schema.columns.size() &&
+        binding_.Bind(*dialect_, schema, options, notes, &ignored.message)) {
       notes->Add(
           "to have the model's columns, the table is read as " +
-          dialect_.Describe() +
+          dialect_->Describe() +
           ", though that explains it less well; --delimiter changes that");
       return true;
     }
@@ -80,7 +86,7 @@ bool TableFile::CheckNeededColumns(std::string* error) const {
 }
 
 bool TableFile::FindLiteralColumns(std::string* error) {
-  const NameIndex index(dialect_.names);
+  const NameIndex index(dialect_->names);
   for (const std::string& name : session_->options.table.literal_columns) {
     // New data may lack the label.
     if (literal_cells_.emplace_back(index.FindOption(name)) < 0 &&
@@ -101,8 +107,8 @@ bool TableFile::IsPresent(std::string_view cell, int position,
          (has(literal_cells_, position) ||
           std::binary_search(levels.begin(), levels.end(), cell) ||
           (position == binding_.label && has(session_->options.labels, cell)) ||
-          (static_cast<size_t>(position) < dialect_.attributes.size() &&
-           has(dialect_.attributes[position].present_values, cell)));
+          (static_cast<size_t>(position) < dialect_->attributes.size() &&
+           has(dialect_->attributes[position].present_values, cell)));
 }
 
 // New data may write its dates in another order than the model's did.
@@ -117,9 +123,9 @@ bool TableFile::ChooseDateOrders(Notes* notes, std::string* error) {
       continue;
     const auto cell = static_cast<size_t>(binding_.cells[c]);
     TableColumn& own = dates_[c] = column;
-    if (cell < dialect_.attributes.size() &&
-        !dialect_.attributes[cell].format.empty()) {
-      AdoptDateFormat(dialect_.attributes[cell], options.table, &own);
+    if (cell < dialect_->attributes.size() &&
+        !dialect_->attributes[cell].format.empty()) {
+      AdoptDateFormat(dialect_->attributes[cell], options.table, &own);
       if (!own.unit.empty()) continue;
     }
     if (!options.schema || !IsDate(own.notation)) continue;
@@ -128,8 +134,8 @@ bool TableFile::ChooseDateOrders(Notes* notes, std::string* error) {
       own.unit = own.notation == Notation::DATE_YMD ? kYearFirstFormat : "";
       continue;
     }
-    if (cell >= dialect_.dates.size()) continue;
-    const Words& dates = dialect_.dates[cell];
+    if (dialect_->syntax.is_arff) continue;
+    const Words& dates = dialect_->dates[cell];
     const auto fits = [&](const std::string& date) {
       double days = 0;
       return ParseDateInFormat(date, own.unit, &days);
@@ -156,14 +162,14 @@ bool TableFile::ChooseDateOrders(Notes* notes, std::string* error) {
 Extent TableFile::extent() const {
   Extent extent = reader_->extent();
   if (session_->ranks.share().index == 0) {
-    extent.num_lines = dialect_.preamble_lines;
+    extent.num_lines = dialect_->preamble_lines;
   }
   return extent;
 }
 
 bool TableFile::ForEachRow(
     FileChunk* chunk, const std::function<bool(const TableRow&)>& visit) const {
-  RecordSplitter splitter(chunk->bytes, dialect_.syntax, &chunk->strings);
+  RecordSplitter splitter(chunk->bytes, dialect_->syntax, &chunk->strings);
   TableRow row;
   std::string_view first_cell;
   while (!splitter.done()) {
@@ -176,8 +182,8 @@ bool TableFile::ForEachRow(
         return text.substr(0, size).find(std::string{'\\', c}) !=
                std::string_view::npos;
       };
-      if (!dialect_.syntax.backslash_escapes &&
-          (has_escaped('"') || has_escaped(dialect_.syntax.delimiter))) {
+      if (!dialect_->syntax.backslash_escapes &&
+          (has_escaped('"') || has_escaped(dialect_->syntax.delimiter))) {
         chunk->failure.message +=
             "; if its backslashes are escapes, give --backslash_escapes=yes";
       }
@@ -237,13 +243,13 @@ bool TableFile::NextArffRecord(RecordSplitter* splitter, TableRow* row,
   if (line.empty()) return true;
   std::string error;
   if (line[0] == '{') {
-    if (!SplitSparseArffRow(line, dialect_.attributes, &chunk->strings, &cells,
+    if (!SplitSparseArffRow(line, dialect_->attributes, &chunk->strings, &cells,
                             &error))
       return chunk->failure.Set({-1, row->line}, error);
     MarkQuotedQuestionMarks(line, &cells);
     return true;
   }
-  RecordSplitter one_line(line, dialect_.syntax, &chunk->strings);
+  RecordSplitter one_line(line, dialect_->syntax, &chunk->strings);
   Failure failure;
   if (!one_line.Next(&cells, &failure)) {
     return chunk->failure.Set({-1, row->line}, failure.message);
@@ -261,7 +267,7 @@ bool TableFile::NextRecord(RecordSplitter* splitter, TableRow* row,
                            FileChunk* chunk) const {
   Cells& cells = row->cells;
   const auto start = static_cast<size_t>(splitter->num_bytes());
-  if (dialect_.syntax.is_arff) {
+  if (dialect_->syntax.is_arff) {
     if (!NextArffRecord(splitter, row, chunk)) return false;
     if (cells.empty()) return true;
   } else {
@@ -281,7 +287,7 @@ bool TableFile::NextRecord(RecordSplitter* splitter, TableRow* row,
     chunk->notes.Count("short rows that were padded with missing cells", 1);
   } else if (!HasRightWidth(cells) && chunk->is_last &&
              cells[0].substr(0, 1) != "#" &&
-             AreFootnotes(chunk->bytes, start, dialect_.syntax,
+             AreFootnotes(chunk->bytes, start, dialect_->syntax,
                           binding_.width)) {
     chunk->notes.Add("the text below the table, from " + Quote(cells[0]) +
                      " on, is skipped");
@@ -332,9 +338,9 @@ bool TableFile::KeepsEmptyRow(size_t start, TableRow* row,
 
 bool TableFile::RejectCell(const TableRow& row, int cell,
                            const std::string& cause, FileChunk* chunk) const {
-  const std::vector<std::string>& names = dialect_.names;
+  const NameList& names = dialect_->names;
   const std::string name = static_cast<size_t>(cell) < names.size()
-                               ? names[cell]
+                               ? std::string(names[cell])
                                : std::to_string(cell + 1);
   const std::string_view text = row.cells[cell];
   double value = 0;
@@ -357,8 +363,8 @@ bool TableFile::ReadNumber(const TableRow& row, size_t c, double* value,
   }
   if (!IsDate(column.notation) &&
       column.notation != TableColumn::Notation::TIME &&
-      dialect_.marks.GroupsUnannounced(position, cell)) {
-    chunk->notes.Add(dialect_.marks.ExplainGroups(position));
+      dialect_->marks.GroupsUnannounced(position, cell)) {
+    chunk->notes.Add(dialect_->marks.ExplainGroups(position));
   }
   return true;
 }
@@ -371,10 +377,13 @@ bool TableFile::HasRightWidth(const Cells& cells) const {
 
 // A row may happen to equal a header of numbers.
 bool TableFile::IsRepeatedHeader(const Cells& cells) const {
-  const std::vector<std::string>& header = dialect_.header;
-  return !header.empty() && !dialect_.syntax.is_arff &&
-         std::equal(header.begin(), header.end(), cells.begin()) &&
-         !std::all_of(header.begin(), header.end(), IsNumberCell);
+  const NameList& header = dialect_->header;
+  if (dialect_->syntax.is_arff) return false;
+  for (size_t c = 0; c < header.size(); ++c) {
+    if (cells[c] != header[c]) return false;
+  }
+  return !std::all_of(cells.begin(), cells.begin() + header.size(),
+                      IsNumberCell);
 }
 
 bool TableFile::ReadLabel(TableRow* row, FileChunk* chunk) const {
@@ -385,7 +394,7 @@ bool TableFile::ReadLabel(TableRow* row, FileChunk* chunk) const {
     if (!session_->options.schema &&
         session_->options.targets != TargetKind::MEASUREMENTS &&
         cell.size() > 1 &&
-        !dialect_.missing_values.Has(cell, MarkOf(binding_.label))) {
+        !dialect_->missing_values.Has(cell, MarkOf(binding_.label))) {
       chunk->notes.Add(
           "the label " + Quote(cell) +
           " counts as missing; if it is a class, give --literal_columns");
@@ -408,8 +417,8 @@ bool TableFile::ReadLabel(TableRow* row, FileChunk* chunk) const {
         chunk->Keep(IsBeyondDoubles(value)
                         ? AllDigits(cell, value, DecimalMarks::Spell(mark))
                         : FormatNumber(value));
-    if (dialect_.marks.GroupsUnannounced(binding_.label, cell)) {
-      chunk->notes.Add(dialect_.marks.ExplainGroups(binding_.label));
+    if (dialect_->marks.GroupsUnannounced(binding_.label, cell)) {
+      chunk->notes.Add(dialect_->marks.ExplainGroups(binding_.label));
     }
   } else if (IsNumberCell(cell) && mark != DecimalMark::COMMA) {
     return chunk->failure.Set({-1, row->line}, ExplainMark(cell));

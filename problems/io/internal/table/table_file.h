@@ -8,6 +8,7 @@
 #include <cstdint>
 #include <functional>
 #include <map>
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
@@ -56,8 +57,8 @@ class TableFile : public Parser {
   // `levels` are the column's, if it has any yet. A level is never missing.
   bool IsMissing(std::string_view cell, int position,
                  const std::vector<std::string>& levels = {}) const {
-    return dialect_.missing_values.Has(cell, MarkOf(position)) ||
-           (IsMissingCell(cell, {}) && !IsPresent(cell, position, levels));
+    return dialect_->missing_values.Has(cell, MarkOf(position)) ||
+           (IsMissingCell(cell) && !IsPresent(cell, position, levels));
   }
   // The schema's column `c`, with the notation that it has in this file.
   const TableColumn& AsWritten(size_t c) const {
@@ -69,7 +70,7 @@ class TableFile : public Parser {
   // Reads a cell of the schema's NUMBER column `c`, or blames it.
   bool ReadNumber(const TableRow& row, size_t c, double* value,
                   FileChunk* chunk) const;
-  DecimalMark MarkOf(int cell) const { return dialect_.marks.Of(cell); }
+  DecimalMark MarkOf(int cell) const { return dialect_->marks.Of(cell); }
   const ColumnBinding& binding() const { return binding_; }
 
  private:
@@ -95,7 +96,7 @@ class TableFile : public Parser {
   bool ReadWeightAndOffset(TableRow* row, FileChunk* chunk) const;
 
   const Session* session_ = nullptr;
-  TableDialect dialect_;
+  std::shared_ptr<TableDialect> dialect_;
   ColumnBinding binding_;
   // For the notation of the labels.
   TableColumn label_column_;

@@ -6,6 +6,7 @@ namespace ceres_ext::problems::internal {
 
 TableParser::TableParser(const InputSchema& schema, bool is_new_data) {
   uint32_t index = 0;
+  features_.reserve(schema.columns.size());
   for (size_t c = 0; c < schema.columns.size(); ++c) {
     const TableColumn& column = schema.columns[c];
     if (column.num_features() == 0) continue;
