@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "problems/internal/schema.h"
+#include "problems/internal/schema_json.h"
 
 namespace ceres_ext::problems {
 namespace {
@@ -218,10 +219,32 @@ void internal::AppendSchemaJson(const InputSchema& schema, std::string* text) {
   text->append("],").append(rest, 1);
 }
 
-bool SchemaFromJson(const nlohmann::json& json, InputSchema* schema,
-                    std::string* error) {
-  SchemaFields fields(json, error);
+json internal::SchemaReader::Parse(std::string_view text, const char* key) {
+  using Event = json::parse_event_t;
+  bool is_in_schema = false;
+  bool is_in_columns = false;
+  return json::parse(text, [&](int depth, Event event, json& value) {
+    if (event == Event::key && depth <= 2) {
+      if (depth == 1) is_in_schema = value == key;
+      is_in_columns = is_in_schema && depth == 2 && value == "columns";
+      if (is_in_columns) *this = {};
+    }
+    if (!is_in_columns || depth != 3 || event != Event::object_end) return true;
+    if (fault_.empty())
+      ColumnFromJson(value, &columns_.emplace_back(), &fault_);
+    return false;
+  });
+}
+
+bool internal::SchemaReader::Finish(const json& member, InputSchema* schema,
+                                    std::string* error) {
+  if (!fault_.empty()) {
+    *error = fault_;
+    return false;
+  }
+  SchemaFields fields(member, error);
   InputSchema result;
+  result.columns = std::move(columns_);
   std::string format;
   const bool ok =
       fields.Get("format", &nlohmann::json::is_string, &format) &&
@@ -234,6 +257,11 @@ bool SchemaFromJson(const nlohmann::json& json, InputSchema* schema,
       internal::ValidateSchema(result, error);
   if (ok) *schema = std::move(result);
   return ok;
+}
+
+bool SchemaFromJson(const nlohmann::json& json, InputSchema* schema,
+                    std::string* error) {
+  return internal::SchemaReader().Finish(json, schema, error);
 }
 
 }  // namespace ceres_ext::problems

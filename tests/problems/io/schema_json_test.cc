@@ -1,3 +1,5 @@
+#include "problems/internal/schema_json.h"
+
 #include <nlohmann/json.hpp>
 #include <string>
 
@@ -8,6 +10,14 @@ namespace ceres_ext::problems {
 namespace {
 
 using SchemaJsonTest = ReaderTest;
+
+// Reads a schema as a model file does, between members that resemble it.
+bool ReadAsMember(const nlohmann::json& json, InputSchema* schema,
+                  std::string* error) {
+  const nlohmann::json document = {{"a", json}, {"b", json}, {"c", json}};
+  internal::SchemaReader reader;
+  return reader.Finish(reader.Parse(document.dump(), "b")["b"], schema, error);
+}
 
 TEST_F(SchemaJsonTest, StoredSchemaReadsNewDataAlike) {
   options_.table.missing_values = {"-"};
@@ -20,6 +30,9 @@ TEST_F(SchemaJsonTest, StoredSchemaReadsNewDataAlike) {
       << error_;
   ExpectLines(Predict(text), rows);
   ExpectLines(Predict("x;kind\n1,234;u\n"), {"nan 0:1.234 2:1"});
+  InputSchema copy;
+  ASSERT_TRUE(ReadAsMember(json, &copy, &error_)) << error_;
+  EXPECT_EQ(SchemaToJson(copy), json);
 
   // Every member is needed, and its type is checked.
   const nlohmann::json flat = json.flatten();
@@ -28,6 +41,9 @@ TEST_F(SchemaJsonTest, StoredSchemaReadsNewDataAlike) {
     damaged[nlohmann::json::json_pointer(member.key())] = nullptr;
     InputSchema schema;
     EXPECT_FALSE(SchemaFromJson(damaged, &schema, &error_)) << member.key();
+    const std::string expected = error_;
+    EXPECT_FALSE(ReadAsMember(damaged, &schema, &error_)) << member.key();
+    EXPECT_EQ(error_, expected);
   }
 }
 

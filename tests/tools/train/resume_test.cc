@@ -35,6 +35,20 @@ TEST_F(Train, InitialModelIsMatchedByName) {
   ExpectError(Command("--initial_model=model --loss=squared"), "cannot start");
 }
 
+// As doubles, the three labels are equal.
+TEST_F(Train, InitialModelKeepsLongClassCodesApart) {
+  Write("data", "1 1:1\n2 1:3\n3 1:7\n1 1:2\n");
+  Succeed("sed s/^/+7000000000000000000/ data >other");
+  Succeed("sed -i s/^/7000000000000000000/ data");
+  Succeed(Command());
+  const std::vector<double> intercept = Model().Numbers("/intercept");
+  Shell(Command("--data=other --initial_model=model --max_iterations=0"));
+  EXPECT_EQ(Model().Strings("/labels")[0], "+70000000000000000001");
+  const std::vector<double> start = Model().Numbers("/intercept");
+  for (size_t k = 0; k < 3; ++k)
+    EXPECT_NEAR(start.at(k), intercept.at(k), 1e-12);
+}
+
 TEST_F(Train, InterruptSavesTheBestPoint) {
   const Reference problem = IllConditioned();
   Write("data", problem.Libsvm());

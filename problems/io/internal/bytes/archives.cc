@@ -156,8 +156,7 @@ class Decompressor final : public LibarchiveSource {
         if (!SkipToStream(error)) return -1;
         if (unused_.empty()) return 0;
         const FilterSupport support = FindFilter(unused_);
-        if (support == nullptr)
-          return FailToUnpack("a stream is followed by other bytes", error);
+        if (support == nullptr) return FailAfterStream(error);
         if (!StartStream(support)) return Fail(error);
       }
       const int64_t count =
@@ -336,6 +335,12 @@ bool StartsAsArchive(std::string_view head) {
 
 std::unique_ptr<ByteSource> MakeExtractor(std::unique_ptr<ByteSource> packed) {
   return std::make_unique<Extractor>(std::move(packed));
+}
+
+int64_t FailAfterStream(std::string* error) {
+  FailToUnpack("a stream is followed by other bytes", error);
+  *error += ", or was joined to a file of another kind";
+  return -1;
 }
 
 int64_t FailToUnpack(const char* cause, std::string* error) {

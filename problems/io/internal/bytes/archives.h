@@ -25,6 +25,7 @@ std::unique_ptr<ByteSource> MakeExtractor(std::unique_ptr<ByteSource> packed);
 
 // Blames damage, with a cause that may be null. Returns -1.
 int64_t FailToUnpack(const char* cause, std::string* error);
+int64_t FailAfterStream(std::string* error);
 
 }  // namespace ceres_ext::problems::internal
 

@@ -39,6 +39,8 @@ class GzipSource final : public ByteSource {
         state_.next_in = reinterpret_cast<Bytef*>(buffer_.data());
         state_.avail_in = static_cast<uInt>(count);
       }
+      if (!in_member_ && *state_.next_in != 0 && *state_.next_in != 0x1f)
+        return FailAfterStream(error);
       if (!Inflate()) return FailToUnpack(state_.msg, error);
     }
     return static_cast<int64_t>(size - state_.avail_out);

@@ -48,12 +48,23 @@ std::string_view AsCode(std::string_view number) {
 }
 
 // Whether programs or people write this where a value is missing: as SAS and
-// Stata write "." and ".a", and spreadsheets "#VALUE!".
+// Stata write "." and ".a", spreadsheets "#VALUE!", and databases "(null)".
 bool IsLikelyMissing(const std::string& label) {
-  const std::string key = LooseKey(label);
+  std::string key = LooseKey(label);
+  if (key.size() > 2 && (key[0] == '(' || key[0] == '<' || key[0] == '['))
+    key = key.substr(1, key.size() - 2);
   for (const char* mark :
-       {"na", "n/a", "n.a", "nan", "nat", "null", "none", "nil", "missing",
-        "unknown", "unk", "undefined", "n.d", "k.a", "\u2013", "\u2014"}) {
+       {"na",          "n/a",          "n.a",          "nan",
+        "nat",         "null",         "none",         "nil",
+        "missing",     "blank",        "empty",        "unknown",
+        "unk",         "undefined",    "notavailable", "notapplicable",
+        "notreported", "notstated",    "noanswer",     "nodata",
+        "refused",     "#nv",          "#n/d",         "n.d",
+        "n/d",         "s/d",          "ns/nc",        "nsp",
+        "k.a",         "keineangabe",  "unbekannt",    "inconnu",
+        "desconocido", "desconhecido", "ignorado",     "sconosciuto",
+        "onbekend",    "н/д",          "不明",         "未知",
+        "\u2013",      "\u2014"}) {
     if (key == mark) return true;
   }
   return key.find_first_not_of(".-?*:") == std::string::npos ||

@@ -41,7 +41,8 @@ const char* FindDataFormat(std::string_view head) {
       {"RDX2\n", "an R data file"},
       {"RDX3\n", "an R data file"},
       {"SQLite format 3", "an SQLite database"}};
-  // These two start with a long stretch of text.
+  // These start with a long stretch of text.
+  if (HasMagic(head, "%%MatrixMarket")) return "a Matrix Market file";
   if (HasMagic(head, "HEADER RECORD*******LIB")) return "a SAS transport file";
   if (HasMagic(head, "%PDF-")) return "a PDF document";
   // Text may start with some of the same letters.
@@ -60,6 +61,9 @@ std::string ExplainBinaryFormat(std::string_view head) {
     return std::string("this is a ") + (head[0] == '7' ? "7z" : "RAR") +
            " archive; unpack it first";
   }
+  if (HasMagic(head, "version https://git-lfs"))
+    return "this is only a pointer of Git LFS; fetch the data with git lfs "
+           "pull";
   const char* name = FindDataFormat(head);
   return name == nullptr
              ? ""

@@ -116,6 +116,10 @@ bool IsNumberCell(std::string_view cell) {
 
 bool ParseCell(std::string_view cell, const TableColumn& column,
                DecimalMark mark, double* value) {
+  // Nearly every cell ends here.
+  if (column.notation == TableColumn::Notation::PLAIN &&
+      mark == DecimalMark::POINT && ParseNumber(cell, value))
+    return true;
   if (!column.unit.empty() &&
       column.notation != TableColumn::Notation::AMOUNT) {
     if (!ParseDateInFormat(cell, column.unit, value)) return false;

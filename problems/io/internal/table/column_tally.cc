@@ -20,13 +20,6 @@ void AddWideSum(const WideSum& term, WideSum* sum) {
 
 }  // namespace
 
-void WideSum::Add(double term) {
-  const double sum = high + term;
-  const double added = sum - high;
-  low += (high - (sum - added)) + (term - added);
-  high = sum;
-}
-
 void NumberPattern::Add(double value, std::string_view cell) {
   is_whole = is_whole && value == std::floor(value);
   is_digits =

@@ -19,7 +19,12 @@ using Words = std::set<std::string, std::less<>>;
 // A double-double sum, by Knuth's TwoSum, so that its rounded value does not
 // depend on how the terms were dealt out to chunks and ranks.
 struct WideSum {
-  void Add(double term);
+  void Add(double term) {
+    const double sum = high + term;
+    const double added = sum - high;
+    low += (high - (sum - added)) + (term - added);
+    high = sum;
+  }
   void Transfer(Wire* wire) { (*wire)(high, low); }
 
   double high = 0;

@@ -4,6 +4,7 @@
 #include <deque>
 #include <string>
 
+#include "problems/internal/text.h"
 #include "problems/io/internal/common/numbers.h"
 #include "problems/io/internal/table/cell_syntax.h"
 #include "problems/io/internal/table/dates.h"
@@ -12,8 +13,10 @@ namespace ceres_ext::problems::internal {
 namespace {
 
 bool IsProse(std::string_view cell) {
-  return std::any_of(cell.begin(), cell.end(), IsLetter) &&
-         cell.find_first_of(" :") != std::string_view::npos &&
+  // Chinese and Japanese have no blanks, and a colon of their own.
+  return (std::any_of(cell.begin(), cell.end(), IsLetter) || !IsAscii(cell)) &&
+         (cell.find_first_of(" :") != std::string_view::npos ||
+          cell.find("\uff1a") != std::string_view::npos) &&
          (!ResemblesDate(cell) || cell.find(": ") != std::string_view::npos);
 }
 
@@ -35,7 +38,9 @@ bool AreFootnotes(std::string_view text, size_t start,
   constexpr int64_t kMaxLines = 50;
   const std::string_view above = text.substr(0, start);
   const std::string_view below = text.substr(start);
-  if (CountLineEnds(below) > kMaxLines) return false;
+  if (CountLineEnds(below) > kMaxLines ||
+      below.find('\0') != std::string_view::npos)
+    return false;
   const size_t end = above.find_last_not_of(" \t\r\n") + 1;
   const bool is_set_off = CountLineEnds(above.substr(end)) > 1;
   std::deque<std::string> strings;

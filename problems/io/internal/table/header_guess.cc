@@ -207,6 +207,14 @@ bool NamesOptionColumn(const Cells& cells, const TableOptions& options) {
   });
 }
 
+bool IsKnownLevel(std::string_view cell, const InputSchema& schema) {
+  return std::any_of(schema.columns.begin(), schema.columns.end(),
+                     [&](const TableColumn& column) {
+                       return std::binary_search(column.levels.begin(),
+                                                 column.levels.end(), cell);
+                     });
+}
+
 // Hashes the cells, since a wide table has too many to look each up in every
 // column.
 bool HasKnownLevel(const Cells& cells, const InputSchema& schema) {
@@ -227,15 +235,13 @@ bool NamesSchemaColumns(const Cells& cells, const InputSchema& schema) {
   if (!schema.has_header) return false;
   NameTable keys(cells.size(), [&](size_t c) { return LooseKey(cells[c]); });
   for (size_t c = 0; c < cells.size(); ++c) keys.Add(LooseKey(cells[c]), c);
-  std::unordered_set<std::string_view> levels;
-  for (const TableColumn& column : schema.columns)
-    levels.insert(column.levels.begin(), column.levels.end());
   bool has_all = true;
   for (const TableColumn& column : schema.columns) {
     if (column.num_features() == 0) continue;
     if (keys.Find(LooseKey(column.name)) < 0) {
       has_all = false;
-    } else if (!IsNumberCell(column.name) && levels.count(column.name) == 0) {
+    } else if (!IsNumberCell(column.name) &&
+               !IsKnownLevel(column.name, schema)) {
       return true;
     }
   }

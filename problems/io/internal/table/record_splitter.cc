@@ -82,13 +82,13 @@ std::string_view RecordSplitter::Unescape(std::string_view cell, char quote) {
   return text;
 }
 
-void RecordSplitter::SkipPadding() {
+inline void RecordSplitter::SkipPadding() {
   while (!done() && IsBlank(*next_) && (*next_ == ' ' || delimiter_ != '\t')) {
     ++next_;
   }
 }
 
-std::string_view RecordSplitter::TakeBare() {
+inline std::string_view RecordSplitter::TakeBare() {
   const char* const start = next_;
   const auto ends_cell = [delimiter = delimiter_](char c) {
     return IsDelimiter(c, delimiter) || IsLineEnd(c);
@@ -136,8 +136,12 @@ bool RecordSplitter::TakeQuoted(std::string_view* cell, Failure* failure) {
                                  Quote(*cell) + "; is a quote missing?");
 }
 
-std::string_view RecordSplitter::Clean(std::string_view cell) {
-  if (is_ascii_ || IsAscii(cell)) return TrimBlanks(cell);
+inline std::string_view RecordSplitter::Clean(std::string_view cell) {
+  if (is_ascii_ || IsAscii(cell)) {
+    const bool is_padded =
+        !cell.empty() && (IsBlank(cell[0]) || IsBlank(cell.back()));
+    return is_padded ? TrimBlanks(cell) : cell;
+  }
   met_legacy_text_ |= !IsUtf8(cell);
   return TrimInvisible(strings_->emplace_back(NormalizeText(cell)));
 }

@@ -1,7 +1,6 @@
 #ifndef PROBLEMS_IO_INTERNAL_TABLE_SUSPECTS_H_
 #define PROBLEMS_IO_INTERNAL_TABLE_SUSPECTS_H_
 
-#include <array>
 #include <cmath>
 #include <cstdint>
 #include <string>
@@ -17,21 +16,21 @@ namespace ceres_ext::problems::internal {
 class Suspects {
  public:
   Suspects() = default;
-  // A table of very many columns is not watched.
+  // Of very many columns, only the first are watched.
   explicit Suspects(size_t num_columns);
 
   // Call these for each row, and then for each of its numbers.
   void StartRow(int64_t line);
   void Add(size_t column, double value) {
-    if (!columns_.empty()) columns_[column].Add(value, last_, num_rows_ == 1);
+    if (column < columns_.size())
+      columns_[column].Add(value, last_, num_rows_ == 1);
   }
 
   // Appends later rows. Their lines count from `before`, whose file they are in
   // unless it has none.
   void Append(const Suspects& other, Place before);
 
-  // Both speak only of features that are plain numbers or amounts, and of the
-  // label. The first returns whether it has found such a row.
+  // The first returns whether it has found such a row.
   bool NoteRowOfSums(const std::vector<TableColumn>& columns,
                      const std::vector<std::string>& paths, Notes* notes) const;
   void NoteMarks(const std::vector<TableColumn>& columns, Notes* notes) const;
@@ -41,24 +40,31 @@ class Suspects {
  private:
   struct Column {
     void Add(double value, Place place, bool is_first);
-    void AddExtreme(double value);
+    void Widen(double value);
     void Transfer(Wire* wire) {
-      (*wire)(sum, num_nonzeros, first, last, peak, peak_place, low[0], low[1],
-              high[0], high[1]);
+      (*wire)(sum, num_nonzeros, first, last, peak, peak_place, group_end, low,
+              high, low_mark, high_mark);
     }
 
     double sum = 0;
     int64_t num_nonzeros = 0;
     // Where sums may be: in the first row, the last, and that of the greatest
-    // size. Zero if that row has no number.
-    double first = 0;
-    double last = 0;
+    // size. NaN if that row has no number.
+    double first = NAN;
+    double last = NAN;
     double peak = 0;
     Place peak_place;
-    // The two least distinct values, and the two greatest, from the outside in.
-    std::array<double, 2> low = {HUGE_VAL, HUGE_VAL};
-    std::array<double, 2> high = {-HUGE_VAL, -HUGE_VAL};
+    // A row up to which the first number, or the last, is the sum of the rest.
+    Place group_end;
+    // The range of the numbers that cannot be marks, and of those beyond it.
+    double low = HUGE_VAL;
+    double high = -HUGE_VAL;
+    double low_mark = HUGE_VAL;
+    double high_mark = -HUGE_VAL;
   };
+
+  bool NoteSubtotal(const std::vector<TableColumn>& columns,
+                    const std::vector<std::string>& paths, Notes* notes) const;
 
   std::vector<Column> columns_;
   int64_t num_rows_ = 0;

@@ -41,11 +41,14 @@ class CensusParser final : public TableFile {
           // Labels that are no plain numbers may be amounts.
           if (is_regression && is_number) ++tallies[c].numbers;
           if (is_regression && !is_number) tallies[c].AddWord(row.label, line);
+          continue;
         }
-        if (!IsFeature(columns[c])) continue;
+        if (columns[c].role == TableColumn::Role::IGNORED) continue;
         const int position = binding().cells[c];
         const std::string_view cell = row.cells[position];
-        if (IsMissing(cell, position)) {
+        if (!IsFeature(columns[c])) {
+          if (ParseCell(cell, MarkOf(position), &value)) suspects.Add(c, value);
+        } else if (IsMissing(cell, position)) {
           ++tallies[c].missing;
         } else if (columns[c].role == TableColumn::Role::NUMBER &&
                    ParseCell(cell, AsWritten(c), MarkOf(position), &value)) {

@@ -309,9 +309,19 @@ bool TableFile::RejectWidth(const TableRow& row, FileChunk* chunk) const {
   std::string message = "the row has " + std::to_string(size) +
                         (size == 1 ? " cell" : " cells") + " instead of " +
                         std::to_string(binding_.width);
+  const auto is_binary = [](std::string_view cell) {
+    return cell.find('\0') != std::string_view::npos;
+  };
+  if (std::any_of(row.cells.begin(), row.cells.end(), is_binary)) {
+    return chunk->failure.Set(
+        {-1, row.line},
+        "the row has bytes that are no text; was a compressed file appended?");
+  }
   if (size < binding_.width)
     message += "; if its last cells are missing, give --pad_short_rows";
-  if (std::none_of(row.cells.begin(), row.cells.end(), IsNumberCell)) {
+  if (size < binding_.width && chunk->is_last
+          ? !IsNumberCell(row.cells[0])
+          : std::none_of(row.cells.begin(), row.cells.end(), IsNumberCell)) {
     message += "; if " + Quote(row.cells[0]) +
                (size < binding_.width ? " starts a footer, remove that"
                                       : " starts the table, give --skip_lines");

@@ -116,6 +116,16 @@ TEST_F(StreamTest, NothingAfterAnArchiveIsDropped) {
   ExpectLines(Read(commented + "abc"), {"1 0:1"});
 }
 
+TEST_F(StreamTest, FilesOfTwoKindsThatWereJoinedAreNamed) {
+  const std::string text = "x,z,y\n1,2,a\n";
+  for (const char* filter : {"gzip", "bzip2"})
+    ExpectHas(Error(Pack(filter, "raw", {text}) + text), "was joined to");
+  std::string rows = text;
+  for (int i = 0; i < 200; ++i) rows += "3,4,b\n";
+  ExpectHas(Error(rows + Pack("gzip", "raw", {text})),
+            "was a compressed file appended?");
+}
+
 // Later versions of libarchive can read it.
 TEST_F(StreamTest, StreamedZipOfBzip2IsNotCalledDamaged) {
   using std::string_literals::operator""s;

@@ -139,6 +139,8 @@ TEST_F(DeclarationsTest, MarkAmongTheClassesIsNamed) {
                                                {"yes", "no", "-"},
                                                {"yes", "no", ".a"},
                                                {"u", "v", "#VALUE!"},
+                                               {"u", "v", "(null)"},
+                                               {"ja", "nein", "keine Angabe"},
                                                {"u", "v", "Unknown"}}) {
     std::string text = "x,y\n";
     for (const std::string& label : {one, other, mark, one, other, mark})
@@ -149,12 +151,24 @@ TEST_F(DeclarationsTest, MarkAmongTheClassesIsNamed) {
   EXPECT_EQ(NotesOf("x,y\n1,+\n1,-\n1,0-\n1,+\n"), "");
 }
 
-TEST_F(DeclarationsTest, NinesFarFromTheOtherValuesAreNamed) {
-  ExpectHas(NotesOf("t,y\n12.5,0\n-999.9,1\n7.25,1\n20,0\n"),
-            "the value -999.9 lies far from all others in \"t\"");
-  ExpectHas(NotesOf("t,y\n12.5,0\n3,1\n7.25,99\n20,0\n"),
-            "the value 99 lies far from all others in \"y\"");
-  EXPECT_EQ(NotesOf("t,y\n12,0\n99,1\n70,1\n-9,0\n"), "");
+TEST_F(DeclarationsTest, MarksFarFromTheOtherValuesAreNamed) {
+  for (const std::string mark : {"-999.9", "-1", "98", "-888", "-32768",
+                                 "65535", "9.96921e+36", "-1e+30"}) {
+    ExpectHas(NotesOf("t,y\n12.5,0\n" + mark + ",1\n7.25,1\n20,0\n"),
+              "the value " + mark + " stands apart from all others in \"t\"");
+  }
+  ExpectHas(NotesOf("t,y\n12.5,0\n3,1\n7.25,9\n20,0\n"),
+            "the value 9 stands apart from all others in \"y\"");
+  // One mark does not hide another.
+  ExpectHas(NotesOf("t,y\n1,0\n97,1\n98,1\n99,0\n4,0\n"), "the value 99 ");
+  ExpectHas(NotesOf("t,y\n2031-01-05,0\n9999-12-31,1\n2030-07-01,1\n"),
+            "the value 9999-12-31 ");
+  for (const char* ordinary :
+       {"t,y\n12,0\n99,1\n70,1\n-9,0\n-3,0\n", "t,y\n-1,0\n0,1\n1,1\n",
+        "t,y\n1,0\n2,1\n5000,1\n"})
+    EXPECT_EQ(NotesOf(ordinary), "");
+  options_.table.weight_column = "w";
+  ExpectHas(NotesOf("t,w,y\n1,2,0\n5,9999,1\n4,3,1\n"), "others in \"w\"");
 }
 
 TEST_F(DeclarationsTest, RowOfSumsIsFoundByItsSums) {
@@ -186,6 +200,46 @@ TEST_F(DeclarationsTest, RowOfSumsIsFoundByItsSums) {
   ExpectHas(NotesOf(text + "80000,200000\n"), "line 40002 holds the sums");
 }
 
+TEST_F(DeclarationsTest, SumsAreFoundWithoutAGrandTotal) {
+  const std::string header = "kind,size,y\n";
+  const std::string group = "f,120,14\nm,345,31\n";
+  const std::string total = "both,465,45\n";
+  const std::string rest = "f,95,8\nm,410,52\nboth,505,60\nf,7,1\nm,9,5\n";
+  for (const std::string& rows : {group + total + rest, total + group + rest,
+                                  group + total + "mean,232.5,22.5\n"}) {
+    ExpectHas(NotesOf(header + rows),
+              "one of the lines 2 to 4 holds the sums of the others");
+  }
+  EXPECT_EQ(NotesOf(header + "f,100,15\nm,200,30\nf,300,45\nm,410,52\n"), "");
+
+  // The other cells of the row may be empty.
+  std::string text = "a,b,c,y\n";
+  for (int i = 1; i <= 7; ++i) text += "1,2,3," + std::to_string(i * i) + "\n";
+  ExpectHas(NotesOf(text + ",,,140\n"), "line 9 holds the sums");
+}
+
+// Such a table is tallied in another way, and each row is a chunk of its own.
+TEST_F(DeclarationsTest, WideTableGetsTheSameNotesAndErrors) {
+  constexpr int kWidth = 12000;
+  const auto row = [](const std::string& first, const std::string& cell) {
+    std::string text = first;
+    for (int c = 1; c < kWidth; ++c) text += "," + std::string(24, ' ') + cell;
+    return text + "\n";
+  };
+  options_.num_threads = 2;
+  options_.table.has_header = false;
+  const std::string rows = row("u", "2") + row("v", "5") + row("u", "4");
+  ExpectHas(NotesOf(rows + row("", "11")), "line 4 holds the sums");
+  EXPECT_EQ(result_.schema.columns[0].levels, (Lines{"", "u", "v"}));
+  EXPECT_EQ(result_.schema.columns[kWidth - 2].fill, 5.5);
+  const FeatureNamer name_of(result_.schema);
+  EXPECT_EQ((Lines{name_of(0), name_of(2), name_of(3), name_of(kWidth)}),
+            (Lines{"1=", "1=v", "2", "11999"}));
+  ExpectHas(Error(rows + row("u", "x") + rows),
+            "line 4: \"x\" in column \"2\"");
+  ExpectHas(Error(rows + "1,2\n" + rows), "line 4: the row has 2 cells");
+}
+
 TEST_F(DeclarationsTest, OrdinaryTablesHaveNoRowOfSums) {
   std::mt19937 random(1);
   int num_notes = 0;
@@ -213,6 +267,11 @@ TEST_F(DeclarationsTest, RulesAndFootersBelowThemAreSkipped) {
     ExpectHas(Notes(), "lines of dashes");
   }
   ExpectHas(Error(top + "3;4;b\n-----\n5;6\n"), "line 5: the row has 2 cells");
+  for (const char* footer : {"\nПримечание: оценка\n", "\n注：估计\n"}) {
+    ExpectLines(Read(top + "3;4;b\n" + footer), {"a 0:1 1:2", "b 0:3 1:4"});
+    ExpectHas(Notes(), "below the table");
+  }
+  ExpectHas(Error(top + "3;4;b\nCOUNT;2\n"), "if \"COUNT\" starts a footer");
   ExpectHas(Error(top + "Remarks\n3;4;b\n"), "if \"Remarks\" starts a footer");
 }
 
@@ -276,6 +335,10 @@ TEST_F(DeclarationsTest, BinaryFormatsAreNamed) {
     ExpectHas(Error(bytes), name);
     ExpectHas(Error(Pack("gzip", "raw", {bytes})), "export the data as CSV");
   }
+  ExpectHas(Error("%%MatrixMarket matrix array real\n1 1\n5\n"),
+            "Matrix Market");
+  ExpectHas(Error("version https://git-lfs.github.com/spec/v1\nsize 9\n"),
+            "git lfs pull");
   ExpectLines(Read("PAR1,y\n1,a\n"), {"a 0:1"});
 }
 
