@@ -82,8 +82,9 @@ class LinearModel(BaseEstimator):  # type: ignore[misc]
     # The names of y and of the offset, if they were named series.
     _column_names: tuple[Any, Any] = (None, None)
     _has_offset = False
-    # Whether `fit` takes categorical columns; and all columns, if it met one.
-    _takes_categories = False
+    # Whether categories count as such in a frame that holds only numbers.
+    _splits_numbers = False
+    # All columns, if `fit` met a categorical one.
     _columns: Columns | None = None
     # In a loaded model with text columns: the columns of its table.
     _table: Columns | None = None

@@ -30,9 +30,13 @@ def feature_names(columns: Columns) -> list[str]:
             for name, levels in columns for level in levels or [""]]
 
 
-def find_columns(X: Any) -> Columns | None:
-    """Returns None unless X is a data frame with a categorical column."""
+def find_columns(X: Any, splits_numbers: bool) -> Columns | None:
+    """Returns None unless X is a data frame with a categorical column. Without
+    `splits_numbers`, it also does if every cell of X is a number."""
     if not is_frame(X) or not any(map(_may_have_levels, X.dtypes)):
+        return None
+    if not any(map(_has_levels if splits_numbers else _has_text,
+                   _series_of(X))):
         return None
     columns: Columns = []
     for name, series in zip(map(str, X.columns), _series_of(X)):
@@ -81,14 +85,17 @@ def _may_have_levels(dtype: Any) -> bool:
 
 
 def _has_levels(series: Any) -> bool:
-    """Text has levels, unless all of it is numbers."""
-    if _is_categorical(series.dtype):
-        return True
+    return _is_categorical(series.dtype) or _has_text(series)
+
+
+def _has_text(series: Any) -> bool:
+    """Whether it has levels, and not all of them are numbers."""
     if _may_have_levels(series.dtype):
         try:
             np.asarray(series).astype(np.float64)
         except (TypeError, ValueError):
-            return any(isinstance(cell, str) for cell in series)
+            return _is_categorical(series.dtype) or any(
+                isinstance(cell, str) for cell in series)
     return False
 
 

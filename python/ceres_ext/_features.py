@@ -35,7 +35,7 @@ def check_features(estimator: Any, X: Any, *, reset: bool) -> Features:
     estimator, and otherwise compares them with its record."""
     if reset:
         vars(estimator).pop("_columns", None)
-        if estimator._takes_categories and (found := find_columns(X)):
+        if found := find_columns(X, estimator._splits_numbers):
             estimator._columns = found
     if estimator._columns:
         _check_names(estimator, X, reset)

@@ -34,7 +34,7 @@ class _GeneralizedLinearModel(RegressorMixin,  # type: ignore[misc]
               "solver": one_of("lbfgs", "newton-cholesky"),
               "link": one_of("auto", "identity", "log"),
               "power": (lambda x: is_number(x, -math.inf), "a finite number")}
-    _takes_categories = True
+    _splits_numbers = True
 
     def __init__(self, *, alpha: float = 1.0, fit_intercept: bool = True,
                  solver: str = "lbfgs", max_iter: int = 100, tol: float = 1e-4,

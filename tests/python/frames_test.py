@@ -1,4 +1,4 @@
-"""The GLMs on data frames with categorical columns, and with exposures."""
+"""Estimators on data frames with categorical columns, and with exposures."""
 
 import os
 import pickle
@@ -11,7 +11,9 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.model_selection import cross_val_score
 
-from ceres_ext import (GammaRegressor, PoissonRegressor, TweedieRegressor,
+from ceres_ext import (GammaRegressor, Lasso, LassoCV, LinearSVC,
+                       LogisticRegression, LogisticRegressionCV,
+                       PoissonRegressor, Ridge, RidgeCV, TweedieRegressor,
                        load_model, save_model)
 
 
@@ -51,6 +53,28 @@ def test_levels_are_indicators(policies, model):
                     expected[X.zone != 9], rtol=1e-6)
     assert np.isfinite(cross_val_score(model, X, y, cv=2)).all()
     assert_allclose(model.fit(indicators(X), y).coef_, coef, atol=1e-6)
+
+
+@pytest.mark.parametrize("model", [
+    LogisticRegression(), LinearSVC(), Ridge(), Lasso(alpha=0.01),
+    LogisticRegressionCV(Cs=2, cv=2, scoring="neg_log_loss"),
+    RidgeCV(cv=2), LassoCV(alphas=[0.1, 0.01], cv=2)],
+    ids=lambda model: type(model).__name__)
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_all_estimators_take_levels(policies, model):
+    X, y = policies[0], np.minimum(policies[1], 1)
+    scores = getattr(model, "decision_function", model.predict)
+    model.fit(indicators(X), y)
+    expected = scores(indicators(X))
+    assert model.fit(X, y).coef_names_[1] == "zone=9"
+    assert_allclose(scores(X), expected, atol=2e-3)
+
+
+def test_only_the_glms_split_a_frame_of_numbers(policies):
+    X, y = policies[0][["zone", "age"]], np.minimum(policies[1], 1)
+    assert PoissonRegressor().fit(X, y).coef_.size == 4
+    assert_allclose(LogisticRegression().fit(X, y).coef_,
+                    LogisticRegression().fit(X.astype(float), y).coef_)
 
 
 def test_the_first_category_is_the_reference(policies):
