@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "ceres_ext/internal/base/interruption.h"
 #include "problems/fit/internal/fitter.h"
 #include "problems/fit/internal/inference.h"
 #include "problems/fit/internal/penalty_search.h"
@@ -130,6 +131,11 @@ void CheckForSeparation(const LinearObjective& objective,
       objective.is_penalized() ? "penalise them" : advice.add));
 }
 
+std::string ExplainStop(FitStatus status) {
+  return status == FitStatus::CANCELLED ? "interrupted"
+                                        : "reached `max_seconds`";
+}
+
 std::string ExplainStatus(const FitResult& result, bool search_was_cut,
                           const RidgeAdvice& advice) {
   if (result.status == FitStatus::CONVERGED) return result.summary.message;
@@ -143,10 +149,8 @@ std::string ExplainStatus(const FitResult& result, bool search_was_cut,
       : search_was_cut
           ? " along the path"
           : internal::Format(" after %d iterations", result.iterations);
-  if (result.status == FitStatus::CANCELLED) return "interrupted" + when;
-  if (result.status == FitStatus::TIME_LIMIT) {
-    return "reached `max_seconds`" + when;
-  }
+  if (internal::WasCutShort(result.status))
+    return ExplainStop(result.status) + when;
   if (!result.unresolved_features.empty()) {
     return "no convergence" + when +
            ": double precision cannot determine the weights of " +
@@ -234,8 +238,18 @@ bool Fit(LinearObjective objective, const FitOptions& options,
   CheckForSeparation(objective, advice, result);
   result->message = ExplainStatus(*result, search_was_cut, advice);
   if (options.coefficients) {
+    std::optional<FitStatus> stop;
+    // Ranks must stop together.
+    const ::ceres_ext::internal::Interruption interruption([&] {
+      if (objective.communicator == nullptr) stop = fitter.ReasonToStop();
+      return stop.has_value();
+    });
     internal::TabulateCoefficients(objective, *options.coefficients,
                                    options.num_threads, result);
+    if (stop) {
+      result->status = *stop;
+      result->message = ExplainStop(*stop) + " during the standard errors";
+    }
   }
   return true;
 }

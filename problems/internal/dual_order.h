@@ -8,10 +8,10 @@
 #include <utility>
 #include <vector>
 
+#include "ceres_ext/internal/base/interruption.h"
 #include "ceres_ext/internal/base/random.h"
 #include "problems/internal/rows.h"
 #include "problems/internal/solver/dual_ascent.h"
-#include "problems/internal/solver/interruption.h"
 
 namespace ceres_ext::problems::internal {
 

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <array>
 
+#include "ceres_ext/internal/base/interruption.h"
 #include "ceres_ext/internal/base/parallel.h"
-#include "problems/internal/solver/interruption.h"
 
 namespace ceres_ext::problems::internal {
 namespace {

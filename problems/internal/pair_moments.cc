@@ -5,9 +5,9 @@
 #include <limits>
 
 #include "ceres_ext/internal/base/dense_kernels.h"
+#include "ceres_ext/internal/base/interruption.h"
 #include "ceres_ext/internal/base/parallel.h"
 #include "problems/internal/packing.h"
-#include "problems/internal/solver/interruption.h"
 
 namespace ceres_ext::problems::internal {
 namespace {

@@ -9,13 +9,13 @@
 #include <utility>
 #include <vector>
 
+#include "ceres_ext/internal/base/interruption.h"
 #include "problems/internal/column_picker.h"
 #include "problems/internal/entry_sizes.h"
 #include "problems/internal/gram.h"
 #include "problems/internal/linear_sum.h"
 #include "problems/internal/scalar_dual.h"
 #include "problems/internal/scalar_loss.h"
-#include "problems/internal/solver/interruption.h"
 
 namespace ceres_ext::problems::internal {
 namespace {

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "ceres_ext/internal/base/dense_kernels.h"
+#include "ceres_ext/internal/base/interruption.h"
 #include "problems/internal/class_products.h"
 #include "problems/internal/column_picker.h"
 #include "problems/internal/entry_sizes.h"
@@ -15,7 +16,6 @@
 #include "problems/internal/softmax_dual.h"
 #include "problems/internal/softmax_hessian.h"
 #include "problems/internal/softmax_loss.h"
-#include "problems/internal/solver/interruption.h"
 
 namespace ceres_ext::problems::internal {
 namespace {

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <type_traits>
 
+#include "ceres_ext/internal/base/interruption.h"
 #include "ceres_ext/internal/base/parallel.h"
 #include "ceres_ext/internal/base/simd_targets.h"
 
@@ -342,6 +343,7 @@ bool CholeskyFactor(int size, double* matrix, int num_threads) {
   const size_t stride = size;
   Panel<double> panel;
   for (int done = 0; done < size; done += kCholeskyBlock) {
+    if (done > 0) Interruption::Poll();
     const int width = std::min(kCholeskyBlock, size - done);
     const int rest = size - done - width;
     double* block = matrix + done * (stride + 1);

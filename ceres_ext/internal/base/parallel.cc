@@ -49,8 +49,13 @@ void ParallelFor(int num_threads, int64_t num_tasks,
   TaskCounter counter;
   RunOnTeam(static_cast<int>(std::min<int64_t>(num_threads, num_tasks)),
             [&](int thread) {
-              for (int64_t task; (task = counter.Take()) < num_tasks;) {
-                body(task, thread);
+              try {
+                for (int64_t task; (task = counter.Take()) < num_tasks;) {
+                  body(task, thread);
+                }
+              } catch (...) {
+                counter.next = num_tasks;
+                throw;
               }
             });
 }
@@ -65,12 +70,17 @@ void ForEachOwnTask(int num_threads, int num_tasks,
   // Thread t owns the tasks t, t + count, ..., and then helps with the rest.
   std::vector<TaskCounter> counters(count);
   RunOnTeam(count, [&](int thread) {
-    for (int k = 0; k < count; ++k) {
-      const int owner = (thread + k) % count;
-      for (int64_t i;
-           (i = owner + count * counters[owner].Take()) < num_tasks;) {
-        body(static_cast<int>(i), thread);
+    try {
+      for (int k = 0; k < count; ++k) {
+        const int owner = (thread + k) % count;
+        for (int64_t i;
+             (i = owner + count * counters[owner].Take()) < num_tasks;) {
+          body(static_cast<int>(i), thread);
+        }
       }
+    } catch (...) {
+      for (TaskCounter& counter : counters) counter.next = num_tasks;
+      throw;
     }
   });
 }

@@ -6,7 +6,7 @@
 #include <numeric>
 #include <utility>
 
-#include "ceres_ext/internal/base/dense_kernels.h"
+#include "ceres_ext/internal/base/interruption.h"
 #include "ceres_ext/internal/base/parallel.h"
 #include "problems/fit/internal/statistics.h"
 
@@ -37,6 +37,7 @@ std::vector<std::pair<int, int>> LevelRanges(const InputSchema& schema) {
 }  // namespace
 
 double EliminateColumn(const Matrix& gram, Eigen::Index j, Matrix* factor) {
+  ::ceres_ext::internal::Interruption::Poll();
   auto row = factor->row(j);
   for (Eigen::Index k = 0; k < j; ++k) {
     const double diagonal = (*factor)(k, k);
@@ -95,13 +96,13 @@ void DesignBasis::Centre() {
   std::iota(kept_.begin(), kept_.end(), 0);
   means_ = Vector::Zero(count);
   const Vector sums =
-      Sum(2 * count + 1, [&](RowList rows, const Matrix& z, double* sum) {
+      Sum(2 * count + 1, [&](RowList rows, const auto& z, double* sum) {
         sum[2 * count] += static_cast<double>(rows.size);
         for (int64_t i = 0; i < rows.size; ++i) {
           const double weight = objective_.WeightOf(rows[i]);
-          for (Eigen::Index j = 0; j < count; ++j) {
-            sum[j] += weight * z(i, j);
-            sum[count + j] += weight * z(i, j) * z(i, j);
+          for (const auto& [j, value] : z[i]) {
+            sum[j] += weight * value;
+            sum[count + j] += weight * value * value;
           }
         }
       });
@@ -121,14 +122,13 @@ bool DesignBasis::Orthogonalise() {
   kept_.resize(count);
   std::iota(kept_.begin(), kept_.end(), 0);
   const Vector sums =
-      Sum(count * count, [&](RowList rows, const Matrix& z, double* sum) {
-        ::ceres_ext::internal::Panel<double> panel;
-        panel.Reshape(kMaxBlockRows, count);
+      Sum(count * count, [&](RowList rows, const auto& z, double* sum) {
+        KroneckerGram gram(/*outputs=*/1, count, sum);
         for (int64_t i = 0; i < rows.size; ++i) {
-          ::ceres_ext::internal::VectorRef(panel.AddRow(), count) =
-              std::sqrt(objective_.WeightOf(rows[i])) * z.row(i);
+          const double root = std::sqrt(objective_.WeightOf(rows[i]));
+          gram.Add(1.0, &root, z[i]);
         }
-        AddGram(panel, 1.0, sum, count);
+        gram.Flush();
       });
   gram_ = Eigen::Map<const Matrix>(sums.data(), count, count)
               .selfadjointView<Eigen::Lower>();
@@ -184,40 +184,111 @@ Matrix DesignBasis::ToWeights(const Matrix& coordinates) const {
   for (Eigen::Index k = 0; k < weights.rows(); ++k) {
     Vector all = Vector::Zero(weights.cols());
     all(kept_) = coordinates.row(k).transpose();
-    all = transform_ * all;
+    const Vector factors = all(replaced_);
+    all(replaced_).setZero();
+    for (int r = 0; r < factors.size(); ++r) {
+      if (factors[r] != 0.0) all += factors[r] * transform_.col(replaced_[r]);
+    }
     if (objective_.model.intercept) all[0] -= all.dot(means_);
     weights.row(k)(features_) = all.transpose();
   }
   return weights;
 }
 
-Vector DesignBasis::Sum(
-    Eigen::Index length,
-    const std::function<void(RowList, const Matrix&, double*)>& add) const {
-  const int n = rows_->num_columns();
+// Turns the stored entries of a row of X into its row of Z.
+class DesignBasis::RowMaker {
+ public:
+  explicit RowMaker(const DesignBasis& basis)
+      : places_(basis.features_.size()),
+        columns_(places_.size(), -1),
+        slots_(places_.size(), -1) {
+    const bool intercept = basis.objective_.model.intercept;
+    for (int j = 0; j < basis.means_.size(); ++j) {
+      places_[basis.features_[j]] = j;
+      if (basis.means_[j] == 0.0 && !(intercept && j == 0)) continue;
+      slots_[j] = static_cast<int>(shifts_.size());
+      shifts_.push_back({j, intercept && j == 0 ? 1.0 : -basis.means_[j]});
+    }
+    for (int k = 0; k < basis.size(); ++k) columns_[basis.kept_[k]] = k;
+    std::vector<int> replaced;
+    for (const int j : basis.replaced_) {
+      if (columns_[j] < 0) continue;
+      replaced.push_back(j);
+      residual_columns_.push_back(std::exchange(columns_[j], -1));
+    }
+    replacements_ = basis.transform_(Eigen::indexing::all, replaced);
+  }
+
+  // The most entries that a row gains.
+  size_t num_added() const { return shifts_.size() + residual_columns_.size(); }
+
+  void Make(const Entries& entries, int64_t i, BasisRow* z) const {
+    thread_local Vector residuals;
+    // First X - means, by the columns' places.
+    *z = shifts_;
+    for (size_t k = entries.starts[i]; k < entries.starts[i + 1]; ++k) {
+      const int j = places_[entries.columns[k]];
+      if (slots_[j] < 0) {
+        z->push_back({j, entries.values[k]});
+      } else {
+        (*z)[slots_[j]].value += entries.values[k];
+      }
+    }
+    residuals.setZero(replacements_.cols());
+    size_t size = 0;
+    for (const auto [j, value] : *z) {
+      if (value == 0.0) continue;
+      if (residuals.size() > 0) residuals += value * replacements_.row(j);
+      if (columns_[j] >= 0) (*z)[size++] = {columns_[j], value};
+    }
+    z->resize(size);
+    for (int r = 0; r < residuals.size(); ++r) {
+      z->push_back({residual_columns_[r], residuals[r]});
+    }
+  }
+
+ private:
+  // The place of each feature. For each place: the column of Z that takes it as
+  // it is, and its entry in shifts_; or -1.
+  std::vector<int> places_;
+  std::vector<int> columns_;
+  std::vector<int> slots_;
+  // X - means, for a row without entries.
+  BasisRow shifts_;
+  // The replaced columns of Z, and theirs of T.
+  std::vector<int> residual_columns_;
+  Matrix replacements_;
+};
+
+Vector DesignBasis::Sum(Eigen::Index length, const Summand& add) const {
   const int64_t num_rows = objective_.dataset.features.num_rows;
-  const Matrix replacements = transform_(Eigen::indexing::all, replaced_);
+  const RowMaker maker(*this);
   const auto add_chunk = [&](const ::ceres_ext::internal::Chunk& chunk,
                              double* sum) {
     std::array<int64_t, kMaxBlockRows> rows;
-    Matrix x = Matrix::Ones(kMaxBlockRows, n + 1);
+    Entries entries;
+    std::vector<BasisRow> z;
     for (int64_t next = chunk.begin; next < chunk.end;) {
+      ::ceres_ext::internal::Interruption::Poll();
       int size = 0;
       for (; next < chunk.end && size < kMaxBlockRows; ++next) {
         if (objective_.WeightOf(next) > 0.0) rows[size++] = next;
       }
       if (size == 0) break;
-      rows_->Densify({rows.data(), size}, {}, x.data(), n + 1);
-      x.col(n).setOnes();
-      Matrix z = x.topRows(size)(Eigen::indexing::all, features_);
-      z.rowwise() -= means_.transpose();
-      if (!replaced_.empty())
-        z(Eigen::indexing::all, replaced_) = Matrix(z * replacements);
-      add({rows.data(), size}, z(Eigen::indexing::all, kept_), sum);
+      rows_->Unpack({rows.data(), size}, &entries);
+      z.resize(size);
+      for (int i = 0; i < size; ++i) maker.Make(entries, i, &z[i]);
+      add({rows.data(), size}, z, sum);
     }
   };
   std::vector<double> sums(length);
-  const double cycles = static_cast<double>(num_rows) * (100.0 + length);
+  const double filled =
+      (rows_->EntriesPerRow() + static_cast<double>(maker.num_added())) /
+      static_cast<double>(features_.size());
+  const double cycles =
+      static_cast<double>(num_rows) *
+      (200.0 + static_cast<double>(length) * objective_.num_outputs() *
+                   std::min(filled * filled, 0.04));
   ::ceres_ext::internal::VectorReducer(num_threads_)
       .Add(num_rows, ::ceres_ext::internal::NumChunks(cycles, length), length,
            sums.data(), add_chunk);

@@ -5,14 +5,11 @@
 #include <memory>
 #include <vector>
 
-#include "ceres_ext/internal/base/eigen.h"
+#include "problems/fit/internal/basis_rows.h"
 #include "problems/fit/linear_objective.h"
 #include "problems/internal/rows.h"
 
 namespace ceres_ext::problems::internal {
-
-using ::ceres_ext::internal::Matrix;
-using ::ceres_ext::internal::Vector;
 
 // Writes row j of the Cholesky factor of `gram`, but for its diagonal, and
 // returns the pivot: the squared distance of column j from those before it. An
@@ -26,7 +23,9 @@ double EliminateColumn(const Matrix& gram, Eigen::Index j, Matrix* factor);
 //
 // The basis is Z = (X - means) T. Where a column nearly repeats earlier ones, T
 // replaces it by its residual (Gram-Schmidt with reorthogonalisation), so that
-// Z'Z loses no direction that the data determines.
+// Z'Z loses no direction that the data determines. Only those columns and the
+// centred ones, which are at least half full, gain entries: sparse X gives
+// sparse Z.
 //
 // All ranks call each method together. Matrices have a row for each output.
 class DesignBasis {
@@ -53,11 +52,13 @@ class DesignBasis {
 
   // Returns the sum, over blocks of the rows of positive weight, of what
   // add(rows, their rows of Z, sums) adds to `length` sums.
-  Vector Sum(
-      Eigen::Index length,
-      const std::function<void(RowList, const Matrix&, double*)>& add) const;
+  using Summand =
+      std::function<void(RowList, const std::vector<BasisRow>&, double*)>;
+  Vector Sum(Eigen::Index length, const Summand& add) const;
 
  private:
+  class RowMaker;
+
   void Centre();
   // Takes a pass. Returns false if it has changed T, and so needs another.
   bool Orthogonalise();

@@ -6,10 +6,10 @@
 #include <set>
 #include <utility>
 
+#include "ceres_ext/internal/base/interruption.h"
 #include "problems/fit/formulation.h"
 #include "problems/fit/internal/separation.h"
 #include "problems/fit/internal/statistics.h"
-#include "problems/internal/solver/interruption.h"
 
 namespace ceres_ext::problems::internal {
 namespace {
@@ -113,17 +113,8 @@ class Fitter::Monitor final : public ceres::IterationCallback {
   }
 
   bool IsOver() {
-    const FitOptions& options = fitter_->options_;
     if (status_ == FitStatus::SEPARABLE) return true;
-    if (options.is_cancelled && !fitter_->cancelled_) {
-      fitter_->cancelled_ = options.is_cancelled();
-    }
-    if (fitter_->cancelled_) {
-      status_ = FitStatus::CANCELLED;
-    } else if (options.max_seconds > 0.0 &&
-               fitter_->stopwatch_.Seconds() >= options.max_seconds) {
-      status_ = FitStatus::TIME_LIMIT;
-    }
+    status_ = fitter_->ReasonToStop().value_or(status_);
     return status_ != FitStatus::CONVERGED;
   }
 
@@ -155,6 +146,16 @@ Fitter::Fitter(const LinearObjective& objective, const FitOptions& options)
     used_columns_ =
         UsedColumns::Find(objective.dataset.features, objective.communicator);
   }
+}
+
+std::optional<FitStatus> Fitter::ReasonToStop() {
+  if (options_.is_cancelled && !cancelled_)
+    cancelled_ = options_.is_cancelled();
+  if (cancelled_) return FitStatus::CANCELLED;
+  if (options_.max_seconds > 0.0 &&
+      stopwatch_.Seconds() >= options_.max_seconds)
+    return FitStatus::TIME_LIMIT;
+  return std::nullopt;
 }
 
 bool Fitter::Minimize(const LinearObjective& objective, SolveRole role,

@@ -54,6 +54,9 @@ class Fitter {
   void Refine(const LinearObjective& objective, SolveRole role,
               std::vector<double>* parameters, FitResult* result);
 
+  // CANCELLED or TIME_LIMIT once the user wants the fit to end.
+  std::optional<FitStatus> ReasonToStop();
+
  private:
   class Monitor;
 

@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "ceres_ext/internal/base/interruption.h"
 #include "problems/fit/internal/design_basis.h"
 #include "problems/fit/internal/information.h"
 #include "problems/fit/internal/statistics.h"
@@ -15,6 +16,7 @@
 namespace ceres_ext::problems::internal {
 namespace {
 
+using ::ceres_ext::internal::Interruption;
 using Role = DesignBasis::Role;
 
 // A covariance takes n^2 numbers, and n^2 operations for each row.
@@ -54,16 +56,22 @@ Matrix FactorInformation(const Matrix& matrix) {
   return factor;
 }
 
-template <typename Dense>
-Dense SolveFactored(const Matrix& factor, Dense right) {
-  factor.triangularView<Eigen::Lower>().solveInPlace(right);
-  factor.transpose().triangularView<Eigen::Upper>().solveInPlace(right);
-  return right;
+Vector SolveFactored(const Matrix& factor, const Vector& right) {
+  return factor.transpose().triangularView<Eigen::Upper>().solve(
+      factor.triangularView<Eigen::Lower>().solve(right));
 }
 
 Matrix InvertFactored(const Matrix& factor) {
-  return SolveFactored<Matrix>(factor,
-                               Matrix::Identity(factor.rows(), factor.rows()));
+  constexpr Eigen::Index kBand = 64;
+  const Eigen::Index size = factor.rows();
+  Matrix root = Matrix::Identity(size, size);
+  for (Eigen::Index j = 0; j < size; j += kBand) {
+    Interruption::Poll();
+    factor.bottomRightCorner(size - j, size - j)
+        .triangularView<Eigen::Lower>()
+        .solveInPlace(root.block(j, j, size - j, std::min(kBand, size - j)));
+  }
+  return CrossProduct(root, root);
 }
 
 struct Optimum {
@@ -211,6 +219,7 @@ class Covariance {
         Variances(InvertFactored(FactorInformation(gram))).cwiseSqrt();
     for (Eigen::Index j = 0; j < factor.rows(); ++j) {
       if (std::isfinite(factor(j, j))) continue;
+      Interruption::Poll();
       Vector flat = Vector::Zero(factor.rows());
       flat.head(j) = -factor.row(j).head(j);
       flat = factor.transpose().triangularView<Eigen::Upper>().solve(flat);
@@ -249,7 +258,7 @@ class Covariance {
 
   Matrix Sandwich(const Matrix& lower) const {
     const Matrix middle = lower.selfadjointView<Eigen::Lower>();
-    return Variances(inverse_ * middle * inverse_);
+    return Variances(CrossProduct(inverse_, CrossProduct(middle, inverse_)));
   }
 
   Matrix Variances(const Matrix& covariance) const {
@@ -257,7 +266,7 @@ class Covariance {
     Matrix variances(covariance.rows() / size, map_.cols());
     for (Eigen::Index k = 0; k < variances.rows(); ++k) {
       const Matrix product =
-          covariance.block(k * size, k * size, size, size) * map_;
+          CrossProduct(covariance.block(k * size, k * size, size, size), map_);
       variances.row(k) = product.cwiseProduct(map_).colwise().sum();
     }
     return variances;
@@ -446,7 +455,9 @@ void TabulateCoefficients(const LinearObjective& objective,
   if (CanHaveErrors(objective, &reason)) {
     reason = result->status == FitStatus::CONVERGED ||
                      result->status == FitStatus::SEPARABLE
-                 ? Infer(objective, options, num_threads, result)
+                 ? Interruption::Allow([&] {
+                     return Infer(objective, options, num_threads, result);
+                   }).value_or("their computation was cut short")
                  : "the fit stopped short";
   }
   if (reason.empty()) return;

@@ -4,23 +4,10 @@
 #include <array>
 #include <cmath>
 
-#include "ceres_ext/internal/base/dense_kernels.h"
 #include "problems/internal/scalar_loss.h"
 
 namespace ceres_ext::problems::internal {
 namespace {
-
-using ::ceres_ext::internal::Panel;
-
-Panel<double> PanelOf(const Matrix& matrix) {
-  Panel<double> panel;
-  panel.Reshape(static_cast<int>(matrix.rows()),
-                static_cast<int>(matrix.cols()));
-  for (Eigen::Index i = 0; i < matrix.rows(); ++i) {
-    std::copy_n(&matrix(i, 0), matrix.cols(), panel.AddRow());
-  }
-  return panel;
-}
 
 // One row's loss, its slopes, and a matrix F with F'F its curvature.
 struct RowDerivatives {
@@ -60,31 +47,6 @@ void DifferentiateSoftmax(const Vector& scores, int target,
   row->root = p.cwiseSqrt().asDiagonal() * row->root;
 }
 
-// Sums the outer products of Kronecker products f (x) z.
-class KroneckerGram {
- public:
-  KroneckerGram(int size, double* matrix) : matrix_(matrix) {
-    panel_.Reshape(kMaxBlockRows, size);
-  }
-
-  void Add(double scale, const double* f, const double* z, Eigen::Index width) {
-    double* out = panel_.AddRow();
-    for (Eigen::Index k = 0; k * width < panel_.width(); ++k) {
-      for (Eigen::Index j = 0; j < width; ++j) *out++ = scale * f[k] * z[j];
-    }
-    if (panel_.full()) Flush();
-  }
-
-  void Flush() {
-    if (panel_.num_rows() > 0) AddGram(panel_, 1.0, matrix_, panel_.width());
-    panel_.set_num_rows(0);
-  }
-
- private:
-  Panel<double> panel_;
-  double* matrix_;
-};
-
 }  // namespace
 
 InformationSums SumInformation(const LinearObjective& objective,
@@ -111,21 +73,20 @@ InformationSums SumInformation(const LinearObjective& objective,
       kind == Information::EXPECTED && Describe(loss).link == Link::LOG;
   const SharedArray<double>& offsets = objective.dataset.offsets;
   const int size = static_cast<int>(at.size());
-  Panel<double> inverse;
-  if (kind == Information::LEVERAGE) inverse = PanelOf(*request.inverse);
 
-  const auto add = [&](RowList rows, const Matrix& z, double* sum) {
+  const auto add = [&](RowList rows, const std::vector<BasisRow>& z,
+                       double* sum) {
     Eigen::Map<Matrix> gradient(sum + NUM_SCALARS, at.rows(), at.cols());
-    KroneckerGram gram(size, sum + NUM_SCALARS + size);
+    KroneckerGram gram(static_cast<int>(at.rows()), basis.size(),
+                       sum + NUM_SCALARS + size);
     RowDerivatives row;
     Vector scores;
-    Matrix solved;
-    if (kind == Information::LEVERAGE) {
-      solved.setZero(rows.size, size);
-      AddCrossProduct(PanelOf(z.transpose()), inverse, solved.data(), size);
-    }
+    Vector moves;
+    const Vector forms = kind == Information::LEVERAGE
+                             ? QuadraticForms(z, *request.inverse)
+                             : Vector();
     for (int64_t i = 0; i < rows.size; ++i) {
-      scores.noalias() = at * z.row(i).transpose();
+      MultiplyBy(at, z[i], &scores);
       if (!offsets.empty()) scores[0] += offsets[rows[i]];
       double y = objective.TargetOf(rows[i]);
       if (loss == Loss::SOFTMAX) {
@@ -143,22 +104,24 @@ InformationSums SumInformation(const LinearObjective& objective,
       sum[CURVATURE] += w * h;
       sum[SCORES] += w * h * scores.squaredNorm();
       if (h > 0.0) sum[PEARSON] += w * u2 / h;
-      if (step != nullptr &&
-          (*step * z.row(i).transpose()).cwiseAbs().maxCoeff() > 0.5) {
-        ++sum[FAR_MOVES];
+      if (step != nullptr) {
+        MultiplyBy(*step, z[i], &moves);
+        if (moves.cwiseAbs().maxCoeff() > 0.5) ++sum[FAR_MOVES];
       }
-      gradient.noalias() += (w * row.slopes) * z.row(i);
+      for (Eigen::Index k = 0; k < at.rows(); ++k) {
+        const double slope = w * row.slopes[k];
+        for (const auto& [j, value] : z[i]) gradient(k, j) += slope * value;
+      }
       const double v = request.has_precisions ? w : 1.0;
       if (h < request.least_curvature) sum[FLAT] += w / v;
       if (kind == Information::SCORES) {
-        gram.Add(std::sqrt(w * v), row.slopes.data(), &z(i, 0), z.cols());
+        gram.Add(std::sqrt(w * v), row.slopes.data(), z[i]);
       } else if (kind == Information::LEVERAGE) {
-        const double leverage =
-            std::min(v, w) * h * std::abs(solved.row(i).dot(z.row(i)));
-        gram.Add(std::sqrt(w * leverage), row.root.data(), &z(i, 0), z.cols());
+        const double leverage = std::min(v, w) * h * std::abs(forms[i]);
+        gram.Add(std::sqrt(w * leverage), row.root.data(), z[i]);
       } else {
         for (Eigen::Index c = 0; c < row.root.rows(); ++c) {
-          gram.Add(std::sqrt(w), &row.root(c, 0), &z(i, 0), z.cols());
+          gram.Add(std::sqrt(w), &row.root(c, 0), z[i]);
         }
       }
     }

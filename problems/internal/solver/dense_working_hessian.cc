@@ -1,5 +1,6 @@
 #include <utility>
 
+#include "ceres_ext/internal/base/interruption.h"
 #include "problems/internal/solver/face_factor.h"
 #include "problems/internal/solver/working_hessian.h"
 
@@ -76,6 +77,7 @@ Matrix PickBlock(const Matrix& lower, const Indices& places) {
   const auto size = static_cast<int>(places.size());
   Matrix block(size, size);
   for (int i = 0; i < size; ++i) {
+    if (i % 256 == 255) Interruption::Poll();
     for (int j = 0; j <= i; ++j)
       block(i, j) = block(j, i) = lower(places[i], places[j]);
   }

@@ -5,6 +5,7 @@
 #include <numeric>
 
 #include "ceres_ext/internal/base/dense_kernels.h"
+#include "ceres_ext/internal/base/interruption.h"
 #include "ceres_ext/internal/linear/cost_model.h"
 
 namespace ceres_ext::internal {
@@ -31,6 +32,7 @@ bool FaceFactor::ShrinkTo(const Indices& face) {
     if (kept < face.size() && face[kept] == face_[i]) {
       places_[kept++] = places_[i];
     } else {
+      Interruption::Poll();
       Remove(places_[i]);
     }
   }

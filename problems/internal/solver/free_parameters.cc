@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "ceres_ext/internal/base/dense_kernels.h"
-#include "problems/internal/solver/interruption.h"
+#include "ceres_ext/internal/base/interruption.h"
 
 namespace ceres_ext::internal {
 namespace {

@@ -5,7 +5,7 @@
 #include <cmath>
 #include <tuple>
 
-#include "problems/internal/solver/interruption.h"
+#include "ceres_ext/internal/base/interruption.h"
 
 namespace ceres_ext::internal {
 namespace {

@@ -4,7 +4,7 @@
 #include <numeric>
 #include <utility>
 
-#include "problems/internal/solver/interruption.h"
+#include "ceres_ext/internal/base/interruption.h"
 
 namespace ceres_ext::internal {
 namespace {

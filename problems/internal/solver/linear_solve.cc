@@ -7,10 +7,10 @@
 #include <optional>
 #include <utility>
 
+#include "ceres_ext/internal/base/interruption.h"
 #include "ceres_ext/internal/minimizer.h"
 #include "ceres_ext/internal/step/prescribed_solver.h"
 #include "problems/internal/solver/guarded_step_solver.h"
-#include "problems/internal/solver/interruption.h"
 #include "problems/internal/solver/lasso_step_solver.h"
 #include "problems/internal/solver/linear_step_solver.h"
 #include "problems/internal/solver/rounding_errors.h"

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
+#include "ceres_ext/internal/base/interruption.h"
 #include "ceres_ext/internal/linear/conjugate_gradient.h"
-#include "problems/internal/solver/interruption.h"
 
 namespace ceres_ext::internal {
 namespace {

@@ -76,6 +76,47 @@ TEST(Coefficients, AgreeWithADenseComputation) {
   }
 }
 
+// A sparse row costs the square of its entries, and a fuller one goes into a
+// dense panel. With a mean for each level, least squares has closed forms.
+TEST(Coefficients, ManyLevelsHaveTheErrorsOfTheirMeans) {
+  constexpr int kLevels = 70;
+  constexpr int kEach = 5;
+  Table table(Loss::SQUARED, kLevels * kEach, kLevels);
+  Eigen::Array<double, kLevels, kEach> y;
+  for (int i = 0; i < table.rows(); ++i) {
+    for (int k = 0; k < kLevels; ++k) table.at(i, k) = k == i % kLevels;
+    y(i) = table.y[i];
+  }
+  const Eigen::ArrayXd squares =
+      (y.colwise() - y.rowwise().mean()).square().rowwise().sum();
+  const double variance = squares.sum() / (kLevels * (kEach - 1));
+  // The last level is the reference.
+  const auto plain =
+      table.FitWith(Unpenalized(Loss::SQUARED)).coefficients.rows;
+  const auto robust =
+      table.FitWith(Unpenalized(Loss::SQUARED, true)).coefficients.rows;
+  for (int k = 0; k + 1 < kLevels; ++k) {
+    EXPECT_NEAR(plain[1 + k].std_error, std::sqrt(2 * variance / kEach), 1e-9);
+    EXPECT_NEAR(robust[1 + k].std_error,
+                std::sqrt(squares[k] + squares[kLevels - 1]) / kEach, 1e-9);
+  }
+}
+
+TEST(Coefficients, CanBeCutShort) {
+  const Table table(Loss::POISSON, 200, 3);
+  FitOptions options = Unpenalized(Loss::POISSON, true);
+  int calls = 0;
+  int last = 0;
+  options.is_cancelled = [&] { return ++calls == last; };
+  ASSERT_TRUE(table.FitWith(options).coefficients.has_errors);
+  last = std::exchange(calls, 0) - 1;
+  const FitResult result = table.FitWith(options);
+  EXPECT_EQ(calls, last);
+  EXPECT_EQ(result.status, FitStatus::CANCELLED);
+  EXPECT_FALSE(result.coefficients.has_errors);
+  EXPECT_THAT(result.warnings, Contains(HasSubstr("cut short")));
+}
+
 TEST(Coefficients, IntervalsCoverTheTruth) {
   for (const Loss loss :
        {Loss::LOGISTIC, Loss::SQUARED, Loss::GAMMA, Loss::HUBER}) {

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "ceres_ext/internal/base/dense_kernels.h"
+#include "ceres_ext/internal/base/interruption.h"
 #include "gmock/gmock.h"
 #include "problems/fit/predict.h"
 #include "problems/model/metrics.h"
@@ -154,6 +156,19 @@ TEST(Fit, CanBeCancelledWithinAnIteration) {
                   result.objective, 1e-12);
     }
   }
+}
+
+TEST(Fit, AFactorizationCanBeCutShort) {
+  using ::ceres_ext::internal::Interruption;
+  constexpr int kSize = 300;
+  std::vector<double> matrix(size_t{kSize} * kSize);
+  for (int i = 0; i < kSize; ++i) matrix[i * (kSize + 1)] = 4.0;
+  const Interruption interruption([] { return true; });
+  EXPECT_FALSE(Interruption::Allow([&] {
+    return ::ceres_ext::internal::CholeskyFactor(kSize, matrix.data(), 1);
+  }));
+  EXPECT_EQ(matrix.front(), 2.0);
+  EXPECT_EQ(matrix.back(), 4.0);
 }
 
 TEST(Fit, AProofTakesNoPassForEachClass) {

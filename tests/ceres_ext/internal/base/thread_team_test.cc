@@ -59,6 +59,19 @@ TEST(ThreadTeam, PassesOnAnExceptionFromAnyThread) {
   }
 }
 
+TEST(ThreadTeam, HandsOutNoTasksAfterOneHasThrown) {
+  constexpr int kTasks = 2000;
+  std::atomic<int> runs = 0;
+  const auto body = [&](int64_t /*task*/, int /*thread*/) {
+    if (runs++ == 0) throw std::range_error("off the map");
+    usleep(1000);
+  };
+  EXPECT_THROW(ParallelFor(2, kTasks, body), std::range_error);
+  EXPECT_LT(runs.exchange(0), kTasks);
+  EXPECT_THROW(ForEachOwnTask(2, kTasks, body), std::range_error);
+  EXPECT_LT(runs, kTasks);
+}
+
 TEST(ThreadTeam, WorksInTheChildOfAFork) {
   RunOnAll(3, [](int /*thread*/) {});
   const pid_t child = fork();

@@ -1,5 +1,5 @@
-#ifndef PROBLEMS_INTERNAL_SOLVER_INTERRUPTION_H_
-#define PROBLEMS_INTERNAL_SOLVER_INTERRUPTION_H_
+#ifndef CERES_EXT_INTERNAL_BASE_INTERRUPTION_H_
+#define CERES_EXT_INTERNAL_BASE_INTERRUPTION_H_
 
 #include <functional>
 #include <optional>
@@ -53,4 +53,4 @@ class Interruption {
 
 }  // namespace ceres_ext::internal
 
-#endif  // PROBLEMS_INTERNAL_SOLVER_INTERRUPTION_H_
+#endif  // CERES_EXT_INTERNAL_BASE_INTERRUPTION_H_
