@@ -98,9 +98,11 @@ StepOutcome LineSearch::Run(const Step& step, double nu, Point* point) {
 
 double LineSearch::Try(const Vector& from, const Step& step, double t,
                        Want want) {
-  return evaluator_->EvaluateStep(from, step.direction, t, want, &trial_)
-             ? trial_.value
-             : kFailed;
+  const bool is_valid =
+      step.shortened
+          ? evaluator_->EvaluateStep(from, step.shortened(t), 1, want, &trial_)
+          : evaluator_->EvaluateStep(from, step.direction, t, want, &trial_);
+  return is_valid ? trial_.value : kFailed;
 }
 
 double LineSearch::Correct(const Step& step, double aim, double limit) {

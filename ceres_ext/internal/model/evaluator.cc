@@ -27,15 +27,28 @@ bool Evaluator::Evaluate(Want want, Point* point) {
                 is_tangent ? space_.tangent_size() : space_.size());
     SetZero(num_threads_, &evaluation.gradient);
   }
-  const bool valid = objective_->Evaluate(point->x, want, &evaluation) &&
-                     std::isfinite(evaluation.value);
+  Vector ridge_slopes;
+  if (term_coordinates_ != nullptr) {
+    point->term_x = term_coordinates_->FromUser(point->x);
+    ridge_slopes =
+        2.0 * term_coordinates_->users_ridge().cwiseProduct(point->x);
+  }
+  const bool valid =
+      objective_->Evaluate(point->x_of_terms(), want, &evaluation) &&
+      std::isfinite(evaluation.value);
   point->value = evaluation.value + space_.L1Cost(point->x);
+  if (ridge_slopes.size() > 0) point->value += 0.5 * ridge_slopes.dot(point->x);
   point->cancelled = evaluation.cancelled;
   point->sample_size = evaluation.sample_size;
   point->is_thin = evaluation.is_thin;
   point->noise = evaluation.noise;
   if (valid && differentiate) {
     point->gradient.swap(evaluation.gradient);
+    if (term_coordinates_ != nullptr) {
+      point->term_gradient = point->gradient;
+      point->gradient =
+          term_coordinates_->GradientToUser(point->gradient) + ridge_slopes;
+    }
     if (space_.has_manifolds() && !is_tangent) {
       point->gradient = point->plus_jacobian.transpose() * point->gradient;
     }

@@ -26,6 +26,8 @@ struct Point {
   // What a gain is large or small against. That is the cost itself, unless
   // there are signed terms.
   double scale() const { return std::min(magnitude(), max_scale); }
+  // Where the objective was evaluated.
+  const Vector& x_of_terms() const { return term_x.size() > 0 ? term_x : x; }
 
   Vector x;
   double value = 0.0;
@@ -46,6 +48,10 @@ struct Point {
   double gradient_norm = 0.0;
   double gradient_max_norm = 0.0;
   double working_gradient_norm = 0.0;
+
+  // x and the gradient in the objective's coordinates, if it has its own.
+  Vector term_x;
+  Vector term_gradient;
 
   // Empty without manifolds.
   SparseMatrix plus_jacobian;
@@ -94,6 +100,11 @@ class Coordinates {
   virtual Vector FromUser(Vector x) const = 0;
   virtual Vector ToUser(Vector x) const = 0;
   virtual Vector GradientToUser(Vector gradient) const = 0;
+
+  // Whether the minimizer stays in the user's, as an L1 penalty may demand. The
+  // cost then has a ridge in those too, with these coefficients.
+  virtual bool is_for_terms_only() const = 0;
+  virtual const Vector& users_ridge() const = 0;
 };
 
 // Evaluates points, and keeps account.
@@ -106,10 +117,12 @@ class Evaluator {
         num_threads_(num_threads),
         work_(work) {}
 
-  // Null stands for the user's.
+  // Those of the points. Null stands for the user's.
   const Coordinates* coordinates() const { return coordinates_; }
   void set_coordinates(const Coordinates* coordinates) {
-    coordinates_ = coordinates;
+    const bool is_for_terms = coordinates->is_for_terms_only();
+    (is_for_terms ? term_coordinates_ : coordinates_) = coordinates;
+    (is_for_terms ? coordinates_ : term_coordinates_) = nullptr;
   }
 
   // Fills in the point from its x: the value alone, unless the gradient is
@@ -136,6 +149,7 @@ class Evaluator {
   Objective* objective_;
   const ParameterSpace& space_;
   const Coordinates* coordinates_ = nullptr;
+  const Coordinates* term_coordinates_ = nullptr;
   const int num_threads_;
   Work* work_;
   const char* manifold_error_ = nullptr;

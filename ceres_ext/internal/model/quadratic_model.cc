@@ -12,7 +12,7 @@
 namespace ceres_ext::internal {
 
 void QuadraticModel::Sample(const CurvatureRequest& request) {
-  objective_->SampleCurvature(point_.x, request);
+  objective_->SampleCurvature(point_.x_of_terms(), request);
   if (!makes_convex()) return;
   DenseOfTerms(&true_hessian_, nullptr);
   true_hessian_point_ = sample_size() < shape().num_terms ? Vector() : point_.x;

@@ -39,6 +39,8 @@ struct Step {
   // If set, it gives a second-order correction: a cheap step from a trial point
   // that has a gradient, back to the floor of a curved valley.
   std::function<Vector(const Point&)> correction;
+  // If set, it gives t times the direction, rounded with care.
+  std::function<Vector(double t)> shortened;
   // The step puts a parameter exactly on zero or on a bound, and so is worth
   // taking however little it gains.
   bool reaches_kink = false;

@@ -160,12 +160,13 @@ void UndoScaling(InvertibleBasis* basis) {
 class Round {
  public:
   // `sums` are those of LinearTerms::AddGram.
-  Round(const Vector& sums, const LinearShape& shape, InvertibleBasis* basis)
+  Round(const Vector& sums, const LinearShape& shape, bool may_mix,
+        InvertibleBasis* basis)
       : basis_(basis),
         m_(basis->size()),
         // Centring would spread an intercept's ridge over the other parameters.
         may_centre_(shape.traits.has_intercept && shape.intercept_ridge == 0.0),
-        may_rotate_(!shape.keeps_weights),
+        may_rotate_(may_mix),
         gram_(Matrix::Map(sums.data(), m_ + 1, m_ + 1)),
         weight_(gram_(m_, m_)),
         change_(Matrix::Identity(m_ + 1, m_ + 1)),
@@ -365,13 +366,14 @@ bool ImproveBasis(ScoreModel* model, const Vector& user_ridge,
   for (int round = 0; round < kMaxRounds; ++round) {
     const Vector sums = model->Ask({LinearQuery::Kind::kGram, request.x, next});
     if (!sums.allFinite() || !(sums[sums.size() - 2] > 0.0)) return false;
-    if (!Round(sums, model->linear(), &next).Run(has_changed)) {
+    if (!Round(sums, model->linear(), request.may_mix, &next)
+             .Run(has_changed)) {
       break;
     }
     has_changed = true;
   }
   if (!has_changed || !next.ridge.allFinite()) return false;
-  if (model->linear().keeps_weights) UndoScaling(&next);
+  if (!request.may_mix) UndoScaling(&next);
   *basis = OnColumns(next, ColumnsInUse(next), sizes, user_ridge);
   return true;
 }

@@ -28,6 +28,8 @@ struct BasisRequest {
   // Whether to consider columns with entries of at most 1. Exact dependence
   // among indicators is common, and harmless unless the ridge is minute.
   bool with_indicators = false;
+  // Otherwise the columns are only centred, and so keep their weights.
+  bool may_mix = true;
 };
 
 // The Hessian of a linear model has the squared condition number of its

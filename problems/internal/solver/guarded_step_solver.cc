@@ -159,7 +159,7 @@ void GuardedStepSolver::SetFloor(double value) {
   if (value == floor() && !updates_rows) return;
   if (value > 0.0) guards_.last_floor = value;
   model_->Soften({value, model_->softening().width},
-                 updates_rows ? model_->point().x : Vector());
+                 updates_rows ? model_->point().x_of_terms() : Vector());
   model_->RestoreGradient();
 }
 

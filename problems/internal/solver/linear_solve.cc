@@ -13,6 +13,7 @@
 #include "problems/internal/solver/guarded_step_solver.h"
 #include "problems/internal/solver/lasso_step_solver.h"
 #include "problems/internal/solver/linear_step_solver.h"
+#include "problems/internal/solver/precise_step_solver.h"
 #include "problems/internal/solver/rounding_errors.h"
 #include "problems/internal/solver/working_basis.h"
 
@@ -22,6 +23,8 @@ namespace {
 // Newton's method seldom needs this many iterations, so after each such stretch
 // the basis is examined.
 constexpr int kIterationsPerBasis = 32;
+// Proximal steps that take this many are as good as stuck.
+constexpr int kCrawlingIterations = 4 * kIterationsPerBasis;
 // A direction with less than this share of its columns' curvature is nearly
 // lost in rounding.
 constexpr double kLostCurvatureShare = 1e-11;
@@ -41,18 +44,11 @@ class LinearSolve {
     if (!basis_.is_users()) minimizer_->set_coordinates(&basis_);
     Minimizer::End end = minimizer_->Start([this] { return MakeStepSolver(); },
                                            model_.linear().has_proof);
-    while (!end) {
-      end = ImproveBasis(AcceptExactFit(Iterate()));
-      if (!end && (guards_.needs_all_rows || HasFallen())) end = UseAllRows();
-      if (!end || end->type == ceres::CONVERGENCE) end = FitWidth(end);
-    }
-    if (model_.softening().width > 1.0) {
-      model_.Soften({});
-      minimizer_->MoveTo(minimizer_->best().x);
-    }
-
-    Termination last = minimizer_->Conclude(std::move(*end));
-    Vector solution = last.is_usable() ? RoundSolution(&last) : Vector();
+    Vector solution;
+    Termination last = Finish(std::move(end), &solution);
+    // A solution that rounding has spoilt.
+    if (last.is_unresolved && MayDetach())
+      last = Finish(ImproveBasis(last), &solution);
     if (last.is_unresolved) {
       last.message =
           "Double precision cannot reach the minimum to within the tolerance: "
@@ -66,9 +62,33 @@ class LinearSolve {
   }
 
  private:
+  Termination Finish(Minimizer::End end, Vector* solution) {
+    while (!end) {
+      end = ImproveBasis(AcceptExactFit(Iterate()));
+      if (!end && (guards_.needs_all_rows || HasFallen())) end = UseAllRows();
+      if (!end || end->type == ceres::CONVERGENCE) end = FitWidth(end);
+    }
+    if (model_.softening().width > 1.0) {
+      model_.Soften({});
+      minimizer_->MoveTo(minimizer_->best().x);
+    }
+    Termination last = minimizer_->Conclude(std::move(*end));
+    if (last.is_usable()) *solution = RoundSolution(&last);
+    return last;
+  }
+
+  // Whether PreciseStepSolver can take over.
+  bool MayDetach() const {
+    return model_.linear().keeps_weights && model_.linear().has_proof &&
+           !basis_.is_for_terms_only() &&
+           PreciseStepSolver::IsAffordable(model_);
+  }
+
   std::unique_ptr<StepSolver> MakeStepSolver() {
     std::unique_ptr<StepSolver> solver;
-    if (model_.linear().keeps_weights) {
+    if (basis_.is_for_terms_only()) {
+      solver = std::make_unique<PreciseStepSolver>(&model_, basis_);
+    } else if (model_.linear().keeps_weights) {
       solver = std::make_unique<LassoStepSolver>(plan_, &model_);
     } else {
       solver =
@@ -176,7 +196,11 @@ class LinearSolve {
         (is_due && IsBlind());
     if (!is_stuck && !is_slow) return end;
     Vector x = model_.point().x;
-    if (!basis_.Improve(is_stuck, &x)) return end;
+    const bool is_crawling = is_stuck || iteration >= kCrawlingIterations;
+    if (!(MayDetach() && basis_.Detach(is_crawling, &x)) &&
+        !basis_.Improve(is_stuck, &x)) {
+      return end;
+    }
     minimizer_->set_coordinates(&basis_);
     return minimizer_->StartAfresh(std::move(x));
   }
@@ -190,7 +214,7 @@ class LinearSolve {
   // the claim of convergence about that very point.
   Vector RoundSolution(Termination* end) {
     const Minimizer::Best& best = minimizer_->best();
-    if (basis_.is_users()) return best.x;
+    if (basis_.is_users() || basis_.is_for_terms_only()) return best.x;
     const Vector exact = best.x;
     const double unrounded = best.value;
     const double initial = minimizer_->initial_cost();

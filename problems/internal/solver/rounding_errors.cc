@@ -47,7 +47,7 @@ bool DataSizes::IsZeroToRounding(const ScoreModel& model) const {
   const Point& point = model.point();
   const double intercept =
       model.linear().traits.has_intercept
-          ? point.x.tail(shape.num_outputs).cwiseAbs().maxCoeff()
+          ? point.x_of_terms().tail(shape.num_outputs).cwiseAbs().maxCoeff()
           : 0.0;
   const double error =
       8.0 * DBL_EPSILON *
@@ -87,7 +87,7 @@ bool RoundingErrors::HasRoomFor(double residual, double slope,
 
 RoundingErrors RoundingErrors::Measure(ScoreModel* model) {
   const Vector sums =
-      model->Ask({LinearQuery::Kind::kMagnitudes, model->point().x});
+      model->Ask({LinearQuery::Kind::kMagnitudes, model->point().x_of_terms()});
   const int64_t rows = sums.size() - 2;
   return {true,
           InterceptRow(*model),

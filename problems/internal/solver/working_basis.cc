@@ -18,6 +18,8 @@ constexpr int kLaterColumns = 64;
 constexpr int kLastColumns = 256;
 // Each change lets a stalled solve start afresh, so they must come to an end.
 constexpr int kMaxChanges = 8;
+// Once detached, the count starts anew when the cost has fallen to this share.
+constexpr double kFallenShare = 0.999;
 
 // A term of a score this large has a rounding error of 1e-10.
 constexpr double kLargeTerm = 1e6;
@@ -92,17 +94,49 @@ void WorkingBasis::Choose() {
 
 bool WorkingBasis::Improve(bool is_stuck, Vector* x) {
   const LinearShape& linear = model_->linear();
+  if (is_detached_ && model_->point().value < kFallenShare * last_cost_) {
+    last_cost_ = model_->point().value;
+    num_changes_ = 0;
+  }
   return num_changes_ < kMaxChanges &&
          (is_stuck || linear.traits.has_wide_range) &&
-         Change({*x, is_stuck ? kLastColumns : kLaterColumns, is_stuck}, x);
+         Change({is_detached_ ? FromUser(*x) : *x,
+                 is_stuck ? kLastColumns : kLaterColumns, is_stuck},
+                x);
 }
 
-bool WorkingBasis::Change(const BasisRequest& request, Vector* x) {
-  if (model_->linear().keeps_intercept) return false;
+// Under an L1 weight w, no parameter exceeds f / w. Neither does it under a
+// ridge of w^2 / f, so that tells which differences between columns matter.
+bool WorkingBasis::Detach(bool is_stuck, Vector* x) {
+  if (!is_stuck && !model_->linear().traits.has_wide_range) return false;
   ReadUserRidge();
+  WorkingBasis next = *this;
+  next.is_detached_ = true;
+  if (model_->space().has_l1() && !user_ridge_.any()) {
+    const auto firsts =
+        Eigen::seqN(0, user_ridge_.size(), model_->shape().num_outputs);
+    next.stand_in_ridge_ =
+        model_->space().l1()(firsts).cwiseAbs2() / model_->point().value;
+    next.basis_.ridge = next.stand_in_ridge_(basis_.columns);
+  }
+  Vector users = ToUser(*x);
+  const bool has_changed = next.Improve(is_stuck, &users);
+  if (!has_changed && !is_stuck) return false;
+  *this = std::move(next);
+  *x = std::move(users);
+  if (!has_changed) Apply();
+  return true;
+}
+
+bool WorkingBasis::Change(BasisRequest request, Vector* x) {
+  request.may_mix = is_detached_ || !model_->linear().keeps_weights;
+  if (!request.may_mix && model_->linear().keeps_intercept) return false;
+  ReadUserRidge();
+  const Vector& ridge =
+      stand_in_ridge_.size() > 0 ? stand_in_ridge_ : user_ridge_;
   InvertibleBasis next = basis_;
-  if (!ImproveBasis(model_, user_ridge_, request, &next)) return false;
-  if (x != nullptr) {
+  if (!ImproveBasis(model_, ridge, request, &next)) return false;
+  if (x != nullptr && !is_detached_) {
     // The user's weights would lose digits if they were rounded on the way.
     Rewrite(next, x, [&](WideVector* values) {
       std::vector<int> places;
@@ -122,12 +156,50 @@ bool WorkingBasis::Change(const BasisRequest& request, Vector* x) {
   }
   basis_ = std::move(next);
   ++num_changes_;
-  model_->Ask({LinearQuery::Kind::kUseBasis, basis_.ridge, basis_});
+  Apply();
   return true;
 }
 
+void WorkingBasis::Apply() {
+  Vector ridge = basis_.ridge;
+  if (is_detached_) {
+    const int64_t outputs = model_->shape().num_outputs;
+    ridge.setZero();
+    detached_ridge_.setZero(size_);
+    for (const int j : basis_.columns) {
+      detached_ridge_.segment(j * outputs, outputs).setConstant(user_ridge_[j]);
+    }
+  }
+  model_->Ask({LinearQuery::Kind::kUseBasis, ridge, basis_});
+}
+
+DoubleDouble WorkingBasis::FromUserEntry(int row, int users_row) const {
+  const std::vector<int>& columns = basis_.columns;
+  // The intercept comes last, and other columns are in no place.
+  const auto place_of = [&](int j) -> int64_t {
+    const auto found = std::lower_bound(columns.begin(), columns.end(), j);
+    return j == user_ridge_.size() || (found != columns.end() && *found == j)
+               ? found - columns.begin()
+               : -1;
+  };
+  const int64_t i = place_of(row);
+  const int64_t j = place_of(users_row);
+  if (i < 0 || j < 0) return {row == users_row ? 1.0 : 0.0};
+  return basis_.inverse[i * (basis_.size() + 1) + j];
+}
+
+// Where the weights of large columns cancel only between the classes of a
+// softmax, all scores have a huge common part. Once the ridge is the user's,
+// the terms can do without it.
 Vector WorkingBasis::FromUser(Vector x) const {
+  const bool subtracts = is_detached_ && model_->shape().num_outputs > 1 &&
+                         model_->linear().intercept_ridge == 0.0;
+  WideVector first;
   Rewrite(basis_, &x, [&](WideVector* values) {
+    if (first.empty()) first = *values;
+    for (size_t i = 0; subtracts && i < first.size(); ++i) {
+      (*values)[i] = ExactSum((*values)[i].high, -first[i].high);
+    }
     *values = Multiply(basis_.inverse, *values);
   });
   return x;
@@ -233,9 +305,10 @@ Vector WorkingBasis::RoundWithCare() const {
 std::vector<int> WorkingBasis::Suspects(const Vector& x) const {
   const Shape& shape = model_->shape();
   const int outputs = shape.num_outputs;
-  const Vector survey = model_->Ask({LinearQuery::Kind::kSurvey, x});
+  const Vector survey =
+      model_->Ask({LinearQuery::Kind::kSurvey, is_detached_ ? FromUser(x) : x});
   const Vector sizes = survey.head(survey.size() - 1);
-  const Vector weights = ToUser(x);
+  const Vector weights = is_detached_ ? x : ToUser(x);
   const Vector largest = Matrix::Map(weights.data(), size_ / outputs, outputs)
                              .rowwise()
                              .lpNorm<Eigen::Infinity>();

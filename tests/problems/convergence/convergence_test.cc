@@ -178,24 +178,29 @@ TEST(HardColumns, ExtremeOnesConvergeOrAreNamed) {
   });
 }
 
-// The penalty ties the solver to the user's columns, so it cannot mix a start
-// and an end that agree to 7 digits.
+// Where a total differs from its parts by rounding, and the penalty is minute,
+// the minimum fits that difference, with weights that doubles cannot hold.
 TEST(HardColumns, UnderL1NearlyAllConvergeAndTheRestAreNamed) {
-  int num_tables = 0;
-  int num_converged = 0;
-  ForEachTable(Hardness::kOrdinary, 60, [&](HardTable table, int seed) {
-    AddKinks(seed, &table);
-    const Solved solved = SolveTable(table, ByCostAlone(), seed % 3 == 0);
-    ++num_tables;
-    if (ConvergesTruly(table, solved)) {
-      ++num_converged;
-    } else {
-      EXPECT_FALSE(solved.summary.unresolved_parameters.empty())
+  for (const bool has_hard_rows : {false, true}) {
+    int num_tables = 0;
+    int num_short = 0;
+    ForEachTable(Hardness::kOrdinary, 80, [&](HardTable table, int seed) {
+      // The precise solve of a wide table takes long.
+      if (has_hard_rows && table.num_columns() > 60) return;
+      if (has_hard_rows) AddHardRows(seed, &table);
+      AddKinks(seed, &table);
+      SCOPED_TRACE(table.description);
+      const Solved solved = SolveTable(table, ByCostAlone(), seed % 3 == 0);
+      ++num_tables;
+      if (ConvergesTruly(table, solved)) return;
+      ++num_short;
+      EXPECT_TRUE(!solved.summary.unresolved_parameters.empty() ||
+                  solved.summary.iterations.size() > 1000)
           << solved.summary.message;
-    }
-  });
-  EXPECT_GE(num_converged, 0.9 * num_tables);
-  RecordProperty("converged", num_converged);
+    });
+    EXPECT_LE(num_short, num_tables / 100);
+    RecordProperty(has_hard_rows ? "short_with_hard_rows" : "short", num_short);
+  }
 }
 
 TEST(HardColumns, ExtremeOnesUnderL1ClaimNothingFalse) {
