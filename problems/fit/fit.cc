@@ -92,9 +92,9 @@ std::string ListFeatures(const InputSchema& schema,
                          const std::vector<int>& features) {
   std::vector<std::string> names;
   names.reserve(features.size());
+  const FeatureNamer name_of(schema);
   for (const int j : features) {
-    names.push_back(j < schema.num_features ? schema.FeatureName(j)
-                                            : "(intercept)");
+    names.push_back(j < schema.num_features ? name_of(j) : "(intercept)");
   }
   return internal::AbbreviateList(names);
 }

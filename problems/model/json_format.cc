@@ -4,7 +4,7 @@
 #include <utility>
 
 #include "problems/internal/schema.h"
-#include "problems/io/input_schema_json.h"
+#include "problems/internal/schema_json.h"
 #include "problems/model/model_file.h"
 #include "problems/model/number_text.h"
 
@@ -205,9 +205,10 @@ std::string ModelToJson(const Model& model) {
 }
 
 bool ModelFromJson(std::string_view text, Model* model, std::string* error) {
+  internal::SchemaReader schema;
   json root;
   try {
-    root = json::parse(text);
+    root = schema.Parse(text, "input");
   } catch (const json::parse_error& failure) {
     const std::string_view read = text.substr(0, failure.byte - 1);
     *error = failure.byte > text.size()
@@ -226,7 +227,7 @@ bool ModelFromJson(std::string_view text, Model* model, std::string* error) {
       !LabelsFromJson(root, &parsed, error)) {
     return false;
   }
-  if (!SchemaFromJson(MemberOrNull(root, "input"), &parsed.input, error)) {
+  if (!schema.Finish(MemberOrNull(root, "input"), &parsed.input, error)) {
     *error = "damaged model: \"input\": " + *error;
     return false;
   }

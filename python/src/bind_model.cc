@@ -72,9 +72,8 @@ bool HasOffset(const Model& model) {
 std::optional<std::vector<std::string>> FeatureNames(const Model& model) {
   if (!model.input.has_header) return std::nullopt;
   std::vector<std::string> names(model.input.num_features);
-  for (int j = 0; j < model.input.num_features; ++j) {
-    names[j] = model.input.FeatureName(j);
-  }
+  const problems::FeatureNamer name_of(model.input);
+  for (int j = 0; j < model.input.num_features; ++j) names[j] = name_of(j);
   return names;
 }
 

@@ -1,5 +1,6 @@
 #include "tools/common/feature_names.h"
 
+#include <algorithm>
 #include <cmath>
 #include <optional>
 
@@ -8,22 +9,28 @@
 namespace ceres_ext::tools {
 namespace {
 
-bool FindColumn(const problems::InputSchema& schema, const std::string& name,
-                std::vector<int>* features, std::string* error) {
-  const size_t known = features->size();
-  std::vector<std::string> choices;
+// Passes over the columns once, however many names there are.
+void FindColumns(const problems::InputSchema& schema, FeaturesByName* found) {
+  const auto add = [&](const std::string& name, int feature) {
+    if (const auto entry = found->find(name); entry != found->end())
+      entry->second.push_back(feature);
+  };
   int feature = 0;
   for (const problems::TableColumn& column : schema.columns) {
-    if (column.num_features() > 0) choices.push_back(column.name);
     for (int64_t k = 0; k < column.num_features(); ++k, ++feature) {
-      if (name == column.name ||
-          (!column.levels.empty() &&
-           name == column.name + "=" + column.levels[k])) {
-        features->push_back(feature);
-      }
+      add(column.name, feature);
+      if (!column.levels.empty())
+        add(column.name + "=" + column.levels[k], feature);
     }
   }
-  if (features->size() > known) return true;
+}
+
+bool RefuseName(const problems::InputSchema& schema, const std::string& name,
+                std::string* error) {
+  std::vector<std::string> choices;
+  for (const problems::TableColumn& column : schema.columns) {
+    if (column.num_features() > 0) choices.push_back(column.name);
+  }
   *error = "no feature is named '" + name +
            "'; the columns with features are " + AbbreviateList(choices);
   return false;
@@ -47,19 +54,33 @@ bool FindIndices(const problems::InputSchema& schema, const std::string& name,
                     schema.NumFeaturesInFile() - 1 + schema.index_base);
     return false;
   }
-  for (int j = 0; j < schema.num_features; ++j) {
-    const int place = schema.PlaceInFile(j);
-    if (first <= place && place <= last) features->push_back(j);
-  }
+  const std::vector<int>& indices = schema.indices;
+  int j =
+      indices.empty()
+          ? first
+          : static_cast<int>(std::lower_bound(indices.begin(), indices.end(),
+                                              first + schema.index_base) -
+                             indices.begin());
+  for (; j < schema.num_features && schema.PlaceInFile(j) <= last; ++j)
+    features->push_back(j);
   return true;
 }
 
 }  // namespace
 
-bool FindFeatures(const problems::InputSchema& schema, const std::string& name,
-                  std::vector<int>* features, std::string* error) {
-  return schema.columns.empty() ? FindIndices(schema, name, features, error)
-                                : FindColumn(schema, name, features, error);
+bool FindFeatures(const problems::InputSchema& schema,
+                  const std::vector<std::string>& names, FeaturesByName* found,
+                  std::string* error) {
+  found->clear();
+  if (names.empty()) return true;
+  for (const std::string& name : names) found->try_emplace(name);
+  FindColumns(schema, found);
+  return std::all_of(names.begin(), names.end(), [&](const std::string& name) {
+    std::vector<int>& features = (*found)[name];
+    return !features.empty() ||
+           (schema.columns.empty() ? FindIndices(schema, name, &features, error)
+                                   : RefuseName(schema, name, error));
+  });
 }
 
 }  // namespace ceres_ext::tools

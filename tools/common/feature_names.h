@@ -1,6 +1,7 @@
 #ifndef TOOLS_COMMON_FEATURE_NAMES_H_
 #define TOOLS_COMMON_FEATURE_NAMES_H_
 
+#include <map>
 #include <string>
 #include <vector>
 
@@ -8,11 +9,14 @@
 
 namespace ceres_ext::tools {
 
-// Appends the zero-based features that a user means by `name`. In a table that
-// is a column, with all its levels, or one level, as in "sex=male". Otherwise
-// it is an index or a range, such as "1-5", counted as in the file.
-bool FindFeatures(const problems::InputSchema& schema, const std::string& name,
-                  std::vector<int>* features, std::string* error);
+using FeaturesByName = std::map<std::string, std::vector<int>>;
+
+// Finds the zero-based features that each name stands for. In a table, a name
+// is a column or one of its levels, such as sex=male. Otherwise it is an index
+// as the file counts them, or a range such as 1-5.
+bool FindFeatures(const problems::InputSchema& schema,
+                  const std::vector<std::string>& names, FeaturesByName* found,
+                  std::string* error);
 
 }  // namespace ceres_ext::tools
 

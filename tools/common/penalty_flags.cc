@@ -101,9 +101,9 @@ bool ParseBounds(const char* flag, const std::string& list,
 }
 
 bool RequireFeatures(const problems::InputSchema& schema, const char* flag,
-                     const std::string& name, std::vector<int>* features,
-                     std::string* error) {
-  return FindFeatures(schema, name, features, error) ||
+                     const std::vector<std::string>& names,
+                     FeaturesByName* found, std::string* error) {
+  return FindFeatures(schema, names, found, error) ||
          RefuseFlag(flag, *error, error);
 }
 
@@ -112,14 +112,15 @@ bool ResolveBounds(const problems::InputSchema& schema, const char* flag,
                    std::vector<double>* bounds, std::string* error) {
   std::vector<NamedBound> named;
   if (!ParseBounds(flag, list, &named, error)) return false;
+  std::vector<std::string> names;
+  for (const NamedBound& bound : named) {
+    if (!bound.name.empty()) names.push_back(bound.name);
+  }
+  FeaturesByName found;
+  if (!RequireFeatures(schema, flag, names, &found, error)) return false;
   for (const auto& [name, value] : named) {
     bounds->resize(schema.num_features, name.empty() ? value : none);
-    std::vector<int> features;
-    if (!name.empty() &&
-        !RequireFeatures(schema, flag, name, &features, error)) {
-      return false;
-    }
-    for (const int j : features) (*bounds)[j] = value;
+    for (const int j : found[name]) (*bounds)[j] = value;
   }
   return true;
 }
@@ -127,15 +128,15 @@ bool ResolveBounds(const problems::InputSchema& schema, const char* flag,
 bool ResolveUnpenalized(const problems::InputSchema& schema,
                         std::vector<int>* features, std::string* error) {
   // A single name may itself hold a comma.
-  if (FLAGS_unpenalized.empty() ||
-      FindFeatures(schema, FLAGS_unpenalized, features, error)) {
-    return true;
+  FeaturesByName found;
+  if (!FLAGS_unpenalized.empty() &&
+      !FindFeatures(schema, {FLAGS_unpenalized}, &found, error) &&
+      !RequireFeatures(schema, "unpenalized", SplitList(FLAGS_unpenalized),
+                       &found, error)) {
+    return false;
   }
-  for (const std::string& name : SplitList(FLAGS_unpenalized)) {
-    if (!RequireFeatures(schema, "unpenalized", name, features, error)) {
-      return false;
-    }
-  }
+  for (const auto& [name, its] : found)
+    features->insert(features->end(), its.begin(), its.end());
   return true;
 }
 

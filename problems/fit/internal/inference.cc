@@ -161,6 +161,7 @@ std::vector<Coefficient> ListCoefficients(const Model& model, bool intercept,
                                           const DesignBasis* basis,
                                           bool omit_zeros = false) {
   const int outputs = model.num_outputs();
+  const FeatureNamer name_of(model.input);
   std::vector<Coefficient> rows;
   for (int k = basis != nullptr && outputs > 1 ? 1 : 0; k < outputs; ++k) {
     const std::string prefix = outputs > 1 ? model.labels[k] + ":" : "";
@@ -170,7 +171,7 @@ std::vector<Coefficient> ListCoefficients(const Model& model, bool intercept,
       if (basis != nullptr && basis->role(j) == Role::REFERENCE) continue;
       const double weight = model.weights[size_t{1} * j * outputs + k];
       if (omit_zeros && weight == 0.0) continue;
-      rows.push_back({prefix + model.input.FeatureName(j), j, k, weight});
+      rows.push_back({prefix + name_of(j), j, k, weight});
     }
   }
   return rows;

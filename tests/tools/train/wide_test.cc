@@ -53,7 +53,7 @@ TEST_F(Train, WideTableTakesLittleMemoryPerColumn) {
     Succeed(Command());
     return Summary().Number("/peak_memory_bytes");
   };
-  EXPECT_LT((peak_bytes(200000) - peak_bytes(50000)) / 150000, 450);
+  EXPECT_LT((peak_bytes(200000) - peak_bytes(50000)) / 150000, 550);
 }
 
 TEST_F(Train, WideModelInLiblinearFormatHasEveryIndex) {

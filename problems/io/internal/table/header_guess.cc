@@ -207,27 +207,20 @@ bool NamesOptionColumn(const Cells& cells, const TableOptions& options) {
   });
 }
 
-bool IsKnownLevel(std::string_view cell, const InputSchema& schema) {
-  return std::any_of(schema.columns.begin(), schema.columns.end(),
-                     [&](const TableColumn& column) {
-                       return std::binary_search(column.levels.begin(),
-                                                 column.levels.end(), cell);
-                     });
-}
-
-// Hashes the cells, since a wide table has too many to look each up in every
-// column.
-bool HasKnownLevel(const Cells& cells, const InputSchema& schema) {
+// The distinct cells that are a level of some column. They are hashed, since a
+// wide table has too many to look each up in every column.
+size_t CountKnownLevels(const Cells& cells, const InputSchema& schema) {
+  if (cells.empty()) return 0;
   NameTable table(cells.size(),
                   [&](size_t c) { return std::string(cells[c]); });
   for (size_t c = 0; c < cells.size(); ++c) table.Add(cells[c], c);
-  return std::any_of(
-      schema.columns.begin(), schema.columns.end(),
-      [&](const TableColumn& column) {
-        return std::any_of(
-            column.levels.begin(), column.levels.end(),
-            [&](const std::string& level) { return table.Find(level) >= 0; });
-      });
+  std::vector<bool> is_level(cells.size());
+  for (const TableColumn& column : schema.columns) {
+    for (const std::string& level : column.levels) {
+      if (const int c = table.Find(level); c >= 0) is_level[c] = true;
+    }
+  }
+  return std::count(is_level.begin(), is_level.end(), true);
 }
 
 // A name that could also be a value counts only if all names are there.
@@ -236,16 +229,16 @@ bool NamesSchemaColumns(const Cells& cells, const InputSchema& schema) {
   NameTable keys(cells.size(), [&](size_t c) { return LooseKey(cells[c]); });
   for (size_t c = 0; c < cells.size(); ++c) keys.Add(LooseKey(cells[c]), c);
   bool has_all = true;
+  Cells words;
   for (const TableColumn& column : schema.columns) {
     if (column.num_features() == 0) continue;
     if (keys.Find(LooseKey(column.name)) < 0) {
       has_all = false;
-    } else if (!IsNumberCell(column.name) &&
-               !IsKnownLevel(column.name, schema)) {
-      return true;
+    } else if (!IsNumberCell(column.name)) {
+      words.push_back(column.name);
     }
   }
-  return has_all;
+  return has_all || CountKnownLevels(words, schema) < words.size();
 }
 
 bool IsNamedByUser(const Cells& cells, const TableOptions& options,
@@ -328,7 +321,7 @@ bool IsHeader(const TableSample& sample, size_t record,
   }
   // Nothing but text.
   if (schema != nullptr) {
-    return schema->has_header && !HasKnownLevel(cells, *schema);
+    return schema->has_header && CountKnownLevels(cells, *schema) == 0;
   }
   return 2 * evidence.recurring < cells.size();
 }
@@ -361,7 +354,7 @@ bool HasUnitsRow(const TableSample& sample, size_t header,
     return false;
   Cells words = cells;
   words.erase(std::remove(words.begin(), words.end(), ""), words.end());
-  return schema == nullptr || !HasKnownLevel(words, *schema);
+  return schema == nullptr || CountKnownLevels(words, *schema) == 0;
 }
 
 bool IsHeaderAboveRowNames(const TableSample& sample, size_t record,
