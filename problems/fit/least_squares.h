@@ -13,6 +13,7 @@
 
 #include <functional>
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include "problems/feature_matrix.h"
@@ -21,12 +22,24 @@ namespace ceres_ext::problems {
 
 class LeastSquares {
  public:
+  // What FitPath found out about some data, with a digest of its bytes. It
+  // saves an object with the same data from forming the Hessian again. It holds
+  // a few numbers for each column, and a Hessian of up to half the data's size
+  // or 2 MB.
+  class Memo {
+    friend class LeastSquares;
+    struct Contents;
+    std::shared_ptr<const Contents> contents_;
+  };
+
   struct Options {
     bool intercept = true;
     int num_threads = 1;
     // Called now and then, on the thread that made the object. Once it returns
     // false, all calls end soon and their results mean nothing.
     std::function<bool()> go_on;
+    // An empty memo only lets Remember work. One of other data does no harm.
+    std::optional<Memo> memo;
   };
 
   // An entry for each fit.
@@ -39,11 +52,14 @@ class LeastSquares {
   };
 
   // `targets` is a row-major matrix with a column for each target. `weights` is
-  // empty, or has one that is positive. All numbers are finite, and no weight
-  // or penalty is negative.
+  // empty, or has one that is positive. No weight or penalty is negative. All
+  // numbers are finite, though the features may be left to IsFinite to check.
   LeastSquares(const FeatureMatrix& features, SharedArray<double> targets,
                const SharedArray<double>& weights, Options options);
   ~LeastSquares();
+
+  // Whether each column has a finite length, in the rows that have weight.
+  bool IsFinite() const;
 
   // Later calls take each row's weight times its count, which must leave one
   // positive. No counts mean all rows.
@@ -69,6 +85,9 @@ class LeastSquares {
   // Unless it is null, `errors` receives those of the rows that have weight.
   std::vector<double> LeaveOneOut(const std::vector<double>& ridges,
                                   double* errors);
+
+  // It is empty without Options::memo, or while rows are selected.
+  Memo Remember() const;
 
  private:
   struct State;

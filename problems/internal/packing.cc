@@ -160,31 +160,6 @@ void QuadraticFormsF64(int count, const double* multipliers,
   });
 }
 
-void UpdateAndMultiplyF64(int count, const double* v, const double* w,
-                          const double* x, double* row, size_t stride,
-                          double* product) {
-  for (int i = 0; i < count; ++i, row += stride) {
-    const Vector vi = Splat(v[i]), wi = Splat(w[i]), xi = Splat(x[i]);
-    Vector sums = Splat(0.0);
-    int j = 0;
-    for (; j + kLanes <= i; j += kLanes) {
-      const Vector a = hn::NegMulAdd(
-          vi, LoadVector(w + j),
-          hn::NegMulAdd(wi, LoadVector(v + j), LoadVector(row + j)));
-      StoreVector(a, row + j);
-      StoreVector(hn::MulAdd(a, xi, LoadVector(product + j)), product + j);
-      sums = hn::Add(sums, hn::Mul(a, LoadVector(x + j)));
-    }
-    double sum = SumLanes(sums);
-    for (; j <= i; ++j) {
-      row[j] -= v[i] * w[j] + w[i] * v[j];
-      product[j] += row[j] * x[i];
-      sum += row[j] * x[j];
-    }
-    product[i] = sum;
-  }
-}
-
 }  // namespace ceres_ext::problems::internal::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -198,7 +173,6 @@ HWY_EXPORT(PairProductsF32);
 HWY_EXPORT(AddCombinationF64);
 HWY_EXPORT(SubtractMultiplesF64);
 HWY_EXPORT(QuadraticFormsF64);
-HWY_EXPORT(UpdateAndMultiplyF64);
 
 void CenterRows(const Panel<double>& rows, const Centering& centering,
                 int first, Panel<double>* out) {
@@ -237,13 +211,6 @@ void QuadraticForms(int count, const double* multipliers,
                     int width, double* out) {
   HWY_DYNAMIC_DISPATCH(QuadraticFormsF64)
   (count, multipliers, inverses, rows, stride, width, out);
-}
-
-void UpdateAndMultiply(int count, const double* v, const double* w,
-                       const double* x, double* rows, size_t stride,
-                       double* product) {
-  HWY_DYNAMIC_DISPATCH(UpdateAndMultiplyF64)
-  (count, v, w, x, rows, stride, product);
 }
 
 }  // namespace ceres_ext::problems::internal

@@ -50,12 +50,6 @@ void QuadraticForms(int count, const double* multipliers,
                     const double* inverses, const double* rows, size_t stride,
                     int width, double* out);
 
-// On the lower triangle of a symmetric A: A -= v w' + w v', and then
-// product = A x.
-void UpdateAndMultiply(int count, const double* v, const double* w,
-                       const double* x, double* rows, size_t stride,
-                       double* product);
-
 }  // namespace ceres_ext::problems::internal
 
 #endif  // PROBLEMS_INTERNAL_PACKING_H_

@@ -124,9 +124,9 @@ class LinearModel(BaseEstimator):  # type: ignore[misc]
         """The library's name for the fitted model's loss, and its constant."""
         raise NotImplementedError
 
-    def _begin_fit(self, X: Any) -> Features:
+    def _begin_fit(self, X: Any, check_values: bool = True) -> Features:
         check_parameters(self, self._rules)
-        return check_features(self, X, reset=True)
+        return check_features(self, X, reset=True, check_values=check_values)
 
     def _warm_starts(self, outputs: int) -> Start | None:
         if not (getattr(self, "warm_start", False) and hasattr(self, "coef_")):

@@ -30,9 +30,11 @@ class Features(NamedTuple):
     threads: int
 
 
-def check_features(estimator: Any, X: Any, *, reset: bool) -> Features:
+def check_features(estimator: Any, X: Any, *, reset: bool,
+                   check_values: bool = True) -> Features:
     """With `reset` it records the number and names of the features in the
-    estimator, and otherwise compares them with its record."""
+    estimator, and otherwise compares them with its record. Without
+    `check_values`, a dense X may hold NaN or infinity."""
     if reset:
         vars(estimator).pop("_columns", None)
         if found := find_columns(X, estimator._splits_numbers):
@@ -62,7 +64,7 @@ def check_features(estimator: Any, X: Any, *, reset: bool) -> Features:
         # A data frame of sparse columns becomes a sparse matrix.
         X = _sklearn.validate_data(estimator, X, reset=reset,
                                    dtype=_DENSE_TYPES, accept_sparse=True)
-    return wrap(X, estimator.n_jobs)
+    return wrap(X, estimator.n_jobs, check_values)
 
 
 def _check_names(estimator: Any, X: Any, reset: bool) -> None:
@@ -83,7 +85,7 @@ def _wrap_frame(X: Any, columns: Columns, n_jobs: int | None) -> Features:
     return features
 
 
-def wrap(X: Any, n_jobs: int | None) -> Features:
+def wrap(X: Any, n_jobs: int | None, check_values: bool = True) -> Features:
     """Takes a sparse matrix, or a 2D array of a type that the solver reads."""
     if not isinstance(X, np.ndarray):
         return _wrap_sparse(X, n_jobs)
@@ -91,7 +93,8 @@ def wrap(X: Any, n_jobs: int | None) -> Features:
     if not X.flags.aligned:
         X = X.copy()
     values = X.view(np.uint8) if X.dtype.kind == "b" else X
-    return Features(X, _core.from_dense(values, threads), threads)
+    matrix = _core.from_dense(values, threads, check_values)
+    return Features(X, matrix, threads)
 
 
 def _wrap_sparse(X: Any, n_jobs: int | None) -> Features:

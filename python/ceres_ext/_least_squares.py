@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.base import MultiOutputMixin, RegressorMixin
 from sklearn.metrics import r2_score
 
-from . import _sklearn
+from . import _core, _sklearn
 from ._base import LinearModel
 from ._one_hessian import OneHessian, columns_of, wants_iterations
 from ._parameters import COMMON_RULES, SHARE, is_number, one_of
@@ -71,6 +71,11 @@ class LeastSquares(RegressorMixin, LinearModel):  # type: ignore[misc]
     method = "auto"
     max_iter: int | None
 
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(super().__getstate__())
+        state.pop("_memo", None)
+        return state
+
     def predict(self, X: Any, offset: Any = None) -> Doubles:
         """Returns X coef_' + intercept_ + offset."""
         scores = self._scores(X, offset)
@@ -93,7 +98,9 @@ class LeastSquares(RegressorMixin, LinearModel):  # type: ignore[misc]
 
     def _check_rows(self, X: Any, y: Any, sample_weight: Any,
                     offset: Any) -> Rows:
-        features = self._begin_fit(X)
+        # OneHessian finds NaN in its first pass, in the rows that have weight.
+        features = self._begin_fit(
+            X, sample_weight is not None or wants_iterations(self))
         count = features.array.shape[0]
         return Rows(features,
                     check_measurements(y, count, many=self._many_targets),
@@ -105,6 +112,7 @@ class LeastSquares(RegressorMixin, LinearModel):  # type: ignore[misc]
                          ) -> tuple[Doubles, list[Solution]]:
         """Returns all weights too."""
         start = self._warm_starts(len(objectives))
+        memo = self.__dict__.pop("_memo", None)
         if wants_iterations(self):
             solutions = [
                 solve(self, objective, rows._replace(targets=column),
@@ -114,13 +122,18 @@ class LeastSquares(RegressorMixin, LinearModel):  # type: ignore[misc]
                 for k, (objective, column)
                 in enumerate(zip(objectives, columns_of(rows)))]
             return stack(solutions)[0], solutions
-        solver = OneHessian(self, rows)
         if not (objectives[0].l1 or objectives[0].positive):
-            return solver.ridge(objectives, tolerance)
+            return OneHessian(self, rows).ridge(objectives, tolerance)
+        # Warm fits hand on their Hessian, which serves for the same data.
+        is_warm = getattr(self, "warm_start", False)
+        solver = OneHessian(self, rows,
+                            (memo or _core.Memo()) if is_warm else None)
         solutions = [
             solver.path([objective], k, start.coef[k] if start else None,
                         tolerance)[1][0]
             for k, objective in enumerate(objectives)]
+        if is_warm:
+            self._memo = solver.remember()
         return stack(solutions)[0], solutions
 
     def _set_weights(self, coef: Doubles, solutions: Sequence[Solution],

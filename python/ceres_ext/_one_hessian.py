@@ -2,11 +2,13 @@
 fold. A fit that it cannot prove goes to the general solver."""
 
 import time
+from numbers import Real
 from typing import Any, Sequence
 
 import numpy as np
 
 from . import _core
+from ._features import wrap
 from ._solver import (Direct, Objective, Rows, Solution, Start,
                       asked_tolerance, solve, tolerance_for)
 from ._targets import Array, Doubles
@@ -22,7 +24,7 @@ def wants_iterations(estimator: Any) -> bool:
     limit = estimator.max_iter
     return bool(estimator.method != "auto"
                 or getattr(estimator, "standard_errors", None)
-                or (limit is not None and limit < _LEAST_LIMIT))
+                or (isinstance(limit, Real) and limit < _LEAST_LIMIT))
 
 
 def columns_of(rows: Rows) -> Doubles:
@@ -32,20 +34,28 @@ def columns_of(rows: Rows) -> Doubles:
 class OneHessian:
     """The estimator's parameters steer the solvers."""
 
-    def __init__(self, estimator: Any, rows: Rows):
+    def __init__(self, estimator: Any, rows: Rows,
+                 memo: _core.Memo | None = None):
         self._estimator, self._all_rows, self._rows = estimator, rows, rows
         self._began = time.perf_counter()
         targets = (rows.targets if rows.offsets is None
                    else (rows.targets.T - rows.offsets).T)
         self._core = _core.LeastSquares(
             rows.features.matrix, targets, rows.weights,
-            bool(estimator.fit_intercept), rows.features.threads)
+            bool(estimator.fit_intercept), rows.features.threads, memo)
+        if not self._core.is_finite():
+            # It raises an error that names the entry, if one is to blame.
+            wrap(rows.features.array, estimator.n_jobs)
         self._count, self._width = rows.features.array.shape
 
     @property
     def total_weight(self) -> float:
         weights = self._rows.weights
         return float(self._count if weights is None else weights.sum())
+
+    def remember(self) -> _core.Memo:
+        """For a later solver, if this one was given a memo."""
+        return self._core.remember()
 
     def select(self, train: Array | None) -> None:
         """Later fits take the rows with these indices, or all rows."""

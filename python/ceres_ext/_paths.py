@@ -98,10 +98,10 @@ def enet_path(X: Any, y: Any, *, l1_ratio: float = 0.5, eps: float = 1e-3,
     rows = model._check_rows(X, y, None, None)
     if coef_init is not None:
         coef_init = np.asarray(coef_init, float)
-        if (coef_init.shape != (model.n_features_in_,)
-                or not np.isfinite(coef_init).all()):
+        width = rows.features.array.shape[1]
+        if coef_init.shape != (width,) or not np.isfinite(coef_init).all():
             raise ValueError("coef_init must have a finite number for each of "
-                             f"the {model.n_features_in_} features.")
+                             f"the {width} features.")
     solver = OneHessian(model, rows)
     if isinstance(grid, int):
         grid = spread_alphas(solver, grid, eps, l1_ratio, positive)

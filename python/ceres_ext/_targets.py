@@ -14,7 +14,8 @@ Doubles = npt.NDArray[np.float64]
 def check_measurements(y: Any, rows: int, *, many: bool = False) -> Doubles:
     """With `many`, y may have a column for each of several targets."""
     _require(y)
-    if not _is_plain(y):
+    is_table = many and type(y) is np.ndarray and y.ndim == 2 and y.size > 0
+    if not _is_plain(y[0] if is_table else y):
         y = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
         if not many:
             y = column_or_1d(y, warn=True)

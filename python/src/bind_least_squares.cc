@@ -20,7 +20,7 @@ class BoundLeastSquares {
  public:
   BoundLeastSquares(Matrix matrix, const py::buffer& targets,
                     const py::object& weight_array, bool intercept,
-                    int num_threads)
+                    int num_threads, std::optional<LeastSquares::Memo> memo)
       : matrix_(std::move(matrix)),
         targets_(targets),
         num_rows_(matrix_.features.num_rows),
@@ -31,9 +31,9 @@ class BoundLeastSquares {
     Run([&] {
       solver_.emplace(
           matrix_.features, targets_.Borrow(), weights.Borrow(),
-          LeastSquares::Options{intercept, num_threads, [this] {
-                                  return !unlocked_->IsInterrupted();
-                                }});
+          LeastSquares::Options{intercept, num_threads,
+                                [this] { return !unlocked_->IsInterrupted(); },
+                                std::move(memo)});
     });
   }
 
@@ -80,6 +80,9 @@ class BoundLeastSquares {
     return sums;
   }
 
+  bool IsFinite() const { return solver_->IsFinite(); }
+  LeastSquares::Memo Remember() const { return solver_->Remember(); }
+
  private:
   static void Require(bool condition) {
     if (!condition) throw py::value_error("An array has the wrong shape.");
@@ -117,8 +120,12 @@ class BoundLeastSquares {
 }  // namespace
 
 void BindLeastSquares(py::module_& module) {
+  py::class_<LeastSquares::Memo>(module, "Memo").def(py::init());
   py::class_<BoundLeastSquares>(module, "LeastSquares")
-      .def(py::init<Matrix, const py::buffer&, const py::object&, bool, int>())
+      .def(py::init<Matrix, const py::buffer&, const py::object&, bool, int,
+                    std::optional<LeastSquares::Memo>>())
+      .def("is_finite", &BoundLeastSquares::IsFinite)
+      .def("remember", &BoundLeastSquares::Remember)
       .def("select_rows", &BoundLeastSquares::SelectRows)
       .def("slopes", &BoundLeastSquares::Slopes)
       .def("fit_ridge", &BoundLeastSquares::FitRidge)

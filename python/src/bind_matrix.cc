@@ -24,7 +24,7 @@ void PointTo(const py::buffer_info& array, std::variant<const T*...>* pointer) {
   }
 }
 
-Matrix FromDense(const py::buffer& values, int num_threads) {
+Matrix FromDense(const py::buffer& values, int num_threads, bool check_values) {
   const py::buffer_info view = values.request();
   if (view.ndim != 2) throw py::value_error("X must have two dimensions.");
   DenseArray array;
@@ -35,7 +35,7 @@ Matrix FromDense(const py::buffer& values, int num_threads) {
   array.column_stride = view.strides[1] / view.itemsize;
   Matrix matrix = {{}, values};
   const WithoutGil unlocked;
-  matrix.features = MatrixFrom(array, num_threads);
+  matrix.features = MatrixFrom(array, num_threads, check_values);
   return matrix;
 }
 

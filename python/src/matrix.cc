@@ -20,13 +20,14 @@ namespace ceres_ext::python {
 namespace {
 
 using internal::Chunk;
+using internal::ForEachChunk;
 using internal::Format;
 using problems::FeatureMatrix;
 using problems::SharedArray;
 
 // A copy goes tile by tile, so that both sides of it stay in the cache.
-constexpr int64_t kTileRows = 64;
-constexpr int64_t kTileColumns = 16;
+constexpr int64_t kTileRows = 512;
+constexpr int64_t kTileColumns = 8;
 
 // Shares [0, size) among threads, for a pass over that many entries.
 void ForEachPart(int num_threads, int64_t size, int64_t entries,
@@ -127,7 +128,8 @@ SharedArray<T> RowMajor(const DenseArray& array, const T* from,
   T* to = nullptr;
   SharedArray<T> copy = Allocate(size, &to);
   const int64_t tile_columns = step == 1 ? width : kTileColumns;
-  ForEachPart(num_threads, array.num_rows, 4 * size, [&](const Chunk& part) {
+  const int64_t height = array.num_rows;
+  ForEachChunk(num_threads, height, num_threads, [&](const Chunk& part) {
     for (int64_t top = part.begin; top < part.end; top += kTileRows) {
       for (int64_t left = 0; left < width; left += tile_columns) {
         const int64_t right = std::min(left + tile_columns, width);
@@ -219,13 +221,15 @@ bool IsCanonical(const CompressedArrays& arrays, int num_threads) {
 
 }  // namespace
 
-FeatureMatrix MatrixFrom(const DenseArray& array, int num_threads) {
+FeatureMatrix MatrixFrom(const DenseArray& array, int num_threads,
+                         bool check_values) {
   FeatureMatrix matrix = EmptyMatrix(array.num_rows, array.num_columns);
   std::visit(
       [&](auto* from) {
         const auto values = RowMajor(array, from, num_threads);
         matrix.values = values;
-        if (!SurveyValues(values.data(), matrix.num_entries(), num_threads)
+        if (check_values &&
+            !SurveyValues(values.data(), matrix.num_entries(), num_threads)
                  .all_finite) {
           RejectEntries(matrix);
         }

@@ -34,8 +34,10 @@ struct CompressedArrays {
   int64_t num_columns = 0;
 };
 
-// Borrows a row-major array, and copies any other.
-problems::FeatureMatrix MatrixFrom(const DenseArray& array, int num_threads);
+// Borrows a row-major array, and copies any other. Without `check_values`, the
+// caller must find out whether they are finite.
+problems::FeatureMatrix MatrixFrom(const DenseArray& array, int num_threads,
+                                   bool check_values);
 
 // Borrows the values, the rows' starts and 32-bit indices. Returns nothing if
 // the arrays are sound but some row's indices are not strictly ascending.

@@ -1,5 +1,7 @@
 """Least squares on a shared Hessian, against scikit-learn and exact sums."""
 
+import copy
+import pickle
 import warnings
 from fractions import Fraction
 
@@ -55,6 +57,27 @@ def test_ridge(direct, shape, store, intercept, targets):
     assert_allclose(ours.intercept_, expected.intercept_, atol=1e-6)
 
 
+@pytest.mark.parametrize("shape", [(413, 2501), (3301, 413)], ids=str)
+@pytest.mark.parametrize("kind", ["plain", "targets", "far", "scales", "decay",
+                                  "steep decay", "float32", "uint8"])
+def test_a_large_dense_ridge_has_the_digits_of_a_direct_one(direct, shape,
+                                                            kind):
+    """These take CG on a rounded copy, and either factor once it gives up."""
+    X, y, weights = sample(*shape, 2 if kind == "targets" else None)
+    if kind == "far":
+        X += 1e4
+    elif kind == "scales":
+        X *= np.geomspace(1e-2, 1e2, shape[1])
+    elif "decay" in kind:
+        X += X.cumsum(axis=1) * (1.0 if "steep" in kind else 0.01)
+    elif kind[-1].isdigit():
+        X = np.abs(3 * X).astype(kind)
+    ours = ceres_ext.Ridge(30.0).fit(X, y, weights)
+    expected = theirs.Ridge(30.0).fit(X.astype(float), y, weights)
+    assert_allclose(ours.coef_, expected.coef_, rtol=0,
+                    atol=1e-6 * np.abs(expected.coef_).max())
+
+
 @pytest.mark.parametrize("shape", [(1600, 4000), (4000, 1600)], ids=str)
 def test_ridge_without_room_for_a_hessian(direct, shape):
     random = np.random.default_rng(0)
@@ -79,6 +102,62 @@ def test_paths(direct, shape, store, options):
     assert_allclose(coefs, expected[1], atol=1e-4)
     assert_array_equal(coefs != 0, expected[1] != 0)
     assert (gaps < 1e-6 * y.var()).all()
+
+
+@SHAPES
+@STORAGE
+def test_warm_fits_notice_each_change_in_place(direct, shape, store):
+    X, y, weights = sample(*shape)
+    X = store(X)
+    values = X.data if scipy.sparse.issparse(X) else X.reshape(-1)
+    model = ceres_ext.ElasticNet(0.5, l1_ratio=0.9, warm_start=True, tol=1e-7)
+
+    def check():
+        model.set_params(alpha=0.8 * model.alpha).fit(X, y, weights)
+        cold = ceres_ext.ElasticNet(**{**model.get_params(),
+                                       "warm_start": False}).fit(X, y, weights)
+        assert_allclose(model.coef_, cold.coef_, atol=1e-6)
+        assert_allclose(model.intercept_, cold.intercept_, atol=1e-6)
+
+    check()
+    check()
+    for array, place in ((values, 0), (values, -1), (y, 5), (weights, 9)):
+        array[place] += 30.0
+        check()
+    values[:] = values[::-1].copy()
+    check()
+    model.coef_ = model.coef_[::-1].copy()
+    check()
+    model.set_params(fit_intercept=False)
+    check()
+    if scipy.sparse.issparse(X):
+        X.indices[:X.indptr[1]] = np.arange(X.indptr[1])
+        check()
+
+
+def test_copies_of_a_warm_model_carry_no_hessian():
+    X, y, _ = sample(400, 45)
+    model = ceres_ext.Lasso(0.1, warm_start=True).fit(X, y)
+    assert "_memo" in vars(model)
+    for other in (pickle.loads(pickle.dumps(model)), copy.deepcopy(model),
+                  model.set_params(warm_start=False).fit(X, y)):
+        assert "_memo" not in vars(other)
+        assert_allclose(other.fit(X, y).coef_, model.coef_, atol=1e-4)
+
+
+@SHAPES
+@pytest.mark.parametrize("model", [
+    ceres_ext.Ridge(), ceres_ext.Ridge(method="fin"), ceres_ext.RidgeCV(),
+    ceres_ext.Lasso(warm_start=True), ceres_ext.LassoCV(alphas=[1.0])],
+    ids=str)
+def test_an_entry_that_is_not_finite_is_named(shape, model):
+    X, y, weights = sample(*shape)
+    weights[33] = 0.0
+    model = copy.copy(model).fit(X, y)
+    for X[33, 44], name in ((np.nan, "NaN"), (-np.inf, "infinity")):
+        for given in (None, weights):
+            with pytest.raises(ValueError, match=rf"{name}, at \[33, 44\]"):
+                model.fit(X, y, given)
 
 
 def test_the_default_path_and_the_multi_task_one(data):
@@ -150,7 +229,8 @@ def test_leave_one_out_skips_what_rounding_hides(data):
 
 
 @pytest.mark.parametrize("name", ["Ridge", "RidgeCV", "LassoCV"])
-@pytest.mark.parametrize("shape", [(3000, 60), (150, 1000)], ids=str)
+@pytest.mark.parametrize("shape", [(3000, 60), (150, 1000), (400, 2000)],
+                         ids=str)
 def test_threads_change_no_bit(name, shape):
     X, y, _ = sample(*shape)
     options = {"alphas": [1.0, 0.3, 0.1]} if name != "Ridge" else {}

@@ -4,9 +4,12 @@
 #include <atomic>
 #include <cmath>
 #include <functional>
+#include <memory>
 #include <thread>
+#include <vector>
 
 #include "ceres_ext/internal/base/eigen.h"
+#include "ceres_ext/internal/base/interruption.h"
 #include "ceres_ext/internal/base/parallel.h"
 #include "problems/internal/class_products.h"
 #include "problems/internal/gram.h"
@@ -33,6 +36,13 @@ struct Workshop {
     return cancelled;
   }
 
+  // Returns work(), or false if a factorization in it has been cancelled.
+  bool Try(const std::function<bool()>& work) {
+    using ::ceres_ext::internal::Interruption;
+    const Interruption interruption([this] { return IsCancelled(); });
+    return Interruption::Allow(std::ref(work)).value_or(false);
+  }
+
   bool intercept = true;
   int num_threads = 1;
   std::function<bool()> go_on;
@@ -56,18 +66,28 @@ struct CenteredTargets {
 // an entry for each row of Z are its rows.
 class Design {
  public:
+  // Measure must come before all work with Z.
   Design(const Rows& data, WeightedRows sample, Workshop* workshop);
-  // The same rows of `data`, which holds only these columns of `whole`.
-  Design(const Rows& data, const Design& whole,
-         const std::vector<int>& columns);
+  // A copy of some columns, in ascending order.
+  Design(const Design& whole, const std::vector<int>& columns);
 
   // Treats the columns of `targets`, which has the rows of the data, as Z's
   // columns are treated.
-  CenteredTargets Center(const Eigen::Ref<const Matrix>& targets) const;
+  CenteredTargets Center(const FeatureMatrix& targets) const;
+  // Takes off each row its multiple of the roots, if there is an intercept.
+  void CenterEach(Matrix* rows) const;
+
+  // Sets the means and lengths, and returns Z' targets' from the same pass. The
+  // targets are centred, and there may be none.
+  Matrix Measure(const Matrix& targets = {});
 
   // (Z weights)', and Z' residuals'.
   Matrix Multiply(const Matrix& weights) const;
-  Matrix Accumulate(const Matrix& residuals) const;
+  Matrix Accumulate(Matrix residuals) const;
+  // Z'r and r'r in one pass, for the residual r = y - Z w of each column w. Its
+  // y is the row of `targets` that `chosen` names, or zero if there are none.
+  Matrix Slopes(const Matrix& weights, const Matrix& targets,
+                const std::vector<int>& chosen, Vector* squares) const;
   // Calls visit(block, scores) with the columns of Multiply for each block of
   // rows. Blocks with the same index come in order, and from one thread.
   using Visitor = std::function<void(const Chunk&, ClassTable*)>;
@@ -85,6 +105,8 @@ class Design {
   int num_columns() const { return data.num_columns(); }
   bool is_dense() const { return data.matrix().is_dense(); }
 
+  // Null unless the data is a copy.
+  const std::unique_ptr<const Rows> own_data;
   const Rows& data;
   const WeightedRows sample;
   Workshop* const workshop;

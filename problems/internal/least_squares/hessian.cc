@@ -2,25 +2,28 @@
 
 #include <algorithm>
 #include <array>
-#include <numeric>
+#include <cfloat>
 #include <utility>
 
 #include "ceres_ext/internal/base/dense_kernels.h"
 #include "ceres_ext/internal/base/long_vectors.h"
 #include "ceres_ext/internal/base/random.h"
-#include "problems/internal/packing.h"
+#include "problems/internal/least_squares/kernels.h"
 
 namespace ceres_ext::problems::internal {
 namespace {
 
+using ::ceres_ext::internal::ForEachChunk;
 using ::ceres_ext::internal::NumChunks;
+using ::ceres_ext::internal::Panel;
 using ::ceres_ext::internal::ParallelFor;
 
-constexpr int kPanelDepth = 192;
+constexpr int kPanelDepth = 128;
 // Threads share each panel of a larger matrix, and otherwise the rows.
 constexpr int kMaxPrivateSize = 400;
 // Inverse iteration from a random vector comes within a factor of about 2.
 constexpr int kInverseIterations = 3;
+constexpr int kSampleStep = 8;
 
 Matrix ZeroMatrix(int64_t size, int num_threads) {
   Matrix matrix;
@@ -29,79 +32,49 @@ Matrix ZeroMatrix(int64_t size, int num_threads) {
   return matrix;
 }
 
-// Adds the products of the columns to a matrix with one more row.
-template <typename T>
-void AddColumnProducts(const Design& whole, const WeightedRows& sample,
-                       const Chunk& chunk, int num_threads, double* matrix) {
-  const size_t p = whole.num_columns();
-  const size_t padded = p + kRowPadding;
-  const int group_rows = p > 64 ? 8 : 32;
-  std::vector<double> centers(padded), moments(2 * padded);
-  std::copy_n(whole.means.data(), p, centers.begin());
-  Panel<T> panel;
-  Panel<double> group;
-  group.Reshape(group_rows, p);
-  std::array<double, 32> roots;
-  const RowList rows = sample.list().Slice(0, chunk.end);
-  double* last_row = matrix + p * (p + 1);
-  for (int64_t first = chunk.begin;
-       first < chunk.end && !whole.workshop->IsCancelled();
-       first += kPanelDepth) {
-    const int depth = rows.Slice(first, kPanelDepth).size;
-    panel.Reshape(depth, p);
-    panel.set_num_rows(depth);
-    std::fill(moments.begin(), moments.end(), 0.0);
-    double total = 0.0;
-    for (int i = 0; i < depth; i += group_rows) {
-      const RowList block = rows.Slice(first + i, group_rows);
-      for (int r = 0; r < block.size; ++r) {
-        const double weight = sample.weights[first + i + r];
-        roots[r] = weight == 1.0 ? 1.0 : std::sqrt(weight);
-        total += weight;
-      }
-      group.set_num_rows(block.size);
-      whole.data.Densify(block, rows.Slice(first + i + group_rows, group_rows),
-                         group.row(0), group.stride());
-      CenterRows(group,
-                 {centers.data(), roots.data(), &moments[0], &moments[padded]},
-                 i, &panel);
-    }
-    AddGram(panel, 1.0, matrix, p + 1, num_threads);
-    for (size_t j = 0; j < p; ++j) last_row[j] += moments[j];
-    last_row[p] += total;
-  }
+// The `depth` rows from the first-th on of the centred data, or for the dual of
+// its transpose. Each row of the data has its root.
+DenseBlock PanelOf(const Design& design, RowList rows, const double* roots,
+                   bool dual, int64_t first, int depth) {
+  return {design.data.matrix(),
+          dual ? rows : rows.Slice(first, depth),
+          dual ? roots : roots + first,
+          design.means.data(),
+          dual ? static_cast<int>(first) : 0,
+          dual ? static_cast<int>(first) + depth : design.num_columns(),
+          dual};
 }
 
-// Adds the products of the rows of dense data, without their weights.
+// Adds the products of a chunk of that matrix's rows. The primal's end in their
+// roots, for the column of ones.
 template <typename T>
-void AddRowProducts(const Design& whole, Matrix* matrix) {
-  const FeatureMatrix& data = whole.data.matrix();
-  const int n = whole.num_rows();
-  const int num_threads = whole.workshop->num_threads;
-  const double unit = 1.0 / data.divisor;
+void AddDenseProducts(const Design& whole, RowList rows, const Vector& roots,
+                      bool dual, const Chunk& chunk, int num_threads,
+                      double* matrix) {
+  const int size = dual ? rows.size : whole.num_columns() + 1;
+  // A deep panel saves passes over a large matrix.
+  const int most = size > 1024 ? 2 * kPanelDepth : kPanelDepth;
   Panel<T> panel;
-  for (int first = 0; first < data.num_columns; first += kPanelDepth) {
-    if (whole.workshop->IsCancelled()) return;
-    const int depth = std::min(kPanelDepth, data.num_columns - first);
-    panel.Reshape(depth, n);
+  for (int64_t first = chunk.begin;
+       first < chunk.end && !whole.workshop->IsCancelled(); first += most) {
+    const int depth = std::min<int64_t>(most, chunk.end - first);
+    panel.Reshape(depth, size);
     panel.set_num_rows(depth);
-    const auto pack = [&](const auto& values, const Chunk& chunk) {
-      const size_t stride = panel.stride();
-      for (int64_t i = chunk.begin; i < chunk.end; ++i) {
-        const size_t at = whole.sample.rows[i] * data.num_columns + first;
-        T* out = panel.row(0) + i;
-        for (int j = 0; j < depth; ++j) {
-          out[j * stride] =
-              static_cast<T>(unit * values[at + j] - whole.means[first + j]);
-        }
-      }
+    const DenseBlock block =
+        PanelOf(whole, rows, roots.data(), dual, first, depth);
+    const auto pack = [&](const Chunk& part) {
+      DenseBlock share = block;
+      share.rows = block.rows.Slice(part.begin, part.end - part.begin);
+      share.roots += part.begin;
+      PackBlock(share, dual ? panel.row(0) + part.begin : panel.row(part.begin),
+                panel.stride());
     };
-    ::ceres_ext::internal::ForEachChunk(
-        num_threads, n, NumChunks(2.0 * n * depth), [&](const Chunk& chunk) {
-          std::visit([&](const auto& values) { pack(values, chunk); },
-                     data.values);
-        });
-    AddGram(panel, 1.0, matrix->data(), n, num_threads);
+    ForEachChunk(num_threads, block.rows.size,
+                 std::min(num_threads, NumChunks(2.0 * size * depth)), pack);
+    for (int i = 0; i < depth && !dual; ++i) {
+      panel.row(i)[size - 1] = static_cast<T>(block.roots[i]);
+    }
+    AddGram(panel, 1.0, matrix, size, num_threads);
   }
 }
 
@@ -177,18 +150,102 @@ double HessianCycles(const Design& design, bool dual) {
   return dual ? entries * n : n * GramCycles(design.data);
 }
 
-bool SuitsSinglePrecision(const Design& design, double ridge) {
-  const int64_t step = design.num_rows() / (4 * int64_t{design.num_columns()});
-  if (step < 8) return design.num_columns() > kMaxPrivateSize;
+bool FitsInFloats(const Design& design) {
+  const auto lengths = design.lengths.array();
+  return design.is_dense() && design.total_weight > 1e-18 &&
+         design.total_weight < 1e30 &&
+         (lengths == 0.0 || (lengths > 1e-9 && lengths < 1e15)).all();
+}
+
+bool SuitsSinglePrecision(const Design& design, bool dual, double ridge,
+                          double most) {
+  const int64_t rows_to_spare =
+      design.num_rows() / (4 * int64_t{design.num_columns()});
+  // Where rows are few, a block of the Hessian is tried. It is better
+  // conditioned than the whole, so it has to leave a margin.
+  const bool is_block = rows_to_spare < kSampleStep;
+  if (is_block && !dual && design.num_columns() <= kMaxPrivateSize)
+    return false;
+  const int64_t step = std::max<int64_t>(rows_to_spare, kSampleStep);
   WeightedRows sample;
   for (int64_t i = 0; i < design.num_rows(); i += step) {
     sample.Add(design.sample.rows[i],
-               static_cast<double>(step) * design.sample.weights[i]);
+               static_cast<double>(dual ? 1 : step) * design.sample.weights[i]);
   }
-  const Design few(design.data, std::move(sample), design.workshop);
-  return RidgeFactor(Hessians(few).Get(few, false, true), ridge,
-                     design.workshop->num_threads)
-             .doubt() < 0.1;
+  Design few(design.data, std::move(sample), design.workshop);
+  few.means = design.means;
+  few.lengths = design.lengths;
+  const auto doubt = [&](const Design& part) {
+    return RidgeFactor(Hessians(part).Get(part, dual, true), ridge,
+                       design.workshop)
+        .doubt();
+  };
+  if (!is_block) return doubt(few) < 0.2 * most;
+  if (dual) return doubt(few) < 0.006 * most;
+  std::vector<int> columns;
+  for (int j = 0; j < design.num_columns(); j += kSampleStep)
+    columns.push_back(j);
+  return doubt(Design(few, columns)) < 0.006 * most;
+}
+
+template <typename Visitor>
+void RoundedDesign::ForEachBlockOf(const Chunk& chunk, Visitor visit) const {
+  const int64_t end = chunk.end * kGramRows;
+  for (int64_t i = chunk.begin * kGramRows; i < end; i += kPanelDepth) {
+    visit(i, static_cast<int>(std::min<int64_t>(kPanelDepth, end - i)));
+  }
+}
+
+RoundedDesign::RoundedDesign(const Design& design, bool dual)
+    : num_threads_(design.workshop->num_threads),
+      num_groups_(((dual ? design.num_columns() : design.num_rows()) - 1) /
+                      kGramRows +
+                  1),
+      width_((((dual ? design.num_rows() : design.num_columns()) - 1) /
+                  kGramColumns +
+              1) *
+             kGramColumns),
+      num_chunks_(NumChunks(0.3 * design.PassCycles(1), width_)) {
+  ::ceres_ext::internal::ResizeLarge(
+      &storage_, num_groups_ * kGramRows * width_ + kGramColumns);
+  entries_ = storage_.data() +
+             -reinterpret_cast<uintptr_t>(storage_.data()) % 64 / sizeof(float);
+  const int64_t height = dual ? design.num_columns() : design.num_rows();
+  ForEachChunk(num_threads_, num_groups_, num_chunks_, [&](const Chunk& chunk) {
+    ForEachBlockOf(chunk, [&](int64_t first, int count) {
+      float* out = entries_ + first * width_;
+      std::fill_n(out, count * width_, 0.0F);
+      if (design.workshop->IsCancelled()) return;
+      PackBlock(PanelOf(design, design.sample.list(), design.roots.data(), dual,
+                        first, std::min<int64_t>(count, height - first)),
+                out, width_);
+    });
+  });
+}
+
+Matrix RoundedDesign::MultiplyByHessian(const Matrix& rows) const {
+  const int64_t size = rows.cols();
+  const Vector scales = rows.cwiseAbs().rowwise().maxCoeff().cwiseMax(DBL_MIN);
+  Eigen::MatrixXf x = Eigen::MatrixXf::Zero(width_, rows.rows());
+  for (int64_t k = 0; k < rows.rows(); ++k) {
+    x.col(k).head(size) = (rows.row(k) / scales[k]).cast<float>();
+  }
+  Matrix images = Matrix::Zero(rows.rows(), size);
+  ::ceres_ext::internal::VectorReducer(num_threads_)
+      .Add(num_groups_, num_chunks_, images.size(), images.data(),
+           [&](const Chunk& chunk, double* sums) {
+             Eigen::VectorXf sum(width_);
+             ForEachBlockOf(chunk, [&](int64_t first, int count) {
+               for (int64_t k = 0; k < rows.rows(); ++k) {
+                 sum.setZero();
+                 AddGramProduct(count, entries_ + first * width_, width_,
+                                &x(0, k), sum.data());
+                 double* out = sums + k * size;
+                 for (int64_t j = 0; j < size; ++j) out[j] += sum[j];
+               }
+             });
+           });
+  return scales.asDiagonal() * images;
 }
 
 Hessian Hessians::Products(const WeightedRows& sample, bool dual,
@@ -205,28 +262,31 @@ Hessian Hessians::Products(const WeightedRows& sample, bool dual,
       AddWeightedGram(whole_.data, sample,
                       {sums.matrix.data(), size, -1, nullptr, num_threads});
     }
-  } else if (dual) {
-    (in_float ? AddRowProducts<float> : AddRowProducts<double>)(whole_,
-                                                                &sums.matrix);
   } else {
-    const bool is_private = size <= kMaxPrivateSize;
+    // The dual's products take their weights later, as each fold has its own.
+    Vector roots = Vector::Ones(count);
+    if (!dual) roots = Vector::Map(sample.weights.data(), count).cwiseSqrt();
     const int chunks =
-        is_private ? NumChunks(HessianCycles(whole_, false), sums.matrix.size())
-                   : 1;
+        size <= kMaxPrivateSize
+            ? NumChunks(HessianCycles(whole_, dual), sums.matrix.size())
+            : 1;
     ::ceres_ext::internal::VectorReducer(num_threads)
-        .Add(count, std::min(chunks, 8), sums.matrix.size(), sums.matrix.data(),
+        .Add(dual ? whole_.num_columns() : count, std::min(chunks, 8),
+             sums.matrix.size(), sums.matrix.data(),
              [&](const Chunk& chunk, double* sum) {
                (in_float
-                    ? AddColumnProducts<float>
-                    : AddColumnProducts<double>)(whole_, sample, chunk,
-                                                 chunks == 1 ? num_threads : 1,
-                                                 sum);
+                    ? AddDenseProducts<float>
+                    : AddDenseProducts<double>)(whole_, sample.list(), roots,
+                                                dual, chunk,
+                                                chunks == 1 ? num_threads : 1,
+                                                sum);
              });
   }
   const double terms = dual ? whole_.data.EntriesPerRow() : count;
   sums.error =
       (in_float ? kFloatGramError : 0.0) +
-      SumError(whole_.is_dense() ? kPanelDepth + terms / kPanelDepth : terms);
+      SumError(whole_.is_dense() ? 2 * kPanelDepth + terms / kPanelDepth
+                                 : terms);
   sums.sizes = sums.matrix.diagonal().cwiseAbs().cwiseSqrt();
   return sums;
 }
@@ -266,28 +326,31 @@ const Hessian& Hessians::Get(const Design& design, bool dual, bool may_round) {
   } else if (products_[dual]) {
     last_ = std::exchange(products_[dual], std::nullopt);
   } else {
-    const auto lengths = design.lengths.array();
-    last_ = Products(
-        design.sample, dual,
-        may_round && design.is_dense() &&
-            (lengths == 0.0 || (lengths > 1e-9 && lengths < 1e15)).all());
+    last_ = Products(design.sample, dual, may_round && FitsInFloats(design));
   }
   (dual ? CenterDual : CenterPrimal)(design, &*last_);
   last_is_dual_ = dual;
   return *last_;
 }
 
-RidgeFactor::RidgeFactor(const Hessian& hessian, double ridge, int num_threads)
-    : num_threads_(num_threads),
+Hessian Hessians::Take(const Design& design) {
+  Get(design, false);
+  return *std::exchange(last_, std::nullopt);
+}
+
+RidgeFactor::RidgeFactor(const Hessian& hessian, double ridge,
+                         Workshop* workshop, double jitter)
+    : num_threads_(workshop->num_threads),
       scales_((hessian.sizes.array().square() + ridge).sqrt()) {
   const int size = scales_.size();
   ::ceres_ext::internal::ResizeLarge(&lower_, size, size);
   lower_ = hessian.matrix;
-  lower_.diagonal().array() += ridge;
-  if (!::ceres_ext::internal::CholeskyFactor(size, lower_.data(),
-                                             num_threads)) {
-    return;
-  }
+  lower_.diagonal().array() += ridge + jitter * hessian.sizes.array().square();
+  const auto factor = [&] {
+    return ::ceres_ext::internal::CholeskyFactor(size, lower_.data(),
+                                                 num_threads_);
+  };
+  if (!workshop->Try(factor)) return;
   ::ceres_ext::internal::Random random(0);
   Vector v(size);
   for (double& entry : v) entry = random.Uniform() - 0.5;

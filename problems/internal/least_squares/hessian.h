@@ -27,9 +27,36 @@ inline bool IsWide(const Design& design) {
 double HessianCycles(const Design& design, bool dual);
 double CholeskyCycles(double size);
 
-// Whether the primal's Hessian in single precision is likely to give a useful
-// factor. A sample of the rows tells, if that is cheap.
-bool SuitsSinglePrecision(const Design& design, double ridge);
+// Whether the data is dense, and its products are in the range of a float.
+bool FitsInFloats(const Design& design);
+
+// Whether a Hessian in single precision is likely to give a useful factor. A
+// sample of the rows tells, if that is cheap. The factor is useful up to a
+// doubt of about `most`.
+bool SuitsSinglePrecision(const Design& design, bool dual, double ridge,
+                          double most);
+
+// A copy of Z in single precision, or of Z' for the dual. A product with the
+// Hessian reads it once, which is a quarter of the bytes of two passes over Z.
+class RoundedDesign {
+ public:
+  RoundedDesign(const Design& design, bool dual);
+
+  // The product of each row with the Hessian, which has no lift.
+  Matrix MultiplyByHessian(const Matrix& rows) const;
+
+ private:
+  // Calls visit(first, count) for the blocks of a chunk of groups of rows.
+  template <typename Visitor>
+  void ForEachBlockOf(const Chunk& chunk, Visitor visit) const;
+
+  const int num_threads_;
+  const int64_t num_groups_;
+  const int64_t width_;
+  const int num_chunks_;
+  Eigen::VectorXf storage_;
+  float* entries_;
+};
 
 // Forms Hessians, and keeps the last. Those of folds come from the products of
 // all rows, which are summed once.
@@ -42,6 +69,11 @@ class Hessians {
   const Hessian& Get(const Design& design, bool dual, bool may_round = false);
   bool Has(bool dual) const { return last_ && last_is_dual_ == dual; }
   void Forget() { last_.reset(); }
+  // Gives up the primal's Hessian in double precision.
+  Hessian Take(const Design& design);
+
+  // The cycles that fits have spent on doing without a Hessian.
+  double rent = 0.0;
 
  private:
   // Sums over some rows, about the means of the whole if the data is dense. The
@@ -59,7 +91,9 @@ class Hessians {
 // The Cholesky factor of a Hessian plus a ridge.
 class RidgeFactor {
  public:
-  RidgeFactor(const Hessian& hessian, double ridge, int num_threads);
+  // A preconditioner may add to the diagonal `jitter` times the squared sizes.
+  RidgeFactor(const Hessian& hessian, double ridge, Workshop* workshop,
+              double jitter = 0.0);
 
   // How far the errors of the entries can move the matrix, relative to its
   // least eigenvalue. It is infinite if there is no factor.

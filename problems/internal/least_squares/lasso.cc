@@ -8,7 +8,6 @@
 #include <optional>
 
 #include "ceres_ext/internal/base/random.h"
-#include "problems/internal/column_picker.h"
 #include "problems/internal/least_squares/solvers.h"
 #include "problems/internal/packing.h"
 #include "problems/internal/solver/face_factor.h"
@@ -66,17 +65,17 @@ struct LassoPoint {
 
 class GramLasso {
  public:
-  // `products` is Z'y, and `squares` is y'y.
-  GramLasso(const Design& design, const Hessian& hessian, Vector products,
+  // Refers to the set. `products` is Z'y, and `squares` is y'y.
+  GramLasso(const Design& design, const ColumnSet& set, Vector products,
             double squares)
       : workshop_(design.workshop),
-        matrix_(hessian.matrix.selfadjointView<Eigen::Lower>()),
+        matrix_(set.hessian.matrix),
         size_(matrix_.rows()),
-        sizes_(hessian.sizes),
-        error_(hessian.error + SumError(size_)),
+        sizes_(set.hessian.sizes),
+        error_(set.hessian.error + SumError(size_)),
         products_(std::move(products)),
         product_errors_(SumError(static_cast<double>(design.num_rows())) *
-                        std::sqrt(squares) * design.lengths),
+                        std::sqrt(squares) * design.lengths(set.columns)),
         squares_(squares) {}
 
   void Minimize(double tolerance, LassoPoint* point) {
@@ -166,9 +165,12 @@ class GramLasso {
     }
     factor_ridge_ = ridge;
     Vector step;
+    const auto solve = [&] {
+      return factor_->Solve(face, Vector::Constant(face.size(), factor_ridge_),
+                            pulls(face), &step);
+    };
     while (!face.empty() && !workshop_->IsCancelled() &&
-           factor_->Solve(face, Vector::Constant(face.size(), ridge),
-                          pulls(face), &step)) {
+           workshop_->Try(solve)) {
       double length = 1.0;
       int blocked = -1;
       for (int i = 0; i < step.size(); ++i) {
@@ -188,9 +190,9 @@ class GramLasso {
   }
 
   Workshop* workshop_;
-  const Matrix matrix_;
+  const Matrix& matrix_;
   const int size_;
-  const Vector sizes_;
+  const Vector& sizes_;
   const double error_;
   const Vector products_;
   const Vector product_errors_;
@@ -202,6 +204,39 @@ class GramLasso {
   std::optional<::ceres_ext::internal::FaceFactor> factor_;
   double factor_ridge_ = 0.0;
 };
+
+// The Hessian of some columns, which is copied from an older set's as far as
+// that pays.
+Hessian HessianOfColumns(const Design& design, const std::vector<int>& columns,
+                         std::shared_ptr<const ColumnSet> old) {
+  const int size = static_cast<int>(columns.size());
+  std::vector<int> fresh, places(size);
+  for (int i = 0; i < size && old; ++i) {
+    const auto& known = old->columns;
+    const auto at = std::lower_bound(known.begin(), known.end(), columns[i]);
+    if (at != known.end() && *at == columns[i]) {
+      places[i] = static_cast<int>(at - known.begin());
+    } else {
+      fresh.push_back(i);
+    }
+  }
+  const bool copies =
+      old && design.is_dense() && 3 * fresh.size() < columns.size();
+  Hessian hessian;
+  if (copies)
+    hessian = {old->hessian.matrix(places, places), {}, old->hessian.error};
+  old.reset();
+  const Design picked(design, columns);
+  if (!copies) return Hessians(picked).Take(picked);
+  if (!fresh.empty()) {
+    const Matrix products = picked.Accumulate(
+        picked.Center(Design(picked, fresh).data.matrix()).targets);
+    hessian.matrix(Eigen::all, fresh) = products;
+    hessian.matrix(fresh, Eigen::all) = products.transpose();
+  }
+  hessian.sizes = hessian.matrix.diagonal().cwiseAbs().cwiseSqrt();
+  return hessian;
+}
 
 class PathSolver {
  public:
@@ -215,10 +250,13 @@ class PathSolver {
         max_size_(std::sqrt(
             std::max(0x1p18, 2 * design_.data.EntriesPerRow() *
                                  static_cast<double>(design_.num_rows())))) {
-    const bool is_cheap = problem->hessians->Has(false) ||
-                          HessianCycles(design_, false) <
-                              (20 + 3 * num_uses) * design_.PassCycles(1);
-    if (is_cheap && design_.num_columns() <= max_size_) TakeAllColumns();
+    if (problem->set) {
+      UseSet();
+    } else if (design_.num_columns() <= max_size_ &&
+               HessianCycles(design_, false) <
+                   (20 + 3 * num_uses) * design_.PassCycles(1)) {
+      TakeAllColumns();
+    }
   }
 
   // Returns the gap. The point's slopes are those of an earlier one, or empty.
@@ -226,19 +264,26 @@ class PathSolver {
     // Without a ridge the gap goes with the error of the weights, and with one
     // only with its square.
     const double aim = tolerance_ * (point->penalty.ridge > 0.0 ? 1e-4 : 1.0);
-    if (point->slopes.size() == 0 && !has_all_columns()) Evaluate(point);
+    // A warm start within an earlier fit's set needs no pass over the data.
+    if (point->slopes.size() == 0 && !has_all_columns()) {
+      point->slopes.setZero(design_.num_columns());
+      if (point->weights.isZero(0.0) || IsMissingColumns(*point))
+        Evaluate(point);
+    }
+    int64_t least_size = 0;
     for (bool is_first = true; !has_all_columns(); is_first = false) {
       if (IsMissingColumns(*point)) {
-        if (!ChooseColumns(*point)) return HUGE_VAL;
+        if (!ChooseColumns(*point, least_size)) return HUGE_VAL;
         if (has_all_columns()) break;
+        least_size = static_cast<int64_t>(columns().size()) + 1;
       } else if (!is_first) {
         break;
       }
       if (lasso_) {
         LassoPoint part = {
-            point->penalty, point->positive, point->weights(columns_), {}};
+            point->penalty, point->positive, point->weights(columns()), {}};
         lasso_->Minimize(0.5 * aim, &part);
-        point->weights(columns_) = part.weights;
+        point->weights(columns()) = part.weights;
       }
       Evaluate(point);
       const double gap = point->Gap(DataErrors(*point));
@@ -255,12 +300,33 @@ class PathSolver {
   }
 
  private:
-  bool has_all_columns() const { return lasso_ && !picked_; }
+  const std::vector<int>& columns() const { return problem_->set->columns; }
+  bool has_all_columns() const {
+    return lasso_ &&
+           static_cast<int>(columns().size()) == design_.num_columns();
+  }
+
+  void UseSet() {
+    lasso_.emplace(design_, *problem_->set,
+                   problem_->Products().col(target_)(columns()), squares_);
+  }
+
+  void Use(std::vector<int> columns, Hessian hessian) {
+    hessian.matrix.triangularView<Eigen::StrictlyUpper>() =
+        hessian.matrix.transpose();
+    problem_->set = std::make_shared<ColumnSet>(
+        ColumnSet{std::move(columns), std::move(hessian)});
+    UseSet();
+  }
+
+  std::vector<int> AllColumns() const {
+    std::vector<int> all(design_.num_columns());
+    std::iota(all.begin(), all.end(), 0);
+    return all;
+  }
 
   void TakeAllColumns() {
-    picked_.reset();
-    lasso_.emplace(design_, problem_->hessians->Get(design_, false),
-                   problem_->Products().col(target_), squares_);
+    Use(AllColumns(), problem_->hessians->Take(design_));
   }
 
   // Computes the slopes and squares from the data.
@@ -270,12 +336,10 @@ class PathSolver {
       point->squares = squares_;
       return;
     }
-    const Matrix residuals =
-        problem_->targets.row(target_) -
-        (picked_ ? picked_->Multiply(point->weights(columns_))
-                 : design_.Multiply(point->weights));
-    point->squares = residuals.squaredNorm();
-    point->slopes = design_.Accumulate(residuals);
+    Vector squares;
+    point->slopes =
+        design_.Slopes(point->weights, problem_->targets, {target_}, &squares);
+    point->squares = squares[0];
   }
 
   Vector DataErrors(const LassoPoint& point) const {
@@ -284,9 +348,11 @@ class PathSolver {
   }
 
   bool IsMissingColumns(const LassoPoint& point) const {
-    auto next = columns_.begin();
+    const std::vector<int> none;
+    const std::vector<int>& present = lasso_ ? columns() : none;
+    auto next = present.begin();
     for (int j = 0; j < point.weights.size(); ++j) {
-      if (next != columns_.end() && *next == j) {
+      if (next != present.end() && *next == j) {
         ++next;
       } else if (point.weights[j] != 0.0 ||
                  point.Pull(point.slopes[j]) > point.penalty.l1) {
@@ -296,41 +362,43 @@ class PathSolver {
     return false;
   }
 
-  // Takes the nonzero weights, and about as many of the steepest others. The
-  // set never shrinks, so the search ends. Returns false if it is too large.
-  bool ChooseColumns(const LassoPoint& point) {
+  // Takes the nonzero weights, and up to about as many of the steepest others.
+  // Within a fit the set only grows, so the search ends. Returns false if it is
+  // too large.
+  bool ChooseColumns(const LassoPoint& point, int64_t least_size) {
     const int64_t p = design_.num_columns();
     const int64_t nonzeros = (point.weights.array() != 0.0).count();
     if (1.2 * static_cast<double>(nonzeros) > max_size_) return false;
-    const auto grown = static_cast<int64_t>(columns_.size()) + 1;
-    if (grown > max_size_ + 200) return false;
-    const int64_t size = std::max(
-        grown, std::min<int64_t>(2 * nonzeros + kLeastSetSize, max_size_));
-    if (size >= p || (2 * size > p && p <= max_size_)) {
-      TakeAllColumns();
-      return true;
-    }
+    if (least_size > max_size_ + 200) return false;
     Vector merits(p);
     for (int j = 0; j < p; ++j) {
       merits[j] =
           point.weights[j] != 0.0 ? HUGE_VAL : point.Pull(point.slopes[j]);
     }
     if (merits.hasNaN()) return false;
-    columns_.resize(p);
-    std::iota(columns_.begin(), columns_.end(), 0);
-    std::nth_element(columns_.begin(), columns_.begin() + size, columns_.end(),
+    const int64_t steep =
+        (merits.array() > point.penalty.l1).count() - nonzeros;
+    const int64_t size = std::max(
+        least_size, std::min<int64_t>(nonzeros + std::min(nonzeros, 2 * steep) +
+                                          kLeastSetSize,
+                                      max_size_));
+    lasso_.reset();
+    if (size >= p || (2 * size > p && p <= max_size_)) {
+      problem_->set.reset();
+      TakeAllColumns();
+      return true;
+    }
+    std::vector<int> columns = AllColumns();
+    std::nth_element(columns.begin(), columns.begin() + size, columns.end(),
                      [&](int a, int b) {
                        return std::pair(merits[b], a) < std::pair(merits[a], b);
                      });
-    columns_.resize(size);
-    std::sort(columns_.begin(), columns_.end());
-    lasso_.reset();
-    rows_.reset();
-    rows_ = MakeRows(
-        ColumnPicker(design_.data, columns_).PickRows(design_.sample.list()));
-    picked_.emplace(*rows_, design_, columns_);
-    lasso_.emplace(*picked_, Hessians(*picked_).Get(*picked_, false),
-                   problem_->Products().col(target_)(columns_), squares_);
+    columns.resize(size);
+    columns.shrink_to_fit();
+    std::sort(columns.begin(), columns.end());
+    Hessian hessian =
+        HessianOfColumns(design_, columns, std::move(problem_->set));
+    Use(std::move(columns), std::move(hessian));
     return true;
   }
 
@@ -342,9 +410,7 @@ class PathSolver {
   // A larger Hessian would take more memory than the data.
   const double max_size_;
 
-  std::vector<int> columns_;
-  std::unique_ptr<Rows> rows_;
-  std::optional<Design> picked_;
+  // On the problem's set, if it has one.
   std::optional<GramLasso> lasso_;
 };
 

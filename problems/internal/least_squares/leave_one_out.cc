@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "problems/internal/least_squares/kernels.h"
 #include "problems/internal/least_squares/solvers.h"
 #include "problems/internal/packing.h"
 
@@ -18,7 +19,9 @@ constexpr double kMaxLeverageDoubt = 1e-2;
 constexpr double kMaxReductionError = 1e-8;
 // A leverage that is nearer to 1 leaves a residual with too few digits.
 constexpr double kLeastFreedom = 1e-11;
-constexpr int kBasisColumns = 32;
+constexpr int kBasisColumns = kReflectedColumns;
+// The chunks of the reduction own its rows in turn, this many at a time.
+constexpr int kStripeRows = 16;
 
 struct Tridiagonal {
   // Factors T + shift as L D L'. Returns whether that is positive definite.
@@ -45,6 +48,7 @@ Tridiagonal Reduce(Matrix* matrix, Workshop* workshop) {
   const int size = matrix->rows();
   Tridiagonal t = {Vector::Zero(size), Vector::Zero(size)};
   Vector v = Vector::Zero(size), w = v, product = v;
+  ::ceres_ext::internal::VectorReducer reducer(workshop->num_threads);
   for (int k = size - 1; k >= 0 && !workshop->IsCancelled(); --k) {
     auto row = matrix->row(k).head(k + 1).transpose();
     row -= v[k] * w.head(k + 1) + w[k] * v.head(k + 1);
@@ -55,8 +59,19 @@ Tridiagonal Reduce(Matrix* matrix, Workshop* workshop) {
       next[k - 1] -= t.below[k];
       next /= std::sqrt(norm) * std::sqrt(std::abs(next[k - 1]));
     }
-    UpdateAndMultiply(k, v.data(), w.data(), next.data(), matrix->data(), size,
-                      product.data());
+    // The team is awake, so small chunks pay.
+    const int chunks = ::ceres_ext::internal::NumChunks(2.0 * k * k, k);
+    product.setZero();
+    reducer.Add(chunks, chunks, k, product.data(),
+                [&](const Chunk& chunk, double* sum) {
+                  for (int i = chunk.index * kStripeRows; i < k;
+                       i += chunks * kStripeRows) {
+                    UpdateAndMultiply(
+                        {v.data(), w.data(), next.data(), matrix->data(),
+                         static_cast<size_t>(size)},
+                        i, std::min(i + kStripeRows, k), sum);
+                  }
+                });
     v.head(k) = next;
     w.head(k) = product.head(k) - 0.5 * next.dot(product.head(k)) * next;
   }
@@ -89,13 +104,8 @@ Matrix BasisOfReflections(const Matrix& reflections, Workshop* workshop) {
   const int size = reflections.rows();
   Matrix basis =
       RowsOfImages(size, workshop, [&](int first, ClassTable* table) {
-        for (int k = first + 1; k < size; ++k) {
-          double sums[kBasisColumns] = {};
-          AddCombination(k, &reflections(k, 0), table->row(0), table->stride(),
-                         kBasisColumns, sums);
-          SubtractMultiples(k, &reflections(k, 0), sums, kBasisColumns,
-                            table->row(0), table->stride());
-        }
+        Reflect(size, reflections.data(), first, table->row(0),
+                table->stride());
       });
   basis.transposeInPlace();
   return basis;
@@ -156,7 +166,7 @@ class LeverageSolver {
     }
     for (size_t a = 0; a < ridges_.size() && !workshop->IsCancelled(); ++a) {
       if (is_done[a]) continue;
-      const RidgeFactor factor(hessian_, ridges_[a], workshop->num_threads);
+      const RidgeFactor factor(hessian_, ridges_[a], workshop);
       if (factor.doubt() <= kMaxLeverageDoubt) {
         Score(BasisOfFactor(factor.lower(), workshop),
               {{a, Vector::Zero(size_), Vector::Ones(size_)}});

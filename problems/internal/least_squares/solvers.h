@@ -4,11 +4,18 @@
 #ifndef PROBLEMS_INTERNAL_LEAST_SQUARES_SOLVERS_H_
 #define PROBLEMS_INTERNAL_LEAST_SQUARES_SOLVERS_H_
 
+#include <memory>
 #include <vector>
 
 #include "problems/internal/least_squares/hessian.h"
 
 namespace ceres_ext::problems::internal {
+
+// Some columns in ascending order, and both triangles of their Hessian.
+struct ColumnSet {
+  std::vector<int> columns;
+  Hessian hessian;
+};
 
 // The rows in use, and their centred targets.
 struct SquaresProblem : CenteredTargets {
@@ -16,6 +23,8 @@ struct SquaresProblem : CenteredTargets {
   Hessians* hessians;
   // Z' targets', once it has been computed.
   Matrix products;
+  // The lasso's last working set, or null.
+  std::shared_ptr<const ColumnSet> set;
 
   const Matrix& Products() {
     if (products.size() == 0) products = design.Accumulate(targets);

@@ -76,9 +76,9 @@ def pytest_configure():
     base = ceres_ext._base.LinearModel
     begin_fit = base._begin_fit
 
-    def counted(estimator, X):
+    def counted(estimator, *arguments):
         fits.append(type(estimator))
-        return begin_fit(estimator, X)
+        return begin_fit(estimator, *arguments)
 
     base._begin_fit = counted
     # The tests of the GLMs compute their expected values with this.
