@@ -205,8 +205,9 @@ TEST_F(DeclarationsTest, SumsAreFoundWithoutAGrandTotal) {
   const std::string group = "f,120,14\nm,345,31\n";
   const std::string total = "both,465,45\n";
   const std::string rest = "f,95,8\nm,410,52\nboth,505,60\nf,7,1\nm,9,5\n";
-  for (const std::string& rows : {group + total + rest, total + group + rest,
-                                  group + total + "mean,232.5,22.5\n"}) {
+  const Lines tables = {group + total + rest, total + group + rest,
+                        group + total + "mean,232.5,22.5\n"};
+  for (const std::string& rows : tables) {
     ExpectHas(NotesOf(header + rows),
               "one of the lines 2 to 4 holds the sums of the others");
   }
@@ -223,7 +224,8 @@ TEST_F(DeclarationsTest, WideTableGetsTheSameNotesAndErrors) {
   constexpr int kWidth = 12000;
   const auto row = [](const std::string& first, const std::string& cell) {
     std::string text = first;
-    for (int c = 1; c < kWidth; ++c) text += "," + std::string(24, ' ') + cell;
+    for (int c = 1; c < kWidth; ++c)
+      text.append(",").append(24, ' ').append(cell);
     return text + "\n";
   };
   options_.num_threads = 2;
