@@ -15,9 +15,7 @@ namespace {
 constexpr double kWideError = 1e-30;
 // H gets this share of its diagonal, which exceeds its rounding errors.
 constexpr double kLeastJitter = 1e-14;
-// The limits on the search for a good rounding: its operations, and how far it
-// moves a parameter, relative to its size.
-constexpr int kRoundingWork = 1 << 19;
+// The search for a good rounding moves a parameter by at most this share.
 constexpr double kLargestSpread = 1e-9;
 // A projection that leaves less than this share of the curvature is repeated.
 // Each gains 16 digits.
@@ -115,17 +113,17 @@ void PreciseLasso::Measure(Direction* direction) const {
   direction->curvature = curvature > noise ? curvature : 0.0;
 }
 
-void PreciseLasso::Conjugate(Direction* direction, size_t begin,
-                             size_t end) const {
+void PreciseLasso::Project(const Direction& other, Direction* direction) const {
+  if (other.curvature == 0.0) return;
+  AddMultiple({-Inner(direction->v, other.v) / other.curvature}, other.v,
+              &direction->v);
+}
+
+void PreciseLasso::Conjugate(size_t count, Direction* direction) const {
   Interruption::Poll();
-  for (int pass = 0; pass < kMaxReprojections; ++pass, begin = 0) {
+  for (int pass = 0; pass < kMaxReprojections; ++pass) {
     const double before = direction->curvature;
-    for (size_t i = begin; i < end; ++i) {
-      const Direction& other = directions_[i];
-      if (other.curvature == 0.0) continue;
-      AddMultiple({-Inner(direction->v, other.v) / other.curvature}, other.v,
-                  &direction->v);
-    }
+    for (size_t i = 0; i < count; ++i) Project(directions_[i], direction);
     Measure(direction);
     if (direction->curvature >= kReprojectedShare * before) break;
   }
@@ -144,7 +142,7 @@ void PreciseLasso::Enter(int j, double pull) {
   if (piece.slope > 0.0) piece.lower = std::max(piece.lower, -penalty.x);
   if (piece.slope < 0.0) piece.upper = std::min(piece.upper, -penalty.x);
   Direction direction = columns_[j];
-  Conjugate(&direction, 0, face_.size());
+  Conjugate(face_.size(), &direction);
   face_.push_back(j);
   directions_.push_back(std::move(direction));
 }
@@ -157,12 +155,17 @@ void PreciseLasso::Leave(int j) {
   face_.erase(face_.begin() + place);
   directions_.erase(directions_.begin() + place);
   pieces_[j] = {};
+  double settled = own.curvature;
   for (size_t i = place; i < face_.size(); ++i) {
     WideVector& v = directions_[i].v;
     AddMultiple(Difference({}, v[j]), own.v, &v);
     v[j] = {};
     Measure(&directions_[i]);
-    Conjugate(&own, i, i + 1);
+    Project(directions_[i], &own);
+    Measure(&own);
+    if (own.curvature >= kReprojectedShare * settled) continue;
+    Conjugate(i + 1, &own);
+    settled = own.curvature;
   }
 }
 
@@ -194,7 +197,7 @@ PreciseLasso::Line PreciseLasso::LineOf(int j) const {
   if (found != face_.end())
     return LineAlong(directions_[found - face_.begin()]);
   Direction direction = columns_[j];
-  Conjugate(&direction, 0, face_.size());
+  Conjugate(face_.size(), &direction);
   return LineAlong(direction);
 }
 
@@ -295,10 +298,11 @@ void PreciseLasso::EnterAllThatMove() {
 
 // Babai's nearest plane: from the last parameter on, each is rounded along its
 // own direction. Later trials first move each by what costs next to nothing.
-PreciseLasso::Rounding PreciseLasso::Round(double t, double affordable) const {
+PreciseLasso::Rounding PreciseLasso::Round(double t, double affordable,
+                                           int work) const {
   Random random(/*seed=*/0);
   Rounding best = {{}, HUGE_VAL};
-  const int trials = 1 + kRoundingWork / (size_ * size_ + 100);
+  const int trials = 1 + work / (size_ * size_ + 100);
   for (int trial = 0; trial < trials && !(best.loss <= affordable); ++trial) {
     WideVector step(step_.size());
     AddMultiple({t}, step_, &step);

@@ -66,12 +66,13 @@ class PreciseLasso {
   void SetSlopes(const Vector& slopes);
 
   // A step near t s that leads from x to doubles, and the rise of the model
-  // between the two. EnterAllThatMove must come first.
+  // between the two. It tries roundings until that is affordable, or for
+  // about `work` operations. EnterAllThatMove must come first.
   struct Rounding {
     Vector step;
     double loss;
   };
-  Rounding Round(double t, double affordable) const;
+  Rounding Round(double t, double affordable, int work) const;
   void EnterAllThatMove();
 
   // Those of a face are conjugate.
@@ -101,9 +102,9 @@ class PreciseLasso {
   // u'Bv, with B the model's Hessian.
   double Inner(const WideVector& u, const WideVector& v) const;
   void Measure(Direction* direction) const;
-  // Makes it conjugate to the face's directions before `end`. It already is to
-  // those before `begin`.
-  void Conjugate(Direction* direction, size_t begin, size_t end) const;
+  // Make the direction conjugate to another, and to the face's first ones.
+  void Project(const Direction& other, Direction* direction) const;
+  void Conjugate(size_t count, Direction* direction) const;
   Line LineAlong(const Direction& direction) const;
   // The error that 32 digits leave in a slope along v.
   double Noise(const WideVector& v) const;

@@ -21,6 +21,8 @@ constexpr double kThetaProbe = 20;
 constexpr double kThetaRowsFactor = 1.12;
 // Rounding a step to doubles may cost this share of the cost.
 constexpr double kGridShare = 1e-10;
+// Operations in search of such a rounding. A line search gets fewer.
+constexpr int kRoundingWork = 1 << 19;
 // The slopes have room for a further move of this share of themselves.
 constexpr double kRoomShare = 1e-10;
 
@@ -74,14 +76,17 @@ Step PreciseStepSolver::Compute(const StepRequest& request) {
 
   const auto rounder = std::make_shared<PreciseLasso>(lasso);
   rounder->EnterAllThatMove();
-  const double affordable = std::max(kGridShare * point.value, 1e-3 * decrease);
-  const PreciseLasso::Rounding whole = rounder->Round(1.0, affordable);
+  const auto round = [rounder, decrease, least = kGridShare * point.value](
+                         double t, int work) {
+    return rounder->Round(t, std::max(least, 1e-3 * t * decrease), work);
+  };
+  const PreciseLasso::Rounding whole = round(1.0, kRoundingWork);
   step.direction.setZero(model_->size());
   step.direction(moved_) = whole.step;
-  step.shortened = [rounder, affordable, moved = moved_,
+  step.shortened = [round, moved = moved_,
                     direction = step.direction](double t) {
     Vector part = direction;
-    if (t != 1.0) part(moved) = rounder->Round(t, t * affordable).step;
+    if (t != 1.0) part(moved) = round(t, kRoundingWork / 32).step;
     return part;
   };
   step.hessian_sample_size = model_->sample_size();
@@ -231,9 +236,16 @@ double PreciseStepSolver::Gap(double tolerance, double rows_gap,
   std::vector<Dual> duals;
   const double least_theta =
       1.0 - std::sqrt(kThetaShare * tolerance / (kThetaProbe * point.value));
+  const auto theta_of = [](const Dual& dual) {
+    return std::isfinite(PenaltyGap(dual.penalty, dual.q, dual.error))
+               ? 1.0
+               : dual.penalty.weight / (std::abs(dual.q) + dual.error) *
+                     (1.0 - 1e-15);
+  };
   const auto is_affordable = [&](const Dual& dual) {
-    return PenaltyGap(dual.penalty, least_theta * dual.q,
-                      least_theta * dual.error) < tolerance;
+    const double theta = theta_of(dual);
+    return theta >= least_theta && PenaltyGap(dual.penalty, theta * dual.q,
+                                              theta * dual.error) < tolerance;
   };
   for (int i = 0; i < static_cast<int>(moved_.size()); ++i) {
     if (lasso->IsOnFace(i)) {
@@ -261,11 +273,7 @@ double PreciseStepSolver::Gap(double tolerance, double rows_gap,
   }
 
   double theta = 1.0;
-  for (const auto& [penalty, q, error] : duals) {
-    if (std::isfinite(PenaltyGap(penalty, q, error))) continue;
-    theta =
-        std::min(theta, penalty.weight / (std::abs(q) + error) * (1.0 - 1e-15));
-  }
+  for (const Dual& dual : duals) theta = std::min(theta, theta_of(dual));
   if (theta < least_theta || kThetaProbe * (1.0 - theta) > 1.0) return HUGE_VAL;
   double gap = std::pow(std::sqrt(rows_gap) + std::sqrt(square) +
                             std::sqrt(rounding_.second_order),
