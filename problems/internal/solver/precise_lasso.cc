@@ -215,7 +215,10 @@ bool PreciseLasso::StepOnFace() {
     AddMultiple({length}, direction.v, &move);
     promise -= slope * length;
   }
-  double length = 1.0;
+  // A direction whose curvature was lost in rounding may still have some.
+  const double curvature = Inner(move, move);
+  double length = curvature > 1.01 * promise ? promise / curvature : 1.0;
+  const bool is_whole = length == 1.0;
   int blocked = -1;
   const auto end_of = [&](int j) -> DoubleDouble {
     return {move[j].high < 0.0 ? pieces_[j].lower : pieces_[j].upper};
@@ -229,7 +232,7 @@ bool PreciseLasso::StepOnFace() {
   }
   AddMultiple({length}, move, &step_);
   decrease_ += length * (1.0 - 0.5 * length) * promise;
-  if (blocked < 0) return true;
+  if (blocked < 0) return is_whole;
   // The rest of the way is along the same line, and not across the valley.
   AddMultiple(
       {Difference(end_of(blocked), step_[blocked]).high / move[blocked].high},

@@ -109,7 +109,7 @@ class PreciseLasso {
   // The error that 32 digits leave in a slope along v.
   double Noise(const WideVector& v) const;
   double SlopeAlong(const WideVector& v) const;
-  // Returns false if a parameter has met the end of its piece, and left.
+  // Returns whether it was whole. A parameter at the end of its piece leaves.
   bool StepOnFace();
   // Returns false if no parameter would gain by entering the face.
   bool EnterOne();
