@@ -20,13 +20,14 @@ constexpr double kLeastFloor = 1e-12;
 Step GuardedStepSolver::Compute(const StepRequest& request) {
   SetFloor(next_floor_);
   const auto solve = [&] {
-    return floor() > 0.0 ? SolveWithFloor(request) : Solve(request);
+    for (;;) {
+      Step step = floor() > 0.0 ? SolveWithFloor(request) : Solve(request);
+      if (guards_.needs_all_rows || !step.is_newton() || !MissesAColumn())
+        return step;
+      guards_.needs_all_rows = true;
+    }
   };
   Step step = solve();
-  if (!guards_.needs_all_rows && step.is_newton() && MissesAColumn()) {
-    guards_.needs_all_rows = true;
-    step = solve();
-  }
   const LinearShape& linear = model_->linear();
   if (floor() == 0.0 && IsWild(step) && linear.traits.has_straight_tail) {
     SetFloor(guards_.last_floor);
@@ -88,8 +89,7 @@ Step GuardedStepSolver::SolveWithFloor(const StepRequest& request) {
 
 bool GuardedStepSolver::MissesAColumn() {
   const LinearShape& linear = model_->linear();
-  if (std::exchange(has_checked_columns_, true) || linear.has_proof ||
-      model_->shape().curvature_jumps ||
+  if (linear.has_proof || model_->shape().curvature_jumps ||
       model_->sample_size() >= model_->shape().num_terms) {
     return false;
   }

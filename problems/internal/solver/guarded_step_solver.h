@@ -59,7 +59,6 @@ class GuardedStepSolver final : public StepSolver {
   double next_floor_ = floor();
   // Since the rows' own floors were last updated.
   bool has_moved_ = true;
-  bool has_checked_columns_ = false;
 };
 
 }  // namespace ceres_ext::internal

@@ -105,6 +105,23 @@ TEST(HardFits, ALevelWithoutEventsKeepsAModestWeight) {
   EXPECT_GT(*std::min_element(weights.begin(), weights.end()), -200.0);
 }
 
+// The first samples may have all levels, and a later one miss the flat ones.
+TEST(HardFits, NoSampleLetsALevelRunAway) {
+  constexpr int kLevels = 60;
+  for (uint64_t seed = 0; seed < 8; ++seed) {
+    Table table(Loss::POISSON, 3000, 2 + kLevels, seed);
+    for (int i = 0; i < table.rows(); ++i) {
+      const int level = i < 6 ? i : 6 + i % (kLevels - 6);
+      for (int k = 0; k < kLevels; ++k) table.at(i, 2 + k) = k == level;
+      table.y[i] = level >= 6 && table.y[i] > 3.0;
+    }
+    const Model model =
+        ExpectConvergence(table, WithLambda(Loss::POISSON, 0.0), 50).model;
+    for (const double weight : model.weights)
+      EXPECT_LT(std::abs(weight), 200.0) << seed;
+  }
+}
+
 // A constant offset only moves the intercept, but starts the rows far out.
 TEST(HardFits, AFewRowsOutweighTheRest) {
   for (uint64_t seed = 0; seed < 6; ++seed) {
