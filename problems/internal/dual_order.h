@@ -3,13 +3,16 @@
 #ifndef PROBLEMS_INTERNAL_DUAL_ORDER_H_
 #define PROBLEMS_INTERNAL_DUAL_ORDER_H_
 
+#include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <numeric>
 #include <utility>
 #include <vector>
 
 #include "ceres_ext/internal/base/interruption.h"
 #include "ceres_ext/internal/base/random.h"
+#include "hwy/cache_control.h"
 #include "problems/internal/rows.h"
 #include "problems/internal/solver/dual_ascent.h"
 
@@ -38,8 +41,11 @@ class DualOrder {
   ::ceres_ext::internal::DualAscent::Progress Sweep(const Rows& rows,
                                                     std::vector<Term>* terms,
                                                     Visitor visit) {
-    double gap = VisitAll(
-        terms, [](Term& term) { return &term; }, visit);
+    if (is_first_sweep_) {
+      all_.resize(terms->size());
+      std::iota(all_.begin(), all_.end(), 0);
+    }
+    double gap = VisitAll(&all_, terms->data(), visit);
     if (std::exchange(is_first_sweep_, false)) gap = HUGE_VAL;
     const double last_gap = std::exchange(last_gap_, gap);
     if (!std::isfinite(gap)) return {0.0, gap};
@@ -50,26 +56,29 @@ class DualOrder {
     // Slow progress is often that of a few rows that nearly repeat each other.
     // Those whose gap is above the mean are visited again and again, unless
     // they are most of the data.
-    std::vector<Term*> laggards;
-    double share = 0.0;
-    double pass = 0.0;
-    for (Term& term : *terms) {
-      const double work =
-          kEntriesPerVisit +
-          static_cast<double>(rows.NumEntries(term.row, term.row + 1));
+    std::vector<int64_t> laggards(terms->size());
+    size_t count = 0;
+    int64_t own_work = 0;
+    int64_t pass = 0;
+    for (size_t i = 0; i < terms->size(); ++i) {
+      const Term& term = (*terms)[i];
+      const int64_t work =
+          kEntriesPerVisit + rows.NumEntries(term.row, term.row + 1);
+      const int lags = term.gap > mean ? 1 : 0;
+      laggards[count] = static_cast<int64_t>(i);
+      count += lags;
+      own_work += lags * work;
       pass += work;
-      if (!(term.gap > mean)) continue;
-      laggards.push_back(&term);
-      share += work;
     }
-    share /= pass;
+    laggards.resize(count);
+    const double share =
+        static_cast<double>(own_work) / static_cast<double>(pass);
     double passes = 0.0;
     for (double left = gap;
          share <= kMaxLaggardShare && left > kRevisitGain * gap &&
          passes + share <= kMaxRevisitPasses;
          passes += share) {
-      left = VisitAll(
-          &laggards, [](Term* term) { return term; }, visit);
+      left = VisitAll(&laggards, terms->data(), visit);
     }
     return {0.0, gap, 1.0 + passes};
   }
@@ -78,7 +87,7 @@ class DualOrder {
   // A sweep that leaves more than this share of the gap is followed by more
   // visits to the rows that lag, until their gap is the second share of it. See
   // Dual.SolvesAHingeOnRowsThatNearlyRepeat.
-  static constexpr double kFastRate = 0.1;
+  static constexpr double kFastRate = 0.2;
   static constexpr double kRevisitGain = 0.01;
   // In passes over all rows: what those visits may cost in all, and one round.
   static constexpr double kMaxRevisitPasses = 4;
@@ -87,26 +96,34 @@ class DualOrder {
   // tangent. That saves a sixth of the time on news20, in as many sweeps.
   static constexpr double kNegligibleShare = 0.01;
   // Moving a tangent takes as long as this many entries do.
-  static constexpr double kEntriesPerVisit = 50;
+  static constexpr int kEntriesPerVisit = 50;
 
   // In a new random order. Returns the sum of the gaps.
-  template <typename Item, typename TermOf, typename Visitor>
-  double VisitAll(std::vector<Item>* list, TermOf term_of, Visitor visit) {
-    std::vector<Item>& items = *list;
-    for (size_t left = items.size(); left > 1; --left) {
-      std::swap(items[left - 1], items[random_.Next() % left]);
+  template <typename Term, typename Visitor>
+  double VisitAll(std::vector<int64_t>* list, Term* terms, Visitor visit) {
+    constexpr int64_t kAhead = 4;
+    std::vector<int64_t>& places = *list;
+    const auto size = static_cast<int64_t>(places.size());
+    for (int64_t left = size; left > 1; --left) {
+      const double draw = random_.Uniform() * static_cast<double>(left);
+      std::swap(places[left - 1], places[static_cast<int64_t>(draw)]);
     }
     double gap = 0.0;
-    for (size_t i = 0; i < items.size(); ++i) {
+    for (int64_t i = 0; i < size; ++i) {
       if (i % kMaxBlockRows == 0) ::ceres_ext::internal::Interruption::Poll();
-      auto* term = term_of(items[i]);
-      visit(term, term_of(items[i + 1 < items.size() ? i + 1 : 0])->row);
+      const Term* ahead = terms + places[std::min(i + kAhead, size - 1)];
+      hwy::Prefetch(&ahead->row);
+      hwy::Prefetch(&ahead->gap);
+      Term* term = terms + places[i];
+      visit(term, terms[places[std::min(i + 1, size - 1)]].row);
       gap += term->gap;
     }
     return gap;
   }
 
   ::ceres_ext::internal::Random random_;
+  // The places of all terms.
+  std::vector<int64_t> all_;
   bool is_first_sweep_ = true;
   double last_gap_ = HUGE_VAL;
   double negligible_gap_ = 0.0;

@@ -1,6 +1,7 @@
 #include "problems/internal/linear_sum.h"
 
 #include <algorithm>
+#include <cstring>
 #include <numeric>
 #include <utility>
 
@@ -51,9 +52,11 @@ void LinearSum::AddHessianOfColumns(const TermSample& sample,
 }
 
 bool LinearSum::IsKnownZero(const double* x, int64_t begin, int64_t end) const {
-  return rows_->num_columns() <= rows_->NumEntries(begin, end) &&
-         std::all_of(x, x + traits().num_parameters,
-                     [](double value) { return value == 0.0; });
+  constexpr int kComparisonsPerProduct = 4;
+  const size_t rest = traits().num_parameters - 1;
+  return rows_->num_columns() <=
+             kComparisonsPerProduct * rows_->NumEntries(begin, end) &&
+         x[0] == 0.0 && std::memcmp(x, x + 1, rest * sizeof(*x)) == 0;
 }
 
 double RowPassCycles(const Rows& rows) {

@@ -104,7 +104,7 @@ class SparseRows final : public Rows {
   }
 
   void AccumulateRow(int64_t row, double factor, double* sum) const override {
-    ScatterRows</*kSquare=*/false>({&row, 1}, {}, &factor, unit_, sum);
+    ScatterRow</*kSquare=*/false>(row, unit_ * factor, sum);
   }
 
   double SquaredNorm(int64_t row) const override {
@@ -273,20 +273,24 @@ class SparseRows final : public Rows {
     next = UnlessConsecutive(next);
     for (int64_t i = 0; i < block.size; ++i) {
       PrefetchRow(next, i);
-      const Vector factor = Splat(scale * factors[i]);
-      ForEachStep(block[i], [&](Run run, auto trim) HWY_ATTR {
-        alignas(64) double terms[kStep];
-        CERES_EXT_UNROLL
-        for (int v = 0; v < kStep; v += kLanes) {
-          const Vector value = run.Values(v);
-          const Vector term = hn::Mul(factor, value);
-          StoreVector(trim(v, kSquare ? hn::Mul(term, value) : term),
-                      terms + v);
-        }
-        CERES_EXT_UNROLL
-        for (int e = 0; e < kStep; ++e) out[run.columns[e]] += terms[e];
-      });
+      ScatterRow<kSquare>(block[i], scale * factors[i], out);
     }
+  }
+
+  template <bool kSquare>
+  HWY_INLINE void ScatterRow(int64_t row, double scale, double* out) const {
+    const Vector factor = Splat(scale);
+    ForEachStep(row, [&](Run run, auto trim) HWY_ATTR {
+      alignas(64) double terms[kStep];
+      CERES_EXT_UNROLL
+      for (int v = 0; v < kStep; v += kLanes) {
+        const Vector value = run.Values(v);
+        const Vector term = hn::Mul(factor, value);
+        StoreVector(trim(v, kSquare ? hn::Mul(term, value) : term), terms + v);
+      }
+      CERES_EXT_UNROLL
+      for (int e = 0; e < kStep; ++e) out[run.columns[e]] += terms[e];
+    });
   }
 
   const int64_t* starts_;

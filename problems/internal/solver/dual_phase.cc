@@ -27,7 +27,10 @@ std::optional<Step> DualPhase::Compute(const StepRequest& request) {
   if (num_sweeps_ == 0 && Suits()) ascent_ = model_->StartDualAscent();
   const double cost = model_->point().value;
   if (ascent_ == nullptr) return std::nullopt;
-  if (num_steps_ > 0 && cost - history_[0].bound < request.final_decrease) {
+  // A gap needs no margin for the error of a model.
+  const double aim = std::min(request.final_gap,
+                              request.final_decrease / StepRequest::kMargin);
+  if (num_steps_ > 0 && cost - history_[0].bound < aim) {
     const double gap = std::abs(cost - ascent_->ProvenBound());
     if (gap < request.final_gap) {
       Step last;
@@ -40,7 +43,7 @@ std::optional<Step> DualPhase::Compute(const StepRequest& request) {
   }
   if (!goes_on_) return std::nullopt;
 
-  const double tolerance = request.final_decrease / cost;
+  const double tolerance = aim / cost;
   const bool has_arrived = SweepUntil(std::max(tolerance, kMinRelativeGap));
   std::optional<Step> step = StepToDualPoint();
   goes_on_ =
@@ -70,7 +73,7 @@ bool DualPhase::SweepUntil(double relative_gap) {
     // The gap has fallen further by the end of the sweep.
     const double rate =
         num_sweeps_ > 2 && gap < history_[1].gap ? gap / history_[1].gap : 1.0;
-    if (gap * std::sqrt(rate) <= relative_gap * bound) return true;
+    if (gap * std::pow(rate, 0.6) <= relative_gap * bound) return true;
     if (num_sweeps_ > patience &&
         !(gap < std::pow(kSlowRate, span) * history_[span].gap)) {
       return false;

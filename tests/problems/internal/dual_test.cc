@@ -95,6 +95,19 @@ TEST(Dual, BoundsAndReachesTheMinimum) {
   }
 }
 
+TEST(Dual, BoundsAndReachesTheMinimumOfRobustAndSkewedLosses) {
+  int variant = 0;
+  for (const Loss loss : {Loss::HUBER, Loss::GAMMA, Loss::TWEEDIE}) {
+    for (int i = 0; i < 4; ++i) {
+      Recipe recipe = {loss, Stored::DOUBLE, Indexed::UINT32, 14, 30};
+      recipe.seed = ++variant;
+      recipe.intercept = i > 0;
+      recipe.weighted = i % 2 == 0;
+      CheckAscent(recipe, i == 3 ? 1.5 : 0.0);
+    }
+  }
+}
+
 TEST(Dual, BoundsAndReachesTheMinimumOfASoftmax) {
   for (int variant = 0; variant < 8; ++variant) {
     Recipe recipe = {Loss::SOFTMAX, Stored::FLOAT, Indexed::UINT16, 60, 19};
