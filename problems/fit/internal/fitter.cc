@@ -32,8 +32,26 @@ bool AllowsZeros(const LinearObjective& objective) {
                      [](double bound) { return bound >= 0.0; });
 }
 
-LinearObjective WithoutEmptyColumns(LinearObjective objective,
-                                    const UsedColumns& used) {
+// Of every solve in the fit.
+UsedColumns::Norm NormOf(const LinearObjective& objective,
+                         const FitOptions& options) {
+  using Norm = UsedColumns::Norm;
+  if (!objective.model.feature_scales.empty() || objective.has_bounds()) {
+    return Norm::kOther;
+  }
+  if (options.l1_path) {
+    const bool has_ridge = objective.l1_ratio.value_or(1.0) < 1.0 ||
+                           options.penalty.lambda.value_or(0.0) > 0.0;
+    return has_ridge ? Norm::kOther : Norm::kL1;
+  }
+  if (objective.l1 == 0.0)
+    return objective.lambda > 0.0 ? Norm::kL2 : Norm::kOther;
+  return objective.lambda == 0.0 && options.cross_validation.num_folds == 0
+             ? Norm::kL1
+             : Norm::kOther;
+}
+
+LinearObjective Narrowed(LinearObjective objective, const UsedColumns& used) {
   objective.dataset.features = used.matrix();
   objective.schema.num_features = used.matrix().num_columns;
   for (std::vector<double>* per_feature :
@@ -71,7 +89,7 @@ void RecordSolve(double total_weight, int num_threads, ceres::Problem* problem,
 }  // namespace
 
 // Reports progress, and ends the solve for reasons that the solver does not
-// know. `x` holds the solver's parameters, which lack the empty columns.
+// know. `x` holds the solver's parameters, which are those of UsedColumns.
 class Fitter::Monitor final : public ceres::IterationCallback {
  public:
   Monitor(Fitter* fitter, const LinearObjective& objective, SolveRole role,
@@ -144,7 +162,8 @@ Fitter::Fitter(const LinearObjective& objective, const FitOptions& options)
     : options_(options), settings_(options) {
   if (AllowsZeros(objective)) {
     used_columns_ =
-        UsedColumns::Find(objective.dataset.features, objective.communicator);
+        UsedColumns::Find(objective.dataset.features,
+                          NormOf(objective, options), objective.communicator);
   }
 }
 
@@ -166,7 +185,7 @@ bool Fitter::Minimize(const LinearObjective& objective, SolveRole role,
   const int outputs = objective.num_outputs();
   const bool ready =
       used_columns_
-          ? Prepare(WithoutEmptyColumns(objective, *used_columns_),
+          ? Prepare(Narrowed(objective, *used_columns_),
                     used_columns_->Narrow(*parameters, outputs), kept, error)
           : Prepare(objective, std::move(*parameters), kept, error);
   if (!AgreeOnError(objective.communicator, ready, error) ||

@@ -60,7 +60,7 @@ class Fitter {
  private:
   class Monitor;
 
-  // Gives `kept` the objective without its empty columns, and the start.
+  // Gives `kept` the objective on its used columns, and the start.
   bool Prepare(const LinearObjective& objective, std::vector<double> start,
                KeptProblem* kept, std::string* error) const;
   bool Run(const LinearObjective& objective, SolveRole role, KeptProblem* kept,

@@ -60,7 +60,8 @@ bool CheckSize(const LinearObjective& objective, std::string* error) {
   std::string unused;
   if (CheckTable(kWeightTable, classes, features, entries, &unused))
     return true;
-  const auto used = UsedColumns::Find(matrix, objective.communicator);
+  const auto used = UsedColumns::Find(matrix, UsedColumns::Norm::kOther,
+                                      objective.communicator);
   return CheckTable(kWeightTable, classes,
                     used ? used->matrix().num_columns : features, entries,
                     error);
