@@ -81,8 +81,47 @@ FeatureMatrix ColumnPicker::PickRows(RowList list) const {
   return matrix;
 }
 
+void ColumnPicker::PickColumns(const Rows& data,
+                               const std::vector<int>& columns,
+                               const WeightedRows& sample, bool intercept,
+                               int num_threads,
+                               ::ceres_ext::internal::ScaledColumns* out) {
+  const bool is_new = out->starts.empty() || out->terms != sample.rows;
+  if (is_new) {
+    out->num_rows = sample.list().size;
+    out->terms = sample.rows;
+    out->places.assign(data.num_columns() + size_t{1}, -1);
+    out->starts.assign(1, 0);
+    out->rows.clear();
+    out->values.clear();
+    out->inverse_roots.resize(out->num_rows);
+  }
+  std::vector<double> factors(out->num_rows);
+  for (int64_t i = 0; i < out->num_rows; ++i) {
+    const double root = std::sqrt(sample.weights[i]);
+    factors[i] = root * std::exchange(out->inverse_roots[i], 1.0 / root);
+  }
+  for (size_t k = 0; k < out->values.size(); ++k) {
+    out->values[k] *= factors[out->rows[k]];
+  }
+
+  std::vector<int> missing;
+  auto place = static_cast<int32_t>(out->starts.size() - 1);
+  for (const int column : columns) {
+    if (out->places[column] >= 0) continue;
+    out->places[column] = place++;
+    missing.push_back(column);
+  }
+  if (is_new) out->places.back() = place;
+  if (is_new || !missing.empty()) {
+    ColumnPicker(data, missing)
+        .AppendColumns(sample, intercept && is_new, num_threads, out);
+  }
+}
+
 // A counting sort, in which each chunk of rows fills its part of each column.
-void ColumnPicker::PickColumns(
+// The intercept's column follows, and may be empty.
+void ColumnPicker::AppendColumns(
     const WeightedRows& sample, bool intercept, int num_threads,
     ::ceres_ext::internal::ScaledColumns* out) const {
   using ::ceres_ext::internal::Chunk;
@@ -121,13 +160,7 @@ void ColumnPicker::PickColumns(
                                   double /*value*/) { ++counts[place]; });
       });
 
-  out->num_rows = list.size;
-  out->inverse_roots.resize(list.size);
-  for (int64_t i = 0; i < list.size; ++i) {
-    out->inverse_roots[i] = 1.0 / std::sqrt(sample.weights[i]);
-  }
-  out->starts.assign(1, 0);
-  int64_t size = 0;
+  int64_t size = out->starts.back();
   for (size_t place = 0; place <= m; ++place) {
     for (std::vector<int64_t>& counts : next) {
       if (!counts.empty()) size += std::exchange(counts[place], size);

@@ -20,14 +20,21 @@ class ColumnPicker {
   // A matrix with a row for each of `list`, dense if the data is.
   FeatureMatrix PickRows(RowList list) const;
 
-  // The columns, and then a column of ones if `intercept` is set. Each row is
-  // scaled by the root of its weight.
-  void PickColumns(const WeightedRows& sample, bool intercept, int num_threads,
-                   ::ceres_ext::internal::ScaledColumns* out) const;
+  // Gives `out` the columns, and a column of ones if `intercept` is set. Each
+  // row is scaled by the root of its weight. If `out` has the same rows, the
+  // columns that it has are only scaled anew.
+  static void PickColumns(const Rows& data, const std::vector<int>& columns,
+                          const WeightedRows& sample, bool intercept,
+                          int num_threads,
+                          ::ceres_ext::internal::ScaledColumns* out);
 
  private:
   // Appends the picked entries of the rows: all of them if the data is dense.
   void Append(RowList list, Entries* picked) const;
+
+  void AppendColumns(const WeightedRows& sample, bool intercept,
+                     int num_threads,
+                     ::ceres_ext::internal::ScaledColumns* out) const;
 
   const Rows& data_;
   const std::vector<int>& columns_;

@@ -132,9 +132,8 @@ class ScalarSum final : public LinearSum {
       const TermSample& sample, const std::vector<int>& columns,
       int num_threads,
       ::ceres_ext::internal::ScaledColumns* out) const override {
-    ColumnPicker(rows(), columns)
-        .PickColumns(CurvedRows(sample.terms, sample), intercept(), num_threads,
-                     out);
+    ColumnPicker::PickColumns(rows(), columns, CurvedRows(sample.terms, sample),
+                              intercept(), num_threads, out);
   }
 
   std::unique_ptr<::ceres_ext::internal::DualAscent> StartDualAscent(

@@ -98,8 +98,8 @@ class SoftmaxSum final : public LinearSum {
       int num_threads,
       ::ceres_ext::internal::ScaledColumns* out) const override {
     const SoftmaxRows curved = CurvedRows(sample.terms, sample);
-    ColumnPicker(rows(), columns)
-        .PickColumns(curved, intercept(), num_threads, out);
+    ColumnPicker::PickColumns(rows(), columns, curved, intercept(), num_threads,
+                              out);
     out->probabilities.resize(classes_ * out->num_rows);
     for (int64_t i = 0; i < out->num_rows; ++i) {
       const float* p = curved.probabilities[i];

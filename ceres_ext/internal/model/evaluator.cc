@@ -82,7 +82,9 @@ bool Evaluator::EvaluateStep(const Vector& from, const Vector& step, double t,
 Vector WithL1Slopes(const ParameterSpace& space, const Vector& x,
                     Vector gradient) {
   if (!space.has_l1()) return gradient;
-  const Vector own = space.InTangentOrder(x);
+  const Vector reordered =
+      space.has_manifolds() ? space.InTangentOrder(x) : Vector();
+  const Vector& own = space.has_manifolds() ? reordered : x;
   for (int64_t j = 0; j < own.size(); ++j) {
     const double weight = space.l1()[j];
     gradient[j] += own[j] == 0.0 ? std::clamp(-gradient[j], -weight, weight)

@@ -101,6 +101,7 @@ BatchedObjective::BatchedObjective(const ceres::Problem& problem,
     shape_.min_ridge_curvature = 2.0 * ridge().minCoeff();
     shape_.max_ridge_curvature = 2.0 * ridge().maxCoeff();
   }
+  if (shape_.max_ridge_curvature == 0.0) ridge_ = nullptr;
 }
 
 bool BatchedObjective::ResizeSample(const Vector& /*x*/, double fraction) {

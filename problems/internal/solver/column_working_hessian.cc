@@ -5,8 +5,10 @@
 #include "problems/internal/solver/column_working_hessian.h"
 
 #include <algorithm>
+#include <numeric>
 #include <utility>
 
+#include "ceres_ext/internal/base/interruption.h"
 #include "problems/internal/solver/scaled_columns.h"
 
 namespace ceres_ext::internal {
@@ -17,19 +19,17 @@ constexpr double kCyclesPerColumn = 25;
 
 class ColumnWorkingHessian final : public WorkingHessian {
  public:
-  ColumnWorkingHessian(ScaledColumns data, const Indices& columns,
-                       const ScoreModel& model, const WorkingSet& set)
-      : data_(std::move(data)),
+  ColumnWorkingHessian(const ScaledColumns& data, const ScoreModel& model,
+                       const WorkingSet& set)
+      : data_(data),
         outputs_(model.shape().num_outputs),
         ridge_(set.ridge),
-        step_(Vector::Zero(set.size())),
-        scores_(Vector::Zero(data_.num_rows * (outputs_ + is_softmax()))) {
+        state_(Vector::Zero(set.size() +
+                            data_.num_rows * (outputs_ + is_softmax()))) {
     diagonal_ = ridge_;
     entry_sizes_.resize(set.size());
-    size_t k = 0;
     for (int j = 0; j < set.size(); ++j) {
-      // The intercept's column comes after the others.
-      while (k < columns.size() && columns[k] < set.indices[j] / outputs_) ++k;
+      const int k = data_.places[set.indices[j] / outputs_];
       const int64_t offset = set.indices[j] % outputs_ * data_.num_rows;
       parameters_.push_back({data_.starts[k], data_.starts[k + 1], offset});
       const double* p = data_.probabilities.data();
@@ -47,27 +47,57 @@ class ColumnWorkingHessian final : public WorkingHessian {
   }
 
   void Move(int j, double change) override {
-    step_[j] += change;
-    Scatter(j, change, scores_.data());
+    state_[j] += change;
+    Scatter(j, change, scores());
   }
   double ProductWithStep(int j) override {
-    return Gather(j, scores_.data()) + ridge_[j] * step_[j];
+    return Gather(j, scores()) + ridge_[j] * state_[j];
+  }
+
+  Vector* state() override { return &state_; }
+  double Rise(const Vector& move) const override {
+    const auto products = move.cwiseProduct(state_ + 0.5 * move);
+    const int64_t size = ridge_.size();
+    const int64_t rows = data_.num_rows;
+    const double own = ridge_.dot(products.head(size));
+    if (!is_softmax()) return own + products.tail(rows).sum();
+    const ConstVectorRef p(data_.probabilities.data(), outputs_ * rows);
+    return own + p.dot(products.segment(size, p.size())) -
+           products.tail(rows).sum();
   }
 
   void Multiply(const Indices& face, const Vector& v,
                 Vector* product) override {
-    other_scores_.setZero(scores_.size());
-    for (int64_t i = 0; i < v.size(); ++i) {
-      if (v[i] != 0.0) Scatter(face[i], v[i], other_scores_.data());
-    }
-    product->resize(v.size());
-    for (int64_t i = 0; i < v.size(); ++i) {
-      (*product)[i] =
-          Gather(face[i], other_scores_.data()) + ridge_[face[i]] * v[i];
-    }
+    *product = Block(face) * v;
   }
 
-  const char* name() const override { return "conjugate gradients"; }
+  // Of two columns, the longer is scattered and the shorter gathered.
+  Matrix Block(const Indices& face) override {
+    const auto length = [&](int i) {
+      return parameters_[face[i]].end - parameters_[face[i]].begin;
+    };
+    Indices order(face.size());
+    std::iota(order.begin(), order.end(), 0);
+    std::stable_sort(order.begin(), order.end(),
+                     [&](int a, int b) { return length(a) < length(b); });
+    Matrix block(face.size(), face.size());
+    Vector own = Vector::Zero(state_.size() - ridge_.size());
+    for (size_t k = 0; k < order.size(); ++k) {
+      Interruption::Poll();
+      const int i = order[k];
+      Scatter(face[i], 1.0, own.data());
+      for (size_t l = 0; l < k; ++l) {
+        block(i, order[l]) = block(order[l], i) =
+            Gather(face[order[l]], own.data());
+      }
+      block(i, i) = diagonal_[face[i]];
+      // That leaves exact zeros.
+      Scatter(face[i], -1.0, own.data());
+    }
+    return block;
+  }
+
+  const char* name() const override { return "coordinate descent"; }
   double cycles() const override { return cycles_; }
 
  private:
@@ -79,6 +109,8 @@ class ColumnWorkingHessian final : public WorkingHessian {
   };
 
   int is_softmax() const { return outputs_ > 1 ? 1 : 0; }
+
+  double* scores() { return state_.data() + ridge_.size(); }
 
   void Charge(const Parameter& parameter) {
     cycles_ +=
@@ -144,25 +176,22 @@ class ColumnWorkingHessian final : public WorkingHessian {
     }
   }
 
-  const ScaledColumns data_;
+  const ScaledColumns& data_;
   const int outputs_;
   const Vector ridge_;
   std::vector<Parameter> parameters_;
-  Vector step_;
-  Vector scores_;
-  Vector other_scores_;
+  // s, and then its scores.
+  Vector state_;
   double cycles_ = 0.0;
 };
 
 }  // namespace
 
 std::unique_ptr<WorkingHessian> MakeColumnWorkingHessian(
-    ScoreModel* model, const WorkingSet& set) {
-  const Indices columns = model->ColumnsOf(set.indices);
-  ScaledColumns data;
-  if (!model->ExtractColumns(columns, &data)) return nullptr;
-  return std::make_unique<ColumnWorkingHessian>(std::move(data), columns,
-                                                *model, set);
+    ScoreModel* model, const WorkingSet& set, ScaledColumns* columns) {
+  if (!model->ExtractColumns(model->ColumnsOf(set.indices), columns))
+    return nullptr;
+  return std::make_unique<ColumnWorkingHessian>(*columns, *model, set);
 }
 
 }  // namespace ceres_ext::internal

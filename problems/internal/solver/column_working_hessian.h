@@ -9,9 +9,10 @@
 namespace ceres_ext::internal {
 
 // A WorkingHessian that holds the set's columns of the data. Null unless they
-// are in the memory of this process.
-std::unique_ptr<WorkingHessian> MakeColumnWorkingHessian(ScoreModel* model,
-                                                         const WorkingSet& set);
+// are in the memory of this process. It refers to `columns`, which keeps them
+// for the next step.
+std::unique_ptr<WorkingHessian> MakeColumnWorkingHessian(
+    ScoreModel* model, const WorkingSet& set, ScaledColumns* columns);
 
 }  // namespace ceres_ext::internal
 

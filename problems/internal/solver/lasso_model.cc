@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "ceres_ext/internal/base/interruption.h"
+#include "problems/internal/solver/lasso_sweeps.h"
 
 namespace ceres_ext::internal {
 namespace {
@@ -14,7 +15,6 @@ constexpr int kMaxLassoRounds = 300;
 // Sweeps that each gain less than this share of the last need no help.
 constexpr double kFastSweepRate = 0.3;
 constexpr int kMaxProjections = 3;
-constexpr int kRepairSweeps = 2;
 constexpr int kMaxStiffenings = 60;
 
 }  // namespace
@@ -41,7 +41,13 @@ LassoModel::LassoModel(WorkingHessian* hessian,
       order_.begin());
 }
 
+LassoModel::~LassoModel() = default;
+
 bool LassoModel::Minimize(const Goal& goal) {
+  if (hessian_->state() != nullptr) {
+    if (!sweeps_) sweeps_ = std::make_unique<LassoSweeps>(this);
+    return sweeps_->Minimize(goal);
+  }
   // Sweeps gain little in a narrow valley, however far its end is. So where a
   // face can be solved exactly, only the sweep after that is a fair judge.
   bool may_judge = !hessian_->solves_exactly();
@@ -50,23 +56,19 @@ bool LassoModel::Minimize(const Goal& goal) {
   for (int round = 0; round < kMaxLassoRounds;) {
     Interruption::Poll();
     CentreClassRows();
+    if (hessian_->has_cheap_moves()) Shuffle();
     const SweepOutcome sweep = hessian_->has_cheap_moves()
-                                   ? Sweep(goal.residuals)
+                                   ? Sweep(goal.residuals, /*is_whole=*/true)
                                    : SweepAtOnce(goal.residuals);
     decrease_ += sweep.decrease;
     const double rate = sweep.decrease / last;
-    // The sum of a geometric series, or else a guess at the next sweeps.
-    const double left = rate < 0.9 ? sweep.decrease * rate / (1.0 - rate)
-                                   : 9.0 * sweep.decrease;
     if (!(sweep.decrease > 0.0)) return sweep.decrease == 0.0;
     if (may_judge &&
         (goal.residuals != nullptr ? sweep.is_within_residuals
-                                   : left <= goal.share_left * decrease_)) {
+                                   : IsEnough(goal, sweep.decrease, last))) {
       return true;
     }
-    if (decrease_ > goal.max_decrease || hessian_->cycles() > goal.max_cycles) {
-      return false;
-    }
+    if (IsOverBudget(goal)) return false;
     last = sweep.decrease;
     may_judge = !hessian_->solves_exactly();
 
@@ -82,6 +84,18 @@ bool LassoModel::Minimize(const Goal& goal) {
     num_sweeps = 0;
   }
   return false;
+}
+
+bool LassoModel::IsEnough(const Goal& goal, double gain,
+                          double last_gain) const {
+  const double rate = gain / last_gain;
+  // The sum of a geometric series, or else a guess at the next sweeps.
+  const double left = rate < 0.9 ? gain * rate / (1.0 - rate) : 9.0 * gain;
+  return left <= goal.share_left * decrease_;
+}
+
+bool LassoModel::IsOverBudget(const Goal& goal) const {
+  return decrease_ > goal.max_decrease || hessian_->cycles() > goal.max_cycles;
 }
 
 Vector LassoModel::Slopes() {
@@ -105,12 +119,17 @@ void LassoModel::MoveTo(int j, double step) {
 }
 
 // A fixed order can be many times slower on correlated columns.
-LassoModel::SweepOutcome LassoModel::Sweep(const Vector* residuals) {
+void LassoModel::Shuffle() {
   for (int i = num_penalised_; i > 1; --i) {
     std::swap(order_[i - 1], order_[(random_->Next() >> 32) * i >> 32]);
   }
+}
+
+LassoModel::SweepOutcome LassoModel::Sweep(const Vector* residuals,
+                                           bool is_whole) {
   SweepOutcome outcome;
   for (const int j : order_) {
+    if (!is_whole && !penalties_[j].IsSmoothAt(step_[j])) continue;
     const double step =
         penalties_[j].Minimizer(step_[j], Slope(j), diagonal_[j]);
     const double change = step - step_[j];
@@ -231,10 +250,6 @@ double LassoModel::StepOnFace(const Indices& face, bool may_project,
       length = trial;
       break;
     }
-    if (hessian_->solves_exactly() || !hessian_->has_cheap_moves()) continue;
-    const double repaired = ProjectAndSweep(face, projected, other, change);
-    if (repaired < change) return -repaired;
-    break;
   }
   hessian_->AdaptCg(length > 0.5);
   if (!(change < 0.0)) {
@@ -243,18 +258,6 @@ double LassoModel::StepOnFace(const Indices& face, bool may_project,
   }
   for (int64_t i = 0; i < size; ++i) MoveTo(face[i], target[i]);
   return -change;
-}
-
-// Weights that offset each other fit badly once the projection has stopped one.
-double LassoModel::ProjectAndSweep(const Indices& face, const Vector& projected,
-                                   double change, double rival) {
-  const Vector from = step_;
-  for (int64_t i = 0; i < projected.size(); ++i) MoveTo(face[i], projected[i]);
-  for (int i = 0; i < kRepairSweeps && !(change < rival); ++i) {
-    change -= Sweep(nullptr).decrease;
-  }
-  for (int j = 0; j < from.size() && !(change < rival); ++j) MoveTo(j, from[j]);
-  return change;
 }
 
 double LassoModel::ChangeAt(const Indices& face, const Vector& slopes,
@@ -323,12 +326,7 @@ Vector LassoModel::Project(const Indices& face, const Vector& direction,
                            double length) const {
   Vector target = step_(face) + length * direction;
   for (int64_t i = 0; i < target.size(); ++i) {
-    const StepPenalty& penalty = penalties_[face[i]];
-    if (penalty.weight > 0.0 &&
-        (target[i] < -penalty.x) != (step_[face[i]] < -penalty.x)) {
-      target[i] = -penalty.x;
-    }
-    target[i] = std::clamp(target[i], penalty.lower, penalty.upper);
+    target[i] = penalties_[face[i]].StopAtKink(step_[face[i]], target[i]);
   }
   return target;
 }

@@ -1,6 +1,7 @@
 #ifndef PROBLEMS_INTERNAL_SOLVER_LASSO_MODEL_H_
 #define PROBLEMS_INTERNAL_SOLVER_LASSO_MODEL_H_
 
+#include <memory>
 #include <utility>
 #include <vector>
 
@@ -10,6 +11,8 @@
 
 namespace ceres_ext::internal {
 
+class LassoSweeps;
+
 // The model that a proximal Newton step minimizes over its working set:
 //
 //   g's + s'(H + diag(shift))s / 2 + the penalties of s.
@@ -17,7 +20,8 @@ namespace ceres_ext::internal {
 // Sweeps of coordinate descent find out which parameters are held by a kink or
 // a bound. The others make up a face on which the model is smooth, and Newton
 // steps on that face undo what correlated columns do to coordinate descent.
-// Every move lowers the model.
+// Every move lowers the model. A Hessian that is kept as columns is left to
+// LassoSweeps.
 class LassoModel {
  public:
   // When Minimize is to stop.
@@ -35,6 +39,7 @@ class LassoModel {
   // The diagonal of H plus the shift must be positive.
   LassoModel(WorkingHessian* hessian, std::vector<StepPenalty> penalties,
              Vector gradient, Vector shift, Random* random);
+  ~LassoModel();
 
   // The `size` parameters from each of these on are the classes of a column.
   // Adding a number to all of them changes only their penalties.
@@ -53,6 +58,8 @@ class LassoModel {
   void CorrectSlopes(const Vector& slopes) { gradient_ += slopes - Slopes(); }
 
  private:
+  friend class LassoSweeps;
+
   struct SweepOutcome {
     double decrease = 0.0;
     bool is_within_residuals = true;
@@ -61,9 +68,14 @@ class LassoModel {
   double Slope(int j) {
     return gradient_[j] + hessian_->ProductWithStep(j) + shift_[j] * step_[j];
   }
+  // Judges Goal::share_left by the gains of the last two sweeps.
+  bool IsEnough(const Goal& goal, double gain, double last_gain) const;
+  bool IsOverBudget(const Goal& goal) const;
   Vector Slopes();
   void MoveTo(int j, double step);
-  SweepOutcome Sweep(const Vector* residuals);
+  void Shuffle();
+  // Unless it is whole, it visits only the face.
+  SweepOutcome Sweep(const Vector* residuals, bool is_whole);
   // For a Hessian without cheap moves: a proximal gradient step.
   SweepOutcome SweepAtOnce(const Vector* residuals);
 
@@ -75,11 +87,6 @@ class LassoModel {
   bool StepOnFaces(Indices face, const Goal& goal);
   // Returns the decrease.
   double StepOnFace(const Indices& face, bool may_project, bool* is_unblocked);
-  // Moves the face to a projected point, where the model has changed by
-  // `change`, and lets sweeps repair that. Returns the change after them, and
-  // goes back unless that is below `rival`.
-  double ProjectAndSweep(const Indices& face, const Vector& projected,
-                         double change, double rival);
   // The change of the model if the face moves to `target`.
   double ChangeAt(const Indices& face, const Vector& slopes,
                   const Vector& target);
@@ -106,6 +113,7 @@ class LassoModel {
   int num_classes_ = 1;
   // The multiple of the diagonal that SweepAtOnce takes for H.
   double stiffness_ = 1.0;
+  std::unique_ptr<LassoSweeps> sweeps_;
 };
 
 }  // namespace ceres_ext::internal

@@ -240,7 +240,7 @@ std::unique_ptr<WorkingHessian> LassoStepSolver::MakeHessian(
       model_->shape().num_outputs > 1) {
     hessian = MakeProductWorkingHessian(model_, set);
   } else if (!is_dense || FormedSize(set) > kMaxDenseSize) {
-    hessian = MakeColumnWorkingHessian(model_, set);
+    hessian = MakeColumnWorkingHessian(model_, set, &columns_);
     has_columns_ = hessian != nullptr;
     if (!has_columns_) hessian = MakeProductWorkingHessian(model_, set);
   }

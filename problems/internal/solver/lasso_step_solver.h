@@ -47,6 +47,7 @@ class LassoStepSolver final : public ProximalStepSolver {
   int num_blind_steps_ = 0;
   // The data's columns could be copied out when that was last tried.
   bool has_columns_ = false;
+  ScaledColumns columns_;
 };
 
 }  // namespace ceres_ext::internal

@@ -79,7 +79,8 @@ class LinearTerms : public Specialist {
   virtual void AddHessianOfColumns(const TermSample& sample,
                                    const std::vector<int>& columns,
                                    const HessianOutput& output) const = 0;
-  // Copies the columns of that model. The intercept's comes last.
+  // Copies the columns of that model. `out` keeps those that it has from an
+  // earlier call, if the sample has the same terms.
   virtual void ExtractColumns(const TermSample& sample,
                               const std::vector<int>& columns, int num_threads,
                               ScaledColumns* out) const = 0;

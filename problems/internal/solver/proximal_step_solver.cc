@@ -81,7 +81,10 @@ Step ProximalStepSolver::Solve(const StepRequest& request, bool is_evidence) {
   Subproblem problem(*model_);
   const WorkingSet& set = problem.set =
       ChooseWorkingSet(request, problem.penalties);
-  problem.set.ridge = model_->Ridge()(set.indices);
+  problem.set.ridge.setZero(set.size());
+  if (model_->shape().max_ridge_curvature > 0.0) {
+    problem.set.ridge = model_->Ridge()(set.indices);
+  }
   const int outputs = model_->shape().num_outputs;
   sample_.set_dimension(std::max(set.size(), 1));
   if (is_evidence) {

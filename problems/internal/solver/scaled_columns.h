@@ -12,11 +12,14 @@ namespace ceres_ext::internal {
 // the Kronecker product of b_i b_i' and diag(p_i) - p_i p_i'.
 struct ScaledColumns {
   int64_t num_rows = 0;
-  // Column j has the entries [starts[j], starts[j + 1]).
+  // For each column of the data, and then the intercept: its place, or -1.
+  std::vector<int32_t> places;
+  // The column at place j has the entries [starts[j], starts[j + 1]).
   std::vector<int64_t> starts;
   std::vector<uint32_t> rows;
   std::vector<double> values;
-  // What undoes the scaling of each row.
+  // For each row: its number in the data, and what undoes its scaling.
+  std::vector<int64_t> terms;
   std::vector<double> inverse_roots;
   // p_ik is at k num_rows + i. Empty with one output.
   std::vector<double> probabilities;

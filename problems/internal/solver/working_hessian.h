@@ -29,6 +29,12 @@ class WorkingHessian {
   virtual double ProductWithStep(int j) = 0;
   virtual bool has_cheap_moves() const { return true; }
 
+  // If H is kept as columns: s, and then all else that Move changes, which is
+  // linear in s. To change it is to change s. Null otherwise.
+  virtual Vector* state() { return nullptr; }
+  // Takes the state of a move d, and returns d'H (s + d / 2).
+  virtual double Rise(const Vector& /*move*/) const { return 0.0; }
+
   // Both are about the face's own block of H, to which Solve adds diag(shift).
   // It returns an approximate solution, by default from CG.
   virtual void Multiply(const Indices& face, const Vector& v,

@@ -28,6 +28,11 @@ struct StepPenalty {
     if (s < upper) slope = std::min(slope, s < -x ? -weight : weight);
     return slope;
   }
+  // Where a move between two steps ends if a kink or a bound stops it.
+  double StopAtKink(double from, double to) const {
+    const bool crosses = weight > 0.0 && (to < -x) != (from < -x);
+    return std::clamp(crosses ? -x : to, lower, upper);
+  }
   // The t that minimizes it plus slope (t - s) + curvature (t - s)^2 / 2: soft
   // thresholding, which gives x + t = 0 exactly.
   double Minimizer(double s, double slope, double curvature) const {

@@ -1,9 +1,11 @@
 // Fits on data like text: wide and sparse, with most words in one document.
 
+#include <algorithm>
 #include <cmath>
 #include <cstdint>
 #include <vector>
 
+#include "gmock/gmock.h"
 #include "problems/fit/internal/used_columns.h"
 #include "problems/model/metrics.h"
 #include "tests/problems/fit/tables.h"
@@ -123,6 +125,57 @@ TEST(JoinedColumns, AreLeftApartIfTheirSquaresUnderflow) {
   Table table = Documents(Loss::LOGISTIC, 30, 1200);
   for (int j = 2; j < table.columns; ++j) table.at(0, j) *= 1e-170;
   ExpectOptimumOfDense(table, OptionsFor(Loss::LOGISTIC));
+}
+
+// Of the lasso's optimality conditions, as a share of l1. The slopes by the
+// scores are from central differences.
+double WorstViolation(const Model& model, const Table& table) {
+  const int outputs = model.num_outputs();
+  std::vector<double> gradient(model.weights.size());
+  std::vector<double> scores(outputs);
+  for (int i = 0; i < table.rows(); ++i) {
+    model.Score(table.dataset(), i, scores.data());
+    for (int k = 0; k < outputs; ++k) {
+      const auto loss_at = [&](double move) {
+        std::vector<double> moved = scores;
+        moved[k] += move;
+        return RowLoss(model, moved.data(), table.y[i]) / table.rows();
+      };
+      const double slope = (loss_at(1e-6) - loss_at(-1e-6)) / 2e-6;
+      for (int j = 0; j < table.columns; ++j) {
+        gradient[j * outputs + k] += slope * table.x[i * table.columns + j];
+      }
+    }
+  }
+  double worst = 0.0;
+  for (size_t j = 0; j < gradient.size(); ++j) {
+    const double share = gradient[j] / model.l1;
+    const double w = model.weights[j];
+    worst = std::max(worst, w == 0.0 ? std::abs(share) - 1.0
+                                     : std::abs(share + std::copysign(1.0, w)));
+  }
+  return worst;
+}
+
+// Half of the words have a twin that is in all of their documents but one.
+TEST(SparseLasso, GetsThroughTheValleysOfWordsThatGoTogether) {
+  for (const Loss loss : {Loss::LOGISTIC, Loss::SOFTMAX}) {
+    SCOPED_TRACE(ToString(loss));
+    Table table = Documents(loss, 500, 2000);
+    for (int j = 4; j < table.columns; j += 2) {
+      for (int i = 0; i < table.rows(); ++i) {
+        table.at(i, j + 1) = i == j / 4 ? 1e-3 : table.at(i, j);
+      }
+    }
+    FitOptions options = OptionsFor(loss);
+    options.penalty.l1 = 2e-4;
+    options.tolerance = 1e-8;
+    const FitResult fit = FitSparse(table, options);
+    EXPECT_THAT(fit.summary.step_solver,
+                testing::HasSubstr("coordinate descent"));
+    EXPECT_LE(fit.iterations, 50);
+    EXPECT_LE(WorstViolation(fit.model, table), 1e-3);
+  }
 }
 
 }  // namespace
