@@ -23,8 +23,6 @@ constexpr double kThetaRowsFactor = 1.12;
 constexpr double kGridShare = 1e-10;
 // Operations in search of such a rounding. A line search gets fewer.
 constexpr int kRoundingWork = 1 << 19;
-// The slopes have room for a further move of this share of themselves.
-constexpr double kRoomShare = 1e-10;
 
 // p(x) + p*(q) - q x.
 double PenaltyGap(const StepPenalty& penalty, double q) {
@@ -221,7 +219,8 @@ double PreciseStepSolver::Gap(double tolerance, double rows_gap,
   }
   for (const int j : lasso->face()) {
     const PreciseLasso::Line line = lasso->LineOf(j);
-    if (std::abs(line.slope) > kRoomShare * line.magnitude + line.error)
+    if (std::abs(line.slope) >
+        rounding_.room_share() * line.magnitude + line.error)
       return HUGE_VAL;
     const double length = (std::abs(line.slope) + line.error) / line.curvature;
     square += length * length * line.curvature;

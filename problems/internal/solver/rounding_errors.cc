@@ -73,7 +73,8 @@ RoundingErrors RoundingErrors::Bound(ScoreModel* model, const DataSizes& data) {
   const double score = DBL_EPSILON * terms;
   return {false,          InterceptRow(*model),
           slopes * sizes, RelativeErrorOfSum(model->shape()),
-          slopes * score, 0.5 * total_curvature * score * score};
+          slopes * score, 0.5 * total_curvature * score * score,
+          outputs > 1};
 }
 
 bool RoundingErrors::HasRoomFor(double residual, double slope,
@@ -81,8 +82,14 @@ bool RoundingErrors::HasRoomFor(double residual, double slope,
   // A column's bound may come from a row that has no slope.
   const double slopes =
       is_measured || row == intercept_row ? magnitudes[row] : 0.0;
-  return std::abs(residual) <=
-         kShareOfMove * std::abs(slope) + kShareOfSlopes * slopes;
+  const double share = row == intercept_row ? kShareOfSlopes : room_share();
+  return std::abs(residual) <= kShareOfMove * std::abs(slope) + share * slopes;
+}
+
+// A softmax's magnitudes are those of a row's largest slope, which says nothing
+// of the room in a class that is about to go flat.
+double RoundingErrors::room_share() const {
+  return has_classes ? 2.0 * unit : kShareOfSlopes;
 }
 
 RoundingErrors RoundingErrors::Measure(ScoreModel* model) {
@@ -94,7 +101,8 @@ RoundingErrors RoundingErrors::Measure(ScoreModel* model) {
           sums.head(rows),
           RelativeErrorOfSum(model->shape()),
           DBL_EPSILON * std::sqrt(sums[rows]),
-          0.5 * DBL_EPSILON * DBL_EPSILON * sums[rows + 1]};
+          0.5 * DBL_EPSILON * DBL_EPSILON * sums[rows + 1],
+          model->shape().num_outputs > 1};
 }
 
 }  // namespace ceres_ext::internal

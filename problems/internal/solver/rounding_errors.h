@@ -35,6 +35,8 @@ struct RoundingErrors {
   // Whether the slopes, once a step has moved them, have room to remove that
   // residual from a parameter in `row`, whose gradient was `slope`.
   bool HasRoomFor(double residual, double slope, int64_t row) const;
+  // The share of the magnitudes for which they have room.
+  double room_share() const;
 
   bool is_measured = false;
   // The intercept's row, or -1.
@@ -46,6 +48,7 @@ struct RoundingErrors {
   // sum_i h_i d_i^2 / 2. These are the cost's errors of first and second order.
   double first_order = 0.0;
   double second_order = 0.0;
+  bool has_classes = false;
 };
 
 }  // namespace ceres_ext::internal

@@ -203,6 +203,15 @@ TEST(HardColumns, UnderL1NearlyAllConvergeAndTheRestAreNamed) {
   }
 }
 
+// In a heavy row with a huge code, one class is about to go flat. Its curvature
+// hides what the other rows can still gain.
+TEST(HardColumns, AFlatClassHidesNothingUnderL1) {
+  HardTable table = DrawHardTable(90457, Hardness::kOrdinary);
+  AddHardRows(90457, &table);
+  AddKinks(90457, &table);
+  EXPECT_TRUE(ConvergesTruly(table, SolveTable(table)));
+}
+
 TEST(HardColumns, ExtremeOnesUnderL1ClaimNothingFalse) {
   int num_converged = 0;
   ForEachTable(Hardness::kExtreme, 24, [&](HardTable table, int seed) {
