@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "ceres_ext/internal/base/interruption.h"
 #include "ceres_ext/internal/base/parallel.h"
 
 namespace ceres_ext::problems::internal {
@@ -37,6 +38,7 @@ void ColumnPicker::Append(RowList list, Entries* picked) const {
   };
   if (is_dense) reserve(list.size * columns_.size());
   for (int64_t first = 0; first < list.size; first += at_once) {
+    ::ceres_ext::internal::Interruption::Poll();
     const RowList block = list.Slice(first, at_once);
     if (is_dense) {
       dense.resize(at_once * n);
@@ -138,6 +140,7 @@ void ColumnPicker::AppendColumns(
   const auto for_each_entry = [&](const Chunk& chunk, auto visit) {
     const Entries& part = parts[chunk.index];
     for (int64_t row = chunk.begin; row < chunk.end; ++row) {
+      if (row % kMaxBlockRows == 0) ::ceres_ext::internal::Interruption::Poll();
       const size_t begin = part.starts[row - chunk.begin];
       const size_t end = part.starts[row - chunk.begin + 1];
       const double root = std::sqrt(sample.weights[row]);
