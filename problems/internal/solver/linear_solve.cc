@@ -218,6 +218,7 @@ class LinearSolve {
     const Vector exact = best.x;
     const double unrounded = best.value;
     const double initial = minimizer_->initial_cost();
+    basis_.RestoreNoise();
     bool is_usable = false;
     const auto holds_at = [&](const Vector& rounded) {
       is_usable = minimizer_->MoveTo(basis_.FromUser(rounded)) &&

@@ -160,6 +160,11 @@ bool WorkingBasis::Change(BasisRequest request, Vector* x) {
   return true;
 }
 
+void WorkingBasis::RestoreNoise() {
+  const std::vector<int> none(basis_.size(), 0);
+  if (std::exchange(basis_.is_redundant, none) != none) Apply();
+}
+
 void WorkingBasis::Apply() {
   Vector ridge = basis_.ridge;
   if (is_detached_) {

@@ -32,6 +32,8 @@ class WorkingBasis final : public Coordinates {
   // Like Improve, but x becomes the user's, and stays so. Unless the solve is
   // stuck, it does that only if it finds a better basis.
   bool Detach(bool is_stuck, Vector* x);
+  // Ends ColumnBasis::is_redundant, so that costs are those of the data again.
+  void RestoreNoise();
 
   // An entry of the matrix of FromUser, by rows of parameters.
   DoubleDouble FromUserEntry(int row, int users_row) const;

@@ -134,6 +134,17 @@ TEST(HardColumns, HeavyRowsDoNotMakeAColumnLookConstant) {
   }
 }
 
+// A mixed column vanishes in the few rows with curvature, and so looks like
+// noise. Its huge weight makes that noise count.
+TEST(HardColumns, AClaimCountsTheNoiseOfARedundantColumn) {
+  HardTable table = DrawHardTable(101423, Hardness::kOrdinary);
+  AddHardRows(101423, &table);
+  const Solved solved = SolveTable(table);
+  ConvergesTruly(table, solved);
+  EXPECT_NEAR(solved.summary.final_cost / SolvePrecisely(table, solved.x).given,
+              1.0, 1e-6);
+}
+
 // A row with a huge code makes Huber's loss a narrow valley with straight
 // sides. Steps that cross it, and do not stop in it, zigzag until the
 // iterations run out.
