@@ -149,9 +149,9 @@ bool ChooseLoss(const std::optional<Loss>& given, const InputSchema& schema,
   }
   if (many && IsClassification(model->loss) && model->loss != Loss::SOFTMAX) {
     *error = Format(
-        "`loss`: needs two classes, and the data has %zu; name some as "
+        "`loss`: needs two classes, and the data has %zu (%s); name some as "
         "`positive`, or use `loss=softmax`",
-        labels.size());
+        labels.size(), AbbreviateList(labels).c_str());
     return false;
   }
   const std::vector<bool>& positive = model->positive;

@@ -57,6 +57,7 @@ TEST_F(TrainErrors, BadCommandLines) {
   ExpectError(Command("--lambda"), "needs a value");
   ExpectError(Command("--lambda=1 --c=1"), "not both");
   ExpectError(Command("--loss=squared --positive=1"), "--positive");
+  ExpectError(Command("--loss=squared_hinge"), "the data has 3 (0, 1, 2)");
   ExpectError(Command("stray"), "stray");
   ExpectError("ceres_ext_train", "--data");
 }
