@@ -14,8 +14,8 @@
 namespace ceres_ext::internal {
 namespace {
 
-constexpr double kCyclesPerVisit = 1.5;
-constexpr double kCyclesPerColumn = 25;
+constexpr double kCyclesPerVisit = 4;
+constexpr double kCyclesPerColumn = 60;
 
 class ColumnWorkingHessian final : public WorkingHessian {
  public:

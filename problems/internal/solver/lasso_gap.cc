@@ -19,6 +19,9 @@ constexpr double kProbeRatio = 20;
 constexpr double kStretchedRowsFactor = 1.12;
 // A smaller gain in room saves fewer products than its pass costs.
 constexpr double kLeastWidening = 4;
+// Of the tolerance. Where rows with more curvature than this outrun the model,
+// refinement is slow, and to take the step gains more.
+constexpr double kCutRowsShare = 1e-3;
 // Of iterative refinement.
 constexpr int kMaxGapRounds = 3;
 // A loose bound on rounding makes parameters exact that need not be, and unless
@@ -133,7 +136,9 @@ double LassoGap::Bound(LassoModel* lasso) {
                                  : kMaxExactRows * outputs_;
     const double gap = Evaluate(rows_gap, max_exact);
     if (gap <= request_.tolerance) return gap;
-    if (misses_parameter_) break;
+    is_early_ = request_.may_wait &&
+                sums[step_.size() + 1] > kCutRowsShare * request_.tolerance;
+    if (misses_parameter_ || is_early_) break;
     // The shift, and rows whose move was cut short, set the two apart.
     const Vector slopes = ridge_.cwiseProduct(point_.x + step_) - q_;
     lasso->CorrectSlopes(slopes(set_.indices));

@@ -40,8 +40,10 @@ class LassoGap {
     // Measure the rounding errors, though that takes a pass.
     bool is_thorough = false;
     // Give up once WorkingHessian::cycles exceeds this. Repeated columns make
-    // faces singular, and then CG can take far longer than a factor would.
+    // faces singular, and then sweeps can take far longer than a factor would.
     double max_cycles = HUGE_VAL;
+    // Whether is_early may be the answer.
+    bool may_wait = false;
   };
 
   LassoGap(ScoreModel* model, const StepPenalties& penalties,
@@ -53,6 +55,8 @@ class LassoGap {
   double Bound(LassoModel* lasso);
   // Rounding errors alone exceed the tolerance.
   bool is_hopeless() const;
+  // The step moves some rows too far, so the proof is left to the next one.
+  bool is_early() const { return is_early_; }
 
  private:
   // The error of q_j that theta can make up for.
@@ -107,6 +111,7 @@ class LassoGap {
   Vector q_;
   // Set by Evaluate: a parameter outside the working set must move.
   bool misses_parameter_ = false;
+  bool is_early_ = false;
 };
 
 }  // namespace ceres_ext::internal

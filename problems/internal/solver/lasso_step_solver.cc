@@ -37,6 +37,7 @@ constexpr double kMaxSampleWeightRatio = 10;
 // the minimum. It may take this share of the tolerance.
 constexpr double kRowsGapShare = 0.6;
 constexpr int kFailedProofsBeforeThorough = 3;
+constexpr int kMaxEarlyProofs = 8;
 // Columns that agree to 7 digits leave a direction with this share of their
 // curvature, which is lost in rounding. Steps along it only crawl, unless the
 // Hessian is careful: see MakeDenseWorkingHessian.
@@ -131,15 +132,18 @@ bool LassoStepSolver::Refine(const StepRequest& request, Subproblem* problem,
         is_thorough(request))) {
     return false;
   }
-  LassoGap proof(model_, problem->penalties, problem->set,
-                 problem->hessian.get(),
-                 {request.final_gap, max_weight_, is_thorough(request),
-                  2.0 * problem->goal.max_cycles});
+  LassoGap proof(
+      model_, problem->penalties, problem->set, problem->hessian.get(),
+      {request.final_gap, max_weight_, is_thorough(request),
+       2.0 * problem->goal.max_cycles,
+       !problem->hessian->solves_exactly() &&
+           num_early_proofs_ < kMaxEarlyProofs && !is_thorough(request)});
   const double gap = proof.Bound(&*problem->lasso);
   *step = MakeStep(problem);
   step->proven_gap = gap;
   step->is_hopeless = proof.is_hopeless() && std::isinf(gap);
-  num_failed_proofs_ += std::isinf(gap) ? 1 : 0;
+  if (std::isinf(gap))
+    ++(proof.is_early() ? num_early_proofs_ : num_failed_proofs_);
   return step->is_proven();
 }
 

@@ -40,6 +40,8 @@ class LassoStepSolver final : public ProximalStepSolver {
   // The largest weight in the sample.
   double max_weight_ = 1.0;
   int num_failed_proofs_ = 0;
+  // See LassoGap::is_early.
+  int num_early_proofs_ = 0;
   // The last step's working set, and the diagonal of its Hessian.
   Indices moved_;
   Vector diagonal_;
