@@ -9,9 +9,11 @@ namespace ceres_ext::internal {
 namespace {
 
 // The trust region shrinks to no less than the first share after a step that
-// was shortened, and grows by the second factor after a good one.
+// was shortened, and grows by the second factor after a good one, and
+// twice over if the model agreed as closely as the third says.
 constexpr double kLeastRadiusShare = 1e-3;
 constexpr double kRadiusGrowth = 2;
+constexpr double kCloseAgreement = 0.9;
 // The last step's residual is this share of what would promise the final
 // decrease.
 constexpr double kFinalResidualShare = 1e-3;
@@ -156,10 +158,12 @@ bool ProximalStepSolver::Refine(const StepRequest& request, Subproblem* problem,
 
 StepPenalty ProximalStepSolver::WithinRadius(StepPenalty penalty) const {
   if (penalty.weight == 0.0 || std::isinf(radius_)) return penalty;
-  // Zero stays within reach.
   const double reach = radius_ / penalty.weight;
-  penalty.lower = std::max(penalty.lower, -std::max(penalty.x, 0.0) - reach);
-  penalty.upper = std::min(penalty.upper, -std::min(penalty.x, 0.0) + reach);
+  // Towards zero a weight may go twice as far. If it could always get there,
+  // no radius would hold back the step that drops it from a flat row.
+  const double x = std::clamp(penalty.x, -reach, reach);
+  penalty.lower = std::max(penalty.lower, -std::max(x, 0.0) - reach);
+  penalty.upper = std::min(penalty.upper, -std::min(x, 0.0) + reach);
   return penalty;
 }
 
@@ -239,8 +243,10 @@ void ProximalStepSolver::Observe(const Step& step, const StepOutcome& outcome) {
     radius_ = std::max(outcome.step_length, kLeastRadiusShare) *
               std::min(largest_move_, radius_);
   } else if (outcome.is_good()) {
-    radius_ =
-        std::max(radius_, kRadiusGrowth * std::min(largest_move_, radius_));
+    const double growth = outcome.agreement > kCloseAgreement
+                              ? kRadiusGrowth * kRadiusGrowth
+                              : kRadiusGrowth;
+    radius_ = std::max(radius_, growth * std::min(largest_move_, radius_));
   }
 }
 
