@@ -201,9 +201,18 @@ class GapSearch {
     options.max_iterations = request_.max_cg_iterations;
     options.final_decrease = request_.tolerance;
     Vector left = -*residual;
+    // Where columns trade places with the intercept, the residual can hide in
+    // the free parameters, and comes back when they are eliminated.
+    const double rounding = request_.is_thorough
+                                ? free_->RootGapOf(Vector::Zero(left.size()))
+                                : 0.0;
     options.is_small_enough = [&](const Vector& latest) {
       left = latest;
-      return Dot(request_.num_threads, weights, left.cwiseAbs2()) <= aim;
+      const double hidden =
+          request_.is_thorough ? free_->RootGapOf(left) - rounding : 0.0;
+      return hidden * hidden +
+                 Dot(request_.num_threads, weights, left.cwiseAbs2()) <=
+             aim;
     };
     options.num_threads = request_.num_threads;
     const LinearSolution solution = ConjugateGradient(
