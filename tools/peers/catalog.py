@@ -93,6 +93,7 @@ PROBLEMS = dict([
     ("a9a-hinge", Problem("a9a, squared hinge", Source("a9a"),
                           "squared_hinge")),
     *_FEW_ROWS.items(),
+    ("news20-6000", _thinned("news20", 6000)),
 ])
 
 _SMALL = ("mushrooms", "a9a", "w8a", "cina0", "madelon", "news20")
@@ -106,6 +107,9 @@ SUITES = {
         "a9a-rare", "rare+intercept", "news20-few", "wide", "wide-sparse",
         "wide-short", "narrow", "narrow-small"),
     "small": tuple(_FEW_ROWS),
+    "documents": tuple(
+        name + change for change in ("", "+l1")
+        for name in ("news20-few", "news20-3000", "news20-6000")),
     "models": ("letter-softmax", "news20-softmax", "fashion-softmax",
                "randhie-poisson", "a9a-hinge"),
     "amounts": ("randhie-tweedie", "letter-gamma", "amounts-gamma",

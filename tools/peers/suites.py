@@ -182,6 +182,7 @@ MEASURE: dict[str, Callable[[Sequence[Problem], Work], str]] = {
     "main": against_peers,
     "variations": against_peers,
     "small": against_peers,
+    "documents": against_peers,
     "models": against_peers,
     "amounts": against_peers,
     "l1": against_peers,
