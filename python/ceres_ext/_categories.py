@@ -13,6 +13,9 @@ from ._targets import Array, check_per_row
 # The name of each column, and its levels as text. Numbers have no levels.
 Columns = list[tuple[str, list[str]]]
 
+# Up to this many numbers, as in "1", "2" and "3+", may well be levels.
+_FEW_LEVELS = 10
+
 
 def spell(value: Any) -> str:
     """A class or a level, as a data file would have it."""
@@ -44,6 +47,8 @@ def find_columns(X: Any, splits_numbers: bool) -> Columns | None:
         if len(set(levels)) < len(levels):
             raise ValueError(f"Column {name!r} of X has different levels that "
                              "are spelled alike.")
+        if not _is_categorical(series.dtype):
+            _refuse_spoilt_numbers(name, levels)
         columns.append((name, levels))
     return columns if any(levels for _, levels in columns) else None
 
@@ -97,6 +102,21 @@ def _has_text(series: Any) -> bool:
             return _is_categorical(series.dtype) or any(
                 isinstance(cell, str) for cell in series)
     return False
+
+
+def _refuse_spoilt_numbers(name: str, levels: list[str]) -> None:
+    """One "?" among measurements would give each of them a weight."""
+    words = []
+    for level in levels:
+        try:
+            float(level)
+        except ValueError:
+            words.append(level)
+    if words and len(levels) - len(words) > max(len(words), _FEW_LEVELS):
+        raise ValueError(
+            f"Column {name!r} of X holds numbers, but could not convert "
+            f"{words[0]!r} to one. Replace such cells, or make the column "
+            "categorical if its numbers are names.")
 
 
 def _factorize(series: Any) -> tuple[list[str], Array]:

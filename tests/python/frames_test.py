@@ -108,6 +108,16 @@ def test_numbers_as_text_stay_numbers(policies):
     assert PoissonRegressor().fit(X[["age"]].astype(str), y).coef_.size == 1
 
 
+@pytest.mark.parametrize("model", [PoissonRegressor(), Ridge()], ids=str)
+def test_a_word_among_numbers_makes_no_levels(policies, model):
+    X, y = policies
+    X["power"] = ["?", *(str(50 + row % 90) for row in range(1, len(X)))]
+    with pytest.raises(ValueError, match=r"'power' of X holds numbers.*'\?'"):
+        model.fit(X, y)
+    model.fit(X.astype({"power": "category"}), y)
+    assert "power=?" in model.coef_names_
+
+
 def test_a_model_file_keeps_the_levels(policies, tmp_path):
     X, y = policies
     model = PoissonRegressor(alpha=0.01).fit(X, y)
