@@ -297,8 +297,8 @@ class ScalarDual final : public DualAscent {
   }
 
   static double ScoreOfSlope(const Anchor& anchor, double slope) {
-    return anchor.score +
-           (slope - anchor.slope) / std::max(anchor.curvature, DBL_MIN);
+    if (anchor.curvature < kLeastCurvature) return anchor.score;
+    return anchor.score + (slope - anchor.slope) / anchor.curvature;
   }
 
   // The best tangent touches at the score that its own slope leads to. Finds it
