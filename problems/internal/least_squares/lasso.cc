@@ -231,8 +231,9 @@ Hessian HessianOfColumns(const Design& design, const std::vector<int>& columns,
   if (!fresh.empty()) {
     const Matrix products = picked.Accumulate(
         picked.Center(Design(picked, fresh).data.matrix()).targets);
-    hessian.matrix(Eigen::all, fresh) = products;
-    hessian.matrix(fresh, Eigen::all) = products.transpose();
+    const auto all = Eigen::seqN(0, products.rows());
+    hessian.matrix(all, fresh) = products;
+    hessian.matrix(fresh, all) = products.transpose();
   }
   hessian.sizes = hessian.matrix.diagonal().cwiseAbs().cwiseSqrt();
   return hessian;

@@ -184,8 +184,8 @@ class RidgeSolver {
     Vector squares;
     if (dual_) {
       weights_ = design_.Accumulate(x_);
-      residuals_ =
-          problem_->targets(chosen_, Eigen::all) - design_.Multiply(weights_);
+      residuals_ = problem_->targets(chosen_, Eigen::seqN(0, size_)) -
+                   design_.Multiply(weights_);
       squares = RowDots(residuals_, residuals_);
     } else {
       weights_ = x_.transpose();
