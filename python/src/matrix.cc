@@ -40,9 +40,8 @@ void ForEachPart(int num_threads, int64_t size, int64_t entries,
 // Returns an array with undefined elements, which `data` lets the caller fill.
 template <typename T>
 SharedArray<T> Allocate(int64_t size, T** data) {
-  const std::shared_ptr<T[]> owner(new T[size]);
+  const auto owner = internal::NewLargeArray<T>(size);
   *data = owner.get();
-  internal::AdviseHugePages(*data, size * sizeof(T));
   return {*data, static_cast<size_t>(size), owner};
 }
 

@@ -2,6 +2,7 @@
 #define CERES_EXT_INTERNAL_BASE_HUGE_PAGES_H_
 
 #include <cstddef>
+#include <memory>
 
 namespace ceres_ext::internal {
 
@@ -11,6 +12,14 @@ constexpr size_t kHugePage = size_t{2} << 20;
 // pages. Faulting it in page by page can take longer than all the work on it,
 // above all in a virtual machine.
 void AdviseHugePages(void* memory, size_t bytes);
+
+// Returns an array with undefined elements.
+template <typename T>
+std::shared_ptr<T[]> NewLargeArray(size_t size) {
+  std::shared_ptr<T[]> array(new T[size]);
+  AdviseHugePages(array.get(), size * sizeof(T));
+  return array;
+}
 
 // Resizes an Eigen vector or matrix, and leaves its entries undefined.
 template <typename Array, typename... Sizes>

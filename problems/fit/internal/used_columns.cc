@@ -16,6 +16,8 @@
 namespace ceres_ext::problems::internal {
 namespace {
 
+using ::ceres_ext::internal::NewLargeArray;
+
 // Renumbering costs a pass over the entries. It pays only for a wide matrix
 // with few entries per column, of which enough columns are empty.
 constexpr int kFewColumns = 1024;
@@ -68,9 +70,10 @@ int64_t CountAbove(const std::vector<uint8_t>& uses, uint8_t least) {
 }
 
 // Empty words are skipped, so that a few documents hardly pay for the size of
-// their vocabulary.
-std::vector<int> ListAbove(const std::vector<uint8_t>& uses, uint8_t least) {
-  std::vector<int> columns(CountAbove(uses, least) + 1);
+// their vocabulary. `count` is what CountAbove returns.
+std::vector<int> ListAbove(const std::vector<uint8_t>& uses, uint8_t least,
+                           int64_t count) {
+  std::vector<int> columns(count + 1);
   int* next = columns.data();
   for (size_t first = 0; first < uses.size(); first += 8) {
     uint64_t word = 0;
@@ -83,14 +86,6 @@ std::vector<int> ListAbove(const std::vector<uint8_t>& uses, uint8_t least) {
   }
   columns.pop_back();
   return columns;
-}
-
-// Has undefined elements.
-template <typename T>
-std::shared_ptr<T[]> NewArray(size_t size) {
-  std::shared_ptr<T[]> array(new T[size]);
-  ::ceres_ext::internal::AdviseHugePages(array.get(), size * sizeof(T));
-  return array;
 }
 
 // A rank's share of a mapped file starts in the middle of the file's entries.
@@ -120,7 +115,7 @@ void UsedColumns::Renumber() {
     numbers[columns_[k]] = static_cast<Index>(k);
   }
   const size_t size = matrix_.num_entries();
-  const auto indices = NewArray<Index>(size);
+  const auto indices = NewLargeArray<Index>(size);
   Index* next = indices.get();
   ForEachIndex(matrix_, [&](size_t j) { *next++ = numbers[j]; });
   matrix_.indices = SharedArray<Index>(indices.get(), size, indices);
@@ -136,9 +131,9 @@ bool UsedColumns::Join(Norm norm, size_t num_parts) {
     numbers[columns_[k]] = static_cast<Index>(k);
   }
   const size_t room = matrix_.num_entries() - num_parts + matrix_.num_rows + 1;
-  const auto indices = NewArray<Index>(room);
-  const auto values = NewArray<double>(room);
-  const auto parts = NewArray<Part>(num_parts + 1);
+  const auto indices = NewLargeArray<Index>(room);
+  const auto values = NewLargeArray<double>(room);
+  const auto parts = NewLargeArray<Part>(num_parts + 1);
   std::vector<int64_t> starts = {0};
   auto joined = static_cast<int>(columns_.size());
   Part* end = parts.get();
@@ -205,7 +200,7 @@ std::optional<UsedColumns> UsedColumns::Find(const FeatureMatrix& matrix,
   const int64_t most = num_shared + matrix.num_rows;
   if (norm != Norm::kOther &&
       kCopiesPerSavedColumn * (num_used - most) > matrix.num_entries()) {
-    used.columns_ = ListAbove(uses, 1);
+    used.columns_ = ListAbove(uses, 1, num_shared);
     if (most < 1 << 16 ? used.Join<uint16_t>(norm, num_used - num_shared)
                        : used.Join<uint32_t>(norm, num_used - num_shared)) {
       return used;
@@ -215,7 +210,7 @@ std::optional<UsedColumns> UsedColumns::Find(const FeatureMatrix& matrix,
       static_cast<double>(num_used) > kMaxUsedShare * matrix.num_columns) {
     return std::nullopt;
   }
-  used.columns_ = ListAbove(uses, 0);
+  used.columns_ = ListAbove(uses, 0, num_used);
   if (num_used <= 1 << 16) {
     used.Renumber<uint16_t>();
   } else {

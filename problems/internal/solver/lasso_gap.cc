@@ -13,10 +13,6 @@ namespace {
 // Shares of the tolerance: for theta, and for the parameters' small errors.
 constexpr double kScalingShare = 0.2;
 constexpr double kParametersShare = 0.1;
-// See the header. The second factor covers slopes that move 1 / 0.95 times as
-// far as LinearTerms::MoveSlopes has them.
-constexpr double kProbeRatio = 20;
-constexpr double kStretchedRowsFactor = 1.12;
 // A smaller gain in room saves fewer products than its pass costs.
 constexpr double kLeastWidening = 4;
 // Of the tolerance. Where rows with more curvature than this outrun the model,
@@ -230,25 +226,12 @@ double LassoGap::Evaluate(double rows_gap, size_t max_exact) {
   return gap;
 }
 
-// The conjugate is attained at x + s, where s minimizes p_j(x + s) - q s.
 double LassoGap::ParameterGap(int j, double q) const {
-  const StepPenalty penalty = penalties_[j];
-  const double slope = ridge_[j] * penalty.x - q;
-  double s = std::clamp(-penalty.x, penalty.lower, penalty.upper);
-  if (ridge_[j] > 0.0) {
-    s = penalty.Minimizer(0.0, slope, ridge_[j]);
-  } else if (std::abs(q) > penalty.weight) {
-    s = q > 0.0 ? penalty.upper : penalty.lower;
-    if (std::isinf(s)) return HUGE_VAL;
-  }
-  return -(s * (slope + 0.5 * ridge_[j] * s) + penalty.Change(0.0, s));
+  return penalties_[j].Gap(q, ridge_[j]);
 }
 
-// The gap is convex in q.
 double LassoGap::WorstParameterGap(int j, double q, double error) const {
-  const StepPenalty penalty = penalties_[j];
-  if (penalty.x == 0.0 && std::abs(q) + error <= penalty.weight) return 0.0;
-  return std::max(ParameterGap(j, q - error), ParameterGap(j, q + error));
+  return penalties_[j].WorstGap(q, error, ridge_[j]);
 }
 
 double LassoGap::Target(int j) const {

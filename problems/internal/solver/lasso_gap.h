@@ -32,6 +32,11 @@ namespace ceres_ext::internal {
 // By convexity, its gap is at most 1.12 (the rows' gap) + (1 - theta) R / d.
 class LassoGap {
  public:
+  // The 20 and the 1.12 above. The second covers slopes that move 1 / 0.95
+  // times as far as LinearTerms::MoveSlopes has them.
+  static constexpr double kProbeRatio = 20;
+  static constexpr double kStretchedRowsFactor = 1.12;
+
   struct Request {
     // The bound that is wanted.
     double tolerance = 0.0;

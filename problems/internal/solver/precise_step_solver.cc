@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "problems/internal/solver/lasso_gap.h"
 #include "problems/internal/solver/working_hessian.h"
 
 namespace ceres_ext::internal {
@@ -16,28 +17,10 @@ constexpr int kNewParameters = 128;
 constexpr int kMaxPreciseRounds = 3;
 // The share of the tolerance that theta may take.
 constexpr double kThetaShare = 0.1;
-// See LassoGap about the smaller term for theta.
-constexpr double kThetaProbe = 20;
-constexpr double kThetaRowsFactor = 1.12;
 // Rounding a step to doubles may cost this share of the cost.
 constexpr double kGridShare = 1e-10;
 // Operations in search of such a rounding. A line search gets fewer.
 constexpr int kRoundingWork = 1 << 19;
-
-// p(x) + p*(q) - q x.
-double PenaltyGap(const StepPenalty& penalty, double q) {
-  const double s = std::abs(q) <= penalty.weight
-                       ? std::clamp(-penalty.x, penalty.lower, penalty.upper)
-                   : q > 0.0 ? penalty.upper
-                             : penalty.lower;
-  return std::isinf(s) ? HUGE_VAL : q * s - penalty.Change(0.0, s);
-}
-
-// It is convex in q.
-double PenaltyGap(const StepPenalty& penalty, double q, double error) {
-  return std::max(PenaltyGap(penalty, q - error),
-                  PenaltyGap(penalty, q + error));
-}
 
 }  // namespace
 
@@ -119,7 +102,7 @@ Indices PreciseStepSolver::ChooseColumns() {
       const double pull = -model_->point().term_gradient[j];
       const double error = rounding_.gradient(row);
       is_taken |= penalties[j].IsSmoothAt(0.0);
-      if (PenaltyGap(penalties[j], 2.0 * pull, 2.0 * error) > 0.0) {
+      if (penalties[j].WorstGap(2.0 * pull, 2.0 * error) > 0.0) {
         hardest = std::max(hardest, (std::abs(pull) + error) /
                                         std::max(penalties[j].weight, error));
       }
@@ -234,17 +217,19 @@ double PreciseStepSolver::Gap(double tolerance, double rows_gap,
   };
   std::vector<Dual> duals;
   const double least_theta =
-      1.0 - std::sqrt(kThetaShare * tolerance / (kThetaProbe * point.value));
+      1.0 - std::sqrt(kThetaShare * tolerance /
+                      (LassoGap::kProbeRatio * point.value));
   const auto theta_of = [](const Dual& dual) {
-    return std::isfinite(PenaltyGap(dual.penalty, dual.q, dual.error))
+    return std::isfinite(dual.penalty.WorstGap(dual.q, dual.error))
                ? 1.0
                : dual.penalty.weight / (std::abs(dual.q) + dual.error) *
                      (1.0 - 1e-15);
   };
   const auto is_affordable = [&](const Dual& dual) {
     const double theta = theta_of(dual);
-    return theta >= least_theta && PenaltyGap(dual.penalty, theta * dual.q,
-                                              theta * dual.error) < tolerance;
+    return theta >= least_theta &&
+           dual.penalty.WorstGap(theta * dual.q, theta * dual.error) <
+               tolerance;
   };
   for (int i = 0; i < static_cast<int>(moved_.size()); ++i) {
     if (lasso->IsOnFace(i)) {
@@ -273,7 +258,9 @@ double PreciseStepSolver::Gap(double tolerance, double rows_gap,
 
   double theta = 1.0;
   for (const Dual& dual : duals) theta = std::min(theta, theta_of(dual));
-  if (theta < least_theta || kThetaProbe * (1.0 - theta) > 1.0) return HUGE_VAL;
+  if (theta < least_theta || LassoGap::kProbeRatio * (1.0 - theta) > 1.0) {
+    return HUGE_VAL;
+  }
   double gap = std::pow(std::sqrt(rows_gap) + std::sqrt(square) +
                             std::sqrt(rounding_.second_order),
                         2);
@@ -281,15 +268,15 @@ double PreciseStepSolver::Gap(double tolerance, double rows_gap,
     gap += (1.0 - theta) * point.value;
   } else {
     LinearQuery query = {LinearQuery::Kind::kShrinkageGap, point.x_of_terms()};
-    query.share = kThetaProbe * (1.0 - theta);
+    query.share = LassoGap::kProbeRatio * (1.0 - theta);
     // The ridge's own gap is the squared share of its cost.
-    gap = kThetaRowsFactor * gap +
+    gap = LassoGap::kStretchedRowsFactor * gap +
           (model_->Ask(query)[0] + query.share * query.share * point.value) /
-              kThetaProbe;
+              LassoGap::kProbeRatio;
   }
   gap += 2.0 * rounding_.first_order;
   for (const auto& [penalty, q, error] : duals) {
-    gap += PenaltyGap(penalty, theta * q, theta * error);
+    gap += penalty.WorstGap(theta * q, theta * error);
   }
   return gap;
 }

@@ -40,6 +40,25 @@ struct StepPenalty {
     const double below = s - (slope - weight) / curvature;
     return std::clamp(std::max(above, std::min(below, -x)), lower, upper);
   }
+  // p(x) + p*(q) - q x, where p is this plus ridge x^2 / 2, and p* is its
+  // convex conjugate.
+  double Gap(double q, double ridge = 0.0) const {
+    // The conjugate is attained at x + s, where s minimizes p(x + s) - q s.
+    const double slope = ridge * x - q;
+    double s = std::clamp(-x, lower, upper);
+    if (ridge > 0.0) {
+      s = Minimizer(0.0, slope, ridge);
+    } else if (std::abs(q) > weight) {
+      s = q > 0.0 ? upper : lower;
+      if (std::isinf(s)) return HUGE_VAL;
+    }
+    return -(s * (slope + 0.5 * ridge * s) + Change(0.0, s));
+  }
+  // The largest Gap within `error` of q. The gap is convex in q.
+  double WorstGap(double q, double error, double ridge = 0.0) const {
+    if (x == 0.0 && std::abs(q) + error <= weight) return 0.0;
+    return std::max(Gap(q - error, ridge), Gap(q + error, ridge));
+  }
 
   double weight;
   double x;
