@@ -205,8 +205,7 @@ TEST(HardColumns, UnderL1NearlyAllConvergeAndTheRestAreNamed) {
       ++num_tables;
       if (ConvergesTruly(table, solved)) return;
       ++num_short;
-      EXPECT_TRUE(!solved.summary.unresolved_parameters.empty() ||
-                  solved.summary.iterations.size() > 1000)
+      EXPECT_FALSE(solved.summary.unresolved_parameters.empty())
           << solved.summary.message;
     });
     EXPECT_LE(num_short, num_tables / 100);
